@@ -1,0 +1,1 @@
+"""A semi-Markov CRF entity recogniser for spaCy."""
