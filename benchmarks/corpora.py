@@ -1,0 +1,37 @@
+"""The corpora, and the protocol by which they are read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from spacy.language import Language
+from spacy.tokens import Doc
+
+from spacy_semicrf import read_corpus
+
+# Name: its folder, the suffix of its files, and the stride over train and dev.
+CORPORA = {
+    "conll2003": ("conll2003", ".conll", 1),
+    "conll2003-10%": ("conll2003", ".conll", 10),
+    "jnlpba": ("jnlpba", ".conll", 1),
+    "seminars": ("seminars", ".jsonl", 1),
+    "bc5cdr": ("bc5cdr", ".conll", 1),
+    "restaurant": ("restaurant", ".conll", 1),
+    "wnut17": ("wnut17", ".conll", 1),
+}
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """One of `CORPORA`, in the data folder `data`."""
+
+    data: Path
+    name: str
+
+    def path(self, split: str) -> Path:
+        folder, suffix, _ = CORPORA[self.name]
+        return self.data / folder / f"{split}{suffix}"
+
+    def read(self, split: str, nlp: Language) -> list[Doc]:
+        """Read the labelled Docs of "train", "dev" or "test". Test is always whole."""
+        _, _, stride = CORPORA[self.name]
+        return read_corpus(self.path(split), nlp)[:: 1 if split == "test" else stride]
