@@ -1,5 +1,7 @@
 """Copies of Docs without their annotations."""
 
+from typing import Any
+
 from spacy.attrs import ORTH, SENT_START, SPACY
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
@@ -7,7 +9,7 @@ from spacy.vocab import Vocab
 
 def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
     """Return a Doc in `vocab` with the tokens, spaces and sentence starts of `doc`, and no more."""
-    columns = doc.to_array([ORTH, SPACY, SENT_START])
+    columns: Any = doc.to_array([ORTH, SPACY, SENT_START])
     words = columns[:, 0].tolist()
     if vocab is not doc.vocab:
         strings = doc.vocab.strings

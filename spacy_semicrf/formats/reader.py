@@ -1,6 +1,6 @@
 """The corpus reader for `spacy train`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from spacy.language import Language
@@ -11,18 +11,38 @@ from ..docs import bare_copy
 from . import read_corpus
 
 
-def create_reader(path: Path | None) -> Callable[[Language], Iterator[Example]]:
-    """Return a reader whose Examples keep the corpus's own tokens and sentence starts."""
-    if path is None:
-        raise ValueError(
-            "The corpus has no path. Give one in the config, or with --paths.train and --paths.dev."
-        )
+def create_reader(
+    path: Path | None,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    ignore_labels: Sequence[str] = (),
+    token_column: int | str | None = None,
+    tag_column: int | str | None = None,
+) -> Callable[[Language], Iterator[Example]]:
+    """Return a reader whose Examples keep the corpus's own tokens and sentence starts.
+
+    The options are those of `read_corpus`.
+    """
     references: list[Doc] = []
 
     def read(nlp: Language) -> Iterator[Example]:
+        if path is None:
+            raise ValueError(
+                "The corpus has no path. Set it in the config, or with --paths.train and "
+                "--paths.dev."
+            )
         # Training asks for the corpus at every epoch and every evaluation.
         if not references or references[0].vocab is not nlp.vocab:
-            references[:] = read_corpus(path, nlp)
+            references[:] = read_corpus(
+                path,
+                nlp,
+                format=format,
+                encoding=encoding,
+                ignore_labels=ignore_labels,
+                token_column=token_column,
+                tag_column=tag_column,
+            )
         for reference in tuple(references):
             yield Example(bare_copy(reference, nlp.vocab), reference)
 

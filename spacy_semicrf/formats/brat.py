@@ -1,0 +1,74 @@
+"""brat's standoff format: a text in NAME.txt, and its annotations in NAME.ann."""
+
+import re
+from bisect import bisect_left
+from itertools import pairwise
+
+from .offsets import locate
+from .records import Answer, Kind, Mention, Record, Source, excerpt
+
+_PIECE = "[0-9]{1,18} [0-9]{1,18}"
+_TEXT_BOUND = re.compile(f"T\\S*\\s+(\\S+) ({_PIECE}(?:;{_PIECE})*)(?:\\s(.*))?")
+# Relations, events, attributes, modifiers, normalisations, notes and equivalences.
+_OTHER = re.compile(r"[REAMN#*]\S*\t|[REAMN#][0-9]+ ")
+
+
+def read(text: str, annotations: str, source: Source) -> Record:
+    """Return the record of a text, given with its own line ends, and its annotations."""
+    mentions: list[Mention] = []
+    quotes, sizes = [], []
+    for line, content in enumerate(annotations.split("\n"), 1):
+        if not content.strip() or _OTHER.match(content):
+            continue
+        match = _TEXT_BOUND.fullmatch(content)
+        if match is None:
+            raise source.error(
+                line,
+                f"{excerpt(content)} is not a brat annotation. Write an id, a tab, the label with "
+                "its start and end, a tab and the words.",
+            )
+        pieces = [tuple(map(int, piece.split())) for piece in match[2].split(";")]
+        mentions.extend(Mention(start, end, match[1], line) for start, end in pieces)
+        quotes.extend(_split_quote(match[3], [end - start for start, end in pieces]))
+        sizes.append(len(pieces))
+    located = iter(locate(text, mentions, quotes, source))
+    joined = [
+        mention
+        for size in sizes
+        for mention in _join(text, [next(located) for _ in range(size)], source)
+    ]
+    # Offsets count the text as it was saved, so its line ends can only be normalised now.
+    removed = [match.start() for match in re.finditer("\r\n", text)]
+    shifted = [
+        m._replace(
+            start=m.start - bisect_left(removed, m.start), end=m.end - bisect_left(removed, m.end)
+        )
+        for m in joined
+    ]
+    return Record(1, text.replace("\r\n", "\n").replace("\r", "\n"), shifted)
+
+
+def _split_quote(quote: str | None, lengths: list[int]) -> list[str | None]:
+    """brat quotes a span's pieces with a space between them."""
+    if quote and len(lengths) == 1:
+        return [quote]
+    if not quote or len(quote) != sum(lengths) + len(lengths) - 1:
+        return [None] * len(lengths)
+    quotes: list[str | None] = []
+    start = 0
+    for length in lengths:
+        quotes.append(quote[start : start + length])
+        start += length + 1
+    return quotes
+
+
+def _join(text: str, pieces: list[Mention], source: Source) -> list[Mention]:
+    """Join pieces with only whitespace between them, as brat writes a span over two lines."""
+    pieces.sort(key=lambda piece: piece.start)
+    first = pieces[0]
+    if not any(text[left.end : right.start].strip() for left, right in pairwise(pieces)):
+        return [first._replace(end=max(piece.end for piece in pieces))]
+    if first.label not in source.options.ignore_labels:
+        phrase = excerpt(" ... ".join(text[piece.start : piece.end] for piece in pieces[:10]))
+        source.report(Kind.DISCONTINUOUS, first.line, f"{first.label} {phrase}", first.label)
+    return [piece._replace(answer=Answer.UNKNOWN) for piece in pieces]

@@ -1,0 +1,170 @@
+"""One token a line, with its tag in some column: CoNLL and its relatives."""
+
+from collections import Counter
+from collections.abc import Iterator
+from operator import itemgetter
+
+from .layout import Layout, find_header, find_layout
+from .records import Kind, Record, Source, excerpt
+from .table import Cells, Row, find_separator, read_rows, sample_lines
+from .tags import (
+    Tagged,
+    decode,
+    document_marks,
+    is_tag,
+    read_scheme,
+    resembles_tag,
+    to_records,
+)
+
+MAX_COLUMNS = 1000
+
+
+def detect(text: str) -> bool:
+    """Tell whether the first lines are a regular table with tags, which prose is not."""
+    lines = sample_lines(text)
+    character, tagged, regular = find_separator(lines)
+    return tagged >= 0.1 and regular >= 0.8 and (character == "\t" or len(lines) > 2)
+
+
+def suspect(text: str) -> bool:
+    """Tell whether the text could be a short or damaged table, if it is nothing else."""
+    lines = sample_lines(text)
+    return find_separator(lines).tagged >= 0.3 and min(len(line.split()) for line in lines) <= 4
+
+
+def read(text: str, source: Source) -> Iterator[Record]:
+    """Yield each marked document, or each sentence where the file marks none."""
+    separator = find_separator(sample_lines(text)).character
+    marks = document_marks(text)
+    rows = read_rows(text, separator, source)
+    header: Cells = ()
+    if (index := find_header(rows, source)) is not None:
+        header = rows[index][1]
+        rows = [row for row in rows[index:] if row[1] != header]
+    filled = [cells for line, cells in rows if line not in marks and "".join(cells).strip()]
+    plain = [cells for cells in filled if not cells[0].startswith("#")] or filled
+    if not plain:
+        return
+    widths = Counter(map(len, plain))
+    # Of two widths that are as common, the greater has separators in its tokens.
+    width = max(widths, key=lambda width: (width > 1, widths[width], -width))
+    if width > MAX_COLUMNS:
+        raise source.error(
+            None, f"the rows have over {MAX_COLUMNS:,} columns. Write one token a line."
+        )
+    regular = [cells for cells in plain if len(cells) == width]
+    columns = [list(map(itemgetter(i), regular)) for i in range(width)]
+    layout = find_layout(columns, header, source)
+    table = _Table(layout, width, separator, set(columns[layout.tag]), source)
+    tagged, kept = table.collect(rows, marks)
+    yield from to_records(tagged, source)
+    for column in layout.other_tags:
+        _report_column([cells[column].strip() for cells in kept], tagged, source)
+
+
+class _Table:
+    """Sorts the rows of a table with a known layout into tokens, breaks and comments."""
+
+    def __init__(
+        self, layout: Layout, width: int, separator: str, tags: set[str], source: Source
+    ) -> None:
+        self.layout = layout
+        self.width = width
+        self.separator = separator
+        self.tags = tags
+        self.source = source
+
+    def collect(self, rows: list[Row], marks: set[int]) -> tuple[Tagged, list[Cells]]:
+        """Return the tokens, and the row of each."""
+        tagged = Tagged([], [], [], {0}, set())
+        kept: list[Cells] = []
+        token_column, tag_column = self.layout.token, self.layout.tag
+        for line, cells in rows:
+            if line in marks:
+                tagged.document_starts.add(len(kept))
+                tagged.sentence_starts.add(len(kept))
+                continue
+            if cells and cells[0][:1] == "#":
+                inside = len(kept) not in tagged.sentence_starts
+                if self._is_comment(cells, inside):
+                    continue
+            if len(cells) != self.width:
+                cells = self._fit(cells, line)
+            word, tag = cells[token_column].strip(), cells[tag_column].strip()
+            if not word and not tag:
+                tagged.sentence_starts.add(len(kept))
+                continue
+            # A token of whitespace is a token; the spaces around any other are padding.
+            word = word or cells[token_column]
+            if not word:
+                raise self.source.error(line, "the token is missing. Add it, or delete the row.")
+            tagged.words.append(word)
+            tagged.tags.append(tag)
+            tagged.lines.append(line)
+            kept.append(cells)
+        self._add_numbered_starts(tagged, kept)
+        return tagged, kept
+
+    def _is_comment(self, cells: Cells, inside_sentence: bool) -> bool:
+        """Tell a comment from a row whose token is "#" or a hashtag."""
+        if len(cells) == self.width:
+            tag = cells[self.layout.tag]
+            if tag in self.tags or resembles_tag(tag.strip()):
+                return False
+            return not inside_sentence or (self.layout.token > 0 and cells[0] == "#")
+        if self.width < len(cells) and self.separator != " ":
+            return not any(is_tag(cell.strip()) for cell in cells)
+        words = " ".join(cells).split()
+        return not inside_sentence or (len(words) > 1 and not words[0].strip("#"))
+
+    def _fit(self, cells: Cells, line: int) -> Cells:
+        """Bring a row to the table's width."""
+        token, width, size = self.layout.token, self.width, len(cells)
+        if not "".join(cells).strip():
+            return ("",) * width
+        while size > width and not cells[size - 1].strip():
+            size -= 1
+        if size == width:
+            return cells[:width]
+        if size > width and self.separator != "\t":
+            pieces = cells[token : token + size - width + 1]
+            # A tag among the pieces shows two rows run together, or a column too many.
+            if not any(piece in self.tags for piece in pieces[1:]):
+                word = self.separator.join(pieces)
+                return (*cells[:token], word, *cells[token + len(pieces) : size])
+        if max(token, self.layout.tag) < size < width and self.separator != " ":
+            return cells + ("",) * (width - size)
+        raise self.source.error(
+            line,
+            f"the row {excerpt(self.separator.join(cells))} does not have the {width} columns "
+            "of the others. Give it one token and one tag. If it is a title or a comment, start "
+            "it with '#'.",
+        )
+
+    def _add_numbered_starts(self, tagged: Tagged, kept: list[Cells]) -> None:
+        """Start sentences and documents where their id changes or the words' count restarts."""
+        for column, starts in (
+            (self.layout.sentence, tagged.sentence_starts),
+            (self.layout.document, tagged.document_starts),
+        ):
+            if column is not None:
+                current = ""
+                for i, cells in enumerate(kept):
+                    if cells[column].strip() not in ("", current):
+                        current = cells[column].strip()
+                        starts.add(i)
+        if self.layout.position is not None:
+            positions = [cells[self.layout.position].strip() for cells in kept]
+            if positions[0] in ("0", "1"):
+                tagged.sentence_starts.update(
+                    i for i, position in enumerate(positions) if position == positions[0]
+                )
+
+
+def _report_column(tags: list[str], tagged: Tagged, source: Source) -> None:
+    tags = [tag if is_tag(tag) else "O" for tag in tags]
+    scheme = read_scheme(tags, tagged.lines, source)
+    for start, end, label, line, _ in decode(tags, tagged.lines, tagged.sentence_starts, scheme):
+        phrase = excerpt(" ".join(tagged.words[start:end]))
+        source.report(Kind.OTHER_COLUMN, line, f"{label} {phrase}", label)

@@ -1,0 +1,50 @@
+"""spaCy's binary format."""
+
+import zlib
+from pathlib import Path
+
+from spacy.tokens import Doc, DocBin
+from spacy.vocab import Vocab
+
+from .records import Source
+
+MAX_UNPACKED_BYTES = 1 << 31
+
+_ZLIB_HEADER = b"x\x9c"
+
+
+def detect(path: Path) -> bool:
+    """Tell whether the file is named .spacy, or starts as spaCy's files do."""
+    if path.suffix.lower() == ".spacy":
+        return True
+    with path.open("rb") as file:
+        return file.read(2) == _ZLIB_HEADER
+
+
+def read(source: Source, vocab: Vocab) -> list[Doc]:
+    """Return the Docs with all their annotations."""
+    if _unpacks_beyond_limit(source.path):
+        raise source.error(
+            None, f"it unpacks to over {MAX_UNPACKED_BYTES:,} bytes. Split it into several files."
+        )
+    data = source.path.read_bytes()
+    try:
+        return list(DocBin().from_bytes(data).get_docs(vocab))
+    except Exception as error:  # spaCy checks nothing, so damage shows as any exception.
+        raise source.error(
+            None,
+            "this is not a whole .spacy file. Write it again or, if it is text, name its format "
+            "with the option format.",
+        ) from error
+
+
+def _unpacks_beyond_limit(path: Path) -> bool:
+    """Measure the content piece by piece, without holding it."""
+    stream, size = zlib.decompressobj(), 0
+    with path.open("rb") as file:
+        while size <= MAX_UNPACKED_BYTES and not stream.eof and (piece := file.read(1 << 14)):
+            try:
+                size += len(stream.decompress(piece))
+            except zlib.error:
+                return False
+    return size > MAX_UNPACKED_BYTES

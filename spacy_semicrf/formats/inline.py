@@ -1,0 +1,82 @@
+"""Tags around entities in plain text, which need not be valid XML."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from .records import MAX_NESTING, Kind, Mention, Record, Source
+
+_NAME = r"[^\W\d][\w.:-]{0,100}+"
+_ATTRIBUTE = re.compile(rf"""({_NAME})\s*+=\s*+("[^"<>]*+"|'[^'<>]*+'|[^\s"'<>]++)""")
+_TAG = re.compile(rf"<(/?)({_NAME})((?:\s++{_ATTRIBUTE.pattern})*+)\s*+>")
+_CLOSING_TAG = re.compile(rf"</({_NAME})\s*+>")
+
+
+def detect(text: str) -> bool:
+    """Tell whether the text has a closing tag."""
+    return _CLOSING_TAG.search(text) is not None
+
+
+def label_of(name: str, attributes: Mapping[str, str]) -> str:
+    """Return a tag's label: its attribute `label` or `type`, as in MUC's ENAMEX, or its name."""
+    lowered = {key.lower(): value.strip() for key, value in attributes.items()}
+    return lowered.get("label") or lowered.get("type") or name
+
+
+def read(text: str, source: Source) -> Iterator[Record]:
+    """Yield the whole file as one record."""
+    yield _read_record(text, 1, set(_CLOSING_TAG.findall(text)), source)
+
+
+def read_lines(text: str, source: Source) -> Iterator[Record]:
+    """Yield a record for each line that is not blank."""
+    names = set(_CLOSING_TAG.findall(text))
+    for line, content in enumerate(text.split("\n"), 1):
+        if content.strip():
+            yield _read_record(content.strip(), line, names, source)
+
+
+def _read_record(text: str, first_line: int, names: set[str], source: Source) -> Record:
+    """Take out the tags with the given names. Each name pairs up apart, so tags may cross."""
+    ignored = source.options.ignore_labels
+    pieces: list[str] = []
+    mentions: list[Mention] = []
+    opened: defaultdict[str, list[Mention]] = defaultdict(list)
+    length, copied, counted, line = 0, 0, 0, first_line
+    for tag in _TAG.finditer(text):
+        closing, name = tag[1], tag[2]
+        line += text.count("\n", counted, tag.start())
+        counted = tag.start()
+        if name not in names and name not in ignored:
+            source.report(Kind.STRAY_TAG, line, f"<{name}>", name)
+            continue
+        pieces.append(text[copied : tag.start()])
+        length += len(pieces[-1])
+        copied = tag.end()
+        if name in ignored:
+            continue
+        if not closing:
+            attributes = {key: value.strip("\"'") for key, value in _ATTRIBUTE.findall(tag[3])}
+            opened[name].append(Mention(length, length, label_of(name, attributes), line))
+            if len(opened[name]) > MAX_NESTING:
+                raise _unpaired(source, line, f"<{name}> is open over {MAX_NESTING} times", name)
+        elif opened[name]:
+            mentions.append(opened[name].pop()._replace(end=length))
+        else:
+            raise _unpaired(source, line, f"</{name}> closes nothing", name)
+    for name, unclosed in opened.items():
+        if unclosed:
+            raise _unpaired(source, unclosed[0].line, f"<{name}> is never closed", name)
+    body = "".join([*pieces, text[copied:]])
+    # Editors add and remove blank lines at the end of a file.
+    size = len(body.rstrip())
+    mentions = [m._replace(start=min(m.start, size), end=min(m.end, size)) for m in mentions]
+    return Record(first_line, body[:size], mentions)
+
+
+def _unpaired(source: Source, line: int, problem: str, name: str) -> ValueError:
+    return source.error(
+        line,
+        f"{problem}. Add the missing tag or, if {name!r} marks no entities, name it in the option "
+        "ignore_labels.",
+    )

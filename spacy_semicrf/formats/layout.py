@@ -1,0 +1,147 @@
+"""Which column of a table holds the tokens, the tags and the numbers of sentences."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from .records import Source
+from .table import Row
+from .tags import UNKNOWN_TAGS, is_tag, resembles_tag
+
+_TOKEN_NAME = re.compile("(token|word|form|text)s?")
+_TAG_NAME = re.compile("(ner?|entity|iob2?|bio)?(tag|label|type)s?|ner?|entity|entities|iob2?|bio")
+_SENTENCE_NAME = re.compile("sent(ence)?(id|idx|index|no|num|number)?")
+_DOCUMENT_NAME = re.compile("doc(ument)?(id|idx|index|no|num|number)?")
+_CHUNK_LABELS = {"NP", "VP", "PP", "ADJP", "ADVP", "SBAR", "PRT", "NC", "VC", "PC"}
+_MAX_TITLE_ROWS = 20
+
+
+class Layout(NamedTuple):
+    """Indices of a table's columns. `sentence` and `document` hold ids; `position` counts words."""
+
+    token: int
+    tag: int
+    other_tags: list[int]
+    sentence: int | None
+    document: int | None
+    position: int | None
+
+
+def find_header(rows: Sequence[Row], source: Source) -> int | None:
+    """Return the index of the last row that names columns, above the first row with a tag."""
+    asked = (source.options.token_column, source.options.tag_column)
+    given = {_name(column) for column in asked if isinstance(column, str)}
+    header = None
+    for index, (_, cells) in enumerate(rows[:_MAX_TITLE_ROWS]):
+        if not cells or cells[0].startswith("#"):
+            continue
+        if any(resembles_tag(cell.strip()) for cell in cells):
+            break
+        names = {_name(cell) for cell in cells} - {""}
+        has_token = any(_TOKEN_NAME.fullmatch(name) for name in names)
+        has_tag = any(_TAG_NAME.fullmatch(name) for name in names)
+        # Labels may have no prefix, and then "word NOUN" or "Ford ENTITY" is a row of data.
+        shouts = any(cell.isupper() for cell in cells)
+        if given & names or (has_token and has_tag) or ((has_token or has_tag) and not shouts):
+            header = index
+            if has_token and has_tag:
+                break
+    return header
+
+
+def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source: Source) -> Layout:
+    """Assign the columns by the options, then by the header, then by their content."""
+    names = [_name(cell) for cell in header[: len(columns)]]
+    counts = [Counter(map(str.strip, column)) for column in columns]
+
+    def named(pattern: re.Pattern[str]) -> list[int]:
+        return [i for i, name in enumerate(names) if pattern.fullmatch(name)]
+
+    token = _asked_column("token_column", names, len(columns), source)
+    tag = _asked_column("tag_column", names, len(columns), source)
+    if token is None:
+        token = next((i for i in named(_TOKEN_NAME) if i != tag), None)
+    other_tags: list[int] = []
+    if tag is None:
+        found = _tag_columns(counts, token)
+        tag = next((i for i in named(_TAG_NAME) if i in found), found[0] if found else None)
+        if tag is None and named(_TAG_NAME):
+            tag = named(_TAG_NAME)[-1]
+        other_tags = [i for i in found if i != tag and all(map(is_tag, counts[i]))]
+    if tag is None:
+        raise source.error(
+            None, "no column holds tags such as O and B-PER. Name it with the option tag_column."
+        )
+    sentence = next(iter(named(_SENTENCE_NAME)), None)
+    document = next(iter(named(_DOCUMENT_NAME)), None)
+    if token is None:
+        token = _token_column(counts, {tag, sentence, document, *other_tags})
+    if token is None or token == tag or not any(counts[token]):
+        raise source.error(
+            None, "there is no column of tokens. Add one, or name it with the option token_column."
+        )
+    position = None
+    for i in range(token):
+        if i not in (tag, sentence, document) and all(map(_is_number, counts[i])):
+            steps = Counter(int(b) - int(a) for a, b in pairwise(columns[i]))
+            if steps[1] > steps[0]:
+                position = i
+            elif sentence is None and not names:
+                sentence = i
+    return Layout(token, tag, other_tags, sentence, document, position)
+
+
+def _name(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell).lower()
+
+
+def _is_number(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 19
+
+
+def _asked_column(option: str, names: list[str], width: int, source: Source) -> int | None:
+    asked = getattr(source.options, option)
+    if asked is None:
+        return None
+    if isinstance(asked, str) and _name(asked) in names:
+        return names.index(_name(asked))
+    if isinstance(asked, int) and 1 <= asked <= width:
+        return asked - 1
+    raise source.error(
+        None,
+        f"{option} is {asked!r}, but there is no such column. Give a number from 1 to {width}, "
+        "or a name from the header row.",
+    )
+
+
+def _tag_columns(counts: list[Counter[str]], token: int | None) -> list[int]:
+    """Return the columns of tags: those with entities first, and syntactic chunks only alone."""
+    shares = {}
+    for i, count in enumerate(counts):
+        tags = sum(n for cell, n in count.items() if is_tag(cell))
+        if tags and i != token:
+            shares[i] = (tags + sum(count[mark] for mark in UNKNOWN_TAGS)) / count.total()
+    # Where labels have no prefix, only the Os show the column.
+    best = max(shares.values(), default=0)
+    found = [i for i, share in shares.items() if share >= max(0.05, min(0.5, best))]
+    if len(found) == len(counts) > 1:
+        del found[0]
+    found = [i for i in found if not _holds_chunks(counts[i])] or found
+    return sorted(found, key=lambda i: set(counts[i]) == {"O"})
+
+
+def _holds_chunks(count: Counter[str]) -> bool:
+    chunks = sum(n for cell, n in count.items() if cell[2:] in _CHUNK_LABELS)
+    return chunks > (count.total() - count["O"]) / 2
+
+
+def _token_column(counts: list[Counter[str]], taken: set[int | None]) -> int | None:
+    """Return the first column whose words are about as varied as any."""
+    free = [i for i in range(len(counts)) if i not in taken and any(counts[i])]
+    variety = {i: sum(any(map(str.isalpha, cell)) for cell in counts[i]) for i in free}
+    most = max(variety.values(), default=0)
+    if most == 0:
+        return free[-1] if free else None
+    return next(i for i in free if variety[i] >= most / 2)
