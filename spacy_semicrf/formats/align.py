@@ -11,6 +11,7 @@ from spacy.tokens import Doc, Span
 from .records import Answer, Kind, Mention, Record, Repair, Source, excerpt
 
 INCORRECT_SPANS_KEY = "incorrect_spans"
+MAX_SPANS = 250_000
 
 
 class _Fitted(NamedTuple):
@@ -30,6 +31,10 @@ def make_doc(record: Record, nlp: Language, source: Source, index: int) -> Doc:
             record.line,
             f"a document of {size:,} characters is over the limit of {nlp.max_length:,}. Split "
             "it, or raise nlp.max_length.",
+        )
+    if len(record.mentions) > MAX_SPANS:
+        raise source.error(
+            record.line, f"a document is over the limit of {MAX_SPANS:,} spans. Split it."
         )
     mentions = [m for m in record.mentions if m.label not in source.options.ignore_labels]
     if isinstance(content, str):

@@ -58,6 +58,9 @@ def read(text: str, source: Source) -> Iterator[Record]:
     layout = find_layout(columns, header, source)
     table = _Table(layout, width, separator, set(columns[layout.tag]), source)
     tagged, kept = table.collect(rows, marks)
+    if tagged.document_starts == {0} and all(cells[1:3] == ("-X-", "_") for cells in kept):
+        # Label Studio writes one mark above the whole export, and a blank line after each text.
+        tagged.document_starts.clear()
     yield from to_records(tagged, source)
     for column in layout.other_tags:
         _report_column([cells[column].strip() for cells in kept], tagged, source)
@@ -93,7 +96,9 @@ class _Table:
                 cells = self._fit(cells, line)
             word, tag = cells[token_column].strip(), cells[tag_column].strip()
             if not word and not tag:
-                tagged.sentence_starts.add(len(kept))
+                # Where sentences have ids, a blank row is only a spreadsheet's spacing.
+                if self.layout.sentence is None:
+                    tagged.sentence_starts.add(len(kept))
                 continue
             # A token of whitespace is a token; the spaces around any other are padding.
             word = word or cells[token_column]
@@ -123,7 +128,8 @@ class _Table:
         token, width, size = self.layout.token, self.width, len(cells)
         if not "".join(cells).strip():
             return ("",) * width
-        while size > width and not cells[size - 1].strip():
+        # Empty cells at the end are padding, unless they are all there is of the token ",".
+        while size > width and not cells[size - 1].strip() and any(cells[token:]):
             size -= 1
         if size == width:
             return cells[:width]
@@ -146,6 +152,7 @@ class _Table:
         """Start sentences and documents where their id changes or the words' count restarts."""
         for column, starts in (
             (self.layout.sentence, tagged.sentence_starts),
+            (self.layout.group, tagged.sentence_starts),
             (self.layout.document, tagged.document_starts),
         ):
             if column is not None:

@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -117,6 +118,7 @@ class _Loader:
         self.options = options
         self.corpus = Corpus()
         self.labels: set[str] = set()
+        self.spellings: dict[str, str] = {}
         self.usual_formats: dict[str, str | None] = {}
 
     def add_folder(self, folder: Path) -> None:
@@ -209,8 +211,12 @@ class _Loader:
 
     def _count_labels(self, labels: Iterable[str], line: int | None, source: Source) -> None:
         for label in labels:
-            if label and label not in self.options.ignore_labels:
-                self.labels.add(label)
+            if not label or label in self.labels or label in self.options.ignore_labels:
+                continue
+            self.labels.add(label)
+            key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            if (first := self.spellings.setdefault(key, label)) != label:
+                source.report(Kind.SIMILAR_LABEL, line, f"{label!r} and {first!r}", label)
             if len(self.labels) > MAX_LABELS:
                 raise source.error(
                     line,

@@ -29,13 +29,17 @@ def read(source: Source, vocab: Vocab) -> list[Doc]:
         )
     data = source.path.read_bytes()
     try:
-        return list(DocBin().from_bytes(data).get_docs(vocab))
+        docs = list(DocBin().from_bytes(data).get_docs(vocab))
+        for doc in docs:
+            for entity in doc.ents:
+                vocab.strings[entity.label]
     except Exception as error:  # spaCy checks nothing, so damage shows as any exception.
         raise source.error(
             None,
             "this is not a whole .spacy file. Write it again or, if it is text, name its format "
             "with the option format.",
         ) from error
+    return docs
 
 
 def _unpacks_beyond_limit(path: Path) -> bool:

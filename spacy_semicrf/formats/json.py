@@ -8,7 +8,7 @@ from .jsonstream import read_values
 from .offsets import locate
 from .records import Answer, Kind, Mention, Record, Source, excerpt
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*([{\]]|\[?\s*"))')
+_START = re.compile(r'\s*+(\{\s*+["}]|\[\s*+([{\]]|\[?\s*+"))')
 _SPAN_KEYS = ("spans", "entities", "ents", "label", "labels", "annotations")
 _ANSWERS = {"accept": Answer.ENTITY, "reject": Answer.INCORRECT, "ignore": Answer.UNKNOWN}
 _RECORD_CURE = 'Write it as {"text": "...", "spans": [{"start": 0, "end": 5, "label": "..."}]}.'
@@ -79,7 +79,7 @@ def _flatten_task(task: dict[str, Any], line: int, source: Source) -> dict[str, 
     results = [
         result
         for result in _objects(chosen.get("result"), line, source)
-        if str(result.get("type", "labels")).endswith("labels")
+        if _has_labels(result.get("value"))
     ]
     targets = {str(result.get("to_name")) for result in results}
     if len(targets) > 1:
@@ -88,6 +88,11 @@ def _flatten_task(task: dict[str, Any], line: int, source: Source) -> dict[str, 
     target = data.get(targets.pop()) if targets else None
     text = target if isinstance(target, str) else _find_text(data, line, source, any_key=True)
     return {"text": text, "spans": [result.get("value") for result in results]}
+
+
+def _has_labels(value: Any) -> bool:
+    """Tell regions, also broken ones, from relations, choices and comments."""
+    return isinstance(value, dict) and any(key.endswith("labels") for key in value)
 
 
 def _objects(value: Any, line: int, source: Source) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .records import Source
 
-MAX_RECORD_CHARACTERS = 1 << 25
+MAX_RECORD_CHARACTERS = 1 << 24
 
 _DECODER = json.JSONDecoder()
 _GAP = re.compile(r"[\s,]*")

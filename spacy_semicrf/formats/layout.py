@@ -14,12 +14,17 @@ _TOKEN_NAME = re.compile("(token|word|form|text)s?")
 _TAG_NAME = re.compile("(ner?|entity|iob2?|bio)?(tag|label|type)s?|ner?|entity|entities|iob2?|bio")
 _SENTENCE_NAME = re.compile("sent(ence)?(id|idx|index|no|num|number)?")
 _DOCUMENT_NAME = re.compile("doc(ument)?(id|idx|index|no|num|number)?")
+_SYNTAX_NAME = re.compile("([ux]?pos|chunk)(tags?)?")
 _CHUNK_LABELS = {"NP", "VP", "PP", "ADJP", "ADVP", "SBAR", "PRT", "NC", "VC", "PC"}
 _MAX_TITLE_ROWS = 20
 
 
 class Layout(NamedTuple):
-    """Indices of a table's columns. `sentence` and `document` hold ids; `position` counts words."""
+    """Indices of a table's columns.
+
+    `sentence` and `document` are the ids that a header names. `position` counts a sentence's
+    words, and `group` is a number without a name that stays the same through a sentence.
+    """
 
     token: int
     tag: int
@@ -27,6 +32,7 @@ class Layout(NamedTuple):
     sentence: int | None
     document: int | None
     position: int | None
+    group: int | None
 
 
 def find_header(rows: Sequence[Row], source: Source) -> int | None:
@@ -74,23 +80,23 @@ def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source:
         raise source.error(
             None, "no column holds tags such as O and B-PER. Name it with the option tag_column."
         )
-    sentence = next(iter(named(_SENTENCE_NAME)), None)
+    sentence = next((i for i in named(_SENTENCE_NAME) if any(counts[i])), None)
     document = next(iter(named(_DOCUMENT_NAME)), None)
     if token is None:
-        token = _token_column(counts, {tag, sentence, document, *other_tags})
+        token = _token_column(counts, {tag, sentence, document, *other_tags, *named(_SYNTAX_NAME)})
     if token is None or token == tag or not any(counts[token]):
         raise source.error(
             None, "there is no column of tokens. Add one, or name it with the option token_column."
         )
-    position = None
+    position = group = None
     for i in range(token):
         if i not in (tag, sentence, document) and all(map(_is_number, counts[i])):
             steps = Counter(int(b) - int(a) for a, b in pairwise(columns[i]))
             if steps[1] > steps[0]:
                 position = i
-            elif sentence is None and not names:
-                sentence = i
-    return Layout(token, tag, other_tags, sentence, document, position)
+            elif not names:
+                group = i
+    return Layout(token, tag, other_tags, sentence, document, position, group)
 
 
 def _name(cell: str) -> str:

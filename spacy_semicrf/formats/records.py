@@ -50,6 +50,8 @@ class Kind(Enum):
     EMPTY = "Spans that cover no word, left out"
     DISCONTINUOUS = "Spans in several pieces, whose tokens are marked unknown"
     OTHER_COLUMN = "Spans in another column of tags, left out (see the option tag_column)"
+    UNOPENED = "Spans that start with an inner tag where others start with B, kept"
+    SIMILAR_LABEL = "Labels that differ from another only in how they are typed, kept apart"
     RECOUNTED = "Records whose offsets count emoji or line ends in another way, corrected"
     SKIPPED = "Records that were not accepted or not annotated, left out"
     RIVALS = "Records with several annotations, of which one is used"

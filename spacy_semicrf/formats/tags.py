@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .records import Answer, Mention, Record, Source, excerpt
+from .records import Answer, Kind, Mention, Record, Source, excerpt
 
 UNKNOWN_TAGS = ("-", "?")
 # The label of entities in a file that has B, I and O alone.
@@ -62,6 +62,7 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
     sentences = sorted(({0} | tagged.sentence_starts | tagged.document_starts) - {size})
     documents = tagged.document_starts or tagged.sentence_starts
     scheme = read_scheme(tagged.tags, tagged.lines, source)
+    _report_unopened(tagged, scheme, source)
     starts: list[int] = []
     for start, end in zip(sentences, [*sentences[1:], size], strict=False):
         starts.append(start)
@@ -71,6 +72,21 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
             mentions = decode(tagged.tags[first:end], tagged.lines[first:end], set(local), scheme)
             yield Record(tagged.lines[first], tagged.words[first:end], mentions, local)
             starts = []
+
+
+def _report_unopened(tagged: Tagged, scheme: dict[str, tuple[str, str]], source: Source) -> None:
+    """IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break."""
+    tags = tagged.tags
+    opened, unopened = 0, []
+    for start, end, label, line, _ in decode(tags, tagged.lines, tagged.sentence_starts, scheme):
+        if scheme[tags[start]][0] in "BSU":
+            opened += start in tagged.sentence_starts or tags[start - 1] == "O"
+        elif label and label not in source.options.ignore_labels:
+            unopened.append((start, end, label, line))
+    if opened >= len(unopened):
+        for start, end, label, line in unopened:
+            phrase = excerpt(" ".join(tagged.words[start:end]))
+            source.report(Kind.UNOPENED, line, f"{label} {phrase}", label)
 
 
 def read_scheme(

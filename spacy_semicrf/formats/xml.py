@@ -9,7 +9,7 @@ from .inline import label_of
 from .records import MAX_NESTING, Mention, Record, Source
 
 _PROLOG = re.compile(r"\s*<(\?xml|!DOCTYPE|!--)")
-_ROOT = re.compile(r"\s*<([\w.:-]++)(?:\s[^<>]*+)?>\s*<")
+_ROOT = re.compile(r"\s*<([\w.:-]++)(?:\s[^<>]*+)?>\s*<[\w!?]")
 
 
 @dataclass(slots=True)
