@@ -1,0 +1,40 @@
+from pathlib import Path
+
+import pytest
+import spacy
+
+from spacy_semicrf.formats.corpus import load_corpus
+from spacy_semicrf.formats.records import Options
+
+
+class Result:
+    """A corpus in forms that are easy to compare."""
+
+    def __init__(self, corpus):
+        self.docs, self.places, self.repairs = corpus.docs, corpus.places, corpus.repairs
+        self.texts = [doc.text for doc in self.docs]
+        self.words = [[token.text for token in doc] for doc in self.docs]
+        self.entities = [(ent.text, ent.label_) for doc in self.docs for ent in doc.ents]
+        self.unknown = [token.text for doc in self.docs for token in doc if token.ent_iob == 0]
+        self.kinds = [repair.kind.name for repair in self.repairs]
+
+
+@pytest.fixture(scope="session")
+def english():
+    return spacy.blank("en")
+
+
+@pytest.fixture(scope="session")
+def read(english, tmp_path_factory):
+    """Save one file's content, or a dict of them as a folder, and read it."""
+
+    def read(content, name="corpus", **options):
+        folder = tmp_path_factory.mktemp("data")
+        files = content if isinstance(content, dict) else {name: content}
+        for file, data in files.items():
+            Path(folder, file).parent.mkdir(exist_ok=True)
+            Path(folder, file).write_bytes(data if isinstance(data, bytes) else data.encode())
+        path = folder if isinstance(content, dict) else folder / name
+        return Result(load_corpus(path, english, Options(**options)))
+
+    return read

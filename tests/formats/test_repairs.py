@@ -1,0 +1,72 @@
+import json
+
+import pytest
+import spacy
+from spacy.tokens import Doc
+
+from spacy_semicrf.formats import align, read_corpus
+
+TEXT = "Dr Ada Byron \n left New York City"
+
+
+def record(*spans):
+    return json.dumps({"text": TEXT, "spans": spans}) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("spans", "entities", "unknown", "kinds"),
+    [
+        ([(4, 9, "A")], [("Ada Byron", "A")], [], ["WIDENED"]),
+        ([(2, 15, "A")], [("Ada Byron", "A")], [], ["TRIMMED"]),
+        ([(12, 15, "A"), (4, 4, "A")], [], [], ["EMPTY", "EMPTY"]),
+        ([(3, 6, "A"), (3, 6, "A")], [("Ada", "A")], [], ["DUPLICATE"]),
+        ([(3, 6, "B"), (3, 6, "A")], [("Ada", "B")], [], ["OVERLAP"]),
+        ([(20, 28, "A"), (20, 33, "B")], [("New York City", "B")], [], ["OVERLAP"]),
+        ([(24, 33, "A"), (20, 28, "B")], [("New York", "B")], ["City"], ["OVERLAP"]),
+        ([(9, 12, "B"), (7, 9, "A")], [("Byron", "A")], [], ["WIDENED", "OVERLAP"]),
+        (
+            [(3, 6, "Per"), (7, 12, "PER")],
+            [("Ada", "Per"), ("Byron", "PER")],
+            [],
+            ["SIMILAR_LABEL"],
+        ),
+    ],
+)
+def test_each_repair_is_made_and_counted_once(read, spans, entities, unknown, kinds):
+    result = read(record(*spans))
+    assert (result.entities, result.unknown, result.kinds) == (entities, unknown, kinds)
+
+
+def test_a_repair_leads_back_to_its_place(read):
+    result = read(record() + record((4, 9, "PER")))
+    [repair] = result.repairs
+    assert (repair.path.name, repair.line, repair.label) == ("corpus", 2, "PER")
+    assert result.docs[repair.doc].text[repair.start_char : repair.end_char] == "da By"
+    assert repair.detail == "PER 'da By' becomes 'Ada Byron'"
+
+
+def test_one_warning_gives_counts_and_examples(english, tmp_path):
+    path = tmp_path / "a.jsonl"
+    path.write_text(record((4, 9, "A"), (19, 23, "B")) * 5)
+    with pytest.warns(UserWarning, match=r"(?s)widened.*: 5\n.*line 1.*trimmed: 5") as caught:
+        read_corpus(path, english)
+    assert len(caught) == 1
+
+
+def test_too_many_spans(read, monkeypatch):
+    monkeypatch.setattr(align, "MAX_SPANS", 2)
+    with pytest.raises(ValueError, match="line 1: a document is over the limit of 2 spans"):
+        read(record(*[(0, 2, "A")] * 3))
+
+
+def test_ignored_labels_do_not_compete(read):
+    result = read(record((0, 33, "sentence"), (3, 6, "A")), ignore_labels=["sentence"])
+    assert (result.entities, result.unknown, result.kinds) == ([("Ada", "A")], [], [])
+
+
+def test_a_tokenizer_that_changes_the_text_is_refused(tmp_path):
+    nlp = spacy.blank("xx")
+    nlp.tokenizer = lambda text: Doc(nlp.vocab, words=text.split())
+    (tmp_path / "a.jsonl").write_text(record((20, 23, "A")))
+    with pytest.raises(ValueError, match="line 1: the pipeline's tokenizer changes this text"):
+        read_corpus(tmp_path / "a.jsonl", nlp)
