@@ -44,8 +44,9 @@ def make_doc(record: Record, nlp: Language, source: Source, index: int) -> Doc:
         flags: Any = numpy.full(len(doc), -1, dtype="int64")
         flags[list(record.sentence_starts)] = 1
         doc.from_array([SENT_START], flags.view("uint64"))
-    if not mentions:
-        doc.set_ents([], default="missing" if record.partial else "outside")
+    if not mentions or (isinstance(content, list) and _need_no_repair(mentions, content)):
+        entities = [Span(doc, start, end, label) for start, end, label, _, _ in mentions]
+        doc.set_ents(entities, default="missing" if record.partial else "outside")
         return doc
     aligner = _Aligner(doc, source, index)
     if not isinstance(content, str):
@@ -67,6 +68,14 @@ def tidy_doc(doc: Doc, source: Source, index: int) -> None:
             if fitted.start < fitted.end:
                 span = Span(doc, fitted.start, fitted.end, entity.label, kb_id=entity.kb_id)
                 doc.set_ents([span], default="unmodified")
+
+
+def _need_no_repair(mentions: list[Mention], words: list[str]) -> bool:
+    """Mentions made from tags lie on tokens and never overlap, so most can skip the aligner."""
+    return all(
+        answer is Answer.ENTITY and not words[start].isspace() and not words[end - 1].isspace()
+        for start, end, _, _, answer in mentions
+    )
 
 
 def _tokenize(text: str, record: Record, nlp: Language, source: Source) -> Doc:

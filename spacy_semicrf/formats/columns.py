@@ -42,8 +42,10 @@ def read(text: str, source: Source) -> Iterator[Record]:
     if (index := find_header(rows, source)) is not None:
         header = rows[index][1]
         rows = [row for row in rows[index:] if row[1] != header]
-    filled = [cells for line, cells in rows if line not in marks and "".join(cells).strip()]
-    plain = [cells for cells in filled if not cells[0].startswith("#")] or filled
+    unmarked = [cells for line, cells in rows if line not in marks]
+    filled = {cells for cells in set(unmarked) if "".join(cells).strip()}
+    uncommented = {cells for cells in filled if not cells[0].startswith("#")} or filled
+    plain = list(filter(uncommented.__contains__, unmarked))
     if not plain:
         return
     widths = Counter(map(len, plain))
@@ -83,16 +85,17 @@ class _Table:
         tagged = Tagged([], [], [], {0}, set())
         kept: list[Cells] = []
         token_column, tag_column = self.layout.token, self.layout.tag
+        words, tags, lines, width = tagged.words, tagged.tags, tagged.lines, self.width
         for line, cells in rows:
             if line in marks:
                 tagged.document_starts.add(len(kept))
                 tagged.sentence_starts.add(len(kept))
                 continue
-            if cells and cells[0][:1] == "#":
+            if cells and cells[0].startswith("#"):
                 inside = len(kept) not in tagged.sentence_starts
                 if self._is_comment(cells, inside):
                     continue
-            if len(cells) != self.width:
+            if len(cells) != width:
                 cells = self._fit(cells, line)
             word, tag = cells[token_column].strip(), cells[tag_column].strip()
             if not word and not tag:
@@ -104,9 +107,9 @@ class _Table:
             word = word or cells[token_column]
             if not word:
                 raise self.source.error(line, "the token is missing. Add it, or delete the row.")
-            tagged.words.append(word)
-            tagged.tags.append(tag)
-            tagged.lines.append(line)
+            words.append(word)
+            tags.append(tag)
+            lines.append(line)
             kept.append(cells)
         self._add_numbered_starts(tagged, kept)
         return tagged, kept

@@ -60,7 +60,7 @@ def find_header(rows: Sequence[Row], source: Source) -> int | None:
 def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source: Source) -> Layout:
     """Assign the columns by the options, then by the header, then by their content."""
     names = [_name(cell) for cell in header[: len(columns)]]
-    counts = [Counter(map(str.strip, column)) for column in columns]
+    counts = [_count(column) for column in columns]
 
     def named(pattern: re.Pattern[str]) -> list[int]:
         return [i for i, name in enumerate(names) if pattern.fullmatch(name)]
@@ -97,6 +97,13 @@ def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source:
             elif not names:
                 group = i
     return Layout(token, tag, other_tags, sentence, document, position, group)
+
+
+def _count(column: Sequence[str]) -> Counter[str]:
+    count = Counter(column)
+    for cell in [cell for cell in count if cell != cell.strip()]:
+        count[cell.strip()] += count.pop(cell)
+    return count
 
 
 def _name(cell: str) -> str:

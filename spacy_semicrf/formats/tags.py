@@ -62,31 +62,27 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
     sentences = sorted(({0} | tagged.sentence_starts | tagged.document_starts) - {size})
     documents = tagged.document_starts or tagged.sentence_starts
     scheme = read_scheme(tagged.tags, tagged.lines, source)
-    _report_unopened(tagged, scheme, source)
     starts: list[int] = []
+    opened, unopened = 0, []
     for start, end in zip(sentences, [*sentences[1:], size], strict=False):
         starts.append(start)
-        if end == size or end in documents:
-            first = starts[0]
-            local = [start - first for start in starts]
-            mentions = decode(tagged.tags[first:end], tagged.lines[first:end], set(local), scheme)
-            yield Record(tagged.lines[first], tagged.words[first:end], mentions, local)
-            starts = []
-
-
-def _report_unopened(tagged: Tagged, scheme: dict[str, tuple[str, str]], source: Source) -> None:
-    """IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break."""
-    tags = tagged.tags
-    opened, unopened = 0, []
-    for start, end, label, line, _ in decode(tags, tagged.lines, tagged.sentence_starts, scheme):
-        if scheme[tags[start]][0] in "BSU":
-            opened += start in tagged.sentence_starts or tags[start - 1] == "O"
-        elif label and label not in source.options.ignore_labels:
-            unopened.append((start, end, label, line))
+        if end < size and end not in documents:
+            continue
+        first = starts[0]
+        words, tags = tagged.words[first:end], tagged.tags[first:end]
+        local = {start - first for start in starts}
+        mentions = decode(tags, tagged.lines[first:end], local, scheme)
+        for i, stop, label, line, _ in mentions:
+            if scheme[tags[i]][0] in "BSU":
+                opened += i in local or tags[i - 1] == "O"
+            elif label and label not in source.options.ignore_labels:
+                unopened.append((line, label, " ".join(words[i:stop])))
+        yield Record(tagged.lines[first], words, mentions, sorted(local))
+        starts = []
+    # IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break.
     if opened >= len(unopened):
-        for start, end, label, line in unopened:
-            phrase = excerpt(" ".join(tagged.words[start:end]))
-            source.report(Kind.UNOPENED, line, f"{label} {phrase}", label)
+        for line, label, phrase in unopened:
+            source.report(Kind.UNOPENED, line, f"{label} {excerpt(phrase)}", label)
 
 
 def read_scheme(

@@ -71,6 +71,8 @@ def test_awkward_tokens(read, separator, word):
 
 def test_a_quoted_line_break_is_a_token(read):
     assert read('a,B-X\n"\n",O\nb,O\n').words == [["a", "\n", "b"]]
+    result = read('a,B-X\n"\n",I-X\nb,O\n')
+    assert (result.entities, result.kinds) == ([("a", "X")], ["TRIMMED"])
 
 
 def test_unknown_tags_are_missing_annotation(read):
