@@ -1,0 +1,71 @@
+"""A bounded cache of rows of arrays, so that string work runs once per distinct word or phrase."""
+
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .hashing import Ints, KeyIndex, Keys, add_keys, find_keys, with_rows
+
+Describe = Callable[[Any], tuple[NDArray, ...]]
+
+_lock = threading.RLock()
+# spaCy forks for `n_process`. A child must not start with the lock held or a cache half written.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire,
+        after_in_parent=_lock.release,
+        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+    )
+
+
+class RowCache:
+    """Arrays with a row for each item met so far. It starts afresh when it is full.
+
+    It holds no string and nothing of a vocabulary, so `nlp.memory_zone()` cannot upset it. Rows are
+    only ever added, so the arrays that one thread was given stay right while another adds more.
+    """
+
+    def __init__(self, describe: Describe, most_bytes: int) -> None:
+        """describe: gives, for some items, arrays with a row for each."""
+        self._describe = describe
+        self._most_bytes = most_bytes
+        self._clear()
+
+    def __reduce__(self) -> tuple[type, tuple[Describe, int]]:
+        return RowCache, (self._describe, self._most_bytes)
+
+    def _clear(self) -> None:
+        self._index = KeyIndex.of(np.empty(0, np.uint64))
+        self._arrays: list[NDArray] = []
+        self._row_bytes = 0
+
+    def look_up(
+        self, keys: Keys, fetch: Callable[[NDArray[np.intp]], Any]
+    ) -> tuple[Ints, list[NDArray]]:
+        """The row of each key, and the arrays. `fetch` gives the items at some places of `keys`."""
+        with _lock:
+            if self._index.size * self._row_bytes > self._most_bytes:
+                self._clear()
+            rows = find_keys(self._index, keys)
+            missing = np.flatnonzero(rows < 0)
+            if len(missing) or not self._arrays:
+                new = KeyIndex.of(keys[:0], capacity=len(missing))
+                numbers = add_keys(new, keys[missing])
+                places = np.empty(new.size, np.intp)
+                places[numbers] = missing
+                rows[missing] = self._add(keys[places], self._describe(fetch(places)))[numbers]
+            return rows, self._arrays
+
+    def _add(self, keys: Keys, described: tuple[NDArray, ...]) -> Ints:
+        size = self._index.size
+        self._index = self._index.with_room(len(keys))
+        arrays = [with_rows(array, len(self._index.keys)) for array in self._arrays or described]
+        for array, new in zip(arrays, described, strict=True):
+            array[size : size + len(keys)] = new
+        self._arrays = arrays
+        self._row_bytes = 24 + sum(array[:1].nbytes for array in arrays)
+        return add_keys(self._index, keys)

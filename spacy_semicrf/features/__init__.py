@@ -1,0 +1,1 @@
+"""Docs to arrays: token, segment and document features."""

@@ -1,0 +1,1 @@
+"""Lattices and their algorithms. Nothing here knows of spaCy, features or weights."""

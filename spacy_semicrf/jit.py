@@ -1,0 +1,43 @@
+"""The one way in which this package compiles a function with numba."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call, free of the GIL, and cache the result on disk.
+
+    A kernel must be defined after the kernels and constants that it uses.
+    """
+    # numba names a cache file after the function and renews it only when the function's own file
+    # changes. With a digest of the callees in the name, a change to one of those renews it too.
+    function.__qualname__ += "_" + _digest(cast(FunctionType, function))
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        # Neither the package's folder nor the user's cache folder can be written.
+        return numba.njit(**options)(function)
+
+
+def _digest(function: FunctionType) -> str:
+    """Hash the constants and the kernels that a function refers to."""
+    parts = [repr(numba.config.BOUNDSCHECK)]
+    for name in function.__code__.co_names:
+        value: Any = function.__globals__.get(name)
+        if is_jitted(value):
+            code = value.py_func.__code__
+            parts.append(repr((value.__qualname__, code.co_code, code.co_consts, code.co_names)))
+        elif inspect.isclass(value):
+            parts.append(repr(getattr(value, "_fields", None)))
+        elif not inspect.ismodule(value) and not callable(value):
+            parts.append(repr(value))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]

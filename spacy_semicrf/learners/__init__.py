@@ -1,0 +1,1 @@
+"""Training: the objective, the learners that minimise it, and choices on held-out data."""

@@ -1,0 +1,87 @@
+"""Labelled tokens, cut into the pieces that a learner shuffles and batches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..features.extractor import Tokens
+from ..hashing import Ints
+from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
+from ..jit import kernel
+
+LONGEST_PIECE = 64
+
+
+class Batch(NamedTuple):
+    """Some pieces of a dataset, end to end.
+
+    positions: (tokens,) each token's place in the dataset. bounds: (pieces + 1,).
+    """
+
+    positions: Ints
+    bounds: Ints
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Tokens and what is known of their tags.
+
+    tags: (tokens,) the right tag, or UNKNOWN or BLANK.
+    wrong: (segments, 3) the start, end and label of segments known to be wrong.
+    """
+
+    tokens: Tokens
+    tags: Ints
+    wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
+
+    @cached_property
+    def entities(self) -> NDArray[np.int64]:
+        """The start, end and label of each entity: (entities, 3)."""
+        roles = np.where(self.tags > OUTSIDE, self.tags % ROLES, -1)
+        starts = np.flatnonzero((roles == FIRST) | (roles == ONLY))
+        ends = np.flatnonzero((roles == LAST) | (roles == ONLY)) + 1
+        return np.column_stack([starts, ends, self.tags[starts] // ROLES])
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """The start and end of each piece of which anything is known: (pieces, 2)."""
+        pieces = _cut(self.tokens.sentences, self.tags)
+        known = self.tags >= 0
+        known[self.wrong[:, 0]] = True
+        known_before = np.r_[0, known.cumsum()]
+        return pieces[known_before[pieces[:, 1]] > known_before[pieces[:, 0]]]
+
+    def batches(self, size: int, random: np.random.Generator) -> Iterator[Batch]:
+        """All pieces in a random order, in batches of about `size` tokens."""
+        starts, ends = self.pieces[random.permutation(len(self.pieces))].T
+        bounds = np.r_[0, np.cumsum(ends - starts)].astype(np.int32)
+        positions = np.repeat(starts - bounds[:-1], ends - starts) + np.arange(bounds[-1])
+        positions = positions.astype(np.int32)
+        firsts = np.unique(bounds[:-1] // size, return_index=True)[1].tolist()
+        for first, last in zip(firsts, [*firsts[1:], len(starts)], strict=False):
+            own = bounds[first : last + 1]
+            yield Batch(positions[own[0] : own[-1]], own - own[0])
+
+
+@kernel
+def _cut(sentences: Ints, tags: Ints) -> Ints:
+    """Cut at sentence starts, and cut long sentences between two tokens that are known to be O.
+
+    A learner needs many steps even where a corpus is a few long Docs without sentences. Features
+    still see across such a cut; only the transition over it is lost.
+    """
+    pieces = np.empty((len(tags), 2), np.int32)
+    start = count = 0
+    for end in range(1, len(tags) + 1):
+        if end < len(tags) and sentences[end] == sentences[start]:
+            between_outside = tags[end - 1] == OUTSIDE and tags[end] == OUTSIDE
+            after_segment = tags[end - 1] >= 0 and tags[end - 1] % ROLES >= LAST
+            if end - start < LONGEST_PIECE * (1 if between_outside else 4) or not after_segment:
+                continue
+        pieces[count, 0], pieces[count, 1] = start, end
+        start, count = end, count + 1
+    return pieces[:count]

@@ -1,0 +1,101 @@
+"""The one implementation of training, behind both `fit` and `update`."""
+
+from collections.abc import Callable
+
+from ..features.extractor import Features
+from ..model.tagger import Tagger
+from ..model.weights import Weights
+from .dataset import Dataset
+from .evaluation import Evaluation
+from .holdout import Holdout
+from .interface import Learner
+from .rehearsal import Rehearsal
+
+NOISE = 2
+"""A difference in the held-out score that comes to this many entities is no difference."""
+
+FEWEST_TOKENS = 200_000
+"""`fit` does not stop early before it has learnt from this many tokens: that takes a second."""
+
+
+class Trainer:
+    """Trains a model on all the data it is given, and makes choices on data it has not seen.
+
+    With no dev data, a twin of the model learns in step with it from all but a holdout. The choices
+    are made for the twin and carried over, so no example is lost to them.
+    """
+
+    def __init__(
+        self, start: Tagger, n_labels: int, learner: Learner, held_out: Dataset | Holdout, seed: int
+    ) -> None:
+        self._features: Features = start.features
+        self._usual = self._calibration = start.calibration
+        self._learner, self._held_out, self._seed = learner, held_out, seed
+        self._learnt = self._calibrated = 0
+        self._rehearsal = Rehearsal(start)
+        self._start(*[start.weights.widened(n_labels)] * 2)
+
+    def _start(self, weights: Weights, twin_weights: Weights) -> None:
+        self._n_labels = weights.n_labels
+        self._run = self._twin = self._learner.start(self._features, weights, self._seed)
+        if isinstance(self._held_out, Holdout):
+            self._twin = self._learner.start(self._features, twin_weights, self._seed)
+
+    def widen(self, n_labels: int) -> None:
+        """Make room for new labels, if there are any."""
+        if n_labels > self._n_labels:
+            self._start(*(run.weights().widened(n_labels) for run in (self._run, self._twin)))
+
+    def learn(self, data: Dataset) -> float:
+        """Make one pass over `data`, and return its loss."""
+        return self._learn(self._rehearsal.complete(data))
+
+    def _learn(self, data: Dataset) -> float:
+        if isinstance(self._held_out, Holdout):
+            self._twin.learn(self._held_out.take(data))
+        self._learnt += len(data.tokens)
+        return self._run.learn(data)
+
+    def held_out(self) -> Dataset:
+        if isinstance(self._held_out, Holdout):
+            return self._held_out.dataset(self._features)
+        return self._rehearsal.complete(self._held_out)
+
+    def tagger(self) -> Tagger:
+        """The model as it stands."""
+        # A pipeline may predict after every update, and the calibration moves slowly.
+        if self._learnt > 1.1 * self._calibrated:
+            evaluation = Evaluation(self._features, self._twin.weights(), self.held_out())
+            self._calibration, self._calibrated = evaluation.calibrate(self._usual), self._learnt
+        return Tagger(self._features, self._run.weights(), self._calibration)
+
+    def fit(self, data: Dataset, report: Callable[[float, float], None]) -> tuple[Tagger, Tagger]:
+        """Make passes over `data` while the held-out score rises, reporting each loss and score.
+
+        Returns the model of the best pass, and the one to score on `held_out()`.
+        """
+        data = self._rehearsal.complete(data)
+        best, waited = -1.0, 0
+        for epoch in range(self._learner.max_epochs):
+            loss = self._learn(data)
+            if epoch == 0:
+                held_out = self.held_out()
+            twin = self._twin.weights()
+            evaluation = Evaluation(self._features, twin, held_out)
+            # The best bias settles within a few passes, and finding it takes several decodings.
+            if epoch & (epoch + 1) == 0:
+                bias = evaluation.calibrate(self._usual).bias
+            score = evaluation.f_score(bias)
+            report(loss, score)
+            best, waited = (score, 0) if score > best else (best, waited + 1)
+            # A later pass has the steadier weights, so it is kept unless it is clearly worse.
+            if (best - score) * len(held_out.entities) <= NOISE:
+                weights = twin if self._twin is self._run else self._run.weights()
+                kept = weights, twin, evaluation
+            if waited >= self._learner.patience and self._learnt >= FEWEST_TOKENS:
+                break
+        weights, twin, evaluation = kept
+        calibration = evaluation.calibrate(self._usual)
+        return Tagger(self._features, weights, calibration), Tagger(
+            self._features, twin, calibration
+        )

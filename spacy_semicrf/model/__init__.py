@@ -1,0 +1,1 @@
+"""The model: weights, and how they turn features into a scored lattice."""

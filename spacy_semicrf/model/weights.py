@@ -1,0 +1,134 @@
+"""A linear model's weights: a row for each feature that has earned one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..hashing import Ints, KeyIndex, Keys, find_keys
+from ..inference.lattice import Floats
+from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
+from ..jit import kernel
+
+Rows = NDArray[np.float32]
+
+
+class Table(NamedTuple):
+    """Rows of weights by feature key. Keys are stored whole, so features do not collide."""
+
+    keys: KeyIndex
+    rows: Rows
+
+    @classmethod
+    def empty(cls, width: int) -> "Table":
+        return cls(KeyIndex.of(np.empty(0, np.uint64)), np.zeros((0, width), np.float32))
+
+    def find(self, keys: Keys) -> Ints:
+        """The row of each key, or -1, in the shape of `keys`."""
+        return find_keys(self.keys, keys.ravel()).reshape(keys.shape)
+
+    def total(self, keys: Keys) -> Rows:
+        """The sum of the rows of each item's features: (items, features) to (items, width)."""
+        return sum_rows(self.rows, self.find(keys))
+
+
+class Weights(NamedTuple):
+    """All that a model learns by gradient. Label 0 is O.
+
+    tokens: rows of (labels, roles); see `to_token_scores`.
+    segments: rows of (labels,). Column 0 counts for every entity label.
+    transitions: (labels + 1, labels + 1) as in `Lattice`. From O to O is always 0.
+    """
+
+    tokens: Table
+    segments: Table
+    transitions: Floats
+
+    @classmethod
+    def empty(cls, n_labels: int) -> "Weights":
+        """Weights that find no entity."""
+        transitions = np.zeros((n_labels + 1, n_labels + 1))
+        transitions[:, 1:-1] = -1.0
+        return cls(Table.empty(n_labels * ROLES), Table.empty(n_labels), transitions)
+
+    @property
+    def n_labels(self) -> int:
+        return len(self.transitions) - 1
+
+    def widened(self, n_labels: int) -> "Weights":
+        """A copy with zeros for the labels that it lacks."""
+        extra = n_labels - self.n_labels
+        places = [self.n_labels] * extra
+        return Weights(
+            Table(self.tokens.keys, np.pad(self.tokens.rows, ((0, 0), (0, extra * ROLES)))),
+            Table(self.segments.keys, np.pad(self.segments.rows, ((0, 0), (0, extra)))),
+            np.insert(np.insert(self.transitions, places, 0.0, axis=0), places, 0.0, axis=1),
+        )
+
+
+@kernel
+def sum_rows(rows: Rows, found: Ints) -> Rows:
+    """The sum of each item's rows, where -1 stands for none."""
+    width = rows.shape[1]
+    totals = np.empty((len(found), width), np.float32)
+    flat = rows.reshape(rows.size)
+    places = np.empty(found.shape[1] + 1, np.uint64)
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    for item in range(len(found)):
+        count = 0
+        for feature in range(found.shape[1]):
+            places[np.uint32(count)] = found[item, feature] * width
+            count += found[item, feature] >= 0
+        # Rows are too short for the compiler's vector loops, so four sums are kept in registers.
+        for column in range(0, width - 3, 4):
+            a = b = c = d = np.float32(0.0)
+            for feature in range(count):
+                place = places[feature] + np.uint64(column)
+                a, b = a + flat[place], b + flat[place + one]
+                c, d = c + flat[place + two], d + flat[place + three]
+            totals[item, column], totals[item, column + 1] = a, b
+            totals[item, column + 2], totals[item, column + 3] = c, d
+        for column in range(width - width % 4, width):
+            a = np.float32(0.0)
+            for feature in range(count):
+                a += flat[places[feature] + np.uint64(column)]
+            totals[item, column] = a
+    return totals
+
+
+@kernel
+def to_token_scores(totals: Rows) -> TokenScores:
+    """Turn the summed rows of tokens into their scores by label and role.
+
+    A row holds, for each label, the weights of a feature on a segment's first token (at FIRST), on
+    any token (INSIDE), on its last (LAST) and on its only one (ONLY), as in Cohen and Sarawagi
+    (2004, section 3.2). Those of label 0 count for every entity label, and O itself scores 0. So
+    what is learnt of one role or label carries over to the others.
+    """
+    parts = totals.reshape(len(totals), totals.shape[1] // ROLES, ROLES)
+    scores = np.zeros(parts.shape, np.float32)
+    for t in range(len(parts)):
+        for y in range(1, parts.shape[1]):
+            anywhere = parts[t, 0, INSIDE] + parts[t, y, INSIDE]
+            first = parts[t, 0, FIRST] + parts[t, y, FIRST]
+            last = parts[t, 0, LAST] + parts[t, y, LAST]
+            scores[t, y, INSIDE] = anywhere
+            scores[t, y, FIRST] = anywhere + first
+            scores[t, y, LAST] = anywhere + last
+            scores[t, y, ONLY] = anywhere + first + last + parts[t, 0, ONLY] + parts[t, y, ONLY]
+    return scores
+
+
+@kernel
+def backprop_token_scores(d_scores: TokenScores) -> Rows:
+    """The transpose of `to_token_scores`."""
+    d_parts = np.zeros(d_scores.shape, np.float32)
+    for t in range(len(d_scores)):
+        for y in range(1, d_scores.shape[1]):
+            only = d_parts[t, y, ONLY] = d_scores[t, y, ONLY]
+            first = d_parts[t, y, FIRST] = d_scores[t, y, FIRST] + only
+            d_parts[t, y, LAST] = d_scores[t, y, LAST] + only
+            d_parts[t, y, INSIDE] = first + d_scores[t, y, INSIDE] + d_scores[t, y, LAST]
+            for role in range(ROLES):
+                d_parts[t, 0, role] += d_parts[t, y, role]
+    return d_parts.reshape(len(d_scores), d_scores.shape[1] * ROLES)

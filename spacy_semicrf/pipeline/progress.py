@@ -1,0 +1,21 @@
+"""The progress bar of `fit`. The environment variable TQDM_DISABLE=1 hides it."""
+
+from tqdm import tqdm
+
+
+class Progress(tqdm):
+    # tqdm's monitor is a thread that outlives the bar, and spaCy forks.
+    monitor_interval = 0
+
+    def __init__(self, name: str, max_epochs: int) -> None:
+        preparing = "reading; the first run on a machine also compiles"
+        super().__init__(desc=name, total=max_epochs, unit="epoch", postfix=preparing)
+
+    def report(self, loss: float, score: float) -> None:
+        self.set_postfix_str(f"loss {loss:.1f}, held-out F1 {100 * score:.1f}", refresh=False)
+        self.update()
+
+    def close(self) -> None:
+        # Stopping early is finishing, not failing.
+        self.total = self.n or self.total
+        super().close()

@@ -1,0 +1,44 @@
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+# Before numba is imported. Kernels that check their bounds get a cache folder of their own.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))
+
+import pytest  # noqa: E402
+import spacy  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+from spacy_semicrf import read_corpus  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """The demo corpus, by split."""
+    nlp = spacy.blank("en")
+    return {s: read_corpus(ROOT / "corpus" / f"{s}.jsonl", nlp) for s in ("train", "dev", "test")}
+
+
+@pytest.fixture(scope="session")
+def texts(corpus):
+    return [doc.text for doc in corpus["test"]]
+
+
+@pytest.fixture(scope="session")
+def saved(corpus, tmp_path_factory):
+    """The folder of a pipeline trained on the demo corpus."""
+    nlp = spacy.blank("en")
+    nlp.add_pipe("semicrf_ner").fit(corpus["train"], dev=corpus["dev"])
+    path = tmp_path_factory.mktemp("trained")
+    nlp.to_disk(path)
+    return path
+
+
+@pytest.fixture
+def trained(saved):
+    return spacy.load(saved)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from samples import examples, visits
+from spacy.attrs import ENT_IOB, ENT_TYPE
+from spacy.lang.en import English
+from spacy.tokens import Doc
+
+from spacy_semicrf.features.extractor import Features
+from spacy_semicrf.learners.evaluation import Evaluation, _platt
+from spacy_semicrf.learners.holdout import Holdout
+from spacy_semicrf.model.calibration import Calibration, sigmoid
+from spacy_semicrf.pipeline.gold import GoldReader
+
+FEATURES = Features(attrs=[], document=True, custom={})
+NLP = English()
+
+
+def dataset(docs, labels=("LOC", "PER")):
+    batch = examples(docs, NLP)
+    tokens = FEATURES.read([example.predicted for example in batch])
+    return GoldReader("test", None).read(batch, tokens, labels)
+
+
+def test_platt_scaling_finds_the_true_curve():
+    random = np.random.default_rng(0)
+    odds = random.normal(0, 6, 20_000)
+    right = random.random(len(odds)) < sigmoid(0.3 * odds - 1.0)
+    assert _platt(sigmoid(odds), right, Calibration()) == pytest.approx((0.3, -1.0), abs=0.05)
+
+
+def test_a_few_entities_that_are_all_right_do_not_make_it_certain():
+    slope, intercept = _platt(np.full(3, 0.8), np.ones(3, bool), Calibration())
+    assert Calibration(0.0, slope, intercept).confidences(np.array([0.8])) < 0.9
+
+
+def test_the_bias_makes_up_for_a_timid_model(trained, corpus):
+    ner = trained.get_pipe("semicrf_ner")
+    weights = ner.model.attrs["tagger"].weights
+    weights.transitions[:, 1:-1] -= 6
+    evaluation = Evaluation(FEATURES, weights, dataset(corpus["test"], ner.labels))
+    bias = evaluation.calibrate(Calibration()).bias
+    assert bias > 3
+    assert evaluation.f_score(bias) > evaluation.f_score(Calibration().bias) + 0.1
+
+
+def test_a_doc_is_held_out_or_not_whatever_its_batch():
+    docs = visits(400)
+    whole, in_parts = Holdout(), Holdout()
+    rest = whole.take(dataset(docs))
+    for start in (300, 0, 200, 100, 0):
+        in_parts.take(dataset(docs[start : start + 100]))
+    held, again = (
+        sorted(d.text for d in h.dataset(FEATURES).tokens.docs) for h in (whole, in_parts)
+    )
+    assert held == again
+    assert 40 < len(held) < 80
+    assert len(rest.entities) == 2 * (400 - len(held))
+
+
+def test_pieces_and_blocks_of_a_long_doc_keep_entities_whole():
+    data = dataset([Doc.from_docs(visits(2000), attrs=[ENT_IOB, ENT_TYPE])])
+    holdout = Holdout.with_an_entity(data)
+    parts = [holdout.take(data), holdout.dataset(FEATURES)]
+    assert all(len(part.entities) for part in parts)
+    assert sorted(e for part in parts for e in part.entities.tolist()) == data.entities.tolist()
+    batches = list(data.batches(256, np.random.default_rng(0)))
+    assert len(batches) > 40
+    assert sorted(np.concatenate([b.positions for b in batches])) == list(range(len(data.tokens)))
+    assert not set(data.pieces[:, 0]) & {t for s, e, _ in data.entities for t in range(s + 1, e)}

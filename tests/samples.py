@@ -1,0 +1,77 @@
+"""Small labelled Docs, and ways to compare what pipelines make of them."""
+
+import random
+import re
+from pathlib import Path
+
+import spacy
+from spacy.tokens import Doc
+from spacy.training import Example
+
+from spacy_semicrf.docs import bare_copy
+
+ROOT = Path(__file__).parent.parent
+VOCAB = spacy.blank("en").vocab
+
+
+def marked(text, vocab=VOCAB):
+    """A Doc from words between spaces: "[Ann Lee]PER left | Next sentence"."""
+    words, tags, starts, label, start = [], [], [], None, True
+    for match in re.finditer(r"\[(.+?)\](\S+)|([^ ]+)", text, re.DOTALL):
+        inside, label, word = match.groups()
+        for i, token in enumerate((inside or word).split(" ")):
+            if token != "|":
+                words.append(token)
+                tags.append(f"{'I' if i else 'B'}-{label}" if label else "O")
+                starts.append(start)
+            start = token == "|"
+    return Doc(vocab, words=words, ents=tags, sent_starts=starts)
+
+
+def invented(random_state, length=6):
+    return "".join(random_state.choices("bdfgklmnprstaeiou", k=length))
+
+
+def visits(count, seed=0, person="PER", place="LOC"):
+    """Sentences whose invented names can be told by their context alone."""
+    state = random.Random(seed)
+    frames = ["{p} flew to {l} today", "yesterday {p} left {l} again", "we met {p} in {l}"]
+
+    def name(label, size):
+        words = " ".join(invented(state).title() for _ in range(size))
+        return f"[{words}]{label}" if label else words
+
+    return [
+        marked(state.choice(frames).format(p=name(person, 2), l=name(place, 1)))
+        for _ in range(count)
+    ]
+
+
+def examples(docs, nlp):
+    return [Example(bare_copy(doc, nlp.vocab), doc) for doc in docs]
+
+
+def entities(doc):
+    return [(ent.start, ent.end, ent.label_) for ent in doc.ents]
+
+
+def output(docs):
+    """All that the component wrote."""
+    return [
+        (
+            [(ent.start, ent.end, ent.label_, ent._.semicrf_confidence) for ent in doc.ents],
+            [(span.start, span.end, span.label_) for span in doc.spans["semicrf"]],
+            list(doc.spans["semicrf"].attrs["scores"]),
+        )
+        for doc in docs
+    ]
+
+
+def f_score(nlp, docs):
+    return nlp.evaluate(examples(docs, nlp))["ents_f"]
+
+
+def fitted(train, *, dev=None, **config):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("semicrf_ner", config=config).fit(train, dev=dev)
+    return nlp
