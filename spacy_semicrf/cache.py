@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .hashing import Ints, KeyIndex, Keys, add_keys, find_keys, with_rows
+from .arrays import with_rows
+from .hashing import Ints, KeyIndex, Keys, add_keys, find_keys
 
 Describe = Callable[[Any], tuple[NDArray, ...]]
 

@@ -54,14 +54,19 @@ def make_semicrf_ner(
 
 @registry.architectures("spacy_semicrf.Linear.v1")
 def make_linear(
-    attrs: list[str] = [],  # noqa: B006 (a config shows this default, and it is never changed)
+    attrs: list[str] = [],  # noqa: B006 (a config shows these defaults, and nothing changes them)
     document_features: bool = True,
     features: dict[str, Any] = {},  # noqa: B006
+    dictionary_features: list[str] = ["position", "tfidf"],  # noqa: B006
+    internal_dictionary: bool = False,
 ) -> Model:
-    from .features.extractor import Features
+    from .features.extractor import Features, FeatureSettings
     from .model.architecture import linear
 
-    return linear(Features(attrs=attrs, document=document_features, custom=features))
+    settings = FeatureSettings(
+        attrs, document_features, features, dictionary_features, internal_dictionary
+    )
+    return linear(Features(settings))
 
 
 @registry.misc("spacy_semicrf.AdaGrad.v1")

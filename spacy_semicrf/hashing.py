@@ -25,6 +25,18 @@ def mix(key: np.uint64, value: np.uint64) -> np.uint64:
     return key ^ (key >> _HALF)
 
 
+@kernel
+def hash_runs(values: NDArray, starts: NDArray, ends: NDArray) -> Keys:
+    """A key for each run `values[start:end]`."""
+    keys = np.empty(len(starts), np.uint64)
+    for run in range(len(keys)):
+        key = _MULTIPLIER
+        for place in range(starts[run], ends[run]):
+            key = mix(key, np.uint64(values[place]))
+        keys[run] = key
+    return keys
+
+
 class KeyIndex(NamedTuple):
     """An open-addressing hash table that numbers keys in the order of their arrival.
 
@@ -111,12 +123,3 @@ def add_keys(index: KeyIndex, queries: Keys) -> Ints:
     for i in range(len(queries)):
         numbers[i] = add_key(slots, keys, filled, queries[i])
     return numbers
-
-
-def with_rows(array: NDArray, rows: int) -> NDArray:
-    """`array` if it has that many rows, or else a copy filled up with zeros."""
-    if len(array) >= rows:
-        return array
-    grown = np.zeros((rows, *array.shape[1:]), array.dtype)
-    grown[: len(array)] = array
-    return grown

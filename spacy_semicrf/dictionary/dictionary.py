@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import concatenate_ranges
 from ..cache import RowCache
-from ..hashing import Ints, KeyIndex, Keys, add_keys, find_keys
+from ..hashing import Ints, KeyIndex, Keys, add_keys, find_keys, hash_runs
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES
 from .overlap import OverlapIndex, Queries, nearest_entries
 from .spelling import SpellingIndex, nearest_strings
-from .terms import Strings, hash_runs
+from .terms import Strings
 
 MOST_TERMS = 64
 """The most terms in an entry."""
@@ -42,10 +43,16 @@ class Phrases(NamedTuple):
 
     @classmethod
     def numbered(cls, terms: list[str], numbers: Ints, bounds: NDArray[np.int64]) -> "Phrases":
-        return cls(terms, numbers, bounds, hash_runs(*Strings.of(terms)))
+        return cls(terms, numbers, bounds, Strings.of(terms).keys())
 
     def keys(self) -> Keys:
-        return hash_runs(self.term_keys[self.numbers], self.bounds)
+        return hash_runs(self.term_keys[self.numbers], self.bounds[:-1], self.bounds[1:])
+
+    def subset(self, phrases: NDArray[np.intp]) -> "Phrases":
+        places, bounds = concatenate_ranges(self.bounds[phrases], self.bounds[phrases + 1])
+        used, numbers = np.unique(self.numbers[places], return_inverse=True)
+        terms = [self.terms[number] for number in used.tolist()]
+        return Phrases(terms, numbers.astype(np.int32), bounds.astype(np.int64), self.term_keys[used])
 
     def joined(self) -> Strings:
         """Each phrase as one string, with spaces between its terms."""

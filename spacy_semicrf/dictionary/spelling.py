@@ -167,7 +167,8 @@ def nearest_strings(index: SpellingIndex, queries: Strings, count: int) -> tuple
                 for place in listed[:passed]:
                     number = order[place]
                     string = codes[bounds[number] : bounds[number + 1]]
-                    similarity = _jaro_winkler(query, string, taken, matches)
+                    # Rounded, so that equal similarities are equal, and the earlier string wins.
+                    similarity = np.rint(_jaro_winkler(query, string, taken, matches) * 1e12) / 1e12
                     rank = count
                     while rank and (similarity, -number) > (
                         similarities[q, rank - 1],

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Keys, mix
-from ..jit import kernel
+from ..hashing import Keys, hash_runs
 
 # Accents of Latin, Greek and Cyrillic letters, the points of Hebrew and Arabic, and characters that
 # do not show. The marks of other scripts are vowels, and stay.
@@ -21,7 +20,6 @@ _STROKED = str.maketrans("øłđħı", "oldhi")
 _SEPARATORS = re.compile(
     r"""[\s\x00-\x1f\x7f-\x9f\-.,;:!?'"`()\[\]{}/\\_\u2010-\u201f«»·、。・]+"""
 )
-_SEED = np.uint64(0x13198A2E03707344)
 
 
 def terms_of(token: str) -> list[str]:
@@ -50,14 +48,5 @@ class Strings(NamedTuple):
         np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=bounds[1:])
         return cls(np.frombuffer(data, np.uint32), bounds)
 
-
-@kernel
-def hash_runs(values: NDArray, bounds: NDArray) -> Keys:
-    """A key for each run `values[bounds[i] : bounds[i + 1]]`."""
-    keys = np.empty(len(bounds) - 1, np.uint64)
-    for run in range(len(keys)):
-        key = _SEED
-        for place in range(bounds[run], bounds[run + 1]):
-            key = mix(key, np.uint64(values[place]))
-        keys[run] = key
-    return keys
+    def keys(self) -> Keys:
+        return hash_runs(self.codes, self.bounds[:-1], self.bounds[1:])

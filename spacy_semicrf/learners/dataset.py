@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.extractor import Tokens
+from ..arrays import concatenate_ranges
+from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
 from ..jit import kernel
@@ -58,9 +59,7 @@ class Dataset:
     def batches(self, size: int, random: np.random.Generator) -> Iterator[Batch]:
         """All pieces in a random order, in batches of about `size` tokens."""
         starts, ends = self.pieces[random.permutation(len(self.pieces))].T
-        bounds = np.r_[0, np.cumsum(ends - starts)].astype(np.int32)
-        positions = np.repeat(starts - bounds[:-1], ends - starts) + np.arange(bounds[-1])
-        positions = positions.astype(np.int32)
+        positions, bounds = concatenate_ranges(starts, ends)
         firsts = np.unique(bounds[:-1] // size, return_index=True)[1].tolist()
         for first, last in zip(firsts, [*firsts[1:], len(starts)], strict=False):
             own = bounds[first : last + 1]

@@ -1,7 +1,5 @@
 """Choices on held-out data: the balance of precision and recall, and the scale of confidence."""
 
-import functools
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,7 +27,7 @@ class Evaluation:
         self._features, self._weights, self._data = features, weights, data
         self._scores = token_scores(features, weights, data.tokens)
         restrict(self._scores, data.tokens.open_tags)
-        self._judge = functools.cache(self._decode_and_judge)
+        self._judged: dict[float, tuple[Segments, NDArray[np.bool_]]] = {}
 
     def f_score(self, bias: float) -> float:
         segments, right = self._judge(bias)
@@ -57,10 +55,15 @@ class Evaluation:
             steps += direction
         return usual + steps * BIAS_STEP
 
+    def _judge(self, bias: float) -> tuple[Segments, NDArray[np.bool_]]:
+        if bias not in self._judged:
+            self._judged[bias] = self._decode_and_judge(bias)
+        return self._judged[bias]
+
     def _decode_and_judge(self, bias: float) -> tuple[Segments, NDArray[np.bool_]]:
         """The candidates whose tokens are all known, and whether each is right."""
         data = self._data
-        segments = decode(self._features, self._weights, data.tokens, self._scores, bias)
+        segments = decode(self._features, self._weights, data.tokens, self._scores, Calibration(bias))
         unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
         segments = segments.where(unknown_before[segments.ends] == unknown_before[segments.starts])
         end_and_label = np.zeros((len(data.tags), 2), np.int64)

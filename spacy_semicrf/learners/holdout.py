@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from spacy.tokens import Doc
 
-from ..features.extractor import ORTHS, Features
+from ..features.extractor import Features
 from ..hashing import Ints
 from ..inference.lattice import Floats
 from ..inference.tags import UNKNOWN
@@ -40,7 +39,7 @@ class Holdout:
         tokens = data.tokens
         for owner in np.unique(tokens.owners(np.flatnonzero(held))):
             own = slice(tokens.doc_bounds[owner], tokens.doc_bounds[owner + 1])
-            key = int(tokens.attrs[own, ORTHS].sum())
+            key = int(tokens.doc_keys[owner])
             if key not in self._kept and self._size < MOST_TOKENS:
                 tags = np.where(held[own], data.tags[own], UNKNOWN).astype(np.int32)
                 self._kept[key] = tokens.docs[owner].copy(), tags
@@ -52,7 +51,7 @@ class Holdout:
         """All that has been kept."""
         docs = [doc for doc, _ in self._kept.values()]
         tags = np.concatenate([np.empty(0, np.int32), *(tags for _, tags in self._kept.values())])
-        return Dataset(features.read(docs), tags)
+        return Dataset(replace(features.read(docs), in_training=True), tags)
 
 
 def _draw_lots(data: Dataset) -> Floats:
@@ -61,6 +60,5 @@ def _draw_lots(data: Dataset) -> Floats:
     cuts = data.pieces[:, 0]
     doc_starts = doc_bounds[data.tokens.owners(cuts)]
     firsts = np.unique(doc_starts + (cuts - doc_starts) // BLOCK, return_index=True)[1]
-    bounds: NDArray = np.union1d(cuts[firsts], doc_bounds)
-    sums = np.add.reduceat(data.tokens.attrs[:, ORTHS], bounds[:-1])
-    return np.repeat((sums * np.uint64(0x9E3779B97F4A7C15)) / 2.0**64, np.diff(bounds))
+    bounds = np.union1d(cuts[firsts], doc_bounds)
+    return np.repeat(data.tokens.phrase_keys(bounds[:-1], bounds[1:]) / 2.0**64, np.diff(bounds))

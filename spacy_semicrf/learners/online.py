@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import ABSENT, KeyIndex, add_key, with_rows
+from ..arrays import with_rows
+from ..hashing import ABSENT, KeyIndex, add_key
 from ..jit import kernel
 from ..model.weights import Rows, Table, Weights
 from .objective import Gradient, TableGradient

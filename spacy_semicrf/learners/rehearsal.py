@@ -19,8 +19,7 @@ class Rehearsal:
 
     def __init__(self, start: Tagger) -> None:
         self._start = start
-        is_trained = start.weights.tokens.keys.size > 0
-        self._unseen = set(range(1, start.weights.n_labels) if is_trained else ())
+        self._unseen = set(range(1, start.weights.n_labels) if start.is_trained else ())
 
     def complete(self, data: Dataset) -> Dataset:
         if self._unseen:
@@ -30,7 +29,7 @@ class Rehearsal:
         start, tokens = self._start, data.tokens
         scores = token_scores(start.features, start.weights, tokens)
         restrict(scores, np.where(data.tags == OUTSIDE, tokens.open_tags, np.int32(OUTSIDE)))
-        found = decode(start.features, start.weights, tokens, scores, start.calibration.bias)
+        found = decode(start.features, start.weights, tokens, scores, start.calibration)
         found = found.where(found.chosen & np.isin(found.labels, list(self._unseen)))
         tags = data.tags.copy()
         for first, end, label in np.column_stack(found[:3]).tolist():

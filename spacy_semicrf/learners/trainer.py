@@ -1,6 +1,6 @@
 """The one implementation of training, behind both `fit` and `update`."""
 
-from collections.abc import Callable
+from typing import Protocol
 
 from ..features.extractor import Features
 from ..model.tagger import Tagger
@@ -16,6 +16,20 @@ NOISE = 2
 
 FEWEST_TOKENS = 200_000
 """`fit` does not stop early before it has learnt from this many tokens: that takes a second."""
+
+
+class Progress(Protocol):
+    def report(self, loss: float, score: float, most_left: int) -> None:
+        """Take note of an epoch, after which at most `most_left` follow."""
+
+
+class Training(Protocol):
+    """A model in training. `Trainer` describes the methods."""
+
+    def widen(self, n_labels: int) -> None: ...
+    def learn(self, data: Dataset) -> float: ...
+    def tagger(self) -> tuple[Tagger, Evaluation]: ...
+    def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]: ...
 
 
 class Trainer:
@@ -61,18 +75,19 @@ class Trainer:
             return self._held_out.dataset(self._features)
         return self._rehearsal.complete(self._held_out)
 
-    def tagger(self) -> Tagger:
-        """The model as it stands."""
+    def tagger(self) -> tuple[Tagger, Evaluation]:
+        """The model as it stands, and the latest evaluation on held-out data."""
         # A pipeline may predict after every update, and the calibration moves slowly.
-        if self._learnt > 1.1 * self._calibrated:
-            evaluation = Evaluation(self._features, self._twin.weights(), self.held_out())
-            self._calibration, self._calibrated = evaluation.calibrate(self._usual), self._learnt
-        return Tagger(self._features, self._run.weights(), self._calibration)
+        if self._learnt >= 1.1 * self._calibrated:
+            self._evaluation = Evaluation(self._features, self._twin.weights(), self.held_out())
+            self._calibration = self._evaluation.calibrate(self._usual)
+            self._calibrated = self._learnt
+        return Tagger(self._features, self._run.weights(), self._calibration), self._evaluation
 
-    def fit(self, data: Dataset, report: Callable[[float, float], None]) -> tuple[Tagger, Tagger]:
-        """Make passes over `data` while the held-out score rises, reporting each loss and score.
+    def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]:
+        """Make passes over `data` while the held-out score rises.
 
-        Returns the model of the best pass, and the one to score on `held_out()`.
+        Returns the model of the best pass, the one to score on held-out data, and its evaluation.
         """
         data = self._rehearsal.complete(data)
         best, waited = -1.0, 0
@@ -86,7 +101,7 @@ class Trainer:
             if epoch & (epoch + 1) == 0:
                 bias = evaluation.calibrate(self._usual).bias
             score = evaluation.f_score(bias)
-            report(loss, score)
+            progress.report(loss, score, self._learner.max_epochs - epoch - 1)
             best, waited = (score, 0) if score > best else (best, waited + 1)
             # A later pass has the steadier weights, so it is kept unless it is clearly worse.
             if (best - score) * len(held_out.entities) <= NOISE:
@@ -96,6 +111,5 @@ class Trainer:
                 break
         weights, twin, evaluation = kept
         calibration = evaluation.calibrate(self._usual)
-        return Tagger(self._features, weights, calibration), Tagger(
-            self._features, twin, calibration
-        )
+        tagger, judged = (Tagger(self._features, own, calibration) for own in (weights, twin))
+        return tagger, judged, evaluation

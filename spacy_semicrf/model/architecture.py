@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from spacy.tokens import Doc
 from thinc.api import Model
 
-from ..features.extractor import Features, Tokens
+from ..features.extractor import Features
+from ..features.tokens import Tokens
 from ..inference.tags import TokenScores
 
 Architecture = Model[Sequence[Doc], tuple[Tokens, TokenScores]]

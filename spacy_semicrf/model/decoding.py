@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.extractor import Features, Tokens
+from ..features.extractor import Features
+from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.arcs import make_arcs, score_arcs
 from ..inference.candidates import likely_segments, tag_chain
 from ..inference.lattice import Floats, best_path, marginals
 from ..inference.tags import FIRST, ONLY, TokenScores
+from .calibration import Calibration
 from .weights import Weights, to_token_scores
 
 FLOOR = 1e-3
@@ -42,10 +44,10 @@ def token_scores(features: Features, weights: Weights, tokens: Tokens) -> TokenS
 
 
 def decode(
-    features: Features, weights: Weights, tokens: Tokens, scores: TokenScores, bias: float
+    features: Features, weights: Weights, tokens: Tokens, scores: TokenScores, choices: Calibration
 ) -> Segments:
-    """Find the entities. `bias` is added to each one's score: more trades precision for recall."""
-    if bias:
+    """Find the entities."""
+    if bias := choices.bias:
         offsets = np.zeros(scores.shape[1:], np.float32)
         offsets[1:, FIRST] = offsets[1:, ONLY] = bias
         scores = scores + offsets

@@ -6,7 +6,8 @@ import numpy as np
 from spacy.tokens import Doc
 
 from ..features.defaults import WINDOW
-from ..features.extractor import LEXICON_BYTES, Features, Tokens
+from ..features.extractor import LEXICON_BYTES, Features
+from ..features.tokens import Tokens
 from ..cache import RowCache
 from ..features.templates import EDGE, Templates, make_keys, parse_atoms
 from ..hashing import Ints, Keys
@@ -38,6 +39,10 @@ class Tagger:
             templates.atoms[:, 2] = 0
         self._edge = self._word_rows(np.full((1, len(features.word_columns)), EDGE))
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
+
+    @property
+    def is_trained(self) -> bool:
+        return self.weights.tokens.keys.size > 0
 
     def score_tokens(self, docs: Sequence[Doc]) -> tuple[Tokens, TokenScores]:
         tokens = self.features.read(docs, self._lexicon)

@@ -12,6 +12,8 @@ from ..jit import kernel
 
 Rows = NDArray[np.float32]
 
+_RARE = -1.0  # The transition to a label of which nothing is known yet.
+
 
 class Table(NamedTuple):
     """Rows of weights by feature key. Keys are stored whole, so features do not collide."""
@@ -48,7 +50,7 @@ class Weights(NamedTuple):
     def empty(cls, n_labels: int) -> "Weights":
         """Weights that find no entity."""
         transitions = np.zeros((n_labels + 1, n_labels + 1))
-        transitions[:, 1:-1] = -1.0
+        transitions[:, 1:-1] = _RARE
         return cls(Table.empty(n_labels * ROLES), Table.empty(n_labels), transitions)
 
     @property
@@ -56,13 +58,14 @@ class Weights(NamedTuple):
         return len(self.transitions) - 1
 
     def widened(self, n_labels: int) -> "Weights":
-        """A copy with zeros for the labels that it lacks."""
+        """A copy with room for more labels."""
         extra = n_labels - self.n_labels
         places = [self.n_labels] * extra
+        transitions = np.insert(self.transitions, places, 0.0, axis=0)
         return Weights(
             Table(self.tokens.keys, np.pad(self.tokens.rows, ((0, 0), (0, extra * ROLES)))),
             Table(self.segments.keys, np.pad(self.segments.rows, ((0, 0), (0, extra)))),
-            np.insert(np.insert(self.transitions, places, 0.0, axis=0), places, 0.0, axis=1),
+            np.insert(transitions, places, _RARE, axis=1),
         )
 
 

@@ -9,7 +9,7 @@ from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.strings import get_string_id
 from spacy.tokens import Doc, Span
 
-from ..features.extractor import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
+from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
 from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
 from ..inference.tags import OUTSIDE
@@ -22,20 +22,30 @@ LEAST_RIVAL = 0.05
 """A segment that is no entity is still listed in the span group if its confidence reaches this."""
 
 
+class Group(NamedTuple):
+    """One span group of each Doc of a batch.
+
+    bounds: (Docs + 1,) where each Doc's spans start.
+    places: each span's start and end in its Doc.
+    record: the spans' labels and their extensions' values.
+    """
+
+    key: str
+    bounds: list[int]
+    places: list[list[int]]
+    record: extensions.Record
+
+
 class Prediction(NamedTuple):
     """A batch's entities.
 
+    doc_bounds: (Docs + 1,) where each Doc's tokens start.
     marks: (tokens, 2) ENT_IOB and ENT_TYPE.
-    token_bounds, span_bounds: (Docs + 1,) where each Doc's tokens and spans start.
-    spans: the start and end in its Doc, and the label, of each entity and rival.
-    record: their extensions' values.
     """
 
+    doc_bounds: Ints
     marks: Keys
-    token_bounds: list[int]
-    span_bounds: list[int]
-    spans: list[list[int]]
-    record: extensions.Record
+    groups: list[Group]
 
 
 @kernel
@@ -61,9 +71,9 @@ def _place(
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], Ints]:
     """Write the chosen segments to `marks`, and find all segments' places in their Docs.
 
-    Returns their token offsets and labels, their character offsets, and each Doc's first segment.
+    Returns their token offsets, their character offsets, and each Doc's first segment.
     """
-    spans = np.empty((len(segments.starts), 3), np.int64)
+    spans = np.empty((len(segments.starts), 2), np.int64)
     characters = np.empty((2, len(spans)), np.int64)
     bounds = np.empty(len(doc_bounds), np.int32)
     s = bounds[0] = 0
@@ -71,7 +81,6 @@ def _place(
         while s < len(spans) and segments.starts[s] < doc_bounds[doc + 1]:
             start, end, label = segments.starts[s], segments.ends[s], segments.labels[s] - 1
             spans[s, 0], spans[s, 1] = start - doc_bounds[doc], end - doc_bounds[doc]
-            spans[s, 2] = label
             characters[0, s] = attrs[start, OFFSETS]
             characters[1, s] = attrs[end - 1, OFFSETS] + attrs[end - 1, LENGTHS]
             for token in range(start, end if segments.chosen[s] else start):
@@ -89,39 +98,43 @@ def listed(segments: Segments, confidences: Floats, threshold: float) -> Segment
     return segments.where(chosen | (confidences >= LEAST_RIVAL))
 
 
-def make_prediction(
-    tokens: Tokens, marks: Keys, segments: Segments, labels: Sequence[str]
-) -> Prediction:
+def place(
+    key: str, tokens: Tokens, segments: Segments, labels: Sequence[str], marks: Keys
+) -> Group:
+    """Write the chosen segments to `marks`, and make a span group of all segments."""
     types = np.array([get_string_id(label) for label in labels], np.uint64)
     spans, characters, bounds = _place(segments, types, tokens.attrs, tokens.doc_bounds, marks)
     record = {
         extensions.STARTS: characters[0].tolist(),
         extensions.ENDS: characters[1].tolist(),
-        extensions.LABELS: [labels[label] for label in spans[:, 2].tolist()],
+        extensions.LABELS: [labels[label - 1] for label in segments.labels.tolist()],
         extensions.SCORES: segments.probabilities.tolist(),
     }
-    places = spans[:, :2].tolist()
-    return Prediction(marks, tokens.doc_bounds.tolist(), bounds.tolist(), places, record)
+    return Group(key, bounds.tolist(), spans.tolist(), record)
 
 
-def write_prediction(
-    docs: Sequence[Doc], prediction: Prediction, key: str, *, overwrite: bool, with_spans: bool
+def write(
+    docs: Sequence[Doc], prediction: Prediction, *, overwrite: bool, with_spans: bool
 ) -> None:
-    """Set `doc.ents` and the span group. Without `with_spans` the group has its attrs alone."""
-    marks, token_bounds, span_bounds, places, record = prediction
-    attrs = [ENT_IOB, ENT_TYPE]
+    """Set `doc.ents` and the span groups. Without `with_spans` a group has its attrs alone."""
+    attrs, marks, bounds = [ENT_IOB, ENT_TYPE], prediction.marks, prediction.doc_bounds.tolist()
     if overwrite:
         attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.pad(marks, ((0, 0), (0, 2)))
+    labels = {label for group in prediction.groups for label in group.record[extensions.LABELS]}
+    for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
+        for label in labels:
+            vocab.strings.add(label, allow_transient=False)
     for i, doc in enumerate(docs):
-        doc.from_array(attrs, marks[token_bounds[i] : token_bounds[i + 1]])
-        own = slice(span_bounds[i], span_bounds[i + 1])
-        values = {name: column[own] for name, column in record.items()}
-        merged = None if overwrite else extensions.merged(doc, key, values)
-        if not with_spans:
-            spans = []
-        elif merged:
-            spans = extensions.spans_of(doc, merged)
-        else:
-            pairs = zip(places[own], values[extensions.LABELS], strict=True)
-            spans = [Span(doc, start, end, label) for (start, end), label in pairs]
-        extensions.set_group(doc, key, merged or values, spans)
+        doc.from_array(attrs, marks[bounds[i] : bounds[i + 1]])
+        for key, span_bounds, places, record in prediction.groups:
+            own = slice(span_bounds[i], span_bounds[i + 1])
+            values = {name: column[own] for name, column in record.items()}
+            merged = None if overwrite else extensions.merged(doc, key, values)
+            if not with_spans:
+                spans = []
+            elif merged:
+                spans = extensions.spans_of(doc, merged)
+            else:
+                pairs = zip(places[own], values[extensions.LABELS], strict=True)
+                spans = [Span(doc, start, end, label) for (start, end), label in pairs]
+            extensions.set_group(doc, key, merged or values, spans)

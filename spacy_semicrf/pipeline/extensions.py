@@ -13,8 +13,8 @@ from spacy.tokens import Doc, Span, SpanGroup
 STARTS, ENDS, LABELS = PLACE = ("semicrf_start_chars", "semicrf_end_chars", "semicrf_labels")
 """The attrs that say which span each value is for, sorted. They outlive a retokenisation."""
 
-SCORES = "scores"
-EXTENSIONS = {"semicrf_confidence": SCORES}
+SCORES, MATCHES = "scores", "semicrf_matches"
+EXTENSIONS = {"semicrf_confidence": SCORES, "semicrf_match": MATCHES}
 
 Record = dict[str, list[Any]]
 """Lists of one length: PLACE, and the values of some extensions."""

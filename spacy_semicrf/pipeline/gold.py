@@ -9,7 +9,7 @@ from spacy.strings import get_string_id
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from ..features.extractor import ORTHS, Tokens
+from ..features.tokens import Tokens
 from ..hashing import Ints, Keys
 from ..inference.tags import BLANK, FIRST, ONLY, OUTSIDE, ROLES, role_of
 from ..jit import kernel
@@ -56,7 +56,7 @@ class GoldReader:
             examples, tokens.doc_bounds[:-1], tokens.doc_bounds[1:], strict=True
         ):
             reference = example.reference.to_array([ENT_IOB, ENT_TYPE, ORTH])
-            if np.array_equal(reference[:, 2], tokens.attrs[start:end, ORTHS]):
+            if np.array_equal(reference[:, 2], tokens.orths[start:end]):
                 marks[start:end] = reference[:, :2]
             elif end > start:
                 marks[start:end] = _aligned_marks(example, misaligned)
@@ -152,11 +152,14 @@ def _write_tags(iobs: Ints, labels: Ints, sentences: Ints, tags: Ints) -> Ints:
     return split[:n_split]
 
 
-def as_reference(doc: Doc, tags: Ints, labels: Sequence[str]) -> Doc:
-    """A copy of a Doc whose entity annotation is `tags`."""
-    strings = doc.vocab.strings
-    types = np.array([0, *(strings.add(label) for label in labels)], np.uint64)
+def as_examples(data: Dataset, labels: Sequence[str]) -> list[Example]:
+    """Examples of a dataset's Docs, whose references know what its tags know."""
+    tags, tokens = data.tags, data.tokens
+    types = np.array([0, *map(get_string_id, labels)], np.uint64)
     iobs = np.where(np.isin(tags % ROLES, (FIRST, ONLY)), IOB_BEGIN, IOB_INSIDE)
     iobs = np.select([tags < 0, tags == OUTSIDE], [IOB_MISSING, IOB_OUTSIDE], iobs)
     marks = np.column_stack([iobs.astype(np.uint64), types[np.maximum(tags, 0) // ROLES]])
-    return doc.copy().from_array([ENT_IOB, ENT_TYPE], marks)
+    return [
+        Example(doc, doc.copy().from_array([ENT_IOB, ENT_TYPE], own))
+        for doc, own in zip(tokens.docs, np.split(marks, tokens.doc_bounds[1:]), strict=False)
+    ]

@@ -4,18 +4,21 @@ from tqdm import tqdm
 
 
 class Progress(tqdm):
+    """Counts epochs. How many there will be depends on when the held-out score stops rising."""
+
     # tqdm's monitor is a thread that outlives the bar, and spaCy forks.
     monitor_interval = 0
 
-    def __init__(self, name: str, max_epochs: int) -> None:
+    def __init__(self, name: str) -> None:
         preparing = "reading; the first run on a machine also compiles"
-        super().__init__(desc=name, total=max_epochs, unit="epoch", postfix=preparing)
+        super().__init__(desc=name, unit="epoch", postfix=preparing)
 
-    def report(self, loss: float, score: float) -> None:
+    def report(self, loss: float, score: float, most_left: int) -> None:
+        self.total = self.n + 1 + most_left
         self.set_postfix_str(f"loss {loss:.1f}, held-out F1 {100 * score:.1f}", refresh=False)
         self.update()
 
     def close(self) -> None:
         # Stopping early is finishing, not failing.
-        self.total = self.n or self.total
+        self.total = self.n
         super().close()

@@ -8,12 +8,13 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.extractor import Features
+from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..features.extractor import Features, FeatureSettings
 from ..hashing import KeyIndex
 from ..inference.tags import ROLES
 from ..model.calibration import Calibration
@@ -23,66 +24,109 @@ from ..model.weights import Table, Weights
 FORMAT = 1
 FILE_NAME = "model.npz"
 
+Archive = Mapping[str, NDArray]
+
+
+class Saved(NamedTuple):
+    labels: list[str]
+    features: Features
+    tagger: Tagger | None
+
 
 def dump(labels: Sequence[str], features: Features, tagger: Tagger | None) -> bytes:
-    meta: dict[str, Any] = {"format": FORMAT, "labels": labels, "features": features.signature}
+    dictionaries = features.lists.dictionaries
+    meta: dict[str, Any] = {"format": FORMAT, "labels": labels, "dictionaries": list(dictionaries)}
     arrays: dict[str, Any] = {}
+    for number, dictionary in enumerate(dictionaries.values()):
+        phrases = dictionary.phrases
+        texts = {"names": dictionary.names, "ids": dictionary.ids, "terms": phrases.terms}
+        arrays[f"dictionary{number}_texts"] = _json_array(texts)
+        arrays[f"dictionary{number}_terms"] = phrases.numbers
+        arrays[f"dictionary{number}_sizes"] = np.diff(phrases.bounds).astype(np.uint8)
+        if dictionary.owners.any():
+            arrays[f"dictionary{number}_owners"] = dictionary.owners
     if tagger is not None:
+        meta["features"] = features.settings.signature()
         meta["calibration"] = tagger.calibration._asdict()
         arrays["transitions"] = tagger.weights.transitions
         for name, table in ("token", tagger.weights.tokens), ("segment", tagger.weights.segments):
             arrays[f"{name}_keys"], arrays[f"{name}_rows"] = table.keys.keys, table.rows
     archive = io.BytesIO()
-    np.savez(archive, meta=np.frombuffer(json.dumps(meta).encode(), np.uint8), **arrays)
+    np.savez(archive, meta=_json_array(meta), **arrays)
     return archive.getvalue()
 
 
-def load(data: bytes, features: Features, source: str) -> tuple[list[str], Tagger | None]:
-    """The labels and the model in `data`. `source` names it in errors."""
+def load(data: bytes, settings: FeatureSettings, source: str) -> Saved:
+    """Read what `dump` wrote. `source` names it in errors."""
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            meta = json.loads(archive["meta"].tobytes())
-            if meta["format"] > FORMAT:
-                raise _Unusable(
-                    f"{source} was saved in format {meta['format']}, and this version of "
-                    f"spacy-semicrf reads formats up to {FORMAT}. Upgrade spacy-semicrf."
-                )
-            labels = [str(label) for label in meta["labels"]]
-            if "calibration" not in meta:
-                return labels, None
-            if meta["features"] != features.signature:
-                raise _Unusable(
-                    f"{source} was trained with the features {meta['features']}, but the config "
-                    f"gives {features.signature}. Restore the component's [model] block, or train "
-                    "again."
-                )
-            calibration = Calibration(**{k: float(v) for k, v in meta["calibration"].items()})
-            # Labels that were added after training have no weights yet.
-            n_labels = min(len(labels) + 1, len(archive["transitions"]) - 1)
-            return labels, Tagger(features, _weights(archive, max(n_labels, 2)), calibration)
+            return _load(archive, settings)
     except _Unusable as error:
-        raise ValueError(str(error)) from None
-    except (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise ValueError(f"{source} {error}") from None
+    except (zipfile.BadZipFile, EOFError, LookupError, TypeError, ValueError, RuntimeError) as error:
         raise ValueError(
             f"{source} is cut short or damaged. Copy the model again, or train it again."
         ) from error
+
+
+def _load(archive: Archive, settings: FeatureSettings) -> Saved:
+    meta = json.loads(archive["meta"].tobytes())
+    if meta["format"] > FORMAT:
+        raise _Unusable(
+            f"was saved in format {meta['format']}, and this version of spacy-semicrf reads "
+            f"formats up to {FORMAT}. Upgrade spacy-semicrf."
+        )
+    labels = [str(label) for label in meta["labels"]]
+    names = enumerate(meta["dictionaries"])
+    features = Features(settings, {name: _dictionary(archive, f"dictionary{n}") for n, name in names})
+    if "calibration" not in meta:
+        return Saved(labels, features, None)
+    if meta["features"] != settings.signature():
+        raise _Unusable(
+            f"was trained with the features {meta['features']}, but the config gives "
+            f"{settings.signature()}. Restore the component's [model] block, or train again."
+        )
+    calibration = Calibration(**{key: float(value) for key, value in meta["calibration"].items()})
+    # Labels that were added after training have no weights yet.
+    n_labels = max(min(len(labels) + 1, len(archive["transitions"]) - 1), 2)
+    return Saved(labels, features, Tagger(features, _weights(archive, n_labels), calibration))
 
 
 class _Unusable(Exception):
     """The file is whole, but not for this reader."""
 
 
-def _weights(archive: Mapping[str, NDArray], n_labels: int) -> Weights:
-    def checked(name: str, dtype: type, *shape: int) -> NDArray:
-        # The kernels check no bounds, so nothing of another shape may reach them.
-        array = np.ascontiguousarray(archive[name], dtype)
-        if (shape and array.shape != shape) or not np.isfinite(array).all():
-            raise ValueError(f"the array {name} is wrong")
-        return array
+def _json_array(value: Any) -> NDArray[np.uint8]:
+    return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
 
+
+def _checked(archive: Archive, name: str, dtype: type, *shape: int) -> NDArray:
+    """The kernels check no bounds, so no array of a wrong shape may reach them."""
+    array = np.ascontiguousarray(archive[name], dtype)
+    if array.shape != (shape or (array.size,)) or not np.isfinite(array).all():
+        raise ValueError(f"The array {name} is wrong.")
+    return array
+
+
+def _weights(archive: Archive, n_labels: int) -> Weights:
     def table(name: str, width: int) -> Table:
-        keys = checked(f"{name}_keys", np.uint64).ravel()
-        return Table(KeyIndex.of(keys), checked(f"{name}_rows", np.float32, len(keys), width))
+        keys = _checked(archive, f"{name}_keys", np.uint64)
+        rows = _checked(archive, f"{name}_rows", np.float32, len(keys), width)
+        return Table(KeyIndex.of(keys), rows)
 
-    transitions = checked("transitions", np.float64, n_labels + 1, n_labels + 1)
+    transitions = _checked(archive, "transitions", np.float64, n_labels + 1, n_labels + 1)
     return Weights(table("token", n_labels * ROLES), table("segment", n_labels), transitions)
+
+
+def _dictionary(archive: Archive, name: str) -> Dictionary:
+    texts = json.loads(archive[f"{name}_texts"].tobytes())
+    names, ids, terms = texts["names"], texts["ids"], texts["terms"]
+    sizes = _checked(archive, f"{name}_sizes", np.int64, len(names))
+    numbers = _checked(archive, f"{name}_terms", np.int32, sizes.sum())
+    has_owners = f"{name}_owners" in archive
+    owners = _checked(archive, f"{name}_owners", np.uint64, len(names)) if has_owners else None
+    in_range = 0 <= numbers.min() <= numbers.max() < len(terms) and sizes.min() > 0
+    if not in_range or sizes.max() > MOST_TERMS or len(ids) != len(names) or not all(terms):
+        raise ValueError(f"The arrays of {name} are wrong.")
+    phrases = Phrases.numbered(terms, numbers, np.r_[0, sizes.cumsum()])
+    return Dictionary(names, ids, phrases, owners)

@@ -11,13 +11,13 @@ from spacy.tokens import Span
 
 from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
 from spacy_semicrf.cache import RowCache
-from spacy_semicrf.features.extractor import Features
+from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.features.templates import EDGE, LONGEST_PHRASE, Templates
 from spacy_semicrf.features.words import WORD_COLUMNS, describe_words
 from spacy_semicrf.hashing import KeyIndex, add_keys, find_keys
 from spacy_semicrf.model.weights import to_token_scores
 
-FEATURES = Features(attrs=[], document=True, custom={})
+FEATURES = Features(FeatureSettings())
 
 
 def assert_same_groups(keys, values):

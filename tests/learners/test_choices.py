@@ -5,13 +5,13 @@ from spacy.attrs import ENT_IOB, ENT_TYPE
 from spacy.lang.en import English
 from spacy.tokens import Doc
 
-from spacy_semicrf.features.extractor import Features
+from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.learners.evaluation import Evaluation, _platt
 from spacy_semicrf.learners.holdout import Holdout
 from spacy_semicrf.model.calibration import Calibration, sigmoid
 from spacy_semicrf.pipeline.gold import GoldReader
 
-FEATURES = Features(attrs=[], document=True, custom={})
+FEATURES = Features(FeatureSettings())
 NLP = English()
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from samples import examples, marked
 from spacy.lang.en import English
 
-from spacy_semicrf.features.extractor import Features
+from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.hashing import KeyIndex
 from spacy_semicrf.inference.tags import ROLES, UNKNOWN
 from spacy_semicrf.learners.dataset import Dataset
@@ -15,7 +15,7 @@ from spacy_semicrf.learners.online import AveragedWeights
 from spacy_semicrf.model.weights import Table, Weights, to_token_scores
 from spacy_semicrf.pipeline.gold import GoldReader
 
-FEATURES = Features(attrs=[], document=True, custom={})
+FEATURES = Features(FeatureSettings())
 NLP = English()
 DOCS = [marked("[Ann Lee]A met [Bo]B | [Bo Di Do]B left"), marked("[Ann]A \n sat")]
 

@@ -1,0 +1,23 @@
+"""Two things that NumPy lacks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .hashing import Ints
+
+
+def with_rows(array: NDArray, rows: int) -> NDArray:
+    """`array` if it has that many rows, or else a copy filled up with zeros."""
+    if len(array) >= rows:
+        return array
+    grown = np.zeros((rows, *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+def concatenate_ranges(starts: NDArray, ends: NDArray) -> tuple[Ints, Ints]:
+    """All the ranges [start, end), end to end, and where each begins and the last ends in that."""
+    sizes = ends - starts
+    bounds = np.zeros(len(sizes) + 1, np.int32)
+    sizes.cumsum(out=bounds[1:])
+    return ((starts - bounds[:-1]).repeat(sizes) + np.arange(bounds[-1])).astype(np.int32), bounds

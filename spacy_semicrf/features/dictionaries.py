@@ -1,0 +1,161 @@
+"""Dictionaries as evidence about words and segments (Cohen and Sarawagi 2004, 2.6 and 3.1)."""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.strings import hash_string
+
+from ..cache import RowCache
+from ..dictionary.dictionary import MOST_TERMS, SIMILARITIES, Dictionary, Phrases
+from ..dictionary.terms import terms_of
+from ..hashing import ABSENT, Ints, Keys, mix
+from ..inference.lattice import Floats
+from ..inference.tags import ONLY
+from ..jit import kernel
+from . import defaults
+from .tokens import Tokens
+
+WORD_FEATURES = ("position", "nearest_word")
+KINDS = (*WORD_FEATURES, *SIMILARITIES)
+INTERNAL = "(internal)"
+"""The name of the dictionary of training entities, whose ids are their labels."""
+
+_LEVELS = np.array([0.49, 0.65, 0.8, 0.9, 0.95, 0.9999])
+_NEAREST_INEXACT = 0.99
+_CACHE_BYTES = 8 << 20
+X=dict(we=1,se=2,wt=["{c}[0] case[0]","{c}[-1]","{c}[1]"],pos=0,seg=1)
+
+
+class DictionaryFeatures:
+    """Some dictionaries, by name, and the kinds of evidence taken from them. It never changes."""
+
+    def __init__(self, kinds: Sequence[str], dictionaries: Mapping[str, Dictionary]) -> None:
+        self.kinds = [kind for kind in KINDS if kind in kinds]
+        self.dictionaries = dict(dictionaries)
+        self.users = {name: d for name, d in dictionaries.items() if name != INTERNAL}
+        self._of_words = [(n, k) for n in self.users for k in self.kinds if k in WORD_FEATURES]
+        self._of_segments = [(n, k) for n in self.users for k in self.kinds if k in SIMILARITIES]
+        if INTERNAL in dictionaries:
+            self._of_segments.append((INTERNAL, "tfidf"))
+        self.word_columns = [f"{kind}:{hash_string(name)}" for name, kind in self._of_words]
+        self._salts = np.array([hash_string(f"{k}:{n}") for n, k in self._of_segments], np.uint64)
+        self._segment_cache = RowCache(self._describe_segments, _CACHE_BYTES)
+        self._match_cache = RowCache(self._find_matches, _CACHE_BYTES)
+
+    @property
+    def token_templates(self) -> list[str]:
+        return [t.format(c=c) for c in self.word_columns for t in X['wt']]*X['we']
+
+    def describe_words(self, words: Sequence[str]) -> list[Keys]:
+        """The values of `word_columns` for each word, which go by the word's last term."""
+        if not self._of_words:
+            return []
+        phrases = Phrases.of([terms_of(word)[-1:] or [" "] for word in words])
+        columns = []
+        for name, kind in self._of_words:
+            dictionary = self.dictionaries[name]
+            if kind == "position":
+                values = _positions(dictionary, dictionary.find_terms(phrases))
+            else:
+                close, closeness = dictionary.close_terms(phrases)
+                values = _positions(dictionary, close[:, 0]) * 8 + _level(closeness[:, 0])
+            columns.append(values[phrases.numbers].astype(np.uint64))
+        return columns
+
+    def segment_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[Keys]:
+        """The keys of the segments [start, end), as some arrays of (segments, features)."""
+        if not self._of_segments:
+            return []
+        keys = tokens.phrase_keys(starts, ends)
+        askers = np.zeros(len(starts), np.uint64)
+        if tokens.in_training and INTERNAL in self.dictionaries:
+            askers = tokens.doc_keys[tokens.owners(starts)]
+
+        def fetch(places: NDArray[np.intp]) -> tuple[Phrases, Keys]:
+            return phrases_of(tokens, starts[places], ends[places]), askers[places]
+
+        rows, (values,) = self._segment_cache.look_up(keys + askers, fetch)
+        return [_keys(self._salts, values, rows, starts, ends, X['seg'])] * X['se']
+
+    def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[dict[str, Any] | None]:
+        """For each segment the nearest entry of the users' dictionaries, if one is near."""
+
+        def fetch(places: NDArray[np.intp]) -> Phrases:
+            return phrases_of(tokens, starts[places], ends[places])
+
+        rows, arrays = self._match_cache.look_up(tokens.phrase_keys(starts, ends), fetch)
+        names, dictionaries = list(self.users), list(self.users.values())
+        return [
+            {
+                "dictionary": names[number],
+                "entry": dictionaries[number].names[entry],
+                "id": dictionaries[number].ids[entry],
+                "similarity": similarity,
+            }
+            if entry >= 0
+            else None
+            for number, entry, similarity in zip(*(a[rows].tolist() for a in arrays), strict=True)
+        ]
+
+    def _describe_segments(self, asked: tuple[Phrases, Keys]) -> tuple[Keys]:
+        phrases, askers = asked
+        values = np.empty((len(askers), len(self._of_segments)), np.uint64)
+        for column, (name, kind) in enumerate(self._of_segments):
+            dictionary = self.dictionaries[name]
+            entries, similarities = dictionary.nearest(phrases, kind, askers)
+            values[:, column] = _level(similarities) + 1
+            if name == INTERNAL:
+                labels = [dictionary.ids[entry] if entry >= 0 else "" for entry in entries.tolist()]
+                values[:, column] += np.array(list(map(hash_string, labels)), np.uint64)
+        return (values,)
+
+    def _find_matches(self, phrases: Phrases) -> tuple[NDArray[np.intp], Ints, Floats]:
+        """An entry with the same terms in the same order scores 1, and any other its SoftTFIDF."""
+        exact = [dictionary.nearest(phrases, "exact") for dictionary in self.users.values()]
+        entries, similarities = (np.stack(arrays) for arrays in zip(*exact, strict=True))
+        inexact = np.flatnonzero(~similarities.any(axis=0))
+        rest = phrases.subset(inexact)
+        for number, dictionary in enumerate(self.users.values()):
+            entries[number, inexact], scores = dictionary.nearest(rest, "soft_tfidf")
+            similarities[number, inexact] = np.minimum(scores, _NEAREST_INEXACT).round(6)
+        best = similarities.argmax(axis=0), np.arange(entries.shape[1])
+        return best[0], entries[best], similarities[best]
+
+
+def phrases_of(tokens: Tokens, starts: Ints, ends: Ints) -> Phrases:
+    """The terms of segments. One with more than any entry could match is given none."""
+    phrases = [
+        list(chain.from_iterable(map(terms_of, words))) for words in tokens.words_of(starts, ends)
+    ]
+    return Phrases.of([terms if len(terms) <= 2 * MOST_TERMS else [] for terms in phrases])
+
+
+def _level(similarities: Floats) -> NDArray[np.intp]:
+    return _LEVELS.searchsorted(similarities)
+
+
+def _positions(dictionary: Dictionary, terms: Ints) -> NDArray[np.int64]:
+    """A number for where terms usually stand in entries and how often, or 1 for no term."""
+    counts = dictionary.role_counts[terms]
+    often = np.searchsorted([2, 5, 30], counts.sum(axis=1), "right")
+    if X['pos']==1: often=often*0
+    if X['pos']==2: return np.where(terms<0,1,2+((counts>0)*[1,2,4,8]).sum(1))
+    return np.where(terms < 0, 1, 2 + counts.argmax(axis=1) + 4 * (counts[:, ONLY] > 0) + 8 * often)
+
+
+@kernel
+def _keys(salts: Keys, values: Keys, rows: Ints, starts: Ints, ends: Ints, mode: int) -> Keys:
+    """Each value by itself, and with the segment's length: a longer match says more."""
+    keys = np.empty((len(rows), 2 * len(salts)), np.uint64)
+    for segment in range(len(rows)):
+        length = np.uint64(min(ends[segment] - starts[segment], 3))
+        for column in range(len(salts)):
+            key = mix(salts[column], values[rows[segment], column])
+            if mode==2 and values[rows[segment], column]==1:
+                keys[segment, 2 * column]= keys[segment, 2 * column + 1] = ABSENT
+                continue
+            keys[segment, 2 * column], keys[segment, 2 * column + 1] = key, mix(key, length)
+    return keys

@@ -1,0 +1,113 @@
+"""Making dictionaries: from users' sources with the pipeline's tokenizer, and from training data."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from spacy.attrs import IDX, ORTH
+from spacy.tokenizer import Tokenizer
+from spacy.tokens import Doc
+from spacy.util import minibatch
+from spacy.vocab import Vocab
+
+from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..dictionary.sources import Source, read_entries
+from ..dictionary.terms import terms_of
+from ..features.dictionaries import INTERNAL
+from ..learners.dataset import Dataset
+
+MOST_CHARACTERS = 500
+
+
+def configured_sources(setting: Any) -> dict[str, Source]:
+    """The sources by name that `initialize` is given: a table of them, a file or a folder."""
+    if isinstance(setting, Mapping):
+        return dict(setting)
+    if setting in (None, "none"):
+        return {}
+    path = Path(setting)
+    files = [path]
+    if path.is_dir():
+        files = sorted(f for f in path.iterdir() if f.is_file() and not f.name.startswith("."))
+    sources: dict[str, Source] = {file.stem: file for file in files}
+    if not files or len(sources) < len(files):
+        raise ValueError(
+            f"{path} holds no dictionaries, or two of one name. Put one file for each in it, with "
+            "names that differ before the extension."
+        )
+    return sources
+
+
+def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) -> Dictionary:
+    if not isinstance(name, str) or name in ("", INTERNAL):
+        raise ValueError(f"A dictionary cannot be named {name!r}. Give it a name such as 'drugs'.")
+    place = str(source) if isinstance(source, str | Path) else f"The dictionary '{name}'"
+    entries = read_entries(source, place)
+    texts = [text if len(text) <= MOST_CHARACTERS else "" for text, _ in entries]
+    kept: dict[tuple[str, ...], tuple[str, str | None]] = {}
+    left_out = []
+    for entry, terms in zip(entries, _terms(texts, tokenizer), strict=True):
+        if 0 < len(terms) <= MOST_TERMS:
+            # Of entries that compare as equal, only the first could ever be the nearest.
+            kept.setdefault(terms, entry)
+        else:
+            left_out.append(entry[0])
+    if left_out:
+        problem = (
+            f"{len(left_out):,} of {len(entries):,} entries, such as {left_out[0][:60]!r}, have "
+            f"more than {MOST_TERMS} words or {MOST_CHARACTERS} characters, or only punctuation"
+        )
+        if len(left_out) >= len(entries) / 2 and (not kept or len(left_out) > 2):
+            raise ValueError(f"{place} is not a list of names: {problem}. Give one name a line.")
+        warnings.warn(f"{place}: {problem}. They are left out.", stacklevel=3)
+    names, ids = zip(*kept.values(), strict=True)
+    return Dictionary(names, ids, Phrases.of(list(kept)))
+
+
+def _terms(texts: Sequence[str], tokenizer: Callable[[str], Doc]) -> Iterator[tuple[str, ...]]:
+    """The terms of each text, as a Doc of it would have them."""
+    if type(tokenizer) is not Tokenizer:
+        return (_doc_terms(tokenizer(text)) for text in texts)
+    # spaCy's own tokenizer works on what lies between spaces, so each distinct chunk is done once.
+    # A copy of it keeps the entries' words out of the pipeline's vocabulary, which gets saved.
+    scratch = Tokenizer(Vocab()).from_bytes(tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"])
+    chunks: dict[str, list[str]] = {chunk: [] for text in texts for chunk in text.split()}
+    for batch in minibatch(chunks, 10_000):
+        doc = scratch(" ".join(batch))
+        offsets, orths = doc.to_array([IDX, ORTH]).T
+        owners = np.cumsum([len(chunk) + 1 for chunk in batch]).searchsorted(offsets, "right")
+        for owner, orth in zip(owners.tolist(), orths.tolist(), strict=True):
+            chunks[batch[owner]] += terms_of(doc.vocab.strings[orth])
+    return (tuple(chain.from_iterable(map(chunks.__getitem__, t.split()))) for t in texts)
+
+
+def _doc_terms(doc: Doc) -> tuple[str, ...]:
+    return tuple(term for token in doc for term in terms_of(token.text))
+
+
+def internal_dictionary(
+    datasets: Iterable[Dataset], labels: Sequence[str], earlier: Dictionary | None = None
+) -> Dictionary | None:
+    """The entities of the training data and of an `earlier` dictionary, the commonest first."""
+    owners: dict[tuple[tuple[str, ...], str | None], set[int]] = defaultdict(set)
+    if earlier is not None:
+        for name, label, owner in zip(earlier.names, earlier.ids, earlier.owners.tolist(), strict=True):
+            owners[tuple(name.split()), label].add(owner)
+    for data in datasets:
+        starts, ends, numbers = data.entities.T.astype(np.int32, order="C")
+        keys = data.tokens.doc_keys[data.tokens.owners(starts)].tolist()
+        for words, number, key in zip(data.tokens.words_of(starts, ends), numbers, keys, strict=True):
+            terms = tuple(chain.from_iterable(map(terms_of, words)))
+            if 0 < len(terms) <= MOST_TERMS:
+                owners[terms, labels[number - 1]].add(key)
+    if not owners:
+        return None
+    entries = sorted(owners, key=lambda entry: -len(owners[entry]))
+    sole = [min(owners[entry]) if len(owners[entry]) == 1 else 0 for entry in entries]
+    phrases, ids = zip(*entries, strict=True)
+    names = [" ".join(terms) for terms in phrases]
+    return Dictionary(names, ids, Phrases.of(phrases), np.array(sole, np.uint64))

@@ -1,0 +1,208 @@
+"""What both components do with a model, whoever trained it: annotate Docs, save and load."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from spacy.language import Language
+from spacy.pipeline import TrainablePipe
+from spacy.tokens import Doc
+
+from ..dictionary.sources import Source
+from ..features.extractor import Features
+from ..features.tokens import Tokens
+from ..hashing import Ints, Keys
+from ..inference.tags import TokenScores, restrict
+from ..model.architecture import Architecture
+from ..model.decoding import Segments, decode
+from ..model.tagger import Tagger
+from . import annotation, extensions, settings, storage
+from .annotation import Prediction
+from .dictionaries import read_dictionary
+
+BATCH_TOKENS = 4096
+"""`pipe` ends a batch at this many tokens. A larger one gains nothing and leaves the CPU's cache."""
+
+
+class Recognizer(TrainablePipe):
+    overwrite = settings.flag()
+    threshold = settings.probability()
+    spans_key = settings.group_name()
+
+    def __init__(
+        self,
+        nlp: Language,
+        name: str,
+        *,
+        model: Architecture,
+        scorer: Callable[..., dict[str, Any]] | None,
+        **config: Any,
+    ) -> None:
+        super().__init__(nlp.vocab, model, name)
+        if "features" not in getattr(model, "attrs", ()):
+            raise ValueError(
+                f"The model of '{name}' is no semi-CRF. "
+                'Set it to {"@architectures": "spacy_semicrf.Linear.v1"}.'
+            )
+        for key, value in config.items():
+            setattr(self, key, value)
+        self.scorer = scorer
+        self._nlp = nlp
+        self._install([], self._features, None)
+        extensions.register_extensions()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(self._labels)
+
+    @property
+    def label_data(self) -> list[str]:
+        return list(self._labels)
+
+    def add_label(self, label: str) -> int:
+        """Add a label, and return 0 if it was there already. It is predicted once it is trained."""
+        if not isinstance(label, str) or not label:
+            raise ValueError(f"'{self.name}' got the label {label!r}. Use a string that has text.")
+        if label in self._labels:
+            return 0
+        self.vocab.strings.add(label, allow_transient=False)
+        self._labels.append(label)
+        return 1
+
+    def add_dictionary(self, name: str, source: Source) -> None:
+        """Add a list of names as evidence, or replace the entries of the one with this name.
+
+        source: a file's path, or an iterable of names or of (name, id) pairs.
+        """
+        dictionary = read_dictionary(name, source, self._nlp.tokenizer)
+        features, tagger = self._features.with_dictionaries({name: dictionary}), self._tagger()
+        if tagger is not None:
+            if tagger.is_trained and name not in self._features.lists.dictionaries:
+                warnings.warn(
+                    f"The dictionary '{name}' is new to '{self.name}', and needs training: it "
+                    "changes no entity until `fit` or `spacy train` has run.",
+                    stacklevel=2,
+                )
+            tagger = Tagger(features, tagger.weights, tagger.calibration)
+        self._install(self._labels, features, tagger)
+
+    def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        for docs in _batches(stream, batch_size):
+            yield from self._annotated(docs)
+
+    def _annotated(self, docs: list[Doc]) -> list[Doc]:
+        """The Docs that could be annotated. The error handler gets each of the others alone."""
+        try:
+            self.set_annotations(docs, self.predict(docs))
+        except Exception as error:
+            if len(docs) == 1:
+                self.get_error_handler()(self.name, self, docs, error)
+                return []
+        else:
+            return docs
+        return [done for doc in docs for done in self._annotated([doc])]
+
+    def predict(self, docs: Iterable[Doc]) -> Prediction:
+        """Find the entities of a batch of Docs, and change nothing."""
+        tagger, tokens, scores = self.score_tokens(list(docs))
+        tags, marks = annotation.work_around_presets(tokens.attrs, tokens.open_tags, self.overwrite)
+        restrict(scores, tags)
+        return self._predict(tagger, tokens, scores, tags, marks)
+
+    def score_tokens(self, docs: Sequence[Doc]) -> tuple[Tagger, Tokens, TokenScores]:
+        tagger = self._trained_tagger()
+        tokens, scores = self.model.predict(docs)
+        if missing := tagger.features.missing_attrs(tokens):
+            warnings.warn(
+                f"'{self.name}' was trained with {', '.join(missing)}, which these Docs lack, so "
+                "it finds less. Run the component that sets it first.",
+                stacklevel=2,
+            )
+        return tagger, tokens, scores
+
+    def _predict(
+        self, tagger: Tagger, tokens: Tokens, scores: TokenScores, tags: Ints, marks: Keys
+    ) -> Prediction:
+        segments = decode(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
+        return Prediction(tokens.doc_bounds, marks, [self._group(tagger, tokens, segments, marks)])
+
+    def _group(
+        self, tagger: Tagger, tokens: Tokens, segments: Segments, marks: Keys
+    ) -> annotation.Group:
+        """The span group of the component's own segments, whose entities go into `marks`."""
+        confidences = tagger.calibration.confidences(segments.probabilities)
+        segments = annotation.listed(segments, confidences, self.threshold)
+        group = annotation.place(self.spans_key, tokens, segments, self._labels, marks)
+        if tagger.features.lists.users:
+            matches = tagger.features.lists.matches(tokens, segments.starts, segments.ends)
+            group.record[extensions.MATCHES] = matches
+        return group
+
+    def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
+        # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.
+        later = self._names_from_self()[1:]
+        with_spans = not any(self._nlp.get_pipe_meta(name).retokenizes for name in later)
+        annotation.write(list(docs), prediction, overwrite=self.overwrite, with_spans=with_spans)
+
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        return storage.dump(self._labels, self._features, self._tagger())
+
+    def from_bytes(self, bytes_data: bytes, *, exclude: Iterable[str] = ()) -> Self:
+        source = f"The data of '{self.name}'"
+        self._install(*storage.load(bytes_data, self._features.settings, source))
+        return self
+
+    def to_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> None:
+        file = Path(path) / storage.FILE_NAME
+        file.parent.mkdir(parents=True, exist_ok=True)
+        partial = file.with_suffix(".partial")
+        partial.write_bytes(self.to_bytes())
+        os.replace(partial, file)
+
+    def from_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> Self:
+        file = Path(path) / storage.FILE_NAME
+        if not file.is_file():
+            raise FileNotFoundError(f"{file} is missing. Copy the whole model folder again.")
+        self._install(*storage.load(file.read_bytes(), self._features.settings, str(file)))
+        return self
+
+    @property
+    def _features(self) -> Features:
+        return self.model.attrs["features"]
+
+    def _tagger(self) -> Tagger | None:
+        return self.model.attrs["tagger"]
+
+    def _trained_tagger(self) -> Tagger:
+        if (tagger := self._tagger()) is None:
+            raise ValueError(
+                f"'{self.name}' is not trained. Call nlp.get_pipe({self.name!r}).fit(train), "
+                "train it with `spacy train`, or load a trained pipeline."
+            )
+        return tagger
+
+    def _install(self, labels: Sequence[str], features: Features, tagger: Tagger | None) -> None:
+        self._labels: list[str] = []
+        for label in labels:
+            self.add_label(label)
+        self.model.attrs.update(features=features, tagger=tagger)
+
+    def _names_from_self(self) -> list[str]:
+        """The names of this component and of the later ones."""
+        names = list(self._nlp.component_names)
+        return names[names.index(self.name) :] if self.name in names else names
+
+
+def _batches(docs: Iterable[Doc], size: int) -> Iterator[list[Doc]]:
+    batch: list[Doc] = []
+    n_tokens = 0
+    for doc in docs:
+        batch.append(doc)
+        n_tokens += len(doc)
+        if len(batch) >= size or n_tokens >= BATCH_TOKENS:
+            yield batch
+            batch, n_tokens = [], 0
+    if batch:
+        yield batch
