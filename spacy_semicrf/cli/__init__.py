@@ -1,13 +1,17 @@
 """The commands under `python -m spacy semicrf`. Every spaCy command imports this module."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import typer
 from spacy.cli import app as spacy_app
 
+from .annotate import annotate
+from .check import check
 from .convert import convert
+from .terminal import say
 
 app = typer.Typer(
     name="semicrf",
@@ -23,13 +27,21 @@ def _add_command(command: Callable[..., None]) -> None:
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
         try:
-            command(*args, **kwargs)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                command(*args, **kwargs)
         except (ValueError, OSError) as error:
-            typer.echo(f"Error: {error}", err=True)
+            say(*f"Error: {error}".split("\n"), err=True)
             raise typer.Exit(1) from None
 
     app.command()(run)
 
 
+def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
+    say(*f"Warning: {message}".split("\n"), err=True)
+
+
 _add_command(convert)
+_add_command(check)
+_add_command(annotate)
 spacy_app.add_typer(app)

@@ -1,0 +1,1 @@
+"""What `spacy semicrf check` finds in labelled data."""

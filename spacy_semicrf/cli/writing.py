@@ -1,0 +1,47 @@
+"""How every command writes: whole or not at all, and never over an input."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ..formats.corpus import input_files
+
+
+def protect_input(source: Path, output: Path) -> None:
+    """Refuse an output that is the file `source`, or belongs to the folder `source`."""
+    if output.exists() and any(p.exists() and output.samefile(p) for p in input_files(source)):
+        raise ValueError(f"{output} is an input, and is never overwritten. Choose another name.")
+    if Path(os.path.realpath(output)).is_relative_to(os.path.realpath(source)):
+        raise ValueError(
+            f"{output} lies in {source}, and would be read with it next time. Write it elsewhere."
+        )
+
+
+def require_suffix(output: Path, *suffixes: str) -> None:
+    if output.suffix not in suffixes or output.is_dir():
+        raise ValueError(
+            f"{output} cannot be the output. Name a file that ends in {' or '.join(suffixes)}."
+        )
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[BinaryIO]:
+    """Give a file that takes the place of `path` if the block ends well."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+    except OSError as error:
+        if error.strerror is None:  # Worded already, by a draft within this one.
+            raise
+        raise OSError(
+            f"{path} cannot be written ({error.strerror}). Choose another place."
+        ) from error

@@ -1,0 +1,1 @@
+"""Annotating a stream of any length: in order, on any number of workers, and resumably."""

@@ -1,0 +1,62 @@
+"""A saved pipeline, as something that a worker can load and a resumed job can recognise."""
+
+import hashlib
+from pathlib import Path
+from typing import NamedTuple
+
+import spacy
+from spacy.language import Language
+
+
+class Model(NamedTuple):
+    """A package's name or an absolute path, the pipeline's folder, and a digest of its files."""
+
+    name: str
+    folder: Path
+    digest: str
+
+    @classmethod
+    def find(cls, name: str) -> "Model":
+        if spacy.util.is_package(name):
+            folder = _package_folder(name)
+        else:
+            folder = Path(name).absolute()
+            name = str(folder)
+        if not (folder / "meta.json").is_file():
+            raise ValueError(
+                f"{name} is no saved pipeline. Name a folder written by nlp.to_disk or "
+                "`spacy train`, or an installed package."
+            )
+        digest = hashlib.sha256()
+        for path in sorted(folder.rglob("*")):
+            relative = path.relative_to(folder)
+            if path.is_file() and not any(
+                p.startswith((".", "__pycache__")) for p in relative.parts
+            ):
+                with path.open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
+        return cls(name, folder, digest.hexdigest())
+
+    def load(self) -> Language:
+        """Load the pipeline and try it, so that one that cannot work fails the job at once."""
+        if self.find(self.name).digest != self.digest:
+            raise ValueError(
+                f"A worker finds other files in {self.name} than the job began with. Put the same "
+                "pipeline on every machine, and leave it unchanged while the job runs."
+            )
+        try:
+            nlp = spacy.load(self.name)
+            nlp("A first text.")
+        except Exception as error:  # A pipeline runs its components' own code.
+            raise ValueError(f"The pipeline {self.name} cannot be used: {error}") from None
+        return nlp
+
+
+def _package_folder(name: str) -> Path:
+    try:
+        return spacy.util.get_package_path(name)
+    except ImportError:
+        raise ValueError(
+            f"The package {name} cannot be imported. Write its name with underscores or, for a "
+            f"folder, write ./{name}."
+        ) from None

@@ -1,0 +1,99 @@
+"""Where chunks are annotated: in this process, in several, or on a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+from .models import Model
+from .worker import Outcome, prepare
+
+CHUNKS_A_WORKER = 3
+"""So many are under way, so that no worker waits while an earlier chunk is awaited or saved."""
+
+_RESUME = "Run the command again to resume."
+
+
+class Pool(NamedTuple):
+    """submit: starts a task, and gives its future.
+    capacity: tells how many tasks should be under way now.
+    """
+
+    submit: Callable[[Callable[[], Outcome]], Any]
+    capacity: Callable[[], int]
+
+
+@contextmanager
+def local_pool(model: Model, n_process: int) -> Iterator[Pool]:
+    prepare(model)  # Forked workers share it, and the others find its kernels compiled.
+    if n_process == 1:
+        yield Pool(_run_now, lambda: 1)
+        return
+    executor = ProcessPoolExecutor(n_process, initializer=_follow_parent)
+    try:
+        executor.submit(prepare, model).result()  # Fork before the job opens files or threads.
+        yield Pool(executor.submit, lambda: CHUNKS_A_WORKER * n_process)
+    except BrokenExecutor:
+        raise OSError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _run_now(task: Callable[[], Outcome]) -> Future[Outcome]:
+    future: Future[Outcome] = Future()
+    future.set_result(task())
+    return future
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end if it is killed."""
+
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+@contextmanager
+def dask_pool(address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'spacy-semicrf[dask]'") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # It logs tracebacks.
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"No Dask scheduler answers at {address} ({error}). Check the address, and that "
+            "`dask scheduler` runs there."
+        ) from None
+
+    def capacity() -> int:
+        return CHUNKS_A_WORKER * max(len(client.nthreads()), 1)
+
+    try:
+        if not client.nthreads():
+            warnings.warn(f"{address} has no workers. The job waits for one.", stacklevel=1)
+        yield Pool(partial(client.submit, pure=False), capacity)
+    except KilledWorker:
+        raise OSError(
+            f"One chunk killed several workers. Give them more memory. {_RESUME}"
+        ) from None
+    except ImportError as error:
+        raise OSError(f"A worker lacks a package ({error}). Install it on every worker.") from None
+    except (Exception, CancelledError) as error:
+        if client.status == "running" and not isinstance(error, CancelledError):
+            raise
+        raise OSError(f"The Dask scheduler at {address} dropped the job. {_RESUME}") from None
+    finally:
+        client.close()

@@ -1,0 +1,119 @@
+import json
+import re
+import textwrap
+from pathlib import Path
+
+import pytest
+import spacy
+from spacy.tokens import Doc, DocBin
+
+from spacy_semicrf import read_corpus
+
+
+def write(path, *marked):
+    """Write JSON Lines from texts such as "[PER Ada] left"."""
+    with open(path, "w", encoding="utf-8") as file:
+        for line in marked:
+            text, spans = "", []
+            for label, inside, plain in re.findall(r"\[(\S+) ([^]]*)\]|([^[]+)", line):
+                if label:
+                    spans.append([len(text), len(text) + len(inside), label])
+                text += inside + plain
+            print(json.dumps({"text": text, "spans": spans}), file=file)
+
+
+def rows(result):
+    return [" ".join(line.split()) for line in result.output.splitlines()]
+
+
+def test_clean_data_gets_counts_and_lengths(run):
+    write("a.jsonl", "[PER Ada] left [LOC New York]", "[PER a b c d e f] came")
+    write("b.jsonl", "[PER Bo] sang")
+    result = run("check a.jsonl --dev b.jsonl --lang xx")
+    assert result.exit_code == 0
+    expected = {"train 2 11 0 3", "dev 1 2 0 1", "PER 2 1", "LOC 1 0", "PER 2 0 0 0 1 0 6"}
+    assert expected <= set(rows(result))
+    assert ":" not in result.output
+
+
+def test_problems_come_with_their_places(run):
+    write("a.jsonl", "[PER Paris] left", "[PER Paris] came", "to [LOC Paris]", "Paris is", "a b")
+    write("b.jsonl", "[ORG Acme]", "a  b")
+    result = run("check a.jsonl --dev b.jsonl --lang xx")
+    assert result.exit_code == 0
+    assert {
+        "'Paris': PER 2 (a.jsonl, line 1), LOC 1 (a.jsonl, line 3), no label 1 (a.jsonl, line 4)",
+        "Labels in dev that train lacks: 1",
+        "b.jsonl, line 1: ORG 'Acme'",
+        "b.jsonl, line 2: 'a b' is also at a.jsonl, line 5",
+    } <= set(rows(result))
+
+
+def test_unknown_tokens_and_longer_entities_are_no_inconsistency(run):
+    Path("a.conll").write_text("York B-LOC\nis O\n\nYork -\nis O\n\nNew B-LOC\nYork I-LOC\n")
+    result = run("check a.conll --lang xx")
+    assert "train 3 6 1 2" in rows(result)
+    assert "more than one way" not in result.output
+
+
+def test_the_printed_tokenizer_change_cures_what_it_claims(run):
+    curable = ["[S 3pm]-[E 4pm]", "[S 9am]-[E noon] or [S 1pm]-[E 2pm]", "at [S 5 p.m].", "@[S 9]"]
+    write("a.jsonl", *curable, "[PER Siege]l", "by [S 6 p.m.] sharp")
+    output = run("check a.jsonl").output
+    assert "a.jsonl, line 3: S '5 p.m' becomes '5 p.m.'" in output
+    assert "a.jsonl, line 1: E '4pm' yields to S '3pm-4pm'" in output
+    cut, cured = map(int, re.search(r"inside a token: (\d+)\..* cures (\d+):", output).groups())
+    assert cut - cured == 1
+    assert sum(map(int, re.findall(r"# cures (\d+)", output))) == cured
+
+    nlp = spacy.blank("en")
+    exec(textwrap.dedent("\n".join(re.findall(r"^    .*", output, re.M))), {"nlp": nlp})
+    with pytest.warns(UserWarning, match=r"whole tokens: 1\n.*'Siegel'$"):
+        read_corpus("a.jsonl", nlp)
+    nlp.to_disk("cured")
+    assert "inside a token: 1. No tokenizer rule" in run("check a.jsonl --model cured").output
+
+
+def test_long_lists_are_cut_unless_verbose(run):
+    write("a.jsonl", *["[PER Ad]a"] * 12)
+    assert "and 2 more" in run("check a.jsonl --lang xx").output
+    assert "a.jsonl, line 12" in run("check a.jsonl --lang xx --verbose").output
+
+
+def test_each_dictionary_has_its_coverage(run):
+    write("a.jsonl", "[LOC wean hall] [LOC Doherty Halls] [LOC Zoo] [LOC !] [PER Ada]")
+    Path("halls.txt").write_text("Wean Hall\nDoherty Hall\nBaker Hall\n")
+    Path("names.txt").write_text("Ada\nBo\n")
+    lines = rows(run("check a.jsonl --dictionary halls.txt --dictionary names.txt --lang xx"))
+    halls = lines.index("Coverage by halls.txt (3 entries) exact or similar")
+    assert lines[halls + 1 : halls + 3] == ["LOC 25.0% 50.0%", "PER 0.0% 0.0%"]
+    assert lines[halls + 5 : halls + 7] == ["LOC 0.0% 0.0%", "PER 100.0% 100.0%"]
+
+
+def test_control_characters_are_spelt_out(run):
+    write("a.jsonl", "[A\x1b]0;x\x07B Ad]a\x9b")
+    output = run("check a.jsonl --lang xx").output
+    assert r"A\x1b]0;x\x07B" in output
+    assert output.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "messages"),
+    [
+        ("none.jsonl", ["none.jsonl has no entity"]),
+        ("a.jsonl --dev none.jsonl", ["none.jsonl has no entity"]),
+        ("a.jsonl --ignore-labels PER", ["a.jsonl has no entity"]),
+        ("split.spacy", ["split.spacy, document 1: X 'a b'", "Every entity in split.spacy"]),
+        ("a.jsonl --dictionary absent.txt", ["absent.txt"]),
+        ("a.jsonl --dev absent", ["No such corpus"]),
+    ],
+)
+def test_data_that_cannot_train_fails(run, arguments, messages):
+    write("a.jsonl", "[PER Ada] left")
+    write("none.jsonl", "nobody left")
+    doc = Doc(spacy.Vocab(), ["a", "b"], sent_starts=[True, True], ents=["B-X", "I-X"])
+    DocBin(docs=[doc]).to_disk("split.spacy")
+    result = run(f"check {arguments} --lang xx")
+    assert result.exit_code == 1
+    assert all(message in result.output for message in messages)
+    assert "can train" not in result.output

@@ -1,0 +1,57 @@
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+
+from spacy_semicrf.jobs import sources
+from spacy_semicrf.jobs.journal import Journal
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two worker processes on loopback."""
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=tmp_path / "dask",
+    ) as cluster:
+        yield cluster
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_output_of_one_process(
+    run, cluster, saved, texts, monkeypatch
+):
+    def count_loads():
+        from spacy_semicrf.jobs import worker
+
+        return worker._load.cache_info().misses
+
+    def add_and_kill(journal, *chunk):
+        add(journal, *chunk)
+        if len(journal) == 3:
+            busy = client.processing()
+            victim = max(busy, key=lambda address: len(busy[address]))
+            os.kill(pids.pop(victim), signal.SIGKILL)
+
+    monkeypatch.setattr(sources, "CHUNK_RECORDS", 5)
+    Path("in.txt").write_text("\n".join(texts * 5))
+    assert run(f"annotate {saved} in.txt one.jsonl").exit_code == 0
+    with Client(cluster, set_as_default=False) as client:
+        pids, add = client.run(os.getpid), Journal.add
+        monkeypatch.setattr(Journal, "add", add_and_kill)
+        result = run(f"annotate {saved} in.txt dask.jsonl --scheduler {cluster.scheduler_address}")
+        assert result.exit_code == 0, result.output
+        assert list(client.run(count_loads, workers=list(pids)).values()) == [1]
+    assert Path("dask.jsonl").read_bytes() == Path("one.jsonl").read_bytes()
+
+
+def test_without_dask_the_extra_is_named(run, saved, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    result = run(f"annotate {saved} - out.jsonl --scheduler unused", "Ada")
+    assert (result.exit_code, "spacy-semicrf[dask]" in result.output) == (1, True)
