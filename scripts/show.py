@@ -14,7 +14,9 @@ def main(model: Path, text: Path) -> None:
         match = ent._.semicrf_match
         entry = "{entry} ({id}, {similarity:.2f})".format(**match) if match else ""
         confidence = ent._.semicrf_confidence
-        rows.append((ent.text, ent.label_, "" if confidence is None else f"{confidence:.2f}", entry))
+        rows.append(
+            (ent.text, ent.label_, "" if confidence is None else f"{confidence:.2f}", entry)
+        )
     print(doc.text)
     msg.table(rows, header=("entity", "label", "confidence", "nearest entry"), max_col=60)
 

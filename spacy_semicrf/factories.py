@@ -1,6 +1,6 @@
 """Registration only. Every `Language()` imports this module, so it imports the rest when asked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from spacy.language import Language
@@ -14,18 +14,18 @@ DEFAULT_CONFIG = {
     "threshold": 0.0,
     "spans_key": "semicrf",
     "incorrect_spans_key": None,
+    "skip_chain": False,
     "learner": {"@misc": "spacy_semicrf.AdaGrad.v1"},
     "model": {"@architectures": "spacy_semicrf.Linear.v1"},
     "scorer": {"@scorers": "spacy.ner_scorer.v1"},
 }
+_META: dict[str, Any] = {
+    "assigns": ["doc.ents", "doc.spans", "token.ent_iob", "token.ent_type"],
+    "default_score_weights": {"ents_f": 1.0, "ents_p": 0.0, "ents_r": 0.0, "ents_per_type": None},
+}
 
 
-@Language.factory(
-    "semicrf_ner",
-    assigns=["doc.ents", "doc.spans", "token.ent_iob", "token.ent_type"],
-    default_config=DEFAULT_CONFIG,
-    default_score_weights={"ents_f": 1.0, "ents_p": 0.0, "ents_r": 0.0, "ents_per_type": None},
-)
+@Language.factory("semicrf_ner", default_config=DEFAULT_CONFIG, **_META)
 def make_semicrf_ner(
     nlp: Language,
     name: str,
@@ -35,21 +35,36 @@ def make_semicrf_ner(
     threshold: float,
     spans_key: str,
     incorrect_spans_key: str | None,
+    skip_chain: bool,
     scorer: Callable | None,
 ) -> Any:
+    arguments = dict(locals())
     from .pipeline.ner import SemiCRFRecognizer
 
-    return SemiCRFRecognizer(
-        nlp,
-        name,
-        model=model,
-        learner=learner,
-        scorer=scorer,
-        overwrite=overwrite,
-        threshold=threshold,
-        spans_key=spans_key,
-        incorrect_spans_key=incorrect_spans_key,
-    )
+    return SemiCRFRecognizer(**arguments)
+
+
+@Language.factory(
+    "semicrf_joint", default_config={**DEFAULT_CONFIG, "base": "ner", "decoding": "joint"}, **_META
+)
+def make_semicrf_joint(
+    nlp: Language,
+    name: str,
+    base: Any,
+    decoding: str,
+    model: Model,
+    learner: Any,
+    overwrite: bool,
+    threshold: float,
+    spans_key: str,
+    incorrect_spans_key: str | None,
+    skip_chain: bool,
+    scorer: Callable | None,
+) -> Any:
+    arguments = dict(locals())
+    from .pipeline.joint import JointRecognizer
+
+    return JointRecognizer(**arguments)
 
 
 @registry.architectures("spacy_semicrf.Linear.v1")
@@ -59,14 +74,15 @@ def make_linear(
     features: dict[str, Any] = {},  # noqa: B006
     dictionary_features: list[str] = ["position", "tfidf"],  # noqa: B006
     internal_dictionary: bool = False,
+    preceding_entity: bool = False,
+    count_feature: bool = False,
+    naive_bayes_threshold: float | None = None,
 ) -> Model:
+    arguments = dict(locals())
     from .features.extractor import Features, FeatureSettings
     from .model.architecture import linear
 
-    settings = FeatureSettings(
-        attrs, document_features, features, dictionary_features, internal_dictionary
-    )
-    return linear(Features(settings))
+    return linear(Features(FeatureSettings(**arguments)))
 
 
 @registry.misc("spacy_semicrf.AdaGrad.v1")
@@ -80,6 +96,40 @@ def make_adagrad(
     from .learners.adagrad import AdaGrad
 
     return AdaGrad(learn_rate, dropout, margin, max_epochs, patience)
+
+
+@registry.misc("spacy_semicrf.LBFGS.v1")
+def make_lbfgs(
+    variance: float = 1.0,
+    iterations: int = 25,
+    threads: int = 0,
+    max_epochs: int = 5,
+    patience: int = 2,
+) -> Any:
+    from .learners.lbfgs import LBFGS
+
+    return LBFGS(variance, iterations, threads, max_epochs, patience)
+
+
+@registry.misc("spacy_semicrf.Perceptron.v1")
+def make_perceptron(k: int = 2, beta: float = 0.05, max_epochs: int = 20, patience: int = 3) -> Any:
+    from .learners.perceptron import Perceptron
+
+    return Perceptron(k, beta, max_epochs, patience)
+
+
+@registry.misc("spacy_semicrf.HuggingFaceBase.v1")
+def make_huggingface_base(
+    name: str, revision: str | None = None, device: str = "cpu", temperature: float = 1.5
+) -> Any:
+    from .bases.huggingface import HuggingFace
+
+    return HuggingFace(name, revision=revision, device=device, temperature=temperature)
+
+
+@registry.batchers("spacy_semicrf.WholeCorpus.v1")
+def make_whole_corpus_batcher() -> Callable[[Iterable[Any]], Iterator[list[Any]]]:
+    return lambda examples: iter([list(examples)])
 
 
 registry.readers.register("spacy_semicrf.Corpus.v1", func=create_reader)

@@ -1,10 +1,11 @@
 """Slow, obvious twins of the fast routines: they list every path."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
+from spacy_semicrf.inference.lattice import Lattice
 from spacy_semicrf.inference.tags import FIRST, INSIDE, LAST, ONLY
 
 
@@ -73,3 +74,20 @@ def random_tokens(seed, most=5):
     transitions = random.normal(0, 1, (n_labels + 1, n_labels + 1))
     transitions[0, 0] = 0
     return scores, bounds, transitions
+
+
+def random_lattice(random, bounds, n_labels, scale=2.0, density=0.5, taken_away=0.0):
+    """The score of each (start, end, label), and the same as a lattice."""
+    scores = {}
+    for first, last in pairwise(bounds.tolist()):
+        for start, end in combinations(range(first, last + 1), 2):
+            for label in range(n_labels):
+                if (end, label) == (start + 1, 0):
+                    scores[start, end, label] = random.normal(0, scale)
+                elif random.random() < density:
+                    is_away = random.random() < taken_away
+                    scores[start, end, label] = -np.inf if is_away else random.normal(0, scale)
+    starts, ends, labels = np.array(list(scores), np.int32).T.copy()
+    transitions = random.normal(0, scale, (n_labels + 1, n_labels + 1))
+    values = np.array(list(scores.values()))
+    return scores, Lattice(starts, ends, labels, values, bounds, transitions)

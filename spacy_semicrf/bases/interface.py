@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc
 
+from ..features.evidence import Evidence
 from ..hashing import Ints
 from ..inference.lattice import Lattice
 
@@ -35,10 +36,13 @@ class Base(Protocol):
     def labels(self) -> Sequence[str]:
         """The labels that it declares; empty if they are unknown."""
 
-    def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> Answers:
+    def answer(
+        self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]
+    ) -> Answers | Evidence:
         """Run the model once on the Docs, and leave them as they are.
 
         bounds: (sentences + 1,) where each sentence starts among the Docs' tokens, end to end.
             They are the lattice's chains.
         closed: (tokens,) the tokens that no entity may cover.
+        A base that has bases of its own gives all their layers, as `Evidence`.
         """

@@ -52,7 +52,9 @@ class Phrases(NamedTuple):
         places, bounds = concatenate_ranges(self.bounds[phrases], self.bounds[phrases + 1])
         used, numbers = np.unique(self.numbers[places], return_inverse=True)
         terms = [self.terms[number] for number in used.tolist()]
-        return Phrases(terms, numbers.astype(np.int32), bounds.astype(np.int64), self.term_keys[used])
+        return Phrases(
+            terms, numbers.astype(np.int32), bounds.astype(np.int64), self.term_keys[used]
+        )
 
     def joined(self) -> Strings:
         """Each phrase as one string, with spaces between its terms."""

@@ -167,9 +167,9 @@ def _layout(rows: list[list[str]]) -> tuple[int, int, int | None, int]:
         ids = [i for i, head in enumerate(heads) if _ID_HEADER.fullmatch(head)]
         if len(cells) == 2 and bool(names) != bool(ids) and not any(map(_CODE.fullmatch, heads)):
             names, ids = names or [1 - ids[0]], ids or [1 - names[0]]
-        if names and (len(cells) > 1 or (widest == 1 and heads[0] in ("name", "names"))):
-            if ids or len(cells) != 2:
-                return number + 1, names[0], ids[0] if ids else None, len(cells)
+        is_lone_header = widest == 1 and heads[0] in ("name", "names")
+        if names and (ids or len(cells) > 2 or is_lone_header):
+            return number + 1, names[0], ids[0] if ids else None, len(cells)
         if len(cells) > 1:
             break
     pairs = [cells for cells in rows if len(cells) == 2]

@@ -41,7 +41,8 @@ DOCUMENT_TEMPLATES = (
     "style[0] case[0]",
     "before_gap[0]",
     "after_gap[0]",
-    "cases[0] case[0]",
+    *["cases[0] case[0]"] * 3,
+    "cases[0] case[0] style[0]",
     *(f"{side} = {side}{n}[0]" for side in ("left", "right", "around") for n in range(MENTIONS)),
 )
 
@@ -61,3 +62,17 @@ SEGMENT_TEMPLATES = (
     *(f"before = lower[first-{n}]" for n in range(1, 5)),
     *(f"after = lower[last+{n}]" for n in range(1, 5)),
 )
+
+READING_TEMPLATES = (
+    *["base = "] * EMPHASIS,
+    *(f"base {atom} = {atom}" for atom in ("lower[0]", "lower[-1]", "lower[1]", "brief[0]")),
+    "base head = head[0]",
+)
+"""Each is conjoined with a tag that a base gives to the token."""
+
+LINK_TEMPLATES = (
+    "link = ",
+    *(f"link {atom} = {atom}" for atom in ("word[0]", "lower[-1]", "lower[1]", "case[0]")),
+    *(f"link {atom} = {atom}" for atom in ("brief[-1]", "brief[1]")),
+)
+"""Each is taken at both ends of a skip link, and so is whether the ends agree in it."""

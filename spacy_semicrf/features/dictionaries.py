@@ -11,11 +11,10 @@ from spacy.strings import hash_string
 from ..cache import RowCache
 from ..dictionary.dictionary import MOST_TERMS, SIMILARITIES, Dictionary, Phrases
 from ..dictionary.terms import terms_of
-from ..hashing import ABSENT, Ints, Keys, mix
+from ..hashing import Ints, Keys, mix
 from ..inference.lattice import Floats
-from ..inference.tags import ONLY
+from ..inference.tags import ONLY, ROLES
 from ..jit import kernel
-from . import defaults
 from .tokens import Tokens
 
 WORD_FEATURES = ("position", "nearest_word")
@@ -26,7 +25,8 @@ INTERNAL = "(internal)"
 _LEVELS = np.array([0.49, 0.65, 0.8, 0.9, 0.95, 0.9999])
 _NEAREST_INEXACT = 0.99
 _CACHE_BYTES = 8 << 20
-X=dict(we=1,se=2,wt=["{c}[0] case[0]","{c}[-1]","{c}[1]"],pos=0,seg=1)
+# As `defaults.EMPHASIS`; similarities gained most on dev from counting this many times.
+_EMPHASIS = 5
 
 
 class DictionaryFeatures:
@@ -47,7 +47,7 @@ class DictionaryFeatures:
 
     @property
     def token_templates(self) -> list[str]:
-        return [t.format(c=c) for c in self.word_columns for t in X['wt']]*X['we']
+        return [f"{column}[0] case[0]" for column in self.word_columns]
 
     def describe_words(self, words: Sequence[str]) -> list[Keys]:
         """The values of `word_columns` for each word, which go by the word's last term."""
@@ -78,7 +78,7 @@ class DictionaryFeatures:
             return phrases_of(tokens, starts[places], ends[places]), askers[places]
 
         rows, (values,) = self._segment_cache.look_up(keys + askers, fetch)
-        return [_keys(self._salts, values, rows, starts, ends, X['seg'])] * X['se']
+        return [_keys(self._salts, values, rows, starts, ends)] * _EMPHASIS
 
     def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[dict[str, Any] | None]:
         """For each segment the nearest entry of the users' dictionaries, if one is near."""
@@ -138,24 +138,18 @@ def _level(similarities: Floats) -> NDArray[np.intp]:
 
 
 def _positions(dictionary: Dictionary, terms: Ints) -> NDArray[np.int64]:
-    """A number for where terms usually stand in entries and how often, or 1 for no term."""
+    """A number for where terms usually stand in entries and whether ever alone; 1 for no term."""
     counts = dictionary.role_counts[terms]
-    often = np.searchsorted([2, 5, 30], counts.sum(axis=1), "right")
-    if X['pos']==1: often=often*0
-    if X['pos']==2: return np.where(terms<0,1,2+((counts>0)*[1,2,4,8]).sum(1))
-    return np.where(terms < 0, 1, 2 + counts.argmax(axis=1) + 4 * (counts[:, ONLY] > 0) + 8 * often)
+    return np.where(terms < 0, 1, 2 + counts.argmax(axis=1) + ROLES * (counts[:, ONLY] > 0))
 
 
 @kernel
-def _keys(salts: Keys, values: Keys, rows: Ints, starts: Ints, ends: Ints, mode: int) -> Keys:
+def _keys(salts: Keys, values: Keys, rows: Ints, starts: Ints, ends: Ints) -> Keys:
     """Each value by itself, and with the segment's length: a longer match says more."""
     keys = np.empty((len(rows), 2 * len(salts)), np.uint64)
     for segment in range(len(rows)):
         length = np.uint64(min(ends[segment] - starts[segment], 3))
         for column in range(len(salts)):
             key = mix(salts[column], values[rows[segment], column])
-            if mode==2 and values[rows[segment], column]==1:
-                keys[segment, 2 * column]= keys[segment, 2 * column + 1] = ABSENT
-                continue
             keys[segment, 2 * column], keys[segment, 2 * column + 1] = key, mix(key, length)
     return keys

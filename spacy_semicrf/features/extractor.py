@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from spacy.attrs import IDS
@@ -19,6 +19,9 @@ from . import defaults
 from .custom import Feature, SegmentFeature, TokenFeature, WordFeature, hash_values, token_values
 from .dictionaries import KINDS, DictionaryFeatures
 from .document import DOCUMENT_COLUMNS, describe_documents
+from .evidence import conjoin
+from .naive_bayes import NaiveBayes
+from .repeats import count_keys, skip_links
 from .templates import Templates
 from .tokens import ENT_IOBS, ORTHS, READ, SENT_STARTS, Tokens, spell
 from .words import CASE, NEWLINE, WORD_COLUMNS, describe_words
@@ -30,17 +33,22 @@ ATTRS = ("TAG", "POS", "MORPH", "LEMMA", "DEP", "ENT_TYPE")
 """The attributes that a config can ask for."""
 
 _FIRST_ATTR = len(READ)
+_PRECEDING = np.uint64(0x452821E638D01377)
 
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """The settings of a config's [model] block."""
+    """The settings of a config's [model] block, and the component's `skip_chain`."""
 
     attrs: Sequence[str] = ()
     document_features: bool = True
     features: Mapping[str, Feature] = field(default_factory=dict)
     dictionary_features: Sequence[str] = ()
     internal_dictionary: bool = False
+    preceding_entity: bool = False
+    count_feature: bool = False
+    naive_bayes_threshold: float | None = None
+    skip_chain: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in ("attrs", ATTRS), ("dictionary_features", KINDS):
@@ -50,6 +58,11 @@ class FeatureSettings:
                     f"The setting model.{name} is {chosen!r}. Make it a list of some of: "
                     f"{', '.join(choices)}."
                 )
+        if self.naive_bayes_threshold is not None and not 0 < self.naive_bayes_threshold < 1:
+            raise ValueError(
+                f"The setting model.naive_bayes_threshold is {self.naive_bayes_threshold!r}. Make "
+                "it a small probability, such as 1e-6, or null for the default filter."
+            )
         for name, feature in self.features.items():
             if not isinstance(feature, Feature) or not name.isidentifier():
                 raise ValueError(
@@ -61,6 +74,7 @@ class FeatureSettings:
     def signature(self) -> list[str]:
         """What must be the same for weights to serve another config."""
         flags = [name for name, value in vars(self).items() if value is True]
+        flags += ["naive_bayes_threshold"] * (self.naive_bayes_threshold is not None)
         return sorted({*self.attrs, *self.features, *self.dictionary_features, *flags})
 
     def own(self, kind: type) -> dict[str, Any]:
@@ -68,15 +82,24 @@ class FeatureSettings:
         return {name: f for name, f in self.features.items() if isinstance(f, kind)}
 
 
-class Features:
-    """The columns and templates of one model, with its dictionaries. It never changes."""
+class Resources(NamedTuple):
+    """What features need beside their settings, all of which is saved with the model.
 
-    def __init__(
-        self, settings: FeatureSettings, dictionaries: Mapping[str, Dictionary] | None = None
-    ) -> None:
-        self.settings = settings
+    base_labels: for a model with bases, the labels that each had in training.
+    """
+
+    dictionaries: Mapping[str, Dictionary] = {}
+    naive_bayes: NaiveBayes | None = None
+    base_labels: Sequence[Sequence[str]] = ()
+
+
+class Features:
+    """The columns and templates of one model, with its resources. It never changes."""
+
+    def __init__(self, settings: FeatureSettings, resources: Resources | None = None) -> None:
+        self.settings, self.resources = settings, resources or Resources()
         self.attrs = sorted(set(settings.attrs))
-        self.lists = DictionaryFeatures(settings.dictionary_features, dictionaries or {})
+        self.lists = DictionaryFeatures(settings.dictionary_features, self.resources.dictionaries)
         self._word, self._token, self._segment = map(
             settings.own, (WordFeature, TokenFeature, SegmentFeature)
         )
@@ -94,12 +117,17 @@ class Features:
         segment_templates = [*defaults.SEGMENT_TEMPLATES, *(f"{column}[all]" for column in added)]
         self._token_arrays = Templates.parse(self.token_templates, self.columns)
         self._segment_arrays = Templates.parse(segment_templates, self.columns)
+        self._reading_arrays = Templates.parse(defaults.READING_TEMPLATES, self.columns)
+        self._link_arrays = Templates.parse(defaults.LINK_TEMPLATES, self.columns)
         self._read = [*READ, *(IDS[attr] for attr in self.attrs)]
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
 
+    def with_resources(self, **changes: Any) -> "Features":
+        return Features(self.settings, self.resources._replace(**changes))
+
     def with_dictionaries(self, dictionaries: Mapping[str, Dictionary]) -> "Features":
         """These features with more dictionaries, or others in place of those of the same names."""
-        return Features(self.settings, {**self.lists.dictionaries, **dictionaries})
+        return self.with_resources(dictionaries={**self.resources.dictionaries, **dictionaries})
 
     def describe_words(self, words: Sequence[str]) -> Keys:
         """The values of `word_columns` for each word: (words, columns)."""
@@ -148,10 +176,31 @@ class Features:
         """The keys of the segments [start, end): (segments, features)."""
         keys = [tokens.keys(self._segment_arrays, starts, ends)]
         keys += self.lists.segment_keys(tokens, starts, ends)
+        if self.settings.count_feature:
+            keys.append(count_keys(tokens.orths, tokens.sentences, tokens.same_words, starts, ends))
         spans = tokens.spans(starts, ends) if self._segment else []
         for name, feature in self._segment.items():
             keys += [hash_values(name, map(feature.function, spans))] * defaults.EMPHASIS
         return np.column_stack(keys) if len(keys) > 1 else keys[0]
+
+    def reading_keys(self, tokens: Tokens, positions: Ints, values: Keys) -> Keys:
+        """The keys of the tags `values` that bases give to the tokens at `positions`."""
+        keys = tokens.keys(self._reading_arrays, positions, positions + 1)
+        conjoin(keys, values)
+        return keys
+
+    def memory_keys(self, n_labels: int) -> Keys:
+        """The key of each label as that of the preceding entity: (labels - 1, features)."""
+        keys = np.arange(1, n_labels, dtype=np.uint64)[:, None] + _PRECEDING
+        return keys.repeat(defaults.EMPHASIS, axis=1)
+
+    def links(self, tokens: Tokens, positions: Ints) -> tuple[Ints, Keys]:
+        """The skip links among `positions`, as pairs of places in it, and their keys."""
+        ends = skip_links(tokens.columns, positions, tokens.owners(positions))
+        left, right = (
+            tokens.keys(self._link_arrays, own, own + 1) for own in positions[ends.T.copy()]
+        )
+        return ends, np.hstack([left, right, self._link_arrays.salts + (left == right)])
 
 
 @kernel

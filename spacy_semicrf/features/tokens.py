@@ -12,6 +12,8 @@ from spacy.tokens import Doc, Span
 
 from ..arrays import concatenate_ranges
 from ..hashing import Ints, Keys, hash_runs
+from .evidence import Evidence
+from .repeats import same_word_links
 from .templates import Templates, make_keys
 
 READ = (ORTH, SENT_START, ENT_IOB, ENT_TYPE, IDX, LENGTH)
@@ -31,6 +33,7 @@ class Tokens:
     open_tags: (tokens,) BLANK for whitespace and UNKNOWN for the rest.
     words, word_arrays: each token's row in the cache of words, and the cache's arrays.
     in_training: whether the Docs' own entities must be hidden from them.
+    evidence: what the bases say, if the model has any.
     """
 
     docs: Sequence[Doc]
@@ -44,6 +47,7 @@ class Tokens:
     words: Ints
     word_arrays: list[NDArray]
     in_training: bool = False
+    evidence: Evidence | None = None
 
     def __len__(self) -> int:
         return len(self.sentences)
@@ -58,6 +62,10 @@ class Tokens:
     @cached_property
     def doc_keys(self) -> Keys:
         return self.phrase_keys(self.doc_bounds[:-1], self.doc_bounds[1:])
+
+    @cached_property
+    def same_words(self) -> Ints:
+        return same_word_links(self.orths, self.sentences)
 
     def owners(self, positions: NDArray[np.integer]) -> NDArray[np.intp]:
         """The Doc that holds each position."""
@@ -79,5 +87,7 @@ class Tokens:
 def spell(docs: Sequence[Doc], doc_bounds: Ints, orths: Keys, positions: NDArray) -> list[str]:
     """The texts of some tokens. Each Doc may have a vocabulary of its own."""
     stores = [None, *(doc.vocab.strings for doc in docs)]
-    pairs = zip(doc_bounds.searchsorted(positions, "right").tolist(), orths[positions].tolist(), strict=True)
+    pairs = zip(
+        doc_bounds.searchsorted(positions, "right").tolist(), orths[positions].tolist(), strict=True
+    )
     return [stores[owner][orth] for owner, orth in pairs]

@@ -54,7 +54,7 @@ def _combine(a: float, b: float, best: bool) -> float:
 
 
 @kernel
-def _chains(lattice: Lattice) -> Ints:
+def chains_of(lattice: Lattice) -> Ints:
     """The chain of each arc."""
     chains = np.empty(len(lattice.starts), np.int32)
     chain = 0
@@ -106,7 +106,7 @@ def _sweep(lattice: Lattice, chains: Ints, backward: bool, best: bool) -> tuple[
 def best_path(lattice: Lattice) -> NDArray[np.bool_]:
     """Whether each arc lies on its chain's best path. Of equal arcs, the earlier one wins."""
     starts, ends, labels, scores, bounds, transitions = lattice
-    chains = _chains(lattice)
+    chains = chains_of(lattice)
     _, rest = _sweep(lattice, chains, np.bool_(True), np.bool_(True))
     chosen = np.zeros(len(starts), np.bool_)
     arc = 0
@@ -130,7 +130,7 @@ def best_path(lattice: Lattice) -> NDArray[np.bool_]:
 def marginals(lattice: Lattice) -> Marginals:
     """Forward-backward. Every chain must have a path."""
     bounds, transitions = lattice.bounds, lattice.transitions
-    chains = _chains(lattice)
+    chains = chains_of(lattice)
     alpha, before = _sweep(lattice, chains, np.bool_(False), np.bool_(False))
     beta, after = _sweep(lattice, chains, np.bool_(True), np.bool_(False))
     edge = len(transitions) - 1

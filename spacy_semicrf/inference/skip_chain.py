@@ -112,7 +112,9 @@ def _pass_messages(
         for end in range(2):
             total = 0.0
             for y in range(n_labels):
-                agreement[link, y] = cavities[0, y] * cavities[1, y] * links.agreement[link, y] / both
+                agreement[link, y] = (
+                    cavities[0, y] * cavities[1, y] * links.agreement[link, y] / both
+                )
                 message = math.log1p(cavities[1 - end, y] * (links.agreement[link, y] - 1.0))
                 messages[link, end, y] = damping * messages[link, end, y] + (1 - damping) * message
                 total += cavities[end, y] * math.exp(messages[link, end, y])

@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..features.extractor import Features
 from ..model.weights import Weights
-from .dataset import Dataset
 from .interface import check_settings
-from .objective import Objective, gradient
-from .online import AveragedWeights
+from .objective import Objective
+from .online import AveragedWeights, OnlineRun
 
 BATCH_TOKENS = 256
 
@@ -32,26 +29,7 @@ class AdaGrad:
             margin=(0 <= self.margin <= 20, "from 0 to 20"),
         )
 
-    def start(self, features: Features, weights: Weights, seed: int) -> "_Run":
-        return _Run(self, features, weights, seed)
-
-
-class _Run:
-    def __init__(self, settings: AdaGrad, features: Features, weights: Weights, seed: int) -> None:
-        self._features = features
-        self._objective = Objective(settings.dropout, settings.margin)
-        self._random = np.random.default_rng(seed)
-        self._weights = AveragedWeights(weights, settings.learn_rate)
-
-    def learn(self, data: Dataset) -> float:
-        loss = 0.0
-        for batch in data.batches(BATCH_TOKENS, self._random):
-            seed = int(self._random.integers(1 << 62))
-            current = self._weights.current
-            found = gradient(self._objective, self._features, current, data, batch, seed)
-            self._weights.step(found)
-            loss += found.loss
-        return loss
-
-    def weights(self) -> Weights:
-        return self._weights.average()
+    def start(self, features: Features, weights: Weights, seed: int) -> OnlineRun:
+        averaged = AveragedWeights(weights, self.learn_rate, adaptive=True)
+        objective = Objective(self.dropout, self.margin)
+        return OnlineRun(objective, features, averaged, BATCH_TOKENS, seed)

@@ -3,18 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import concatenate_ranges
+from ..features.evidence import Readings
 from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
 from ..jit import kernel
 
 LONGEST_PIECE = 64
+BLOCK = 1024
 
 
 class Batch(NamedTuple):
@@ -33,11 +36,13 @@ class Dataset:
 
     tags: (tokens,) the right tag, or UNKNOWN or BLANK.
     wrong: (segments, 3) the start, end and label of segments known to be wrong.
+    readings: what the model is shown of its bases' answers.
     """
 
     tokens: Tokens
     tags: Ints
     wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
+    readings: Readings | None = None
 
     @cached_property
     def entities(self) -> NDArray[np.int64]:
@@ -56,12 +61,26 @@ class Dataset:
         known_before = np.r_[0, known.cumsum()]
         return pieces[known_before[pieces[:, 1]] > known_before[pieces[:, 0]]]
 
-    def batches(self, size: int, random: np.random.Generator) -> Iterator[Batch]:
-        """All pieces in a random order, in batches of about `size` tokens."""
-        starts, ends = self.pieces[random.permutation(len(self.pieces))].T
-        positions, bounds = concatenate_ranges(starts, ends)
-        firsts = np.unique(bounds[:-1] // size, return_index=True)[1].tolist()
-        for first, last in zip(firsts, [*firsts[1:], len(starts)], strict=False):
+    @cached_property
+    def blocks(self) -> NDArray[np.intp]:
+        """The first piece of each block: of a Doc, or of about BLOCK tokens of a longer one."""
+        starts = self.pieces[:, 0]
+        doc_starts = self.tokens.doc_bounds[self.tokens.owners(starts)]
+        return np.unique(doc_starts + (starts - doc_starts) // BLOCK, return_index=True)[1]
+
+    def batches(
+        self, size: int, random: np.random.Generator, *, by_doc: bool = False
+    ) -> Iterator[Batch]:
+        """All pieces in a random order, in batches of about `size` tokens.
+
+        by_doc: keep the pieces of a block together, as links between them need.
+        """
+        groups = np.r_[self.blocks if by_doc else np.arange(len(self.pieces)), len(self.pieces)]
+        order = random.permutation(len(groups) - 1)
+        pieces, group_bounds = concatenate_ranges(groups[order], groups[order + 1])
+        positions, bounds = concatenate_ranges(*self.pieces[pieces].T)
+        firsts = np.unique(bounds[group_bounds[:-1]] // size, return_index=True)[1]
+        for first, last in pairwise([*group_bounds[firsts].tolist(), len(pieces)]):
             own = bounds[first : last + 1]
             yield Batch(positions[own[0] : own[-1]], own - own[0])
 

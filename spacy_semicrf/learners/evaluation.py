@@ -1,4 +1,6 @@
-"""Choices on held-out data: the balance of precision and recall, and the scale of confidence."""
+"""Choices on held-out data: precision against recall, a base's weight, the scale of confidence."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +9,7 @@ from ..features.extractor import Features
 from ..inference.lattice import Floats
 from ..inference.tags import restrict
 from ..model.calibration import Calibration, log_odds, sigmoid
-from ..model.decoding import Segments, decode, token_scores
+from ..model.decoding import Decoding, Segments, token_scores
 from ..model.weights import Weights
 from .dataset import Dataset
 
@@ -27,43 +29,66 @@ class Evaluation:
         self._features, self._weights, self._data = features, weights, data
         self._scores = token_scores(features, weights, data.tokens)
         restrict(self._scores, data.tokens.open_tags)
-        self._judged: dict[float, tuple[Segments, NDArray[np.bool_]]] = {}
+        self._found: dict[tuple[float, float], tuple[Segments, NDArray[np.bool_]]] = {}
 
-    def f_score(self, bias: float) -> float:
-        segments, right = self._judge(bias)
-        total = segments.chosen.sum() + len(self._data.entities)
-        return float(2 * (segments.chosen & right).sum() / max(total, 1))
+    def f_score(self, choices: Calibration) -> float:
+        found, right = self._entities(choices)
+        return float(2 * right.sum() / max(len(found.starts) + len(self._data.entities), 1))
 
-    def calibrate(self, usual: Calibration) -> Calibration:
-        """The calibration that suits the data. With few entities it stays near `usual`."""
-        if not len(self._data.entities):
-            return usual
-        bias = self._best_bias(usual.bias)
-        segments, right = self._judge(bias)
-        shown = segments.chosen | (segments.probabilities > 0.05)
-        return Calibration(bias, *_platt(segments.probabilities[shown], right[shown], usual))
+    def mistakes(self, choices: Calibration) -> set[tuple[int, ...]]:
+        """The entities that are found and wrong, or missed."""
+        found = np.column_stack(self._entities(choices)[0][:3])
+        return set(map(tuple, found.tolist())) ^ set(map(tuple, self._data.entities.tolist()))
 
-    def _best_bias(self, usual: float) -> float:
+    def balance(self, usual: Calibration, start: Calibration | None = None) -> Calibration:
+        """`start` with the best bias near its own. With few entities it stays near `usual`'s."""
+        start = start or usual
+
+        def at(steps: int) -> Calibration:
+            return start._replace(bias=start.bias + steps * BIAS_STEP)
+
         def merit(steps: int) -> float:
             # F1 moves in jumps, an entity at a time. Its mean over three steps does not chase them.
-            near = [self.f_score(usual + (steps + side) * BIAS_STEP) for side in (-1, 0, 1)]
+            near = [self.f_score(at(steps + side)) for side in (-1, 0, 1)]
             entities = np.average(near, weights=(1, 2, 1)) * len(self._data.entities)
-            return float(entities - BIAS_PRIOR * (steps * BIAS_STEP) ** 2)
+            return float(entities - BIAS_PRIOR * (at(steps).bias - usual.bias) ** 2)
 
         steps, direction = 0, 1 if merit(1) >= merit(-1) else -1
         while abs(steps) < BIAS_STEPS and merit(steps + direction) > merit(steps):
             steps += direction
-        return usual + steps * BIAS_STEP
+        return at(steps)
 
-    def _judge(self, bias: float) -> tuple[Segments, NDArray[np.bool_]]:
-        if bias not in self._judged:
-            self._judged[bias] = self._decode_and_judge(bias)
-        return self._judged[bias]
+    def calibrate(self, usual: Calibration, base_weights: Sequence[float] = ()) -> Calibration:
+        """All the choices. base_weights: those to try beside `usual`'s."""
+        choices = self.balance(usual)
+        if others := [weight for weight in base_weights if weight != usual.base_weight]:
+            # Joint decoding lets the base give way to the task's entities, so it wants less bias.
+            tried = [
+                choices._replace(base_weight=weight, bias=choices.bias - lower * BIAS_STEP)
+                for weight in others
+                for lower in (0, 1)
+            ]
+            joint = self.balance(usual, max(tried, key=self.f_score))
+            choices = max(choices, joint, key=self.f_score)
+        segments, right = self._judge(choices, with_marginals=True)
+        shown = segments.chosen | (segments.probabilities > 0.05)
+        slope, intercept = _platt(segments.probabilities[shown], right[shown], usual)
+        return choices._replace(slope=slope, intercept=intercept)
 
-    def _decode_and_judge(self, bias: float) -> tuple[Segments, NDArray[np.bool_]]:
+    def _entities(self, choices: Calibration) -> tuple[Segments, NDArray[np.bool_]]:
+        key = choices.bias, choices.base_weight
+        if key not in self._found:
+            segments, right = self._judge(choices, with_marginals=False)
+            self._found[key] = segments.where(segments.chosen), right[segments.chosen]
+        return self._found[key]
+
+    def _judge(
+        self, choices: Calibration, *, with_marginals: bool
+    ) -> tuple[Segments, NDArray[np.bool_]]:
         """The candidates whose tokens are all known, and whether each is right."""
         data = self._data
-        segments = decode(self._features, self._weights, data.tokens, self._scores, Calibration(bias))
+        decoding = Decoding(self._features, self._weights, data.tokens, self._scores, choices)
+        segments = decoding.segments(with_marginals=with_marginals)
         unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
         segments = segments.where(unknown_before[segments.ends] == unknown_before[segments.starts])
         end_and_label = np.zeros((len(data.tags), 2), np.int64)

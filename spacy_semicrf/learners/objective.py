@@ -5,20 +5,30 @@ It is taken twice: over the lattice of candidates, and over the filter's chain o
 the token scores good enough to choose candidates by themselves.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..features.extractor import Features
-from ..hashing import ABSENT, Ints, Keys, mix
+from ..hashing import Ints
 from ..inference.arcs import Arcs, backprop_arcs, make_arcs, score_arcs
-from ..inference.candidates import add_expectations, likely_segments, tag_chain
-from ..inference.lattice import Floats, marginals
+from ..inference.candidates import Codes, add_expectations, likely_segments, tag_chain
+from ..inference.lattice import Floats, Lattice, Marginals, marginals
+from ..inference.memory import forget
+from ..inference.skip_chain import Links, propagate
 from ..inference.tags import ONLY, ROLES, TokenScores, restrict
 from ..jit import kernel
-from ..model.decoding import FLOOR
-from ..model.weights import Rows, Table, Weights, backprop_token_scores, sum_rows, to_token_scores
+from ..model.graph import FLOOR, candidates, make_graph
+from ..model.weights import Weights, backprop_token_scores, to_token_scores
 from .dataset import Batch, Dataset
+from .lookup import Lookup, TableGradient, token_totals
+
+
+def likelihood(every: Lattice, right: Lattice) -> Marginals:
+    """The loss -log P(right paths) as `log_partition`, with its gradient."""
+    ours, theirs = marginals(every), marginals(right)
+    return Marginals(*(a - b for a, b in zip(ours, theirs, strict=True)))
 
 
 class Objective(NamedTuple):
@@ -28,30 +38,24 @@ class Objective(NamedTuple):
     margin: the score by which each right tag should beat the others (softmax-margin).
     filter_weight: the weight of the filter's loss beside the lattice's.
     floor: the least probability of a candidate.
+    compare: the loss of a lattice, given the same with its wrong arcs taken away.
     """
 
     dropout: float = 0.0
     margin: float = 0.0
     filter_weight: float = 0.1
     floor: float = FLOOR
-
-
-class TableGradient(NamedTuple):
-    """A sparse gradient: every feature of item i has the gradient `items[i]`.
-
-    keys, rows: (items, features) the keys, and their rows in the table or -1.
-    """
-
-    keys: Keys
-    rows: Ints
-    items: Rows
+    compare: Callable[[Lattice, Lattice], Marginals] = likelihood
 
 
 class Gradient(NamedTuple):
+    """candidates: those over which the loss was taken."""
+
     loss: float
-    tokens: TableGradient
-    segments: TableGradient
+    tokens: list[TableGradient]
+    segments: list[TableGradient]
     transitions: Floats
+    candidates: Codes
 
 
 def gradient(
@@ -60,57 +64,69 @@ def gradient(
     weights: Weights,
     data: Dataset,
     batch: Batch,
+    *,
     seed: int = 0,
+    codes: Codes | None = None,
 ) -> Gradient:
-    """The loss of a batch and its gradient. `seed` picks the features to hide."""
-    positions, bounds = batch
-    transitions = weights.transitions
-    scale = np.float32(1 / (1 - objective.dropout))
+    """The loss of a batch and its gradient.
 
-    def look_up(table: Table, keys: Keys) -> tuple[Ints, Rows]:
-        _drop(keys, objective.dropout, seed)
-        rows = table.find(keys)
-        return rows, sum_rows(table.rows, rows) * scale
-
-    token_keys = features.token_keys(data.tokens, positions)
-    token_rows, totals = look_up(weights.tokens, token_keys)
-    scores = to_token_scores(totals)
-    tags = data.tags[positions]
+    seed: picks the features to hide. codes: candidates to use in place of the filter's.
+    """
+    tokens, (positions, bounds), transitions = data.tokens, batch, weights.transitions
+    by_token = Lookup(weights.tokens, objective.dropout, seed)
+    by_segment = Lookup(weights.segments, objective.dropout, seed)
+    totals, backprop_totals = token_totals(by_token, features, data, positions)
+    scores, tags = to_token_scores(totals), data.tags[positions]
     _handicap(scores, tags, objective.margin)
-    restrict(scores, data.tokens.open_tags[positions])
+    restrict(scores, tokens.open_tags[positions])
     right_scores = scores.copy()
     restrict(right_scores, tags)
 
-    chain = tag_chain(scores, transitions, bounds)
-    right_chain = tag_chain(right_scores, transitions, bounds)
-    d_scores, d_transitions = np.zeros_like(scores), np.zeros_like(transitions)
-    add_expectations(chain, transitions, bounds, objective.filter_weight, d_scores, d_transitions)
-    add_expectations(
-        right_chain, transitions, bounds, -objective.filter_weight, d_scores, d_transitions
-    )
+    chain, right_chain = (tag_chain(own, transitions, bounds) for own in (scores, right_scores))
+    d_scores, d_transitions = np.zeros(scores.shape, np.float32), np.zeros(transitions.shape)
     loss = objective.filter_weight * (chain.log_partition - right_chain.log_partition)
+    for own, scale in (chain, objective.filter_weight), (right_chain, -objective.filter_weight):
+        add_expectations(own, transitions, bounds, scale, d_scores, d_transitions)
 
-    codes = np.concatenate([likely_segments(c, objective.floor) for c in (chain, right_chain)])
-    codes.sort()
+    if codes is None:
+        codes = candidates(features, tokens, positions, bounds, chain, objective.floor)
+        codes = np.concatenate([codes, likely_segments(right_chain, objective.floor)])
+        codes.sort()
     arcs = make_arcs(codes, bounds, weights.n_labels)
     starts, ends = positions[arcs.segment_starts], positions[arcs.segment_ends - 1] + 1
-    segment_keys = features.segment_keys(data.tokens, starts, ends)
-    segment_rows, segment_scores = look_up(weights.segments, segment_keys)
-    every = marginals(arcs.lattice(score_arcs(arcs, scores, segment_scores), bounds, transitions))
-    right_arcs = score_arcs(arcs, right_scores, segment_scores)
+    segment_scores, backprop_segments = by_segment(features.segment_keys(tokens, starts, ends))
+    every_arc, right_arcs = (
+        score_arcs(arcs, own, segment_scores) for own in (scores, right_scores)
+    )
     if len(data.wrong):
         right_arcs[_are_wrong(arcs, positions, data.wrong)] = -np.inf
-    right = marginals(arcs.lattice(right_arcs, bounds, transitions))
-    loss += every.log_partition - right.log_partition
+    memory = None
+    if features.settings.preceding_entity:
+        memory, backprop_memory = by_segment(features.memory_keys(weights.n_labels))
+    every, right = (
+        make_graph(arcs, s, bounds, transitions, memory) for s in (every_arc, right_arcs)
+    )
 
-    d_segments = backprop_arcs(arcs, every.arcs - right.arcs, d_scores)
-    d_transitions += every.transitions - right.transitions
+    lattices = every.lattice, right.lattice
+    if features.settings.skip_chain:
+        link_ends, keys = features.links(tokens, positions)
+        agreement, backprop_links = by_segment(keys)
+        links = Links(link_ends, agreement.astype(np.float64))
+        ours, theirs = (propagate(own, every.cover, links) for own in lattices)
+        lattices = ours.lattice, theirs.lattice
+        loss += ours.correction - theirs.correction
+        backprop_links(ours.agreement - theirs.agreement)
+    d_arcs, d_moves, lattice_loss = objective.compare(*lattices)
+    if memory is not None:
+        d_arcs = np.bincount(every.origins, d_arcs)
+        d_moves, d_memory = forget(d_moves)
+        backprop_memory(d_memory)
+    d_transitions += d_moves
     d_transitions[0, 0] = 0.0
+    backprop_segments(backprop_arcs(arcs, d_arcs, d_scores))
+    backprop_totals(backprop_token_scores(d_scores))
     return Gradient(
-        loss,
-        TableGradient(token_keys, token_rows, backprop_token_scores(d_scores) * scale),
-        TableGradient(segment_keys, segment_rows, d_segments * scale),
-        d_transitions,
+        loss + lattice_loss, by_token.gradients, by_segment.gradients, d_transitions, codes
     )
 
 
@@ -119,16 +135,6 @@ def _are_wrong(arcs: Arcs, positions: Ints, wrong: Ints) -> list[bool]:
     near = set(map(tuple, wrong[np.isin(wrong[:, 0], positions)].tolist()))
     places = np.c_[positions[arcs.starts], positions[arcs.ends - 1] + 1, arcs.labels]
     return [tuple(arc) in near for arc in places.tolist()]
-
-
-@kernel
-def _drop(keys: Keys, rate: float, seed: int) -> None:
-    """Hide a random share of the keys, in place."""
-    limit = np.uint64(rate * 2.0**63) << np.uint64(1)
-    state = mix(np.uint64(seed), np.uint64(keys.shape[1]))
-    flat = keys.reshape(keys.size)
-    for i in range(len(flat)):
-        flat[i] = flat[i] * np.uint64(mix(state, np.uint64(i)) >= limit)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Weights that take many small steps, and their average over those steps."""
+"""Learning a small batch at a time, and averaging the weights over those steps."""
 
 import math
 from typing import NamedTuple
@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import with_rows
+from ..features.extractor import Features
 from ..hashing import ABSENT, KeyIndex, add_key
 from ..jit import kernel
 from ..model.weights import Rows, Table, Weights
-from .objective import Gradient, TableGradient
+from .dataset import Dataset
+from .lookup import TableGradient
+from .objective import Gradient, Objective, gradient
 
 # Most tokens are soon tagged right beyond doubt. Passing over them makes training several times as
 # fast and the model half the size, at no cost on dev.
@@ -42,7 +45,9 @@ class AveragedWeights:
     The average is `weights + lags / time` (Daumé 2006), which spares rows that a step leaves alone.
     """
 
-    def __init__(self, start: Weights, learn_rate: float) -> None:
+    def __init__(self, start: Weights, learn_rate: float, *, adaptive: bool) -> None:
+        """adaptive: take AdaGrad's steps, rather than the gradient times the rate."""
+        self._adaptive = adaptive
         self._rate = np.float32(learn_rate)
         self._tables = [
             Table(KeyIndex.of(table.keys.keys), table.rows.copy())
@@ -53,7 +58,7 @@ class AveragedWeights:
             for _, rows in self._tables
         ]
         self._transitions = start.transitions.copy()
-        self._transition_squares = np.zeros_like(start.transitions)
+        self._transition_squares = float(_SETTLED) * 10 * (start.transitions % 1 != 0)
         self._transition_lags = np.zeros_like(start.transitions)
         self._steps = self._time = 0
 
@@ -61,19 +66,26 @@ class AveragedWeights:
     def current(self) -> Weights:
         return Weights(self._tables[0], self._tables[1], self._transitions)
 
-    def step(self, gradient: Gradient) -> None:
-        for i, found in enumerate((gradient.tokens, gradient.segments)):
-            index = self._tables[i].keys.with_room(found.keys.size)
-            if index is not self._tables[i].keys:
-                self._tables[i] = Table(index, with_rows(self._tables[i].rows, len(index.keys)))
-                self._states[i] = _State(*(with_rows(a, len(index.keys)) for a in self._states[i]))
-            _step(self._tables[i], self._states[i], found, self._rate, np.float32(self._time))
-        self._transition_squares += gradient.transitions**2
-        step = self._rate * gradient.transitions / np.sqrt(self._transition_squares + _DAMPING)
+    def step(self, found: Gradient) -> None:
+        for number, parts in enumerate((found.tokens, found.segments)):
+            for part in parts:
+                table, state = self._with_room(number, part.keys.size)
+                _step(table, state, part, self._rate, np.float32(self._time), self._adaptive)
+        step = self._rate * found.transitions
+        if self._adaptive:
+            self._transition_squares += found.transitions**2
+            step /= np.sqrt(self._transition_squares + _DAMPING)
         self._transitions -= step
         self._transition_lags += self._time * step
         self._steps += 1
         self._time += self._steps
+
+    def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
+        (index, rows), state = self._tables[number], self._states[number]
+        if (grown := index.with_room(extra)) is not index:
+            self._tables[number] = Table(grown, with_rows(rows, len(grown.keys)))
+            self._states[number] = _State(*(with_rows(array, len(grown.keys)) for array in state))
+        return self._tables[number], self._states[number]
 
     def average(self) -> Weights:
         time = max(self._time, 1)
@@ -84,6 +96,33 @@ class AveragedWeights:
         return Weights(tokens, segments, self._transitions + self._transition_lags / time)
 
 
+class OnlineRun:
+    """Takes a step for each batch, in a new order at each pass."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        features: Features,
+        weights: AveragedWeights,
+        batch_tokens: int,
+        seed: int,
+    ) -> None:
+        self._objective, self._features, self._weights = objective, features, weights
+        self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
+
+    def learn(self, data: Dataset) -> float:
+        loss, by_doc = 0.0, self._features.settings.skip_chain
+        for batch in data.batches(self._batch_tokens, self._random, by_doc=by_doc):
+            seed, current = int(self._random.integers(1 << 62)), self._weights.current
+            found = gradient(self._objective, self._features, current, data, batch, seed=seed)
+            self._weights.step(found)
+            loss += found.loss
+        return loss
+
+    def weights(self) -> Weights:
+        return self._weights.average()
+
+
 def _average(table: Table, lags: Rows, time: int) -> Table:
     size = table.keys.size
     rows = table.rows[:size] + lags[:size] / np.float32(time)
@@ -92,7 +131,9 @@ def _average(table: Table, lags: Rows, time: int) -> Table:
 
 
 @kernel
-def _step(table: Table, state: _State, found: TableGradient, rate: float, time: float) -> None:
+def _step(
+    table: Table, state: _State, found: TableGradient, rate: float, time: float, adaptive: bool
+) -> None:
     """Sum the gradient of each row, adding rows for new features, and then step once for each."""
     (slots, keys, filled), rows = table
     squares, lags, places = state
@@ -124,6 +165,7 @@ def _step(table: Table, state: _State, found: TableGradient, rate: float, time: 
         for column in range(width):
             slope = slopes[place, column]
             squares[own, column] += slope * slope
-            step = rate * slope / math.sqrt(squares[own, column] + _DAMPING)
+            scale = math.sqrt(squares[own, column] + _DAMPING) if adaptive else np.float32(1.0)
+            step = rate * slope / scale
             rows[own, column] -= step
             lags[own, column] += time * step

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inference.tags import OUTSIDE, ROLES, restrict, role_of
-from ..model.decoding import decode, token_scores
+from ..model.decoding import Decoding, token_scores
 from ..model.tagger import Tagger
 from .dataset import Dataset
 
@@ -29,7 +29,8 @@ class Rehearsal:
         start, tokens = self._start, data.tokens
         scores = token_scores(start.features, start.weights, tokens)
         restrict(scores, np.where(data.tags == OUTSIDE, tokens.open_tags, np.int32(OUTSIDE)))
-        found = decode(start.features, start.weights, tokens, scores, start.calibration)
+        decoding = Decoding(start.features, start.weights, tokens, scores, start.calibration)
+        found = decoding.segments(with_marginals=False)
         found = found.where(found.chosen & np.isin(found.labels, list(self._unseen)))
         tags = data.tags.copy()
         for first, end, label in np.column_stack(found[:3]).tolist():

@@ -1,5 +1,6 @@
 """The one implementation of training, behind both `fit` and `update`."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from ..features.extractor import Features
@@ -40,10 +41,18 @@ class Trainer:
     """
 
     def __init__(
-        self, start: Tagger, n_labels: int, learner: Learner, held_out: Dataset | Holdout, seed: int
+        self,
+        start: Tagger,
+        n_labels: int,
+        learner: Learner,
+        held_out: Dataset | Holdout,
+        seed: int,
+        base_weights: Sequence[float] = (0.0,),
     ) -> None:
+        """base_weights: those to choose from. The first one serves until the choice is made."""
         self._features: Features = start.features
-        self._usual = self._calibration = start.calibration
+        self._base_weights = base_weights
+        self._usual = start.calibration._replace(base_weight=base_weights[0])
         self._learner, self._held_out, self._seed = learner, held_out, seed
         self._learnt = self._calibrated = 0
         self._rehearsal = Rehearsal(start)
@@ -72,7 +81,7 @@ class Trainer:
 
     def held_out(self) -> Dataset:
         if isinstance(self._held_out, Holdout):
-            return self._held_out.dataset(self._features)
+            return self._held_out.dataset()
         return self._rehearsal.complete(self._held_out)
 
     def tagger(self) -> tuple[Tagger, Evaluation]:
@@ -80,7 +89,7 @@ class Trainer:
         # A pipeline may predict after every update, and the calibration moves slowly.
         if self._learnt >= 1.1 * self._calibrated:
             self._evaluation = Evaluation(self._features, self._twin.weights(), self.held_out())
-            self._calibration = self._evaluation.calibrate(self._usual)
+            self._calibration = self._evaluation.calibrate(self._usual, self._base_weights)
             self._calibrated = self._learnt
         return Tagger(self._features, self._run.weights(), self._calibration), self._evaluation
 
@@ -99,8 +108,8 @@ class Trainer:
             evaluation = Evaluation(self._features, twin, held_out)
             # The best bias settles within a few passes, and finding it takes several decodings.
             if epoch & (epoch + 1) == 0:
-                bias = evaluation.calibrate(self._usual).bias
-            score = evaluation.f_score(bias)
+                choices = evaluation.balance(self._usual)
+            score = evaluation.f_score(choices)
             progress.report(loss, score, self._learner.max_epochs - epoch - 1)
             best, waited = (score, 0) if score > best else (best, waited + 1)
             # A later pass has the steadier weights, so it is kept unless it is clearly worse.
@@ -110,6 +119,6 @@ class Trainer:
             if waited >= self._learner.patience and self._learnt >= FEWEST_TOKENS:
                 break
         weights, twin, evaluation = kept
-        calibration = evaluation.calibrate(self._usual)
+        calibration = evaluation.calibrate(self._usual, self._base_weights)
         tagger, judged = (Tagger(self._features, own, calibration) for own in (weights, twin))
         return tagger, judged, evaluation

@@ -14,11 +14,13 @@ class Calibration(NamedTuple):
 
     bias: added to the score of each entity, to balance precision and recall.
     slope, intercept: Platt's (1999) scaling of a marginal's log-odds.
+    base_weight: of the bases' scores in joint decoding. 0 ignores them, and infinity is the cascade.
     """
 
     bias: float = 0.5
     slope: float = 0.6
     intercept: float = 0.0
+    base_weight: float = 0.0
 
     def confidences(self, marginals: Floats) -> Floats:
         return sigmoid(self.slope * log_odds(marginals) + self.intercept)

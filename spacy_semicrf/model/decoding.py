@@ -1,22 +1,26 @@
 """From token scores to entities: filter, score the candidates, and decode their lattice."""
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..features.evidence import Evidence
 from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.arcs import make_arcs, score_arcs
-from ..inference.candidates import likely_segments, tag_chain
+from ..inference.candidates import tag_chain
 from ..inference.lattice import Floats, best_path, marginals
-from ..inference.tags import FIRST, ONLY, TokenScores
+from ..inference.memory import plain_labels
+from ..inference.product import Trellis
+from ..inference.skip_chain import Cover, Links, propagate
+from ..inference.tags import FIRST, ONLY, ROLES, TokenScores
 from .calibration import Calibration
+from .graph import FLOOR, candidates, make_graph
 from .weights import Weights, to_token_scores
-
-FLOOR = 1e-3
-"""A segment is a candidate if the token scores alone give it a higher probability than this."""
 
 
 class Segments(NamedTuple):
@@ -31,8 +35,29 @@ class Segments(NamedTuple):
     probabilities: Floats
     chosen: NDArray[np.bool_]
 
-    def where(self, keep: NDArray[np.bool_]) -> "Segments":
+    def where(self, keep: NDArray) -> "Segments":
         return Segments(*[array[keep] for array in self])
+
+    @classmethod
+    def none(cls) -> "Segments":
+        places = np.empty(0, np.int32)
+        return cls(places, places, places, np.empty(0), np.empty(0, bool))
+
+    @classmethod
+    def of_layer(cls, trellis: Trellis, layer: int, probabilities: Floats) -> "Segments":
+        """One layer's entities, given the probability of each edge."""
+        edges = np.flatnonzero(trellis.lengths[:, layer])
+        starts, labels = trellis.tokens[edges], trellis.tags[edges, layer] // ROLES
+        ends = starts + trellis.lengths[edges, layer]
+        codes = (starts * np.int64(len(trellis.widths)) + ends) * (
+            labels.max(initial=0) + 1
+        ) + labels
+        _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        totals, chosen = (
+            np.bincount(inverse, own[edges], len(first)).astype(np.float64)
+            for own in (probabilities, trellis.best)
+        )
+        return cls(starts[first], ends[first], labels[first], totals, chosen > 0)
 
 
 def token_scores(features: Features, weights: Weights, tokens: Tokens) -> TokenScores:
@@ -43,21 +68,104 @@ def token_scores(features: Features, weights: Weights, tokens: Tokens) -> TokenS
     return to_token_scores(np.concatenate(totals))
 
 
-def decode(
-    features: Features, weights: Weights, tokens: Tokens, scores: TokenScores, choices: Calibration
-) -> Segments:
-    """Find the entities."""
-    if bias := choices.bias:
+class Decoding:
+    """One batch's lattice under one model: with its bases' lattices, if it decodes jointly."""
+
+    def __init__(
+        self,
+        features: Features,
+        weights: Weights,
+        tokens: Tokens,
+        scores: TokenScores,
+        choices: Calibration,
+    ) -> None:
+        self._n_labels = weights.n_labels
+        self._product: Trellis | None = None
+        positions, bounds = np.arange(len(tokens), dtype=np.int32), tokens.bounds
         offsets = np.zeros(scores.shape[1:], np.float32)
-        offsets[1:, FIRST] = offsets[1:, ONLY] = bias
-        scores = scores + offsets
-    codes = likely_segments(tag_chain(scores, weights.transitions, tokens.bounds), FLOOR)
-    codes.sort()
-    arcs = make_arcs(codes, tokens.bounds, weights.n_labels)
-    keys = features.segment_keys(tokens, arcs.segment_starts, arcs.segment_ends)
-    arc_scores = score_arcs(arcs, scores, weights.segments.total(keys))
-    lattice = arcs.lattice(arc_scores, tokens.bounds, weights.transitions)
-    found = Segments(
-        arcs.starts, arcs.ends, arcs.labels, marginals(lattice).arcs, best_path(lattice)
-    )
-    return found.where(arcs.labels > 0)
+        offsets[1:, FIRST] = offsets[1:, ONLY] = choices.bias
+        scores = filter_scores = scores + offsets
+        evidence = tokens.evidence if choices.base_weight and len(tokens) else None
+        is_joint = choices.base_weight < math.inf
+        if evidence is not None:
+            readings = evidence.readings if is_joint else evidence.for_training(marginal=False)
+            keys = features.reading_keys(tokens, readings.tokens, readings.values)
+            by_reading = to_token_scores(weights.tokens.total(keys))
+            firsts = readings.tokens.searchsorted(positions)
+            if is_joint:
+                filter_scores = scores + _at_best(evidence, by_reading, choices.base_weight)
+            else:
+                scores += np.add.reduceat(by_reading, firsts)
+
+        chain = tag_chain(filter_scores, weights.transitions, bounds)
+        codes = candidates(features, tokens, positions, bounds, chain, FLOOR)
+        codes.sort()
+        arcs = make_arcs(codes, bounds, weights.n_labels)
+        keys = features.segment_keys(tokens, arcs.segment_starts, arcs.segment_ends)
+        arc_scores = score_arcs(arcs, scores, weights.segments.total(keys))
+        memory = None
+        if features.settings.preceding_entity:
+            memory = weights.segments.total(features.memory_keys(weights.n_labels))
+        graph = make_graph(arcs, arc_scores, bounds, weights.transitions, memory)
+        self._lattice, self._cover = graph.lattice, graph.cover
+        if evidence is not None and is_joint:
+            self._multiply(evidence, by_reading, choices.base_weight)
+        if features.settings.skip_chain:
+            ends, keys = features.links(tokens, positions)
+            links = Links(ends, weights.segments.total(keys).astype(np.float64))
+            self._lattice = propagate(self._lattice, self._cover, links).lattice
+
+    def _multiply(self, evidence: Evidence, by_reading: TokenScores, base_weight: float) -> None:
+        """Take the product with the bases, whose scores count `base_weight` times."""
+        task = self._own_trellis(np.zeros(len(self._lattice.starts), bool))
+        bases = evidence.trellis._replace(scores=evidence.trellis.scores * base_weight)
+        product, base_edges = task.times(bases)
+        by_tag = by_reading.reshape(len(by_reading), -1)
+        for readings in evidence.readings_of_edges[base_edges].T:
+            product.scores[:] += by_tag[readings, product.tags[:, 0]]
+        self._product, self._lattice = product, product.lattice(evidence.bounds)
+        self._cover = Cover(product.tokens, product.tokens + 1, product.tags[:, 0] // ROLES)
+
+    def _own_trellis(self, best: NDArray[np.bool_]) -> Trellis:
+        return Trellis.of(self._lattice, best, plain_labels(self._n_labels))
+
+    @property
+    def is_joint(self) -> bool:
+        return self._product is not None
+
+    @cached_property
+    def trellis(self) -> Trellis:
+        """The model's layer, and its bases' if it `is_joint`, with the best path marked."""
+        best = best_path(self._lattice)
+        if self._product is None:
+            return self._own_trellis(best)
+        return self._product._replace(scores=self._lattice.scores, best=best)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """The marginal of each arc: if it `is_joint`, of each edge of `trellis`."""
+        return marginals(self._lattice).arcs
+
+    def segments(self, *, with_marginals: bool = True) -> Segments:
+        """The model's candidates. Without marginals, which take longer, they all have 0."""
+        probabilities = self.probabilities if with_marginals else np.zeros(len(self._cover.starts))
+        if self._product is not None:
+            return Segments.of_layer(self.trellis, 0, probabilities)
+        found = Segments(*self._cover, probabilities, best_path(self._lattice))
+        return found.where(self._cover.labels > 0)
+
+
+def _at_best(evidence: Evidence, by_reading: TokenScores, base_weight: float) -> TokenScores:
+    """What the bases can add to each token's scores, less the price of an unlikely reading.
+
+    The filter sees this, so a candidate may rest on a base's second thoughts.
+    """
+    readings, total = evidence.readings, np.float32(0.0)
+    prices = base_weight * np.log(np.maximum(readings.weights, 1e-30))
+    for layer in evidence.readings_of_edges.T:
+        own = np.flatnonzero(np.bincount(layer, minlength=len(prices)))
+        tokens = readings.tokens[own]
+        firsts = np.flatnonzero(np.diff(tokens, prepend=-1))
+        price = (prices[own] - np.maximum.reduceat(prices[own], firsts)[tokens]).astype(np.float32)
+        total = total + np.maximum.reduceat(by_reading[own] + price[:, None, None], firsts)
+    return total

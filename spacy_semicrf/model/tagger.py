@@ -1,15 +1,16 @@
 """A trained model, arranged for speed."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 from spacy.tokens import Doc
 
+from ..cache import RowCache
 from ..features.defaults import WINDOW
 from ..features.extractor import LEXICON_BYTES, Features
-from ..features.tokens import Tokens
-from ..cache import RowCache
 from ..features.templates import EDGE, Templates, make_keys, parse_atoms
+from ..features.tokens import Tokens
 from ..hashing import Ints, Keys
 from ..inference.tags import TokenScores
 from ..jit import kernel
@@ -43,6 +44,11 @@ class Tagger:
     @property
     def is_trained(self) -> bool:
         return self.weights.tokens.keys.size > 0
+
+    def with_calibration(self, calibration: Calibration) -> "Tagger":
+        other = copy.copy(self)
+        other.calibration = calibration
+        return other
 
     def score_tokens(self, docs: Sequence[Doc]) -> tuple[Tokens, TokenScores]:
         tokens = self.features.read(docs, self._lexicon)

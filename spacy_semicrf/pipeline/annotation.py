@@ -12,7 +12,6 @@ from spacy.tokens import Doc, Span
 from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
 from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
-from ..inference.tags import OUTSIDE
 from ..jit import kernel
 from ..model.decoding import Segments
 from . import extensions
@@ -49,20 +48,25 @@ class Prediction(NamedTuple):
 
 
 @kernel
-def work_around_presets(attrs: Keys, open_tags: Ints, overwrite: bool) -> tuple[Ints, Keys]:
-    """Close blocked tokens to the decoder, and those of entities unless they are overwritten.
+def presets(attrs: Keys, overwrite: bool) -> NDArray[np.bool_]:
+    """The tokens that are blocked, and those of entities unless they are to be overwritten."""
+    closed = np.empty(len(attrs), np.bool_)
+    for token in range(len(attrs)):
+        is_set = attrs[token, ENT_IOBS] in (IOB_BEGIN, IOB_INSIDE)
+        closed[token] = is_set and not (overwrite and attrs[token, ENT_TYPES])
+    return closed
 
-    Returns the tokens' tags, and their ENT_IOB and ENT_TYPE before any entity is added.
-    """
-    tags = open_tags.copy()
-    marks = np.zeros((len(tags), 2), np.uint64)
-    for token in range(len(tags)):
-        iob, label = attrs[token, ENT_IOBS], attrs[token, ENT_TYPES]
-        if iob in (IOB_BEGIN, IOB_INSIDE) and not (overwrite and label):
-            tags[token], marks[token, 0], marks[token, 1] = OUTSIDE, iob, label
+
+@kernel
+def preset_marks(attrs: Keys, overwrite: bool) -> Keys:
+    """The tokens' ENT_IOB and ENT_TYPE before any entity is added."""
+    marks = np.zeros((len(attrs), 2), np.uint64)
+    for token, is_closed in enumerate(presets(attrs, overwrite)):
+        if is_closed:
+            marks[token, 0], marks[token, 1] = attrs[token, ENT_IOBS], attrs[token, ENT_TYPES]
         else:
             marks[token, 0] = IOB_OUTSIDE
-    return tags, marks
+    return marks
 
 
 @kernel
@@ -111,6 +115,25 @@ def place(
         extensions.SCORES: segments.probabilities.tolist(),
     }
     return Group(key, bounds.tolist(), spans.tolist(), record)
+
+
+def place_bases(
+    key: str,
+    tokens: Tokens,
+    layers: Sequence[Segments],
+    labels: Sequence[str],
+    allowed: NDArray[np.bool_],
+    marks: Keys,
+) -> Group:
+    """One span group of the bases' entities. Layer by layer, those with an `allowed` label go into
+    `marks` where they overlap nothing."""
+    for layer in layers:
+        taken_before = np.r_[0, np.cumsum(marks[:, 0] != IOB_OUTSIDE)]
+        free = taken_before[layer.ends] == taken_before[layer.starts]
+        place(key, tokens, layer.where(free & allowed[layer.labels]), labels, marks)
+    joined = Segments(*map(np.concatenate, zip(Segments.none(), *layers, strict=True)))
+    joined = joined.where(np.lexsort((joined.ends, joined.starts)))
+    return place(key, tokens, joined._replace(chosen=~joined.chosen), labels, marks)
 
 
 def write(

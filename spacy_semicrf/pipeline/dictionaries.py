@@ -74,7 +74,9 @@ def _terms(texts: Sequence[str], tokenizer: Callable[[str], Doc]) -> Iterator[tu
         return (_doc_terms(tokenizer(text)) for text in texts)
     # spaCy's own tokenizer works on what lies between spaces, so each distinct chunk is done once.
     # A copy of it keeps the entries' words out of the pipeline's vocabulary, which gets saved.
-    scratch = Tokenizer(Vocab()).from_bytes(tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"])
+    scratch = Tokenizer(Vocab()).from_bytes(
+        tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"]
+    )
     chunks: dict[str, list[str]] = {chunk: [] for text in texts for chunk in text.split()}
     for batch in minibatch(chunks, 10_000):
         doc = scratch(" ".join(batch))
@@ -95,12 +97,16 @@ def internal_dictionary(
     """The entities of the training data and of an `earlier` dictionary, the commonest first."""
     owners: dict[tuple[tuple[str, ...], str | None], set[int]] = defaultdict(set)
     if earlier is not None:
-        for name, label, owner in zip(earlier.names, earlier.ids, earlier.owners.tolist(), strict=True):
+        for name, label, owner in zip(
+            earlier.names, earlier.ids, earlier.owners.tolist(), strict=True
+        ):
             owners[tuple(name.split()), label].add(owner)
     for data in datasets:
         starts, ends, numbers = data.entities.T.astype(np.int32, order="C")
         keys = data.tokens.doc_keys[data.tokens.owners(starts)].tolist()
-        for words, number, key in zip(data.tokens.words_of(starts, ends), numbers, keys, strict=True):
+        for words, number, key in zip(
+            data.tokens.words_of(starts, ends), numbers, keys, strict=True
+        ):
             terms = tuple(chain.from_iterable(map(terms_of, words)))
             if 0 < len(terms) <= MOST_TERMS:
                 owners[terms, labels[number - 1]].add(key)

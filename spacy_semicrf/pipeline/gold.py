@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from spacy.attrs import ENT_IOB, ENT_TYPE, ORTH
 from spacy.strings import get_string_id
-from spacy.tokens import Doc
 from spacy.training import Example
 
 from ..features.tokens import Tokens

@@ -2,8 +2,9 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -16,6 +17,7 @@ from thinc.api import Optimizer
 
 from ..features.dictionaries import INTERNAL
 from ..features.extractor import Features
+from ..features.naive_bayes import NaiveBayes
 from ..features.tokens import Tokens
 from ..learners.dataset import Dataset
 from ..learners.holdout import Holdout
@@ -70,22 +72,23 @@ class SemiCRFRecognizer(Recognizer):
             dev_examples = None if dev is None else self._prepare(dev, "dev")
             earlier = self._tagger() if resume else None
             labels = list(dict.fromkeys([*(self._labels if earlier else ()), *labels_of(examples)]))
-            features = self._features
-            if not features.lists.users:
-                configured = self._nlp.config.interpolate()["initialize"]["components"]
-                features = self._with_sources(configured.get(self.name, {}).get("dictionaries"))
+            configured = self._nlp.config.interpolate()["initialize"]["components"]
+            sources = configured.get(self.name, {}).get("dictionaries")
+            features = self._with_sources(None if self._features.lists.users else sources)
             gold = GoldReader(self.name, self.incorrect_spans_key)
             data = self._read(features, examples, labels, gold, in_training=True)
             self._require_entities(data.entities, "`train`, as tokenised,")
-            held_out: Dataset | Holdout = Holdout.with_an_entity(data)
+            held_out: Dataset | Holdout = Holdout.with_an_entity(
+                partial(self._tokens, features), data
+            )
             if dev_examples is not None:
                 held_out = self._read(features, dev_examples, labels, gold, in_training=False)
-            start = self._start(self._with_internal(features, [data], labels, earlier), earlier)
+            start = self._start(self._with_statistics(features, [data], labels, earlier), earlier)
             trainer = self._make_trainer(start, len(labels) + 1, held_out, int(seed))
             tagger, judged, _ = trainer.fit(data, progress)
             if isinstance(held_out, Holdout):
-                dev_examples = as_examples(held_out.dataset(features), labels)
-                unseen = self._with_internal(features, [held_out.take(data)], labels, earlier)
+                dev_examples = as_examples(held_out.dataset(), labels)
+                unseen = self._with_statistics(features, [held_out.take(data)], labels, earlier)
                 judged = Tagger(unseen, judged.weights, judged.calibration)
         if not dev_examples:
             warnings.warn(
@@ -120,13 +123,13 @@ class SemiCRFRecognizer(Recognizer):
         labels = list(dict.fromkeys([*self._labels, *labels]))
         self._require_entities(labels, "the training data")
         features = self._with_sources(dictionaries)
-        if features.settings.internal_dictionary:
-            gold = GoldReader(self.name, None)
-            datasets = (
-                gold.read(batch, features.read([example.predicted for example in batch]), labels)
-                for batch in minibatch(get_examples(), 1000)
-            )
-            features = self._with_internal(features, datasets, labels, None)
+        gold = GoldReader(self.name, None)
+
+        def datasets() -> Iterator[Dataset]:
+            for batch in minibatch(get_examples(), 1000):
+                yield gold.read(batch, features.read([eg.predicted for eg in batch]), labels)
+
+        features = self._with_statistics(features, datasets(), labels, None)
         self._install(labels, features, self._start(features, None))
 
     def update(
@@ -145,7 +148,8 @@ class SemiCRFRecognizer(Recognizer):
         if self._trainer is None:
             if (start := self._tagger()) is None:
                 raise ValueError(f"'{self.name}' is not initialized. Call nlp.initialize first.")
-            self._trainer = self._make_trainer(start, len(self._labels) + 1, Holdout(), seed=0)
+            holdout = Holdout(partial(self._tokens, self._features))
+            self._trainer = self._make_trainer(start, len(self._labels) + 1, holdout, seed=0)
             self._gold = GoldReader(self.name, self.incorrect_spans_key)
         for label in labels_of(examples):
             self.add_label(label)
@@ -177,29 +181,43 @@ class SemiCRFRecognizer(Recognizer):
             return Tagger(features, Weights.empty(2), Calibration())
         return Tagger(features, earlier.weights, earlier.calibration)
 
+    def _fresh_features(self) -> Features:
+        """The features for a new run of training."""
+        return self._features
+
     def _with_sources(self, setting: Any) -> Features:
         """The component's features with the dictionaries of a config's [initialize] block."""
         sources = configured_sources(setting).items()
-        return self._features.with_dictionaries(
+        return self._fresh_features().with_dictionaries(
             {name: read_dictionary(name, source, self._nlp.tokenizer) for name, source in sources}
         )
 
-    def _with_internal(
+    def _with_statistics(
         self, features: Features, data: Iterable[Dataset], labels: list[str], earlier: Tagger | None
     ) -> Features:
-        """`features` with the dictionary of the training entities, if the config asks for one."""
-        if not features.settings.internal_dictionary:
-            return features
-        kept = earlier.features.lists.dictionaries.get(INTERNAL) if earlier else None
-        dictionary = internal_dictionary(data, labels, kept)
-        own = {} if dictionary is None else {INTERNAL: dictionary}
-        return Features(features.settings, {**features.lists.users, **own})
+        """`features` with what the config wants counted in the training data beforehand."""
+        wanted = features.settings
+        if wanted.naive_bayes_threshold is not None:
+            data = list(data)
+            counted = NaiveBayes.count((part.tokens, part.entities) for part in data)
+            features = features.with_resources(naive_bayes=counted)
+        if wanted.internal_dictionary:
+            kept = earlier.features.lists.dictionaries.get(INTERNAL) if earlier else None
+            dictionary = internal_dictionary(data, labels, kept)
+            own = {} if dictionary is None else {INTERNAL: dictionary}
+            features = features.with_resources(dictionaries={**features.lists.users, **own})
+        return features
 
     def _prepare(self, items: Iterable[Doc | Example], argument: str) -> list[Example]:
         skipped = self._names_from_self()
         examples = prepare_examples(items, argument, self._nlp, skipped, self._features.attrs)
         self._require_entities(labels_of(examples), f"`{argument}`")
         return examples
+
+    def _tokens(self, features: Features, docs: Sequence[Doc]) -> Tokens:
+        """Docs as training sees them, with no regard to their presets."""
+        tokens = features.read(docs)
+        return self._with_evidence(features, tokens, np.zeros(len(tokens), bool))
 
     def _read(
         self,
@@ -210,7 +228,7 @@ class SemiCRFRecognizer(Recognizer):
         *,
         in_training: bool,
     ) -> Dataset:
-        tokens: Tokens = features.read([example.predicted for example in examples])
+        tokens = self._tokens(features, [example.predicted for example in examples])
         gold.require_attrs(features.attrs, features.missing_attrs(tokens), len(tokens))
         return gold.read(examples, replace(tokens, in_training=in_training), labels)
 

@@ -3,20 +3,24 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from spacy.language import Language
 from spacy.pipeline import TrainablePipe
 from spacy.tokens import Doc
 
 from ..dictionary.sources import Source
+from ..features.evidence import Evidence
 from ..features.extractor import Features
 from ..features.tokens import Tokens
-from ..hashing import Ints, Keys
-from ..inference.tags import TokenScores, restrict
+from ..hashing import Keys
+from ..inference.tags import OUTSIDE, restrict
 from ..model.architecture import Architecture
-from ..model.decoding import Segments, decode
+from ..model.decoding import Decoding
 from ..model.tagger import Tagger
 from . import annotation, extensions, settings, storage
 from .annotation import Prediction
@@ -24,6 +28,12 @@ from .dictionaries import read_dictionary
 
 BATCH_TOKENS = 4096
 """`pipe` ends a batch at this many tokens. A larger one gains nothing and leaves the CPU's cache."""
+
+
+class Decoded(NamedTuple):
+    tagger: Tagger
+    tokens: Tokens
+    decoding: Decoding
 
 
 class Recognizer(TrainablePipe):
@@ -38,6 +48,7 @@ class Recognizer(TrainablePipe):
         *,
         model: Architecture,
         scorer: Callable[..., dict[str, Any]] | None,
+        skip_chain: bool,
         **config: Any,
     ) -> None:
         super().__init__(nlp.vocab, model, name)
@@ -50,12 +61,17 @@ class Recognizer(TrainablePipe):
             setattr(self, key, value)
         self.scorer = scorer
         self._nlp = nlp
-        self._install([], self._features, None)
+        self._install([], Features(replace(self._features.settings, skip_chain=skip_chain)), None)
         extensions.register_extensions()
 
     @property
     def labels(self) -> tuple[str, ...]:
         return tuple(self._labels)
+
+    @property
+    def skip_chain(self) -> bool:
+        """The weights depend on this setting, so it cannot be changed on a component."""
+        return self._features.settings.skip_chain
 
     @property
     def label_data(self) -> list[str]:
@@ -106,12 +122,22 @@ class Recognizer(TrainablePipe):
 
     def predict(self, docs: Iterable[Doc]) -> Prediction:
         """Find the entities of a batch of Docs, and change nothing."""
-        tagger, tokens, scores = self.score_tokens(list(docs))
-        tags, marks = annotation.work_around_presets(tokens.attrs, tokens.open_tags, self.overwrite)
-        restrict(scores, tags)
-        return self._predict(tagger, tokens, scores, tags, marks)
+        decoded = self._decode(list(docs))
+        marks = annotation.preset_marks(decoded.tokens.attrs, self.overwrite)
+        return Prediction(decoded.tokens.doc_bounds, marks, self._groups(decoded, marks))
 
-    def score_tokens(self, docs: Sequence[Doc]) -> tuple[Tagger, Tokens, TokenScores]:
+    def layers(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> Evidence:
+        """The lattice and those of the bases, for a `semicrf_joint` that has this as its base."""
+        tagger, tokens, decoding = self._decode(docs, closed)
+        trellis, labels, below = decoding.trellis, [self.labels], tokens.evidence
+        # Training with a margin leaves the scores too far apart, by the calibration's slope.
+        trellis = trellis._replace(scores=trellis.scores * tagger.calibration.slope)
+        if below is not None and not decoding.is_joint:
+            return Evidence(trellis, labels, tokens.bounds).times(below)
+        return Evidence(trellis, [*labels, *(below.labels if below else ())], tokens.bounds)
+
+    def _decode(self, docs: Sequence[Doc], closed: NDArray[np.bool_] | None = None) -> Decoded:
+        """closed: the tokens that no entity may cover. By default, those of the presets."""
         tagger = self._trained_tagger()
         tokens, scores = self.model.predict(docs)
         if missing := tagger.features.missing_attrs(tokens):
@@ -120,25 +146,30 @@ class Recognizer(TrainablePipe):
                 "it finds less. Run the component that sets it first.",
                 stacklevel=2,
             )
-        return tagger, tokens, scores
+        if closed is None:
+            closed = annotation.presets(tokens.attrs, self.overwrite)
+        restrict(scores, np.where(closed, np.int32(OUTSIDE), tokens.open_tags))
+        tokens = self._with_evidence(tagger.features, tokens, closed)
+        decoding = Decoding(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
+        return Decoded(tagger, tokens, decoding)
 
-    def _predict(
-        self, tagger: Tagger, tokens: Tokens, scores: TokenScores, tags: Ints, marks: Keys
-    ) -> Prediction:
-        segments = decode(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
-        return Prediction(tokens.doc_bounds, marks, [self._group(tagger, tokens, segments, marks)])
+    def _with_evidence(
+        self, features: Features, tokens: Tokens, closed: NDArray[np.bool_]
+    ) -> Tokens:
+        """`tokens` with what the component's bases say of them."""
+        return tokens
 
-    def _group(
-        self, tagger: Tagger, tokens: Tokens, segments: Segments, marks: Keys
-    ) -> annotation.Group:
-        """The span group of the component's own segments, whose entities go into `marks`."""
+    def _groups(self, decoded: Decoded, marks: Keys) -> list[annotation.Group]:
+        """The span groups of a batch. Their entities are written to `marks`."""
+        tagger, tokens, decoding = decoded
+        segments = decoding.segments()
         confidences = tagger.calibration.confidences(segments.probabilities)
         segments = annotation.listed(segments, confidences, self.threshold)
         group = annotation.place(self.spans_key, tokens, segments, self._labels, marks)
         if tagger.features.lists.users:
             matches = tagger.features.lists.matches(tokens, segments.starts, segments.ends)
             group.record[extensions.MATCHES] = matches
-        return group
+        return [group]
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
         # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.

@@ -41,3 +41,7 @@ def group_name() -> Setting[str]:
 
 def optional_group_name() -> Setting[str | None]:
     return Setting(lambda v: isinstance(v, str | None), "the name of a span group, or null")
+
+
+def choice(*choices: str) -> Setting[str]:
+    return Setting(lambda value: value in choices, " or ".join(map(repr, choices)))

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
-from ..features.extractor import Features, FeatureSettings
+from ..features.extractor import Features, FeatureSettings, Resources
+from ..features.naive_bayes import NaiveBayes
 from ..hashing import KeyIndex
 from ..inference.tags import ROLES
 from ..model.calibration import Calibration
@@ -45,6 +46,9 @@ def dump(labels: Sequence[str], features: Features, tagger: Tagger | None) -> by
         arrays[f"dictionary{number}_sizes"] = np.diff(phrases.bounds).astype(np.uint8)
         if dictionary.owners.any():
             arrays[f"dictionary{number}_owners"] = dictionary.owners
+    meta["base_labels"] = features.resources.base_labels
+    if (naive_bayes := features.resources.naive_bayes) is not None:
+        arrays["filter_keys"], arrays["filter_odds"] = naive_bayes.keys.keys, naive_bayes.log_odds
     if tagger is not None:
         meta["features"] = features.settings.signature()
         meta["calibration"] = tagger.calibration._asdict()
@@ -63,7 +67,14 @@ def load(data: bytes, settings: FeatureSettings, source: str) -> Saved:
             return _load(archive, settings)
     except _Unusable as error:
         raise ValueError(f"{source} {error}") from None
-    except (zipfile.BadZipFile, EOFError, LookupError, TypeError, ValueError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
         raise ValueError(
             f"{source} is cut short or damaged. Copy the model again, or train it again."
         ) from error
@@ -77,8 +88,7 @@ def _load(archive: Archive, settings: FeatureSettings) -> Saved:
             f"formats up to {FORMAT}. Upgrade spacy-semicrf."
         )
     labels = [str(label) for label in meta["labels"]]
-    names = enumerate(meta["dictionaries"])
-    features = Features(settings, {name: _dictionary(archive, f"dictionary{n}") for n, name in names})
+    features = Features(settings, _resources(archive, meta))
     if "calibration" not in meta:
         return Saved(labels, features, None)
     if meta["features"] != settings.signature():
@@ -116,6 +126,16 @@ def _weights(archive: Archive, n_labels: int) -> Weights:
 
     transitions = _checked(archive, "transitions", np.float64, n_labels + 1, n_labels + 1)
     return Weights(table("token", n_labels * ROLES), table("segment", n_labels), transitions)
+
+
+def _resources(archive: Archive, meta: dict[str, Any]) -> Resources:
+    names, naive_bayes = enumerate(meta["dictionaries"]), None
+    dictionaries = {name: _dictionary(archive, f"dictionary{n}") for n, name in names}
+    if "filter_keys" in archive:
+        keys = _checked(archive, "filter_keys", np.uint64)
+        log_odds = _checked(archive, "filter_odds", np.float64, len(keys) + 2)
+        naive_bayes = NaiveBayes(KeyIndex.of(keys), log_odds)
+    return Resources(dictionaries, naive_bayes, meta["base_labels"])
 
 
 def _dictionary(archive: Archive, name: str) -> Dictionary:

@@ -1,8 +1,5 @@
 import numpy as np
 import pytest
-import spacy
-from samples import examples, marked, visits
-from spacy.util import fix_random_seed
 
 from spacy_semicrf.inference.lattice import marginals
 
@@ -42,39 +39,6 @@ class Asked:
 @pytest.fixture(scope="session")
 def ask():
     return Asked
-
-
-@pytest.fixture(scope="session")
-def train_ner():
-    """Train a tiny `ner` for so few steps that it is still in doubt."""
-
-    def train(factory="ner", listener=False, steps=25, **model):
-        fix_random_seed(0)
-        tok2vec = {
-            "@architectures": "spacy.HashEmbedCNN.v2",
-            "width": 16,
-            "depth": 1,
-            "embed_size": 200,
-            "window_size": 1,
-            "maxout_pieces": 2,
-            "subword_features": True,
-            "pretrained_vectors": None,
-        }
-        nlp = spacy.blank("en")
-        if listener:
-            nlp.add_pipe("tok2vec", config={"model": tok2vec})
-            tok2vec = {"@architectures": "spacy.Tok2VecListener.v1", "width": 16}
-        model = {"tok2vec": tok2vec, "hidden_width": 16, **model}
-        nlp.add_pipe(factory, name="ner", config={"model": model})
-        long = marked("we met [Ann B C D E F G Lee]PER in [New York]LOC")
-        data = examples([*visits(11), long], nlp)
-        optimizer = nlp.initialize(lambda: data)
-        optimizer.learn_rate = 0.01
-        for _ in range(steps):
-            nlp.update(data, sgd=optimizer)
-        return nlp
-
-    return train
 
 
 @pytest.fixture(scope="session")

@@ -21,7 +21,9 @@ phrases = st.lists(terms, min_size=1, max_size=4)
 
 def nearest_strings(query, strings, count):
     scored = [(round(JaroWinkler.similarity(query, s), 9), -i) for i, s in enumerate(strings)]
-    return [(-i, score) for score, i in sorted(scored, reverse=True) if score >= spelling.FLOOR][:count]
+    return [(-i, score) for score, i in sorted(scored, reverse=True) if score >= spelling.FLOOR][
+        :count
+    ]
 
 
 def scores(kind, phrase, entries):

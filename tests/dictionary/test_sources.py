@@ -32,7 +32,10 @@ def test_a_list_as_people_save_it(read, encoding, end):
         ("a.txt", 'Cystic fibrosis\tD003550\n"Agenesis, Selective"\tC5\nSjögren'),
         ("a.CSV", 'Cystic fibrosis,D003550\n\n,\n"Agenesis, Selective",C5\nSjögren,'),
         ("a.csv", 'D003550,Cystic fibrosis\nC5,"Agenesis, Selective"\n,Sjögren'),
-        ("a.csv", "sep=;\nDisease;MeSH ID\nCystic fibrosis;D003550\nAgenesis, Selective;C5\nSjögren"),
+        (
+            "a.csv",
+            "sep=;\nDisease;MeSH ID\nCystic fibrosis;D003550\nAgenesis, Selective;C5\nSjögren",
+        ),
         (
             "a.csv",
             'My diseases,,\n,,\nID,note,Name\nD003550,x,Cystic fibrosis\nC5,,"Agenesis, Selective"\n'
@@ -58,7 +61,11 @@ def test_patterns_that_are_more_than_words_are_counted(read):
 
 
 def test_iterables():
-    assert read_entries(iter(["a", ("b", 7), ["c", None]]), "x") == [("a", None), ("b", "7"), ("c", None)]
+    assert read_entries(iter(["a", ("b", 7), ["c", None]]), "x") == [
+        ("a", None),
+        ("b", "7"),
+        ("c", None),
+    ]
     assert read_entries({"a": "1"}, "x") == [("a", "1")]
     with pytest.raises(ValueError, match="x, item 2: 5 is not a name"):
         read_entries(["a", 5], "x")

@@ -38,20 +38,18 @@ def test_the_bias_makes_up_for_a_timid_model(trained, corpus):
     weights = ner.model.attrs["tagger"].weights
     weights.transitions[:, 1:-1] -= 6
     evaluation = Evaluation(FEATURES, weights, dataset(corpus["test"], ner.labels))
-    bias = evaluation.calibrate(Calibration()).bias
-    assert bias > 3
-    assert evaluation.f_score(bias) > evaluation.f_score(Calibration().bias) + 0.1
+    choices = evaluation.calibrate(Calibration())
+    assert choices.bias > 3
+    assert evaluation.f_score(choices) > evaluation.f_score(Calibration()) + 0.1
 
 
 def test_a_doc_is_held_out_or_not_whatever_its_batch():
     docs = visits(400)
-    whole, in_parts = Holdout(), Holdout()
+    whole, in_parts = Holdout(FEATURES.read), Holdout(FEATURES.read)
     rest = whole.take(dataset(docs))
     for start in (300, 0, 200, 100, 0):
         in_parts.take(dataset(docs[start : start + 100]))
-    held, again = (
-        sorted(d.text for d in h.dataset(FEATURES).tokens.docs) for h in (whole, in_parts)
-    )
+    held, again = (sorted(d.text for d in h.dataset().tokens.docs) for h in (whole, in_parts))
     assert held == again
     assert 40 < len(held) < 80
     assert len(rest.entities) == 2 * (400 - len(held))
@@ -59,8 +57,8 @@ def test_a_doc_is_held_out_or_not_whatever_its_batch():
 
 def test_pieces_and_blocks_of_a_long_doc_keep_entities_whole():
     data = dataset([Doc.from_docs(visits(2000), attrs=[ENT_IOB, ENT_TYPE])])
-    holdout = Holdout.with_an_entity(data)
-    parts = [holdout.take(data), holdout.dataset(FEATURES)]
+    holdout = Holdout.with_an_entity(FEATURES.read, data)
+    parts = [holdout.take(data), holdout.dataset()]
     assert all(len(part.entities) for part in parts)
     assert sorted(e for part in parts for e in part.entities.tolist()) == data.entities.tolist()
     batches = list(data.batches(256, np.random.default_rng(0)))

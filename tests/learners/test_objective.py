@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from samples import examples, marked
 from spacy.lang.en import English
 
+from spacy_semicrf.features.evidence import Readings
 from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.hashing import KeyIndex
 from spacy_semicrf.inference.tags import ROLES, UNKNOWN
@@ -20,42 +21,46 @@ NLP = English()
 DOCS = [marked("[Ann Lee]A met [Bo]B | [Bo Di Do]B left"), marked("[Ann]A \n sat")]
 
 
-def problem(seed):
+def problem(seed, features=FEATURES, readings=False):
     """Partly labelled data in one batch, and random weights for all of its features."""
     random = np.random.default_rng(seed)
     batch = examples(DOCS, NLP)
-    tokens = FEATURES.read([example.predicted for example in batch])
+    tokens = features.read([example.predicted for example in batch])
     tags = GoldReader("test", None).read(batch, tokens, ["A", "B"]).tags
     wrong = np.empty((0, 3), np.int32)
     if seed % 2:
         tags[2:4], wrong = UNKNOWN, np.array([[3, 4, 1]], np.int32)
-    data = Dataset(tokens, tags, wrong)
-    (batch,) = data.batches(100, random)
-    found = gradient(Objective(floor=0.0), FEATURES, Weights.empty(3), data, batch)
+    said = Readings(np.int32([0, 0, 3, 8]), np.uint64([5, 6, 5, 7]), random.random(4))
+    data = Dataset(tokens, tags, wrong, said if readings else None)
+    (batch,) = data.batches(100, random, by_doc=True)
+    found = gradient(Objective(floor=0.0), features, Weights.empty(3), data, batch)
 
-    def table(keys, width):
-        keys = np.unique(keys[keys > 0])
+    def table(parts, width):
+        keys = np.unique(np.concatenate([part.keys[part.keys > 0] for part in parts]))
         return Table(KeyIndex.of(keys), random.normal(0, 0.1, (len(keys), width)).astype("f"))
 
     transitions = random.normal(0, 0.5, (4, 4))
     transitions[0, 0] = 0
-    weights = Weights(table(found.tokens.keys, 12), table(found.segments.keys, 3), transitions)
-    return data, batch, weights
+    return data, batch, Weights(table(found.tokens, 12), table(found.segments, 3), transitions)
 
 
-def dense(found, rows):
+def dense(parts, rows):
     total = np.zeros(rows.shape)
-    items, features = np.nonzero(found.rows >= 0)
-    np.add.at(total, found.rows[items, features], found.items[items])
+    for part in parts:
+        items, features = np.nonzero(part.rows >= 0)
+        np.add.at(total, part.rows[items, features], part.items[items])
     return total
 
 
-@settings(max_examples=12)
+@pytest.mark.parametrize("option", [None, "skip_chain", "preceding_entity", "readings"])
+@settings(max_examples=8)
 @given(st.integers(0, 2**32), st.sampled_from([0.0, 0.3]), st.sampled_from([0.0, 1.0]))
-def test_the_gradient_equals_finite_differences(seed, dropout, margin):
-    data, batch, weights = problem(seed)
+def test_the_gradient_equals_finite_differences(option, seed, dropout, margin):
+    own = {option: True} if option in ("skip_chain", "preceding_entity") else {}
+    features = Features(FeatureSettings(**own))
+    data, batch, weights = problem(seed, features, option == "readings")
     objective = Objective(dropout, margin, floor=0.0)
-    found = gradient(objective, FEATURES, weights, data, batch, seed)
+    found = gradient(objective, features, weights, data, batch, seed=seed)
     for array, slope in [
         (weights.tokens.rows, dense(found.tokens, weights.tokens.rows)),
         (weights.segments.rows, dense(found.segments, weights.segments.rows)),
@@ -66,7 +71,7 @@ def test_the_gradient_equals_finite_differences(seed, dropout, margin):
         original, losses = array.copy(), []
         for step in (5e-4, -5e-4):
             array[:] = original + step * direction
-            losses.append(gradient(objective, FEATURES, weights, data, batch, seed).loss)
+            losses.append(gradient(objective, features, weights, data, batch, seed=seed).loss)
         array[:] = original
         expected = (losses[0] - losses[1]) / 1e-3
         assert (slope * direction).sum() == pytest.approx(expected, rel=0.01, abs=0.03)
@@ -96,11 +101,11 @@ def test_the_loss_is_that_of_the_paths_that_agree_with_what_is_known(seed):
 
 def test_steps_and_their_lazy_average_equal_plain_adagrad():
     data, batch, start = problem(0)
-    online = AveragedWeights(start, 0.002)
+    online = AveragedWeights(start, 0.002, adaptive=True)
     rows, squares, history = start.tokens.rows.astype(float), 4.0, []
     for seed in range(5):
-        found = gradient(Objective(dropout=0.5), FEATURES, online.current, data, batch, seed)
-        found.tokens.items[np.abs(found.tokens.items).max(axis=1) < 0.01] = 0
+        found = gradient(Objective(dropout=0.5), FEATURES, online.current, data, batch, seed=seed)
+        found.tokens[0].items[np.abs(found.tokens[0].items).max(axis=1) < 0.01] = 0
         online.step(found)
         slope = dense(found.tokens, rows)
         squares = squares + slope**2

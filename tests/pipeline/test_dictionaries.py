@@ -58,7 +58,12 @@ def diseases():
     ner = nlp.add_pipe("semicrf_ner")
     ner.add_dictionary("first", [("Cystic Fibrosis", "D003550"), "Sjögren's syndrome", "b type"])
     ner.add_dictionary("second", [("cystic fibrosis", "other"), ("type B", "B"), ("gout", "G")])
-    ner.fit([marked(f"has [{' '.join(d.split()[: i % 3 + 1] * 2)[: 9 + i % 20].strip()}]X .") for i, d in enumerate(DRUGS)])
+    ner.fit(
+        [
+            marked(f"has [{' '.join(d.split()[: i % 3 + 1] * 2)[: 9 + i % 20].strip()}]X .")
+            for i, d in enumerate(DRUGS)
+        ]
+    )
     return nlp
 
 
@@ -101,7 +106,10 @@ def test_dictionaries_travel_with_the_model_and_matches_with_the_doc(corpus, tex
     assert everything(map(spacy.load(tmp_path / "model"), texts)) == expected
     assert everything(pickle.loads(pickle.dumps(nlp)).pipe(texts)) == expected
     assert everything(nlp.pipe(texts, n_process=2)) == expected
-    assert everything(DocBin().from_bytes(DocBin(docs=docs).to_bytes()).get_docs(nlp.vocab)) == expected
+    assert (
+        everything(DocBin().from_bytes(DocBin(docs=docs).to_bytes()).get_docs(nlp.vocab))
+        == expected
+    )
 
 
 def test_a_bad_source_leaves_the_component_as_it_was(diseases, tmp_path):

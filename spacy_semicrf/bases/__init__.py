@@ -1,0 +1,1 @@
+"""Another NER model as a lattice, one file a kind."""

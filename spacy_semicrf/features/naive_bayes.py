@@ -1,0 +1,95 @@
+"""The naive Bayes filter of candidate segments (Okanohara et al. 2006, section 4.1).
+
+It tells entities from all other segments of up to LONGEST tokens by their first, last and inner
+words and the words beside them. Shapes and suffixes stand in for the paper's shallow parse.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..hashing import ABSENT, Ints, KeyIndex, Keys, find_keys
+from ..inference.lattice import Floats
+from ..jit import kernel
+from .templates import Templates
+from .tokens import Tokens
+from .words import WORD_COLUMNS
+
+LONGEST = 10
+_SMOOTHING = 0.1
+_COLUMNS = ("lower", "brief", "suffix3")
+_FIRST, _LAST, _INSIDE = range(3)
+# For each role of a token in a segment, where its features look.
+_OFFSETS = ((_FIRST, 0), (_FIRST, -1), (_LAST, 0), (_LAST, 1), (_INSIDE, 0))
+_ROLES = np.repeat([role for role, _ in _OFFSETS], len(_COLUMNS))
+_TEMPLATES = Templates.parse(
+    [f"{role}:{o}:{column} = {column}[{o}]" for role, o in _OFFSETS for column in _COLUMNS],
+    WORD_COLUMNS,
+)
+
+
+class NaiveBayes(NamedTuple):
+    """log_odds: (keys + 2,) each feature's evidence for an entity, the prior, and 0 for the unseen."""
+
+    keys: KeyIndex
+    log_odds: Floats
+
+    @classmethod
+    def count(cls, batches: Iterable[tuple[Tokens, NDArray[np.int64]]]) -> "NaiveBayes":
+        """batches: tokens, with their entities' starts and ends as the first two columns."""
+        keys, counts, totals = [], [], np.zeros(2)
+        for tokens, entities in batches:
+            entities = entities[entities[:, 1] - entities[:, 0] <= LONGEST]
+            every = np.column_stack(all_segments(tokens.bounds))
+            totals += len(entities), len(every) - len(entities)
+            right, total = (_role_counts(own, len(tokens))[:, _ROLES] for own in (entities, every))
+            keys.append(_keys(tokens, np.arange(len(tokens), dtype=np.int32)).ravel())
+            counts.append(np.column_stack([right.ravel(), (total - right).ravel()]))
+        distinct, inverse = np.unique(np.concatenate(keys), return_inverse=True)
+        right, wrong = (np.bincount(inverse, column) for column in np.concatenate(counts).T)
+        prior = (totals[0] + 1) / (totals[1] + 1)
+        log_odds = np.log((right + _SMOOTHING) / (wrong + _SMOOTHING / prior) / prior)
+        fires = distinct != ABSENT
+        return cls(KeyIndex.of(distinct[fires]), np.r_[log_odds[fires], math.log(prior), 0.0])
+
+    def segments(
+        self, tokens: Tokens, positions: Ints, bounds: Ints, threshold: float
+    ) -> tuple[Ints, Ints]:
+        """The segments among `positions` that are entities with a probability above `threshold`."""
+        keys = _keys(tokens, positions)
+        evidence = self.log_odds[find_keys(self.keys, keys.ravel())].reshape(keys.shape)
+        first, last, inside = (evidence[:, role == _ROLES].sum(axis=1) for role in range(3))
+        starts, ends = all_segments(bounds)
+        total = self.log_odds[-2] + first[starts] + last[ends - 1] + _sums(inside, starts, ends)
+        keep = total > math.log(threshold / (1 - threshold))
+        return starts[keep], ends[keep]
+
+
+def all_segments(bounds: Ints) -> tuple[Ints, Ints]:
+    """Every segment of up to LONGEST tokens within a chain, by start and end."""
+    starts = np.arange(bounds[-1], dtype=np.int32)[:, None].repeat(LONGEST, axis=1)
+    ends = starts + np.arange(1, LONGEST + 1, dtype=np.int32)
+    within = ends <= bounds[1:].repeat(np.diff(bounds))[:, None]
+    return starts[within], ends[within]
+
+
+def _keys(tokens: Tokens, positions: Ints) -> Keys:
+    return tokens.keys(_TEMPLATES, positions, positions + 1)
+
+
+def _role_counts(segments: NDArray, n_tokens: int) -> NDArray[np.int64]:
+    """In how many segments each token is first, last and anywhere: (tokens, 3)."""
+    first, after = (np.bincount(segments[:, side], minlength=n_tokens + 1) for side in (0, 1))
+    return np.column_stack([first[:-1], after[1:], (first - after).cumsum()[:-1]])
+
+
+@kernel
+def _sums(values: Floats, starts: Ints, ends: Ints) -> Floats:
+    totals = np.zeros(len(starts))
+    for segment in range(len(starts)):
+        for token in range(starts[segment], ends[segment]):
+            totals[segment] += values[token]
+    return totals

@@ -1,0 +1,90 @@
+"""Training on a base's evidence without harm: several models learn, and held-out data picks one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ..model.calibration import Calibration
+from ..model.tagger import Tagger
+from .dataset import Dataset
+from .evaluation import Evaluation
+from .holdout import Holdout
+from .interface import Learner
+from .trainer import Progress, Trainer
+
+BASE_WEIGHTS = (math.inf, 4.0, 2.0, 1.0, 0.5)
+"""The weights of the base's scores that are tried. An infinite one is the cascade."""
+
+IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
+
+
+class JointTrainer:
+    """Cascaded training (Sutton and McCallum 2005, section 4). The methods are those of `Trainer`.
+
+    One model learns from the base's best answer. Unless the cascade is all that is wanted, another
+    learns from the base's marginals, and a third as if there were no base.
+    """
+
+    def __init__(
+        self,
+        start: Tagger,
+        n_labels: int,
+        learner: Learner,
+        held_out: Dataset | Holdout,
+        seed: int,
+        *,
+        only_cascade: bool,
+        announce: Callable[[str], None],
+    ) -> None:
+        choices = {IGNORING: (0.0,), BEST: BASE_WEIGHTS, MARGINALS: BASE_WEIGHTS}
+        self._trainers = {
+            kind: Trainer(start, n_labels, learner, held_out, seed, base_weights)
+            for kind, base_weights in ({BEST: (math.inf,)} if only_cascade else choices).items()
+        }
+        self._announce = announce
+        self._announced: tuple[str, float] | None = None
+
+    def widen(self, n_labels: int) -> None:
+        for trainer in self._trainers.values():
+            trainer.widen(n_labels)
+
+    def learn(self, data: Dataset) -> float:
+        return min(trainer.learn(_as_seen(data, kind)) for kind, trainer in self._trainers.items())
+
+    def tagger(self) -> tuple[Tagger, Evaluation]:
+        results = [trainer.tagger() for trainer in self._trainers.values()]
+        return results[self._choose([(own, tagger.calibration) for tagger, own in results])]
+
+    def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]:
+        results = [own.fit(_as_seen(data, kind), progress) for kind, own in self._trainers.items()]
+        return results[self._choose([(own, tagger.calibration) for tagger, _, own in results])]
+
+    def _choose(self, models: Sequence[tuple[Evaluation, Calibration]]) -> int:
+        kinds = list(self._trainers)
+        scores = [evaluation.f_score(choices) for evaluation, choices in models]
+        best = max((i for i, kind in enumerate(kinds) if kind != IGNORING), key=scores.__getitem__)
+        if IGNORING in kinds:
+            # A sign test: where two equal models differ, each is right about as often as the other.
+            alone, informed = (own.mistakes(choices) for own, choices in (models[0], models[best]))
+            if len(alone) - len(informed) <= math.sqrt(len(alone ^ informed)):
+                best = 0
+        winner = kinds[best], models[best][1].base_weight
+        if winner != self._announced:
+            self._announced = winner
+            others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
+            self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
+        return best
+
+
+def _as_seen(data: Dataset, kind: str) -> Dataset:
+    if kind == IGNORING or data.tokens.evidence is None:
+        return data
+    return replace(data, readings=data.tokens.evidence.for_training(marginal=kind == MARGINALS))
+
+
+def _describe(kind: str, base_weight: float) -> str:
+    if kind == IGNORING:
+        return "ignores its base, which does not clearly help"
+    if base_weight == math.inf:
+        return f"learns from its base's {kind}, and decodes as a cascade"
+    return f"learns from its base's {kind}, and decodes jointly with base weight {base_weight:g}"

@@ -1,0 +1,160 @@
+"""L-BFGS on the likelihood with a Gaussian prior (Sarawagi and Cohen 2004, section 2.4)."""
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..arrays import with_rows
+from ..features.extractor import Features
+from ..hashing import ABSENT, KeyIndex, add_keys
+from ..inference.candidates import Codes
+from ..inference.lattice import Floats
+from ..jit import kernel
+from ..model.weights import Table, Weights
+from .dataset import Batch, Dataset
+from .interface import check_settings
+from .lookup import TableGradient
+from .objective import Gradient, Objective, gradient
+
+BATCH_TOKENS = 4096
+_LEAST_TO_ADD = 0.1
+
+
+@dataclass(frozen=True)
+class LBFGS:
+    """An epoch is `iterations` steps over the whole corpus, with features and candidates held fixed.
+
+    L-BFGS needs a smooth loss. So the candidates, and the features that have weights, are chosen
+    anew only between epochs.
+
+    variance: of the prior on each weight. threads: for the gradient; 0 for one on each core.
+    """
+
+    variance: float
+    iterations: int
+    threads: int
+    max_epochs: int
+    patience: int
+
+    def __post_init__(self) -> None:
+        check_settings(
+            self,
+            variance=(self.variance > 0, "above 0"),
+            iterations=(self.iterations >= 1, "at least 1"),
+            threads=(self.threads >= 0, "0 or more"),
+        )
+
+    def start(self, features: Features, weights: Weights, seed: int) -> "_Run":
+        return _Run(self, features, weights)
+
+
+class _Run:
+    def __init__(self, settings: LBFGS, features: Features, weights: Weights) -> None:
+        self._settings, self._features = settings, features
+        # The prior pulls towards the weights that training starts from.
+        self._mean = self._weights = weights
+        self._corpus: int | None = None
+
+    def weights(self) -> Weights:
+        return self._weights
+
+    def learn(self, data: Dataset) -> float:
+        corpus = int(data.tokens.doc_keys.sum())
+        if self._corpus not in (None, corpus):
+            raise ValueError(
+                "spacy_semicrf.LBFGS.v1 needs the whole corpus in each update, and got different "
+                'batches. Set [training.batcher] to @batchers = "spacy_semicrf.WholeCorpus.v1".'
+            )
+        is_first, self._corpus = self._corpus is None, corpus
+        batches = list(data.batches(BATCH_TOKENS, np.random.default_rng(0), by_doc=True))
+        with ThreadPoolExecutor(self._settings.threads or os.cpu_count()) as pool:
+
+            def gradients(weights: Weights, codes: Sequence[Codes | None]) -> Iterator[Gradient]:
+                def one(batch: Batch, own: Codes | None) -> Gradient:
+                    return gradient(objective, self._features, weights, data, batch, codes=own)
+
+                # In the order of the batches, so that the sums do not depend on the threads.
+                return pool.map(one, batches, codes)
+
+            # Untrained scores cannot choose candidates, so the first epoch has next to none.
+            objective = Objective(filter_weight=1.0, floor=0.5 if is_first else 1e-3)
+            start, codes = self._weights, []
+            for found in gradients(start, [None] * len(batches)):
+                codes.append(found.candidates)
+                tokens = _with_features(start.tokens, found.tokens, only_right=is_first)
+                segments = _with_features(start.segments, found.segments, only_right=is_first)
+                start = Weights(tokens, segments, start.transitions)
+            mean = _flatten(self._mean, start)
+
+            def loss_and_slope(point: Floats) -> tuple[float, Floats]:
+                slope = (point - mean) / self._settings.variance
+                loss = float(np.einsum("i,i", slope, point - mean)) / 2
+                d_tokens, d_segments, d_transitions = _parts(slope, start)
+                for found in gradients(_unflatten(point, start), codes):
+                    loss += found.loss
+                    d_transitions += found.transitions
+                    for total, parts in (d_tokens, found.tokens), (d_segments, found.segments):
+                        for part in parts:
+                            _add_rows(total, part)
+                return loss, slope
+
+            options = {"maxiter": self._settings.iterations, "maxcor": 5}
+            result = minimize(
+                loss_and_slope, _flatten(start, start), jac=True, method="L-BFGS-B", options=options
+            )
+        self._weights = _unflatten(result.x, start)
+        return float(result.fun)
+
+
+def _with_features(table: Table, parts: list[TableGradient], *, only_right: bool) -> Table:
+    """A table that also has the features of the items with a large gradient. The rows lag behind."""
+    index = table.keys
+    for keys, _, items in parts:
+        sizes = -items if only_right else np.abs(items)
+        new = keys[(sizes > _LEAST_TO_ADD).any(axis=1)].ravel()
+        # An index that is full may belong to weights in use, and `with_room` copies it.
+        index = index.with_room(len(new))
+        add_keys(index, new[new != ABSENT])
+    return Table(index, table.rows)
+
+
+def _flatten(weights: Weights, layout: Weights) -> Floats:
+    """The weights as one vector, with zeros for the features that only `layout` has."""
+    rows = [
+        with_rows(own.rows, other.keys.size)
+        for own, other in zip(weights[:2], layout[:2], strict=True)
+    ]
+    return np.concatenate([array.ravel() for array in (*rows, weights.transitions)])
+
+
+def _parts(vector: Floats, layout: Weights) -> list[Floats]:
+    shapes = [*((t.keys.size, t.rows.shape[1]) for t in layout[:2]), layout.transitions.shape]
+    parts = np.split(vector, np.cumsum([rows * width for rows, width in shapes[:2]]))
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def _unflatten(vector: Floats, layout: Weights) -> Weights:
+    *rows, transitions = _parts(vector, layout)
+    tokens, segments = (
+        Table(KeyIndex(index.slots, index.keys[: index.size], index.filled), own.astype(np.float32))
+        for (index, _), own in zip(layout[:2], rows, strict=True)
+    )
+    return Weights(tokens, segments, transitions.copy())
+
+
+@kernel
+def _add_rows(total: Floats, found: TableGradient) -> None:
+    _, rows, items = found
+    for item in range(len(items)):
+        largest = np.float32(0.0)
+        for column in range(items.shape[1]):
+            largest = max(largest, abs(items[item, column]))
+        for feature in range(rows.shape[1] if largest > 1e-5 else 0):
+            if rows[item, feature] >= 0:
+                row = np.uint32(rows[item, feature])
+                for column in range(items.shape[1]):
+                    total[row, column] += items[item, column]

@@ -1,0 +1,93 @@
+"""The averaged perceptron that learns from its K best answers (Cohen and Sarawagi 2004, figure 1)."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..features.extractor import Features
+from ..inference.k_best import best_paths
+from ..inference.lattice import Floats, Lattice, Marginals, best_path, chains_of
+from ..inference.tags import UNKNOWN
+from ..model.weights import Weights
+from .dataset import Dataset
+from .interface import check_settings
+from .objective import Objective
+from .online import AveragedWeights, OnlineRun
+
+BATCH_TOKENS = 16
+
+STEP = 0.1
+"""The step leaves a perceptron's answers as they are. This one puts its scores on the scale of log
+odds, which the filter of candidates and the calibration expect."""
+
+
+@dataclass(frozen=True)
+class Perceptron:
+    """Steps towards the right path, away from each of the `k` best that comes within `beta` of it."""
+
+    k: int
+    beta: float
+    max_epochs: int
+    patience: int
+
+    def __post_init__(self) -> None:
+        check_settings(
+            self,
+            k=(1 <= self.k <= 100, "from 1 to 100"),
+            beta=(0 <= self.beta < 1, "from 0 to below 1"),
+        )
+
+    def start(self, features: Features, weights: Weights, seed: int) -> "_Run":
+        if features.settings.skip_chain:
+            raise ValueError(
+                "The perceptron needs exact best paths, which a skip chain does not have. Set "
+                "skip_chain to false, or choose another learner."
+            )
+        objective = Objective(filter_weight=0.0, compare=self.compare)
+        averaged = AveragedWeights(weights, STEP, adaptive=False)
+        return _Run(objective, features, averaged, BATCH_TOKENS, seed)
+
+    def compare(self, every: Lattice, right: Lattice) -> Marginals:
+        """The number of paths that come too close as `log_partition`, and the step that they ask."""
+        chains, gold = chains_of(every), best_path(right)
+        paths, scores = best_paths(every, self.k)
+        gold_scores = best_paths(right, 1)[1][0]
+        # The paper's (1 - beta) * score, which would be above a negative score.
+        close = scores >= gold_scores - self.beta * np.abs(gold_scores)
+        d_arcs, d_transitions, mistakes = np.zeros(len(gold)), np.zeros(every.transitions.shape), 0
+        for path, is_close in zip(paths, close, strict=True):
+            counted = is_close & (np.bincount(chains, path != gold, len(is_close)) > 0)
+            mistakes += int(counted.sum())
+            for arcs, sign in (path & counted[chains], 1), (gold & counted[chains], -1):
+                d_arcs[arcs] += sign
+                _count_transitions(every.labels[arcs], chains[arcs], sign, d_transitions)
+        return Marginals(d_arcs, d_transitions, mistakes)
+
+
+def _count_transitions(labels: np.ndarray, chains: np.ndarray, sign: int, counts: Floats) -> None:
+    edge, previous = len(counts) - 1, (-1, -1)
+    for label, chain in zip([*labels.tolist(), edge], [*chains.tolist(), -1], strict=True):
+        if chain != previous[1] and previous[1] >= 0:
+            counts[previous[0], edge] += sign
+        if chain >= 0:
+            counts[previous[0] if chain == previous[1] else edge, label] += sign
+        previous = label, chain
+
+
+class _Run(OnlineRun):
+    def learn(self, data: Dataset) -> float:
+        starts, ends = data.pieces.T
+        unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
+        partial = unknown_before[ends] > unknown_before[starts]
+        if partial.any():
+            warnings.warn(
+                "The perceptron cannot learn from partial annotation, so it leaves out sentences "
+                "with unknown tokens. The default learner and spacy_semicrf.LBFGS.v1 can use them.",
+                stacklevel=2,
+            )
+            tags = data.tags.copy()
+            for start, end in data.pieces[partial]:
+                tags[start:end] = UNKNOWN
+            data = replace(data, tags=tags, wrong=data.wrong[:0])
+        return super().learn(data)

@@ -1,0 +1,54 @@
+"""From token scores to the lattice that inference runs on. Tagging and training share every step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..features.extractor import Features
+from ..features.tokens import Tokens
+from ..hashing import Ints
+from ..inference.arcs import Arcs
+from ..inference.candidates import Chain, Codes, likely_segments
+from ..inference.lattice import Floats, Lattice
+from ..inference.memory import plain_labels, remember
+from ..inference.skip_chain import Cover
+from .weights import Rows
+
+FLOOR = 1e-3
+"""A segment is a candidate if the token scores alone give it a higher probability than this."""
+
+
+class Graph(NamedTuple):
+    """A lattice, and what its arcs stand for.
+
+    origins: each arc's number among the `Arcs` that it was made from.
+    """
+
+    lattice: Lattice
+    cover: Cover
+    origins: Ints | slice
+
+
+def candidates(
+    features: Features, tokens: Tokens, positions: Ints, bounds: Ints, chain: Chain, floor: float
+) -> Codes:
+    """The candidates among the tokens at `positions`, by the filter that the config chose."""
+    naive_bayes, threshold = features.resources.naive_bayes, features.settings.naive_bayes_threshold
+    if naive_bayes is None or threshold is None:
+        return likely_segments(chain, floor)
+    starts, ends = naive_bayes.segments(tokens, positions, bounds, threshold)
+    n_labels = chain.weights.shape[1]
+    places = starts.astype(np.int64) * (len(positions) + 1) + ends
+    return (places[:, None] * n_labels + np.arange(1, n_labels)).ravel()
+
+
+def make_graph(
+    arcs: Arcs, scores: Floats, bounds: Ints, transitions: Floats, memory: Rows | None
+) -> Graph:
+    """memory: the scores of labels by the preceding entity's, if the model has such."""
+    lattice = arcs.lattice(scores, bounds, transitions)
+    if memory is None:
+        return Graph(lattice, Cover(arcs.starts, arcs.ends, arcs.labels), slice(None))
+    lattice, origins = remember(lattice, memory)
+    labels = plain_labels(len(transitions) - 1)[lattice.labels]
+    return Graph(lattice, Cover(lattice.starts, lattice.ends, labels), origins)

@@ -1,0 +1,155 @@
+"""The `semicrf_joint` component: `semicrf_ner` on top of other models, and decoded with them."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.language import Language
+from spacy.tokens import Doc
+from spacy.training import Example
+
+from ..bases.interface import Base
+from ..features.evidence import Evidence
+from ..features.extractor import Features
+from ..features.tokens import Tokens
+from ..hashing import Keys
+from ..inference.product import Trellis
+from ..learners.dataset import Dataset
+from ..learners.holdout import Holdout
+from ..learners.joint import JointTrainer
+from ..learners.trainer import Training
+from ..model.calibration import log_odds, sigmoid
+from ..model.decoding import Segments
+from ..model.tagger import Tagger
+from . import annotation, settings
+from .ner import SemiCRFRecognizer
+from .progress import Progress
+from .recognizer import Decoded
+from .scoring import only_labels
+from .takeover import Bases
+
+
+class JointRecognizer(SemiCRFRecognizer):
+    """Learns from its bases' labels, and lets its own task overrule them (Sutton and McCallum 2005)."""
+
+    decoding = settings.choice("joint", "cascade")
+
+    def __init__(self, nlp: Language, name: str, *, base: Any, **config: Any) -> None:
+        super().__init__(nlp, name, **config)
+        self._bases = Bases(name, base)
+        # While a config is loaded, a base that comes later is not there yet.
+        if set(self._bases.names) <= {*nlp.component_names, name} or not _is_loading(nlp, name):
+            self._bases.take_over(nlp, name)
+
+    @property
+    def base_names(self) -> list[str]:
+        return self._bases.names
+
+    @property
+    def base_weight(self) -> float:
+        """What training chose: 0 ignores the bases, infinity is the cascade, the rest is joint."""
+        return self._trained_tagger().calibration.base_weight
+
+    def update(self, examples: Iterable[Example], **options: Any) -> dict[str, float]:
+        # spaCy has already updated an enabled base by now, unless it is frozen.
+        frozen = self._nlp.config["training"]["frozen_components"]
+        for name, component in self._nlp.pipeline:
+            if name in self.base_names and name not in frozen and _is_trainable(component):
+                raise ValueError(
+                    f"The base '{name}' of '{self.name}' would be trained too. Source it from a "
+                    "trained pipeline, and list it in [training] frozen_components."
+                )
+        return super().update(examples, **options)
+
+    def score(self, examples: Iterable[Example], **options: Any) -> dict[str, Any]:
+        """Score the task's labels alone."""
+        return super().score(only_labels(examples, self.labels), **options)
+
+    def _prepare(self, items: Iterable[Doc | Example], argument: str) -> list[Example]:
+        self._resolved()
+        return super()._prepare(items, argument)
+
+    def _resolved(self) -> list[Base]:
+        # Loading a config, and `select_pipes`, can enable a base again.
+        self._bases.take_over(self._nlp, self.name)
+        return self._bases.resolve(self._nlp)
+
+    def _fresh_features(self) -> Features:
+        labels = [list(base.labels) for base in self._resolved()]
+        return super()._fresh_features().with_resources(base_labels=labels)
+
+    def _with_evidence(
+        self, features: Features, tokens: Tokens, closed: NDArray[np.bool_]
+    ) -> Tokens:
+        bases = self._resolved()
+        self._require_labels_of(bases, features.resources.base_labels)
+        parts = []
+        for base in bases if len(tokens) else ():
+            part = base.answer(tokens.docs, tokens.bounds, closed)
+            if not isinstance(part, Evidence):
+                part = Evidence(Trellis.of(part.lattice, part.best), [part.labels], tokens.bounds)
+            parts.append(part)
+        return replace(tokens, evidence=reduce(Evidence.times, parts) if parts else None)
+
+    def _require_labels_of(self, bases: list[Base], known: Sequence[Sequence[str]]) -> None:
+        if len(bases) != len(known):
+            raise ValueError(
+                f"'{self.name}' was trained with {len(known)} bases, and now has {len(bases)}. "
+                "Restore the setting 'base', or train it again."
+            )
+        for number, (base, labels) in enumerate(zip(bases, known, strict=True)):
+            if changed := sorted({*base.labels} ^ {*labels}):
+                raise ValueError(
+                    f"The labels of the base {self._bases.describe(number)} have changed since "
+                    f"'{self.name}' was trained: {', '.join(changed)}. Restore the base, or train "
+                    f"'{self.name}' again."
+                )
+
+    def _make_trainer(
+        self, start: Tagger, n_labels: int, held_out: Dataset | Holdout, seed: int
+    ) -> Training:
+        only_cascade = self.decoding == "cascade"
+        arguments = start, n_labels, self._learner, held_out, seed
+        return JointTrainer(*arguments, only_cascade=only_cascade, announce=self._announce)
+
+    def _announce(self, choice: str) -> None:
+        Progress.write(f"'{self.name}' {choice}.", file=sys.stderr)
+
+    def _trained_tagger(self) -> Tagger:
+        tagger = super()._trained_tagger()
+        if self.decoding == "cascade" and 0 < tagger.calibration.base_weight < math.inf:
+            return tagger.with_calibration(tagger.calibration._replace(base_weight=math.inf))
+        return tagger
+
+    def _groups(self, decoded: Decoded, marks: Keys) -> list[annotation.Group]:
+        groups = super()._groups(decoded, marks)
+        tagger, tokens, decoding = decoded
+        labels, layers = [], []
+        if (evidence := tokens.evidence) is not None:
+            for number, names in enumerate(evidence.labels):
+                if decoding.is_joint:
+                    found = Segments.of_layer(decoding.trellis, number + 1, decoding.probabilities)
+                    # A high weight has made the base's probabilities sharper than they are.
+                    odds = log_odds(found.probabilities) / max(tagger.calibration.base_weight, 1)
+                    found = found._replace(probabilities=sigmoid(odds))
+                else:
+                    found = Segments.of_layer(evidence.trellis, number, evidence.marginals)
+                found = found.where(found.chosen & (found.probabilities >= self.threshold))
+                layers.append(found._replace(labels=found.labels + len(labels)))
+                labels += names
+        foreign = np.array([False, *(label not in self._labels for label in labels)])
+        key = f"{self.spans_key}_base"
+        return [*groups, annotation.place_bases(key, tokens, layers, labels, foreign, marks)]
+
+
+def _is_loading(nlp: Language, name: str) -> bool:
+    return name in nlp._config.get("nlp", {}).get("pipeline", ())
+
+
+def _is_trainable(component: Any) -> bool:
+    return bool(getattr(component, "is_trainable", False))

@@ -1,0 +1,89 @@
+"""Finding a joint component's bases in its pipeline, and taking them over."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from spacy.language import Language
+from spacy.pipeline import EntityRecognizer
+
+from ..bases.interface import Base
+from ..bases.semicrf import SemiCRF, SemiCRFComponent
+from ..bases.single_answer import SingleAnswer
+from ..bases.spacy_ner import SpacyNer
+
+
+class Bases:
+    """The setting `base`: components' names and registered bases."""
+
+    def __init__(self, name: str, setting: Any) -> None:
+        self._items: list[str | Base] = (
+            list(setting) if isinstance(setting, list | tuple) else [setting]
+        )
+        if not self._items or not all(isinstance(item, str | Base) for item in self._items):
+            raise ValueError(
+                f"The setting 'base' of '{name}' is {setting!r}. Make it a component's name, a block "
+                'such as {"@misc": "spacy_semicrf.HuggingFaceBase.v1", "name": ...}, or a list of '
+                "these."
+            )
+        self.names = [item for item in self._items if isinstance(item, str)]
+
+    def take_over(self, nlp: Language, name: str) -> None:
+        """Check the bases of the component `name`, and disable them as pipes."""
+        _require_no_cycle(nlp, [name], self.names)
+        for base in self.names:
+            if base not in nlp.component_names:
+                able = [
+                    repr(other)
+                    for other in nlp.component_names
+                    if other != name and "doc.ents" in nlp.get_pipe_meta(other).assigns
+                ]
+                raise ValueError(
+                    f"The base '{base}' of '{name}' is not in the pipeline. Components that could "
+                    f"serve: {', '.join(able) or 'none'}. Name one in the setting 'base', or add a "
+                    "trained one first; without a base, use semicrf_ner."
+                )
+        for base in self.names:
+            if base not in nlp.disabled:
+                nlp.disable_pipe(base)
+                _warn_of_readers(nlp, base, name)
+
+    def resolve(self, nlp: Language) -> list[Base]:
+        return [
+            _as_base(item, nlp.get_pipe(item)) if isinstance(item, str) else item
+            for item in self._items
+        ]
+
+    def describe(self, number: int) -> str:
+        item = self._items[number]
+        return repr(item if isinstance(item, str) else getattr(item, "name", number + 1))
+
+
+def _as_base(name: str, component: Any) -> Base:
+    if isinstance(component, SemiCRFComponent):
+        return SemiCRF(component)
+    if isinstance(component, EntityRecognizer):
+        return SpacyNer(name, component)
+    return SingleAnswer(name, component)
+
+
+def _require_no_cycle(nlp: Language, path: list[str], bases: Sequence[str]) -> None:
+    for base in bases:
+        if base in path:
+            raise ValueError(
+                f"The bases form a cycle: {' -> '.join([*path, base])}. Change the setting 'base' "
+                "of one of them, so that the chain ends in a component without a base."
+            )
+        if base in nlp.component_names:
+            _require_no_cycle(nlp, [*path, base], getattr(nlp.get_pipe(base), "base_names", ()))
+
+
+def _warn_of_readers(nlp: Language, base: str, name: str) -> None:
+    names = [*nlp.component_names, name]
+    for other in names[names.index(base) + 1 : names.index(name)]:
+        if other not in nlp.disabled and "doc.ents" in nlp.get_pipe_meta(other).requires:
+            warnings.warn(
+                f"'{other}' needs doc.ents, but '{name}' now runs '{base}' itself, later. Move "
+                f"'{other}' after '{name}'.",
+                stacklevel=2,
+            )

@@ -1,0 +1,235 @@
+import math
+import pickle
+import random
+
+import pytest
+import spacy
+from samples import entities, examples, f_score, invented, marked, output, visits
+from spacy.language import Language
+from spacy.tokens import Span
+
+from spacy_semicrf.docs import bare_copy
+
+STATE = random.Random(0)
+PEOPLE, PLACES = ([invented(STATE, 8).title() for _ in range(300)] for _ in "ab")
+SOURCE = [
+    marked(f"see [{name}]{label} {word}")
+    for names, label in ((PEOPLE, "PER"), (PLACES, "LOC"))
+    for name in names
+    for word in ("soon", "in [May]DATE")
+]
+
+
+def guests(start, end):
+    """Only a base that knows the names can tell a guest from a place."""
+    pairs = zip(PEOPLE[start:end], PLACES[start:end], strict=True)
+    return [marked(f"see {name} in May") for p, place in pairs for name in (f"[{p}]GUEST", place)]
+
+
+def stack(base, train=None, **config):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("semicrf_ner", name="ner").from_bytes(base)
+    nlp.add_pipe("semicrf_joint", config=config).fit(train or guests(0, 100), dev=guests(100, 150))
+    return nlp
+
+
+@pytest.fixture(scope="module")
+def base():
+    ner = spacy.blank("en").add_pipe("semicrf_ner")
+    ner.fit(SOURCE, dev=SOURCE[::7])
+    return ner.to_bytes()
+
+
+@pytest.fixture(scope="module")
+def saved_joint(base, tmp_path_factory):
+    stack(base).to_disk(path := tmp_path_factory.mktemp("joint"))
+    return path
+
+
+@pytest.fixture
+def joint(saved_joint):
+    return spacy.load(saved_joint)
+
+
+def base_label(doc):
+    return doc.spans["semicrf_base"][0].label_
+
+
+def named(spans):
+    return [(span.text, span.label_) for span in spans]
+
+
+def test_the_task_learns_from_its_base_and_scores_its_own_labels(joint, base):
+    assert f_score(joint, guests(200, 300)) > 0.95
+    assert joint.pipe_names == ["semicrf_joint"]
+    assert joint.get_pipe("ner").to_bytes() == base
+    assert joint.get_pipe("semicrf_joint").base_weight > 0
+
+
+def test_ents_hold_the_task_and_the_rest_of_the_base(joint):
+    doc = joint(f"see {PEOPLE[250]} in May")
+    assert named(doc.ents) == [(PEOPLE[250], "GUEST"), ("May", "DATE")]
+    assert named(doc.spans["semicrf_base"]) == [(PEOPLE[250], "PER"), ("May", "DATE")]
+    assert all(0.5 < ent._.semicrf_confidence < 1 for ent in doc.ents)
+
+
+def test_presets_stay(joint):
+    ruler = joint.add_pipe("entity_ruler", first=True)
+    ruler.add_patterns([{"label": "MONTH", "pattern": "May", "id": "5"}])
+    doc = joint(f"see {PEOPLE[250]} in May")
+    assert [(ent.label_, ent.id_) for ent in doc.ents] == [("GUEST", ""), ("MONTH", "5")]
+
+
+def test_a_useless_base_is_ignored_said_so_and_still_gives_its_entities(base, capsys):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("semicrf_ner", name="ner").from_bytes(base)
+    component = nlp.add_pipe("semicrf_joint")
+    component.fit([marked(f"see it for [{n} euros]SUM") for n in range(100)])
+    assert component.base_weight == 0
+    assert "ignores its base" in capsys.readouterr().err
+    assert named(nlp(f"see {PEOPLE[0]} soon for 5 euros").ents)[0] == (PEOPLE[0], "PER")
+
+
+def test_the_cascade_keeps_the_bases_answer_and_joint_decoding_can_overrule_it(base):
+    def train(frame, start):
+        return [marked(frame.format(p)) for p in PEOPLE[start : start + 50]]
+
+    data = guests(0, 100) + train("see [{}]GUEST arrive", 100)
+    nlp = stack(base, data, decoding="cascade")
+    component, text = nlp.get_pipe("semicrf_joint"), f"see {PLACES[250]} arrive"
+    assert component.base_weight == math.inf
+    doc = nlp(text)
+    assert named(doc.spans["semicrf_base"]) == named(nlp.get_pipe("ner")(nlp.make_doc(text)).ents)
+    assert base_label(doc) == "LOC"
+    tagger = component.model.attrs["tagger"]
+    component.model.attrs["tagger"] = tagger.with_calibration(
+        tagger.calibration._replace(base_weight=0.05)
+    )
+    assert base_label(nlp(text)) == "LOC"
+    component.decoding = "joint"
+    assert base_label(nlp(text)) == "PER"
+
+
+def test_every_way_of_running_gives_the_same(joint, tmp_path):
+    texts = ["", *(doc.text for doc in guests(200, 210)), " "]
+    expected = output(map(joint, texts))
+    assert output(joint.pipe(texts)) == expected
+    assert output(joint.pipe(texts, n_process=2)) == expected
+    assert output(pickle.loads(pickle.dumps(joint)).pipe(texts)) == expected
+    from_bytes = spacy.util.load_model_from_config(joint.config).from_bytes(joint.to_bytes())
+    assert output(from_bytes.pipe(texts)) == expected
+
+
+@pytest.mark.parametrize("option", [{}, {"skip_chain": True, "model": {"preceding_entity": True}}])
+def test_three_tasks_decode_together(joint, option):
+    train = guests(100, 200)
+    for doc in train:
+        doc.ents = [Span(doc, ent.start, ent.end, "VIP") for ent in doc.ents]
+    joint.add_pipe("semicrf_joint", name="top", config={"base": "semicrf_joint", **option}).fit(
+        train
+    )
+    assert joint.pipe_names == ["top"]
+    doc = joint(f"see {PEOPLE[250]} in May")
+    assert named(doc.ents) == [(PEOPLE[250], "VIP"), ("May", "DATE")]
+    assert [span.label_ for span in doc.spans["semicrf_base"]] == ["GUEST", "PER", "DATE"]
+
+
+CALLS = []
+
+
+@Language.component("known_people", assigns=["doc.ents"])
+def known_people(doc):
+    CALLS.append(doc.text)
+    doc.ents = [Span(doc, t.i, t.i + 1, "PER") for t in doc if t.text in PEOPLE]
+    return doc
+
+
+def test_a_list_of_bases_with_a_plain_function_and_a_dictionary():
+    nlp = spacy.blank("en")
+    nlp.add_pipe("known_people")
+    nlp.add_pipe("entity_ruler").add_patterns([{"label": "DATE", "pattern": "May"}])
+    component = nlp.add_pipe("semicrf_joint", config={"base": ["known_people", "entity_ruler"]})
+    component.add_dictionary("vips", [(PEOPLE[250], "1")])
+    component.fit(guests(0, 100))
+    CALLS.clear()
+    doc = nlp(f"see {PEOPLE[250]} in May")
+    assert named(doc.ents) == [(PEOPLE[250], "GUEST"), ("May", "DATE")]
+    assert doc.ents[0]._.semicrf_match["id"] == "1"
+    assert len(CALLS) == 1
+
+
+@pytest.mark.parametrize("listener", [False, True])
+def test_spacys_ner_as_a_base(train_ner, listener):
+    nlp = train_ner(listener=listener)
+    test = visits(10, seed=1)
+    expected = [entities(nlp(bare_copy(doc, nlp.vocab))) for doc in test]
+    weights = nlp.get_pipe("ner").to_bytes(exclude=["vocab"])
+    component = nlp.add_pipe("semicrf_joint", config={"decoding": "cascade"})
+    component.fit(visits(60, person="GUEST", place=None))
+    docs = list(nlp.pipe(bare_copy(doc, nlp.vocab) for doc in test))
+    assert [[(s.start, s.end, s.label_) for s in d.spans["semicrf_base"]] for d in docs] == expected
+    component.decoding = "joint"
+    component.fit(visits(60, person="GUEST", place=None))
+    assert f_score(nlp, visits(20, seed=1, person="GUEST", place=None)) > 0.9
+    assert nlp.get_pipe("ner").to_bytes(exclude=["vocab"]) == weights
+
+
+def test_update_runs_the_base_itself_and_refuses_one_that_would_be_trained(base):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("semicrf_ner", name="ner").from_bytes(base)
+    nlp.add_pipe("semicrf_joint")
+    batch = examples(guests(0, 200), nlp)
+    nlp.initialize(lambda: batch)
+    for _ in range(8):
+        nlp.update(batch)
+    assert f_score(nlp, guests(200, 300)) > 0.95
+    assert nlp.get_pipe("ner").to_bytes() == base
+    nlp.enable_pipe("ner")
+    with pytest.raises(ValueError, match="frozen_components"):
+        nlp.update(batch)
+
+
+def test_a_missing_base_lists_those_that_could_serve():
+    nlp = spacy.blank("en")
+    nlp.add_pipe("sentencizer")
+    nlp.add_pipe("entity_ruler")
+    with pytest.raises(
+        ValueError, match=r"'ner'.*not in the pipeline.*could serve: 'entity_ruler'\."
+    ):
+        nlp.add_pipe("semicrf_joint")
+
+
+@pytest.mark.parametrize("factory", ["ner", "semicrf_ner"])
+def test_an_untrained_base_is_named(factory):
+    nlp = spacy.blank("en")
+    nlp.add_pipe(factory, name="ner")
+    with pytest.raises(ValueError, match=r"'ner'.*(not|un)\s?trained"):
+        nlp.add_pipe("semicrf_joint").fit(guests(0, 5))
+
+
+def test_a_cycle_is_named(joint):
+    with pytest.raises(ValueError, match="cycle: me -> me"):
+        joint.add_pipe("semicrf_joint", name="me", config={"base": "me"})
+    joint.remove_pipe("ner")
+    with pytest.raises(ValueError, match="cycle: ner -> semicrf_joint -> ner"):
+        joint.add_pipe("semicrf_joint", name="ner", config={"base": "semicrf_joint"})
+
+
+def test_a_base_whose_labels_have_changed_is_named(joint):
+    joint.get_pipe("ner").fit(visits(20))
+    with pytest.raises(ValueError, match=r"labels of the base 'ner' have changed.*DATE"):
+        joint("text")
+
+
+@pytest.mark.parametrize("config", [{"base": []}, {"base": 3}, {"decoding": "nbest"}])
+def test_a_wrong_setting_is_named(joint, config):
+    with pytest.raises(ValueError, match=next(iter(config))):
+        joint.add_pipe("semicrf_joint", name="other", config=config)
+
+
+def test_a_component_in_between_that_needs_ents_gets_a_warning():
+    nlp = spacy.blank("en")
+    nlp.add_pipe("ner")
+    nlp.add_pipe("merge_entities")
+    with pytest.warns(UserWarning, match="'merge_entities' needs doc.ents"):
+        nlp.add_pipe("semicrf_joint")
