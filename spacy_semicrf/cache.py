@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import with_rows
-from .hashing import Ints, KeyIndex, Keys, add_keys, find_keys
+from .hashing import Ints, KeyIndex, Keys, add_keys, empty_slots, find_keys, find_slot
+from .jit import kernel
 
 Describe = Callable[[Any], tuple[NDArray, ...]]
 
@@ -51,22 +52,34 @@ class RowCache:
         with _lock:
             if self._index.size * self._row_bytes > self._most_bytes:
                 self._clear()
-            rows = find_keys(self._index, keys)
-            missing = np.flatnonzero(rows < 0)
-            if len(missing) or not self._arrays:
-                new = KeyIndex.of(keys[:0], capacity=len(missing))
-                numbers = add_keys(new, keys[missing])
-                places = np.empty(new.size, np.intp)
-                places[numbers] = missing
-                rows[missing] = self._add(keys[places], self._describe(fetch(places)))[numbers]
+            rows, places = _number(self._index, keys)
+            if len(places) or not self._arrays:
+                self._add(keys[places], self._describe(fetch(places)))
             return rows, self._arrays
 
-    def _add(self, keys: Keys, described: tuple[NDArray, ...]) -> Ints:
-        size = self._index.size
-        self._index = self._index.with_room(len(keys))
-        arrays = [with_rows(array, len(self._index.keys)) for array in self._arrays or described]
+    def _add(self, keys: Keys, described: tuple[NDArray, ...]) -> None:
+        size, index = self._index.size, self._index.with_room(len(keys))
+        arrays = self._arrays
+        if index is not self._index or not arrays:
+            arrays = [with_rows(array, len(index.keys)) for array in arrays or described]
+            self._row_bytes = 24 + sum(array[:1].nbytes for array in arrays)
         for array, new in zip(arrays, described, strict=True):
             array[size : size + len(keys)] = new
-        self._arrays = arrays
-        self._row_bytes = 24 + sum(array[:1].nbytes for array in arrays)
-        return add_keys(self._index, keys)
+        add_keys(index, keys)
+        self._index, self._arrays = index, arrays
+
+
+@kernel
+def _number(index: KeyIndex, keys: Keys) -> tuple[Ints, NDArray[np.intp]]:
+    """The row that each key has or will have, and the first place of each new key."""
+    rows, places = find_keys(index, keys), np.empty(len(keys), np.intp)
+    slots, count = empty_slots(len(keys)), 0
+    for place in range(len(keys)):
+        if rows[place] < 0:
+            slot = find_slot(slots, keys, keys[place])
+            if slots[slot] < 0:
+                slots[slot], places[count] = place, place
+                rows[place] = index.filled[0] + count
+                count += 1
+            rows[place] = rows[slots[slot]]
+    return rows, places[:count]

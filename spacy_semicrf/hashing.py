@@ -53,7 +53,7 @@ class KeyIndex(NamedTuple):
     def of(cls, keys: Keys, *, capacity: int = 0) -> "KeyIndex":
         """Number distinct keys from 0, leaving room for `capacity` keys in all."""
         capacity = max(capacity, len(keys))
-        slots = np.full(1 << (2 * capacity).bit_length(), -1, np.int32)
+        slots = empty_slots(capacity)
         index = cls(slots, np.zeros(capacity, np.uint64), np.zeros(1, np.int64))
         add_keys(index, keys)
         return index
@@ -68,6 +68,15 @@ class KeyIndex(NamedTuple):
         if needed <= len(self.keys):
             return self
         return KeyIndex.of(self.keys[: self.size], capacity=(1 << needed.bit_length()) - 1)
+
+
+@kernel
+def empty_slots(capacity: int) -> Ints:
+    """Slots for `find_slot`, at most half of which that many keys will fill."""
+    size = 1
+    while size <= 2 * capacity:
+        size *= 2
+    return np.full(size, -1, np.int32)
 
 
 @kernel
@@ -88,20 +97,25 @@ def find_slot(slots: Ints, keys: Keys, key: np.uint64) -> np.uint64:
 def find_keys(index: KeyIndex, queries: Keys) -> Ints:
     """The number of each key, or -1.
 
-    Most keys are settled by their first slot. Two passes without branches see to those, so that
-    their cache misses overlap.
+    Each round tries one more slot for all keys that are not settled yet. Its loops have no branch,
+    so their cache misses overlap.
     """
     slots, keys, _ = index
-    numbers = np.empty(len(queries), np.int32)
-    for i in range(len(queries)):
-        numbers[i] = slots[_home(slots, queries[i])] | -np.int32(queries[i] == ABSENT)
+    numbers = np.full(len(queries), -1, np.int32)
     unsettled = np.empty(len(queries) + 1, np.uint32)
-    count = 0
+    count = step = np.uint64(0)
     for i in range(len(queries) if len(keys) else 0):
         unsettled[count] = i
-        count += (numbers[i] >= 0) & (keys[np.uint32(max(numbers[i], 0))] != queries[i])
-    for i in unsettled[:count]:
-        numbers[i] = slots[find_slot(slots, keys, queries[i])]
+        count += np.uint64(queries[i] != ABSENT)
+    while count:
+        for j in range(count):
+            i = unsettled[j]
+            numbers[i] = slots[(_home(slots, queries[i]) + step) & np.uint64(len(slots) - 1)]
+        tried, count, step = count, np.uint64(0), step + np.uint64(1)
+        for j in range(tried):
+            i = unsettled[count] = unsettled[j]
+            is_other = keys[np.uint32(max(numbers[i], 0))] != queries[i]
+            count += np.uint64((numbers[i] >= 0) & is_other)
     return numbers
 
 

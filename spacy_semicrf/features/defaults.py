@@ -41,7 +41,7 @@ DOCUMENT_TEMPLATES = (
     "style[0] case[0]",
     "before_gap[0]",
     "after_gap[0]",
-    *["cases[0] case[0]"] * 3,
+    *["cases[0] case[0]"] * 2,
     "cases[0] case[0] style[0]",
     *(f"{side} = {side}{n}[0]" for side in ("left", "right", "around") for n in range(MENTIONS)),
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hashing import Ints, Keys, find_slot, mix
+from ..hashing import Ints, Keys, empty_slots, find_slot, mix
 from ..jit import kernel
 from .templates import EDGE
 from .words import BRIEF, CASE, LOWER, LOWER_CASE, NEWLINE, SPACE, TITLE_CASE
@@ -32,15 +32,12 @@ def _beside(columns: Keys, sentences: Ints, token: int, step: int, column: int) 
 
 
 @kernel
-def first_mentions(columns: Keys, doc_bounds: Ints) -> Ints:
+def _first_mentions(columns: Keys, doc_bounds: Ints) -> Ints:
     """For each token, the first one of its Doc that is the same word in lower case."""
     keys = np.empty(len(columns), np.uint64)
     firsts = np.empty(len(columns), np.int32)
     for doc in range(len(doc_bounds) - 1):
-        size = 4
-        while size < 2 * (doc_bounds[doc + 1] - doc_bounds[doc]):
-            size *= 2
-        slots = np.full(size, -1, np.int32)
+        slots = empty_slots(np.int64(doc_bounds[doc + 1] - doc_bounds[doc]))
         for t in range(doc_bounds[doc], doc_bounds[doc + 1]):
             keys[t] = columns[t, LOWER]
             slot = find_slot(slots, keys, keys[t])
@@ -121,7 +118,7 @@ def _describe_mentions(columns: Keys, sentences: Ints, firsts: Ints, offset: int
 @kernel
 def describe_documents(columns: Keys, sentences: Ints, doc_bounds: Ints, offset: int) -> None:
     """Write DOCUMENT_COLUMNS into `columns` from `offset` on, reading its WORD_COLUMNS."""
-    firsts = first_mentions(columns, doc_bounds)
+    firsts = _first_mentions(columns, doc_bounds)
     heads = _describe_lines(columns, sentences, doc_bounds, offset)
     _describe_cases(columns, firsts, heads, offset)
     _describe_mentions(columns, sentences, firsts, offset)

@@ -120,6 +120,7 @@ class Features:
         self._reading_arrays = Templates.parse(defaults.READING_TEMPLATES, self.columns)
         self._link_arrays = Templates.parse(defaults.LINK_TEMPLATES, self.columns)
         self._read = [*READ, *(IDS[attr] for attr in self.attrs)]
+        self._no_tokens = np.empty((0, len(self._read)), np.uint64)
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
 
     def with_resources(self, **changes: Any) -> "Features":
@@ -132,7 +133,8 @@ class Features:
     def describe_words(self, words: Sequence[str]) -> Keys:
         """The values of `word_columns` for each word: (words, columns)."""
         own = [hash_values(name, map(f.function, words)) for name, f in self._word.items()]
-        return np.column_stack([describe_words(words), *own, *self.lists.describe_words(words)])
+        own += self.lists.describe_words(words)
+        return np.column_stack([describe_words(words), *own]) if own else describe_words(words)
 
     def _describe(self, words: Sequence[str]) -> tuple[Keys]:
         return (self.describe_words(words),)
@@ -140,7 +142,7 @@ class Features:
     def read(self, docs: Sequence[Doc], lexicon: RowCache | None = None) -> Tokens:
         """Read Docs. A `lexicon` of the caller's must have `describe_words` as its first array."""
         arrays = [doc.to_array(self._read) for doc in docs]
-        attrs = np.concatenate(arrays or [np.empty((0, len(self._read)), np.uint64)])
+        attrs = arrays[0] if len(arrays) == 1 else np.concatenate([self._no_tokens, *arrays])
         doc_bounds = np.fromiter(accumulate(map(len, arrays), initial=0), np.int32)
         orths = attrs[:, ORTHS].copy()
         texts = partial(spell, docs, doc_bounds, orths)

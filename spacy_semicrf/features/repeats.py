@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hashing import ABSENT, Ints, Keys, find_slot, mix
+from ..hashing import ABSENT, Ints, Keys, empty_slots, find_slot, mix
 from ..jit import kernel
 from .templates import LONGEST_PHRASE
 from .words import CASE, LOWER, SIZE, TITLE_CASE, UNCASED
@@ -17,10 +17,7 @@ _ONCE, _AGAIN = np.uint64(0xC0FFEE01), np.uint64(0xC0FFEE02)
 @kernel
 def previous_equals(keys: Keys) -> Ints:
     """For each key the nearest earlier place with the same one, or -1. ABSENT equals nothing."""
-    size = 4
-    while size < 2 * len(keys):
-        size *= 2
-    slots, previous = np.full(size, -1, np.int32), np.full(len(keys), -1, np.int32)
+    slots, previous = empty_slots(len(keys)), np.full(len(keys), -1, np.int32)
     for place in range(len(keys)):
         if keys[place] != ABSENT:
             slot = find_slot(slots, keys, keys[place])

@@ -34,9 +34,13 @@ def describe_words(words: Sequence[str]) -> Keys:
     """The values of WORD_COLUMNS for each word: (words, columns)."""
     codes = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), np.uint32)
     table = _character_table()
-    for code in set(codes[table[codes, 1] == 0].tolist()):
+    sizes = np.fromiter(map(len, words), np.int64, len(words))
+    values, is_complete = _describe(codes, sizes, table)
+    if is_complete:
+        return values
+    for code in set(codes.tolist()):
         table[code] = _describe_character(chr(code))
-    return _describe(codes, np.fromiter(map(len, words), np.int64, len(words)), table)
+    return _describe(codes, sizes, table)[0]
 
 
 @functools.cache
@@ -65,7 +69,11 @@ def _describe_character(character: str) -> tuple[int, int]:
 
 
 @kernel
-def _describe(codes: NDArray[np.uint32], sizes: NDArray[np.int64], table: NDArray) -> Keys:
+def _describe(
+    codes: NDArray[np.uint32], sizes: NDArray[np.int64], table: NDArray
+) -> tuple[Keys, bool]:
+    """Also tells whether `table` knew every character."""
+    is_complete = True
     values = np.zeros((len(sizes), SUFFIXES + AFFIXES), np.uint64)
     end = 0
     for w in range(len(sizes)):
@@ -74,6 +82,7 @@ def _describe(codes: NDArray[np.uint32], sizes: NDArray[np.int64], table: NDArra
         run = uppers = lowers = uncased = spaces = newlines = 0
         for i in range(start, end):
             kind = table[codes[i], 1]
+            is_complete &= kind != 0
             run = run + 1 if i > start and kind == table[codes[i - 1], 1] else 1
             word = mix(word, np.uint64(codes[i]))
             lower = mix(lower, np.uint64(table[codes[i], 0]))
@@ -103,4 +112,4 @@ def _describe(codes: NDArray[np.uint32], sizes: NDArray[np.int64], table: NDArra
         values[w, WORD], values[w, LOWER] = word, lower
         values[w, SHAPE], values[w, BRIEF] = shape, brief
         values[w, CASE], values[w, SIZE] = case, min(end - start, 12)
-    return values
+    return values, is_complete

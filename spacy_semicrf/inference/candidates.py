@@ -23,8 +23,9 @@ Codes = NDArray[np.int64]
 
 # The least weight of an allowed tag beside the token's best, and of a path outside all entities
 # beside the best partial path. They keep a chain's only possible path from rounding to zero.
-_LEAST_SCORE = np.float32(-60.0)
+_LEAST_SCORE = -60.0
 _LEAST_PATH = 1e-150
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(10, -1, -1))
 
 
 class Chain(NamedTuple):
@@ -48,20 +49,26 @@ class Chain(NamedTuple):
 @kernel
 def _exponentiate(scores: TokenScores) -> tuple[Floats, float]:
     """exp(score - the token's highest score), and the sum of those highest scores."""
-    weights = np.zeros(scores.shape)
-    flat_scores = scores.reshape(len(scores), scores.shape[1] * ROLES)
-    flat_weights = weights.reshape(flat_scores.shape)
+    size = scores.shape[1] * ROLES
+    flat, weights = scores.reshape(len(scores), size), np.empty((len(scores), size))
     offset = 0.0
     for token in range(len(scores)):
-        highest = flat_scores[token, ONLY]
-        for tag in range(ROLES, flat_scores.shape[1]):
-            highest = max(highest, flat_scores[token, tag])
+        highest = flat[token, ONLY]
+        for tag in range(ROLES, size):
+            highest = max(highest, flat[token, np.uint32(tag)])
         offset += highest
-        for tag in range(ONLY, flat_scores.shape[1]):
-            score = flat_scores[token, tag]
-            if score > -np.inf:
-                flat_weights[token, tag] = math.exp(max(score - highest, _LEAST_SCORE))
-    return weights, offset
+        for tag in range(size):
+            weights[token, tag] = flat[token, tag] - highest if tag >= ONLY else -np.inf
+    # exp(x) = exp(x / 64)^64, by Taylor's series. Unlike a call to exp, this loop is vectorised.
+    values = weights.reshape(weights.size)
+    for i in range(len(values)):
+        x, power = max(values[i], _LEAST_SCORE) / 64, 0.0
+        for coefficient in _TAYLOR:
+            power = power * x + coefficient
+        for _ in range(6):
+            power *= power
+        values[i] = power if values[i] > -np.inf else 0.0
+    return weights.reshape(scores.shape), offset
 
 
 @kernel
@@ -166,7 +173,10 @@ def _write_likely(chain: Chain, floor: float, codes: Codes) -> int:
             while True:
                 if prefix * weights[t, y, ending] * leaving[t, y] > floor:
                     if found < len(codes):
-                        codes[found] = (start * (n_tokens + 1) + t + 1) * n_labels + y
+                        code, place = (start * (n_tokens + 1) + t + 1) * n_labels + y, found
+                        while place and codes[place - 1] > code:
+                            codes[place], place = codes[place - 1], place - 1
+                        codes[place] = code
                     found += 1
                 prefix *= weights[t, y, going_on]
                 # All longer segments together; nothing continues past a chain's last token.
@@ -176,8 +186,9 @@ def _write_likely(chain: Chain, floor: float, codes: Codes) -> int:
     return found
 
 
+@kernel
 def likely_segments(chain: Chain, floor: float) -> Codes:
-    """The entity segments with a probability above `floor`, as codes, in no order.
+    """The entity segments with a probability above `floor`, as sorted codes.
 
     A code is `(start * (tokens + 1) + end) * labels + label`: it sorts by start, end and label.
     """
@@ -187,3 +198,9 @@ def likely_segments(chain: Chain, floor: float) -> Codes:
         codes = np.empty(found, np.int64)
         _write_likely(chain, floor, codes)
     return codes[:found]
+
+
+@kernel
+def filter_segments(scores: TokenScores, transitions: Floats, bounds: Ints, floor: float) -> Codes:
+    """`likely_segments` of `tag_chain`, for a caller that needs no more of the chain."""
+    return likely_segments(tag_chain(scores, transitions, bounds), floor)

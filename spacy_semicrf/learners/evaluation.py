@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..features.extractor import Features
 from ..inference.lattice import Floats
 from ..inference.tags import restrict
-from ..model.calibration import Calibration, log_odds, sigmoid
+from ..model.calibration import Calibration, log_odds
 from ..model.decoding import Decoding, Segments, token_scores
 from ..model.weights import Weights
 from .dataset import Dataset
@@ -108,7 +108,7 @@ def _platt(marginals: Floats, right: NDArray[np.bool_], usual: Calibration) -> t
 
     point = prior
     for _ in range(50):
-        fitted = sigmoid((inputs * point).sum(axis=1))
+        fitted = Calibration(slope=point[0], intercept=point[1]).confidences(marginals)
         slope = np.einsum("ni,n->i", inputs, fitted - right) + PLATT_PRIOR * (point - prior)
         curvature = np.einsum("ni,nj,n->ij", inputs, inputs, fitted * (1 - fitted))
         step = np.linalg.solve(curvature + np.diag(PLATT_PRIOR), slope)

@@ -19,7 +19,7 @@ from ..inference.memory import forget
 from ..inference.skip_chain import Links, propagate
 from ..inference.tags import ONLY, ROLES, TokenScores, restrict
 from ..jit import kernel
-from ..model.graph import FLOOR, candidates, make_graph
+from ..model.graph import FLOOR, make_graph, naive_bayes_segments
 from ..model.weights import Weights, backprop_token_scores, to_token_scores
 from .dataset import Batch, Dataset
 from .lookup import Lookup, TableGradient, token_totals
@@ -89,7 +89,8 @@ def gradient(
         add_expectations(own, transitions, bounds, scale, d_scores, d_transitions)
 
     if codes is None:
-        codes = candidates(features, tokens, positions, bounds, chain, objective.floor)
+        codes = naive_bayes_segments(features, tokens, positions, bounds, weights.n_labels)
+        codes = likely_segments(chain, objective.floor) if codes is None else codes
         codes = np.concatenate([codes, likely_segments(right_chain, objective.floor)])
         codes.sort()
     arcs = make_arcs(codes, bounds, weights.n_labels)

@@ -17,7 +17,7 @@ from .online import AveragedWeights, OnlineRun
 
 BATCH_TOKENS = 16
 
-STEP = 0.1
+STEP = 0.03
 """The step leaves a perceptron's answers as they are. This one puts its scores on the scale of log
 odds, which the filter of candidates and the calibration expect."""
 

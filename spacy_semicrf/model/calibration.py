@@ -1,10 +1,12 @@
 """What a model takes from held-out data rather than from its gradient."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..inference.lattice import Floats
+from ..jit import kernel
 
 _CERTAIN = 1e-12
 
@@ -23,12 +25,20 @@ class Calibration(NamedTuple):
     base_weight: float = 0.0
 
     def confidences(self, marginals: Floats) -> Floats:
-        return sigmoid(self.slope * log_odds(marginals) + self.intercept)
+        return _rescale(marginals, self.slope, self.intercept)
 
 
+@kernel
 def log_odds(probabilities: Floats) -> Floats:
-    return np.log((probabilities + _CERTAIN) / (1.0 + _CERTAIN - np.minimum(probabilities, 1.0)))
+    odds = np.empty(len(probabilities))
+    for i, probability in enumerate(probabilities):
+        odds[i] = math.log((probability + _CERTAIN) / (1.0 + _CERTAIN - min(probability, 1.0)))
+    return odds
 
 
-def sigmoid(values: Floats) -> Floats:
-    return 1.0 / (1.0 + np.exp(-values))
+@kernel
+def _rescale(probabilities: Floats, slope: float, intercept: float) -> Floats:
+    rescaled = log_odds(probabilities)
+    for i, odds in enumerate(rescaled):
+        rescaled[i] = 1.0 / (1.0 + math.exp(-slope * odds - intercept))
+    return rescaled

@@ -12,14 +12,15 @@ from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.arcs import make_arcs, score_arcs
-from ..inference.candidates import tag_chain
-from ..inference.lattice import Floats, best_path, marginals
+from ..inference.candidates import filter_segments
+from ..inference.lattice import Floats, Lattice, best_path, marginals
 from ..inference.memory import plain_labels
 from ..inference.product import Trellis
 from ..inference.skip_chain import Cover, Links, propagate
-from ..inference.tags import FIRST, ONLY, ROLES, TokenScores
+from ..inference.tags import ROLES, TokenScores, biased
+from ..jit import kernel
 from .calibration import Calibration
-from .graph import FLOOR, candidates, make_graph
+from .graph import FLOOR, make_graph, naive_bayes_segments
 from .weights import Weights, to_token_scores
 
 
@@ -82,9 +83,7 @@ class Decoding:
         self._n_labels = weights.n_labels
         self._product: Trellis | None = None
         positions, bounds = np.arange(len(tokens), dtype=np.int32), tokens.bounds
-        offsets = np.zeros(scores.shape[1:], np.float32)
-        offsets[1:, FIRST] = offsets[1:, ONLY] = choices.bias
-        scores = filter_scores = scores + offsets
+        scores = filter_scores = biased(scores, choices.bias)
         evidence = tokens.evidence if choices.base_weight and len(tokens) else None
         is_joint = choices.base_weight < math.inf
         if evidence is not None:
@@ -97,9 +96,9 @@ class Decoding:
             else:
                 scores += np.add.reduceat(by_reading, firsts)
 
-        chain = tag_chain(filter_scores, weights.transitions, bounds)
-        codes = candidates(features, tokens, positions, bounds, chain, FLOOR)
-        codes.sort()
+        codes = naive_bayes_segments(features, tokens, positions, bounds, weights.n_labels)
+        if codes is None:
+            codes = filter_segments(filter_scores, weights.transitions, bounds, FLOOR)
         arcs = make_arcs(codes, bounds, weights.n_labels)
         keys = features.segment_keys(tokens, arcs.segment_starts, arcs.segment_ends)
         arc_scores = score_arcs(arcs, scores, weights.segments.total(keys))
@@ -148,11 +147,26 @@ class Decoding:
 
     def segments(self, *, with_marginals: bool = True) -> Segments:
         """The model's candidates. Without marginals, which take longer, they all have 0."""
+        if self._product is None:
+            return _entities(self._lattice, self._cover.labels, with_marginals)
         probabilities = self.probabilities if with_marginals else np.zeros(len(self._cover.starts))
-        if self._product is not None:
-            return Segments.of_layer(self.trellis, 0, probabilities)
-        found = Segments(*self._cover, probabilities, best_path(self._lattice))
-        return found.where(self._cover.labels > 0)
+        return Segments.of_layer(self.trellis, 0, probabilities)
+
+
+@kernel
+def _entities(lattice: Lattice, labels: Ints, with_marginals: bool) -> Segments:
+    """The arcs that are entities by `labels`."""
+    chosen = best_path(lattice)
+    probabilities = marginals(lattice).arcs if with_marginals else np.zeros(len(labels))
+    starts, ends, own = lattice.starts.copy(), lattice.ends.copy(), labels.copy()
+    count = 0
+    for arc in range(len(labels)):
+        starts[count], ends[count], own[count] = starts[arc], ends[arc], own[arc]
+        probabilities[count], chosen[count] = probabilities[arc], chosen[arc]
+        count += labels[arc] > 0
+    return Segments(
+        starts[:count], ends[:count], own[:count], probabilities[:count], chosen[:count]
+    )
 
 
 def _at_best(evidence: Evidence, by_reading: TokenScores, base_weight: float) -> TokenScores:

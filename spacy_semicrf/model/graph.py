@@ -8,7 +8,7 @@ from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.arcs import Arcs
-from ..inference.candidates import Chain, Codes, likely_segments
+from ..inference.candidates import Codes
 from ..inference.lattice import Floats, Lattice
 from ..inference.memory import plain_labels, remember
 from ..inference.skip_chain import Cover
@@ -29,15 +29,14 @@ class Graph(NamedTuple):
     origins: Ints | slice
 
 
-def candidates(
-    features: Features, tokens: Tokens, positions: Ints, bounds: Ints, chain: Chain, floor: float
-) -> Codes:
-    """The candidates among the tokens at `positions`, by the filter that the config chose."""
+def naive_bayes_segments(
+    features: Features, tokens: Tokens, positions: Ints, bounds: Ints, n_labels: int
+) -> Codes | None:
+    """The candidates among the tokens at `positions`, if the config chose that filter."""
     naive_bayes, threshold = features.resources.naive_bayes, features.settings.naive_bayes_threshold
     if naive_bayes is None or threshold is None:
-        return likely_segments(chain, floor)
+        return None
     starts, ends = naive_bayes.segments(tokens, positions, bounds, threshold)
-    n_labels = chain.weights.shape[1]
     places = starts.astype(np.int64) * (len(positions) + 1) + ends
     return (places[:, None] * n_labels + np.arange(1, n_labels)).ravel()
 

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from spacy.tokens import Doc
 
 from ..cache import RowCache
@@ -11,11 +12,11 @@ from ..features.defaults import WINDOW
 from ..features.extractor import LEXICON_BYTES, Features
 from ..features.templates import EDGE, Templates, make_keys, parse_atoms
 from ..features.tokens import Tokens
-from ..hashing import Ints, Keys
+from ..hashing import Ints, Keys, find_keys
 from ..inference.tags import TokenScores
 from ..jit import kernel
 from .calibration import Calibration
-from .weights import Rows, Weights, sum_rows, to_token_scores
+from .weights import Rows, Table, Weights, sum_rows, to_token_scores, total_rows
 
 OFFSETS = range(-WINDOW, WINDOW + 1)
 
@@ -35,10 +36,16 @@ class Tagger:
         for template in features.token_templates:
             by_offset[_sole_word(template, features)].append(template)
         self._context_templates = Templates.parse(by_offset[None], features.columns)
-        self._word_templates = [Templates.parse(by_offset[o], features.columns) for o in OFFSETS]
-        for templates in self._word_templates:
-            templates.atoms[:, 2] = 0
-        self._edge = self._word_rows(np.full((1, len(features.word_columns)), EDGE))
+        word_templates = [template for offset in OFFSETS for template in by_offset[offset]]
+        self._word_templates = Templates.parse(word_templates, features.columns)
+        self._word_templates.atoms[:, 2] = 0
+        self._groups = np.cumsum([0, *(len(by_offset[offset]) for offset in OFFSETS)])
+        edge = np.full((1, len(features.word_columns)), EDGE)
+        self._edge = np.zeros((len(OFFSETS), weights.tokens.rows.shape[1]), np.float32)
+        # Each token starts as if alone in its sentence, and a neighbour adds its difference.
+        (alone,) = self._word_rows(edge)
+        self._edge = -alone
+        self._edge[WINDOW] += alone.sum(axis=0)
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
 
     @property
@@ -52,25 +59,15 @@ class Tagger:
 
     def score_tokens(self, docs: Sequence[Doc]) -> tuple[Tokens, TokenScores]:
         tokens = self.features.read(docs, self._lexicon)
-        positions = np.arange(len(tokens), dtype=np.int32)
-        keys = tokens.keys(self._context_templates, positions, positions + 1)
-        totals = self.weights.tokens.total(keys)
-        rows = tokens.word_arrays[1].reshape(-1, totals.shape[1])
-        totals += sum_rows(rows, _window_rows(tokens.words, tokens.sentences))
-        return tokens, to_token_scores(totals)
+        arrays = tokens.columns, tokens.sentences, tokens.words, tokens.word_arrays[1]
+        return tokens, _score(self.weights.tokens, self._context_templates, *arrays)
 
     def _word_rows(self, values: Keys) -> Rows:
-        """What each word adds to a token from which it stands at each offset."""
-        words = np.arange(len(values), dtype=np.int32)
-        keys = [make_keys(t, values, words, words, words + 1) for t in self._word_templates]
-        return np.stack([self.weights.tokens.total(own) for own in keys], axis=1)
+        return _fold(self.weights.tokens, self._word_templates, self._groups, values, self._edge)
 
     def _describe(self, words: Sequence[str]) -> tuple[Keys, Rows]:
         values = self.features.describe_words(words)
-        # Each token starts as if alone in its sentence, and a neighbour adds its difference.
-        rows = self._word_rows(values) - self._edge
-        rows[:, WINDOW] += self._edge.sum(axis=1)
-        return values, rows
+        return values, self._word_rows(values)
 
 
 def _sole_word(template: str, features: Features) -> int | None:
@@ -83,13 +80,47 @@ def _sole_word(template: str, features: Features) -> int | None:
 
 
 @kernel
-def _window_rows(words: Ints, sentences: Ints) -> Ints:
-    """For each token and offset, the row of the word there, or -1 beyond the sentence."""
-    size = 2 * WINDOW + 1
-    rows = np.empty((len(words), size), np.int32)
-    for token in range(len(words)):
-        for place in range(size):
-            other = token + place - WINDOW
-            within = 0 <= other < len(words) and sentences[other] == sentences[token]
-            rows[token, place] = words[other] * size + place if within else -1
+def _places(first: int, count: int) -> Ints:
+    places = np.empty(count, np.int32)
+    for i in range(count):
+        places[i] = first + i
+    return places
+
+
+@kernel
+def _fold(table: Table, templates: Templates, groups: NDArray, values: Keys, start: Rows) -> Rows:
+    """What each word adds to a token from which it stands at each offset: (words, offsets, width).
+
+    groups: (offsets + 1,) where each offset's templates begin. start: (offsets, width) for all words.
+    """
+    words = _places(0, len(values))
+    keys = make_keys(templates, values, words, words, _places(1, len(values)))
+    found = find_keys(table.keys, keys.reshape(keys.size)).reshape(keys.shape)
+    rows = np.empty((len(values), len(start), start.shape[1]), np.float32)
+    for offset in range(len(start)):
+        totals = sum_rows(table.rows, found[:, groups[offset] : groups[offset + 1]].copy())
+        for word in range(len(values)):
+            for column in range(start.shape[1]):
+                rows[word, offset, column] = start[offset, column] + totals[word, column]
     return rows
+
+
+@kernel
+def _score(
+    table: Table, templates: Templates, columns: Keys, sentences: Ints, words: Ints, folded: Rows
+) -> TokenScores:
+    """Add the folded rows of the words around each token to the rows of its other features."""
+    n_tokens, n_offsets, width = len(words), folded.shape[1], folded.shape[2]
+    keys = make_keys(templates, columns, sentences, _places(0, n_tokens), _places(1, n_tokens))
+    totals = total_rows(table, keys)
+    around = np.empty((n_tokens, n_offsets), np.int32)
+    for token in range(n_tokens):
+        for offset in range(n_offsets):
+            other = token + offset - WINDOW
+            within = 0 <= other < n_tokens and sentences[other] == sentences[token]
+            around[token, offset] = words[other] * n_offsets + offset if within else -1
+    of_words = sum_rows(folded.reshape(len(folded) * n_offsets, width), around)
+    for token in range(n_tokens):
+        for column in range(width):
+            totals[token, column] += of_words[token, column]
+    return to_token_scores(totals)

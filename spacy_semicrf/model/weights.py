@@ -31,7 +31,7 @@ class Table(NamedTuple):
 
     def total(self, keys: Keys) -> Rows:
         """The sum of the rows of each item's features: (items, features) to (items, width)."""
-        return sum_rows(self.rows, self.find(keys))
+        return total_rows(self, keys)
 
 
 class Weights(NamedTuple):
@@ -97,6 +97,12 @@ def sum_rows(rows: Rows, found: Ints) -> Rows:
                 a += flat[places[feature] + np.uint64(column)]
             totals[item, column] = a
     return totals
+
+
+@kernel
+def total_rows(table: Table, keys: Keys) -> Rows:
+    """See `Table.total`."""
+    return sum_rows(table.rows, find_keys(table.keys, keys.reshape(keys.size)).reshape(keys.shape))
 
 
 @kernel

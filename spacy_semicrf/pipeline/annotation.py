@@ -1,37 +1,42 @@
 """From decoded segments to what is written on Docs, and the writing."""
 
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.strings import get_string_id
-from spacy.tokens import Doc, Span
+from spacy.tokens import Doc, Span, SpanGroup
 
 from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
 from ..hashing import Ints, Keys
-from ..inference.lattice import Floats
+from ..inference.tags import OUTSIDE, TokenScores, restrict
 from ..jit import kernel
 from ..model.decoding import Segments
 from . import extensions
 from .gold import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
 
-LEAST_RIVAL = 0.05
+LEAST_RIVAL = 0.1
 """A segment that is no entity is still listed in the span group if its confidence reaches this."""
+
+# The columns that `_place` fills for each listed segment.
+_SEGMENT, _START, _END, _START_CHAR, _END_CHAR, _LABEL = range(6)
 
 
 class Group(NamedTuple):
     """One span group of each Doc of a batch.
 
-    bounds: (Docs + 1,) where each Doc's spans start.
-    places: each span's start and end in its Doc.
-    record: the spans' labels and their extensions' values.
+    listed: which segments it holds. bounds: (Docs + 1,) where each Doc's begin among those.
+    spans: their starts, ends, start characters, end characters and labels.
+    record: the spans' places and their extensions' values.
     """
 
     key: str
+    listed: NDArray[np.int64]
     bounds: list[int]
-    places: list[list[int]]
+    spans: list[list[int]]
     record: extensions.Record
 
 
@@ -70,51 +75,70 @@ def preset_marks(attrs: Keys, overwrite: bool) -> Keys:
 
 
 @kernel
-def _place(
-    segments: Segments, types: Keys, attrs: Keys, doc_bounds: Ints, marks: Keys
-) -> tuple[NDArray[np.int64], NDArray[np.int64], Ints]:
-    """Write the chosen segments to `marks`, and find all segments' places in their Docs.
+def close(scores: TokenScores, open_tags: Ints, closed: NDArray[np.bool_]) -> None:
+    """Keep entities off the closed tokens, and their ends off whitespace."""
+    tags = open_tags.copy()
+    for token in range(len(tags)):
+        tags[token] = OUTSIDE if closed[token] else tags[token]
+    restrict(scores, tags)
 
-    Returns their token offsets, their character offsets, and each Doc's first segment.
+
+@kernel
+def _place(
+    segments: Segments, threshold: float, types: Keys, attrs: Keys, doc_bounds: Ints, marks: Keys
+) -> tuple[NDArray[np.int64], Ints]:
+    """Write the entities to `marks`, and list them and their likely rivals.
+
+    Returns the columns of those listed, and where each Doc's begin.
     """
-    spans = np.empty((len(segments.starts), 2), np.int64)
-    characters = np.empty((2, len(spans)), np.int64)
-    bounds = np.empty(len(doc_bounds), np.int32)
-    s = bounds[0] = 0
+    listed, bounds = (
+        np.empty((6, len(segments.starts)), np.int64),
+        np.zeros(len(doc_bounds), np.int32),
+    )
+    s = count = 0
     for doc in range(len(doc_bounds) - 1):
-        while s < len(spans) and segments.starts[s] < doc_bounds[doc + 1]:
+        while s < len(segments.starts) and segments.starts[s] < doc_bounds[doc + 1]:
             start, end, label = segments.starts[s], segments.ends[s], segments.labels[s] - 1
-            spans[s, 0], spans[s, 1] = start - doc_bounds[doc], end - doc_bounds[doc]
-            characters[0, s] = attrs[start, OFFSETS]
-            characters[1, s] = attrs[end - 1, OFFSETS] + attrs[end - 1, LENGTHS]
-            for token in range(start, end if segments.chosen[s] else start):
+            is_entity = segments.chosen[s] and segments.probabilities[s] >= threshold
+            for token in range(start, end if is_entity else start):
                 marks[token, 0] = IOB_BEGIN if token == start else IOB_INSIDE
                 marks[token, 1] = types[label]
+            listed[_SEGMENT, count], listed[_LABEL, count] = s, label
+            listed[_START, count] = start - doc_bounds[doc]
+            listed[_END, count] = end - doc_bounds[doc]
+            listed[_START_CHAR, count] = attrs[start, OFFSETS]
+            listed[_END_CHAR, count] = attrs[end - 1, OFFSETS] + attrs[end - 1, LENGTHS]
+            count += segments.chosen[s] or segments.probabilities[s] >= LEAST_RIVAL
             s += 1
-        bounds[doc + 1] = s
-    return spans, characters, bounds
+        bounds[doc + 1] = count
+    return listed[:, :count], bounds
 
 
-def listed(segments: Segments, confidences: Floats, threshold: float) -> Segments:
-    """The entities and their likely rivals, with their confidences in place of their marginals."""
-    chosen = segments.chosen & (confidences >= threshold)
-    segments = Segments(segments.starts, segments.ends, segments.labels, confidences, chosen)
-    return segments.where(chosen | (confidences >= LEAST_RIVAL))
+@functools.lru_cache(maxsize=64)
+def _types(labels: tuple[str, ...]) -> Keys:
+    return np.array([get_string_id(label) for label in labels], np.uint64)
 
 
 def place(
-    key: str, tokens: Tokens, segments: Segments, labels: Sequence[str], marks: Keys
+    key: str,
+    tokens: Tokens,
+    segments: Segments,
+    labels: Sequence[str],
+    marks: Keys,
+    threshold: float = 0.0,
 ) -> Group:
-    """Write the chosen segments to `marks`, and make a span group of all segments."""
-    types = np.array([get_string_id(label) for label in labels], np.uint64)
-    spans, characters, bounds = _place(segments, types, tokens.attrs, tokens.doc_bounds, marks)
+    """Write the chosen segments that reach `threshold` to `marks`, and make their span group."""
+    types = _types(tuple(labels))
+    listed, bounds = _place(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
+    starts, ends, start_chars, end_chars, numbers = listed[_START:].tolist()
+    spans = [starts, ends, start_chars, end_chars, types[listed[_LABEL]].tolist()]
     record = {
-        extensions.STARTS: characters[0].tolist(),
-        extensions.ENDS: characters[1].tolist(),
-        extensions.LABELS: [labels[label - 1] for label in segments.labels.tolist()],
-        extensions.SCORES: segments.probabilities.tolist(),
+        extensions.STARTS: start_chars,
+        extensions.ENDS: end_chars,
+        extensions.LABELS: [labels[number] for number in numbers],
+        extensions.SCORES: segments.probabilities[listed[_SEGMENT]].tolist(),
     }
-    return Group(key, bounds.tolist(), spans.tolist(), record)
+    return Group(key, listed[_SEGMENT], bounds.tolist(), spans, record)
 
 
 def place_bases(
@@ -133,7 +157,7 @@ def place_bases(
         place(key, tokens, layer.where(free & allowed[layer.labels]), labels, marks)
     joined = Segments(*map(np.concatenate, zip(Segments.none(), *layers, strict=True)))
     joined = joined.where(np.lexsort((joined.ends, joined.starts)))
-    return place(key, tokens, joined._replace(chosen=~joined.chosen), labels, marks)
+    return place(key, tokens, joined, labels, marks, threshold=np.inf)
 
 
 def write(
@@ -149,15 +173,23 @@ def write(
             vocab.strings.add(label, allow_transient=False)
     for i, doc in enumerate(docs):
         doc.from_array(attrs, marks[bounds[i] : bounds[i + 1]])
-        for key, span_bounds, places, record in prediction.groups:
-            own = slice(span_bounds[i], span_bounds[i + 1])
-            values = {name: column[own] for name, column in record.items()}
-            merged = None if overwrite else extensions.merged(doc, key, values)
-            if not with_spans:
-                spans = []
-            elif merged:
-                spans = extensions.spans_of(doc, merged)
-            else:
-                pairs = zip(places[own], values[extensions.LABELS], strict=True)
-                spans = [Span(doc, start, end, label) for (start, end), label in pairs]
-            extensions.set_group(doc, key, merged or values, spans)
+        for key, _, span_bounds, spans, record in prediction.groups:
+            first, last = span_bounds[i], span_bounds[i + 1]
+            values = {name: column[first:last] for name, column in record.items()}
+            group = SpanGroup(doc, name=key)
+            if not overwrite and (merged := extensions.merged(doc, key, values)):
+                values = merged
+                group.extend(extensions.spans_of(doc, merged) if with_spans else [])
+            elif with_spans and first < last:
+                _fill(group, doc, [column[first:last] for column in spans])
+            group.attrs = values
+            doc.spans[key] = group
+
+
+def _fill(group: SpanGroup, doc: Doc, spans: list[list[int]]) -> None:
+    # A group copies what it is given, and changing a Span is several times as fast as making one.
+    span: Any = Span(doc, 0, 0)
+    for span.start, span.end, span.start_char, span.end_char, span.label in zip(
+        *spans, strict=True
+    ):
+        group.append(span)

@@ -8,7 +8,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from spacy.tokens import Doc, Span, SpanGroup
+from spacy.tokens import Doc, Span
 
 STARTS, ENDS, LABELS = PLACE = ("semicrf_start_chars", "semicrf_end_chars", "semicrf_labels")
 """The attrs that say which span each value is for, sorted. They outlive a retokenisation."""
@@ -40,10 +40,6 @@ class _Getter:
 def register_extensions() -> None:
     for name, attr in EXTENSIONS.items():
         Span.set_extension(name, getter=_Getter(attr), force=True)
-
-
-def set_group(doc: Doc, key: str, record: Record, spans: Sequence[Span]) -> None:
-    doc.spans[key] = SpanGroup(doc, name=key, attrs=record, spans=spans)
 
 
 def merged(doc: Doc, key: str, record: Record) -> Record | None:

@@ -23,7 +23,7 @@ from ..learners.dataset import Dataset
 from ..learners.holdout import Holdout
 from ..learners.joint import JointTrainer
 from ..learners.trainer import Training
-from ..model.calibration import log_odds, sigmoid
+from ..model.calibration import Calibration
 from ..model.decoding import Segments
 from ..model.tagger import Tagger
 from . import annotation, settings
@@ -135,8 +135,8 @@ class JointRecognizer(SemiCRFRecognizer):
                 if decoding.is_joint:
                     found = Segments.of_layer(decoding.trellis, number + 1, decoding.probabilities)
                     # A high weight has made the base's probabilities sharper than they are.
-                    odds = log_odds(found.probabilities) / max(tagger.calibration.base_weight, 1)
-                    found = found._replace(probabilities=sigmoid(odds))
+                    blunt = Calibration(slope=1 / max(tagger.calibration.base_weight, 1.0))
+                    found = found._replace(probabilities=blunt.confidences(found.probabilities))
                 else:
                     found = Segments.of_layer(evidence.trellis, number, evidence.marginals)
                 found = found.where(found.chosen & (found.probabilities >= self.threshold))

@@ -18,9 +18,8 @@ from ..features.evidence import Evidence
 from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Keys
-from ..inference.tags import OUTSIDE, restrict
 from ..model.architecture import Architecture
-from ..model.decoding import Decoding
+from ..model.decoding import Decoding, Segments
 from ..model.tagger import Tagger
 from . import annotation, extensions, settings, storage
 from .annotation import Prediction
@@ -148,7 +147,7 @@ class Recognizer(TrainablePipe):
             )
         if closed is None:
             closed = annotation.presets(tokens.attrs, self.overwrite)
-        restrict(scores, np.where(closed, np.int32(OUTSIDE), tokens.open_tags))
+        annotation.close(scores, tokens.open_tags, closed)
         tokens = self._with_evidence(tagger.features, tokens, closed)
         decoding = Decoding(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
         return Decoded(tagger, tokens, decoding)
@@ -164,11 +163,13 @@ class Recognizer(TrainablePipe):
         tagger, tokens, decoding = decoded
         segments = decoding.segments()
         confidences = tagger.calibration.confidences(segments.probabilities)
-        segments = annotation.listed(segments, confidences, self.threshold)
-        group = annotation.place(self.spans_key, tokens, segments, self._labels, marks)
+        segments = Segments(*segments[:3], confidences, segments.chosen)
+        group = annotation.place(
+            self.spans_key, tokens, segments, self._labels, marks, self.threshold
+        )
         if tagger.features.lists.users:
-            matches = tagger.features.lists.matches(tokens, segments.starts, segments.ends)
-            group.record[extensions.MATCHES] = matches
+            starts, ends = segments.starts[group.listed], segments.ends[group.listed]
+            group.record[extensions.MATCHES] = tagger.features.lists.matches(tokens, starts, ends)
         return [group]
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
@@ -222,7 +223,7 @@ class Recognizer(TrainablePipe):
 
     def _names_from_self(self) -> list[str]:
         """The names of this component and of the later ones."""
-        names = list(self._nlp.component_names)
+        names = [name for name, _ in self._nlp._components]
         return names[names.index(self.name) :] if self.name in names else names
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from samples import examples, visits
+from scipy.special import expit
 from spacy.attrs import ENT_IOB, ENT_TYPE
 from spacy.lang.en import English
 from spacy.tokens import Doc
@@ -8,7 +9,7 @@ from spacy.tokens import Doc
 from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.learners.evaluation import Evaluation, _platt
 from spacy_semicrf.learners.holdout import Holdout
-from spacy_semicrf.model.calibration import Calibration, sigmoid
+from spacy_semicrf.model.calibration import Calibration
 from spacy_semicrf.pipeline.gold import GoldReader
 
 FEATURES = Features(FeatureSettings())
@@ -24,8 +25,8 @@ def dataset(docs, labels=("LOC", "PER")):
 def test_platt_scaling_finds_the_true_curve():
     random = np.random.default_rng(0)
     odds = random.normal(0, 6, 20_000)
-    right = random.random(len(odds)) < sigmoid(0.3 * odds - 1.0)
-    assert _platt(sigmoid(odds), right, Calibration()) == pytest.approx((0.3, -1.0), abs=0.05)
+    right = random.random(len(odds)) < expit(0.3 * odds - 1.0)
+    assert _platt(expit(odds), right, Calibration()) == pytest.approx((0.3, -1.0), abs=0.05)
 
 
 def test_a_few_entities_that_are_all_right_do_not_make_it_certain():
