@@ -1,10 +1,12 @@
-"""Copies of Docs without their annotations."""
+"""Two things about Docs that spaCy lacks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from spacy.attrs import ORTH, SENT_START, SPACY
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
+from thinc.api import Model
 
 
 def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
@@ -17,3 +19,18 @@ def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
     copy = Doc(vocab, words=words, spaces=columns[:, 1].astype(bool).tolist())
     copy.has_unknown_spaces = doc.has_unknown_spaces
     return copy.from_array([SENT_START], columns[:, 2:].copy())
+
+
+def unfed_listener(model: Model, docs: Sequence[Doc]) -> str | None:
+    """The upstream of a listener that would silently read zeros, as it has not seen a Doc."""
+    for node in model.walk():
+        if not hasattr(node, "upstream_name"):
+            continue
+        if node.name == "tok2vec-listener":
+            width = node.get_dim("nO")
+            fed = all(doc.tensor.shape == (len(doc), width) for doc in docs if len(doc))
+        else:
+            fed = all(getattr(doc._, "trf_data", True) is not None for doc in docs)
+        if not fed:
+            return "tok2vec" if node.upstream_name == "*" else node.upstream_name
+    return None

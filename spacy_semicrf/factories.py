@@ -15,6 +15,7 @@ DEFAULT_CONFIG = {
     "spans_key": "semicrf",
     "incorrect_spans_key": None,
     "skip_chain": False,
+    "static_vectors": False,
     "learner": {"@misc": "spacy_semicrf.AdaGrad.v1"},
     "model": {"@architectures": "spacy_semicrf.Linear.v1"},
     "scorer": {"@scorers": "spacy.ner_scorer.v1"},
@@ -36,6 +37,7 @@ def make_semicrf_ner(
     spans_key: str,
     incorrect_spans_key: str | None,
     skip_chain: bool,
+    static_vectors: bool,
     scorer: Callable | None,
 ) -> Any:
     arguments = dict(locals())
@@ -59,6 +61,7 @@ def make_semicrf_joint(
     spans_key: str,
     incorrect_spans_key: str | None,
     skip_chain: bool,
+    static_vectors: bool,
     scorer: Callable | None,
 ) -> Any:
     arguments = dict(locals())
@@ -80,9 +83,18 @@ def make_linear(
 ) -> Model:
     arguments = dict(locals())
     from .features.extractor import Features, FeatureSettings
-    from .model.architecture import linear
+    from .model.architecture import make_architecture
 
-    return linear(Features(FeatureSettings(**arguments)))
+    return make_architecture(Features(FeatureSettings(**arguments)))
+
+
+@registry.architectures("spacy_semicrf.Neural.v1")
+def make_neural(tok2vec: Model, linear: Model | None = None) -> Model:
+    """linear: a block of spacy_semicrf.Linear.v1, for other settings than its defaults."""
+    from .model.architecture import make_architecture
+    from .model.encoder import make_encoder
+
+    return make_architecture((linear or make_linear()).attrs["features"], make_encoder(tok2vec))
 
 
 @registry.misc("spacy_semicrf.AdaGrad.v1")

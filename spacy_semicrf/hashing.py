@@ -71,7 +71,7 @@ class KeyIndex(NamedTuple):
 
 
 @kernel
-def empty_slots(capacity: int) -> Ints:
+def empty_slots(capacity: int | np.int64) -> Ints:
     """Slots for `find_slot`, at most half of which that many keys will fill."""
     size = 1
     while size <= 2 * capacity:

@@ -10,6 +10,7 @@ from spacy.attrs import IS_SPACE
 from spacy.tokens import Doc
 from thinc.api import Model
 
+from ..docs import unfed_listener
 from ..hashing import Ints
 from ..inference.arcs import make_arcs
 from ..inference.lattice import Floats
@@ -93,24 +94,13 @@ class SpacyNer:
         )
 
     def _check_tensors(self, docs: Sequence[Doc]) -> None:
-        """A listener would silently read zeros from a Doc that its upstream has not seen."""
-        for node in self.component.model.walk():
-            if not hasattr(node, "upstream_name"):
-                continue
-            if node.name == "tok2vec-listener":
-                width = node.get_dim("nO")
-                fed = all(doc.tensor.shape == (len(doc), width) for doc in docs)
-            else:
-                fed = all(getattr(doc._, "trf_data", True) is not None for doc in docs)
-            if not fed:
-                upstream = "tok2vec" if node.upstream_name == "*" else node.upstream_name
-                raise ValueError(
-                    f"The base '{self.name}' listens to the component '{upstream}', but a Doc has "
-                    f"no tensor from it. Keep '{upstream}' enabled and earlier in the pipeline; "
-                    "under `spacy train`, list it in `annotating_components` and "
-                    "`frozen_components`. Or give the base a copy of its own with "
-                    "`replace_listeners`."
-                )
+        if upstream := unfed_listener(self.component.model, docs):
+            raise ValueError(
+                f"The base '{self.name}' listens to the component '{upstream}', but a Doc has no "
+                f"tensor from it. Keep '{upstream}' enabled and earlier in the pipeline; under "
+                "`spacy train`, list it in `annotating_components` and `frozen_components`. Or "
+                "give the base a copy of its own with `replace_listeners`."
+            )
 
     def _layers(self, labels: Sequence[str]) -> _Layers:
         """Read the weights afresh, as loading and `use_params` replace them."""

@@ -64,7 +64,7 @@ def _file_entries(path: Path) -> Iterable[Entry]:
 
 def _json_items(text: str, path: Path) -> list[Any]:
     is_array = text.lstrip().startswith("[")
-    items = []
+    items: list[Any] = []
     for number, line in enumerate([text] if is_array else text.split("\n")):
         try:
             items += json.loads(line) if is_array else [json.loads(line)] if line.strip() else []

@@ -1,9 +1,9 @@
 """The strings nearest to a query by Jaro-Winkler similarity, without comparing it to them all.
 
-Jaro's similarity is (m / a + m / b + (m - t) / m) / 3 for strings of lengths a and b with m matching
-characters and t transpositions, so a floor on it is a floor on m. Each string has a 64-bit signature
-of its characters, and a bit that only one of two signatures has is a character without a match.
-The bound never hides a string that reaches the floor.
+Jaro's similarity is (m / a + m / b + (m - t) / m) / 3 for strings of lengths a and b with m
+matching characters and t transpositions, so a floor on it is a floor on m. Each string has a 64-bit
+signature of its characters, and a bit that only one of two signatures has is a character without a
+match. The bound never hides a string that reaches the floor.
 """
 
 from typing import NamedTuple
@@ -115,7 +115,7 @@ def _first_at_least(shelves: NDArray[np.int64], shelf: int) -> int:
 def _shortlist(
     signatures: Keys, start: int, end: int, own: np.uint64, spare: int, other_spare: int, out: Ints
 ) -> int:
-    """List the signatures that lack at most `spare` of `own`'s bits and add at most `other_spare`."""
+    """List signatures that lack up to `spare` of `own`'s bits and add up to `other_spare`."""
     most_lacking, most_added = np.uint64(spare), np.uint64(other_spare)
     count = 0
     for block in range(start, end, _BLOCK):

@@ -80,6 +80,30 @@ class DictionaryFeatures:
         rows, (values,) = self._segment_cache.look_up(keys + askers, fetch)
         return [_keys(self._salts, values, rows, starts, ends)] * _EMPHASIS
 
+    def word_name(self, column: str, value: int) -> str:
+        """What a word's value in one of `word_columns` says of it."""
+        name, kind = self._of_words[self.word_columns.index(column)]
+        position = value if kind == "position" else value // 8
+        if position == 1:
+            return f"is {'in no entry' if kind == 'position' else 'like no word'} of '{name}'"
+        alone, role = divmod(position - 2, ROLES)
+        where = (
+            f"usually stands {('first', 'inside', 'last', 'alone')[role]} in entries of '{name}'"
+        )
+        where += ", sometimes alone" if alone and role != ONLY else ""
+        return where if kind == "position" else f"is like a word that {where}"
+
+    def segment_names(self, tokens: Tokens, start: int, end: int) -> list[str]:
+        """What each of a segment's `segment_keys` says of it."""
+        phrases, names = phrases_of(tokens, *np.array([[start], [end]], np.int32)), []
+        for name, kind in self._of_segments:
+            dictionary = self.dictionaries[name]
+            (entry,), (similarity,) = dictionary.nearest(phrases, kind)
+            place = "the training entities" if name == INTERNAL else f"'{name}'"
+            found = f'it is like "{dictionary.names[entry]}" of {place} ({kind} {similarity:.2f})'
+            names += [found if entry >= 0 else f"it is like no entry of {place} ({kind})"] * 2
+        return names * _EMPHASIS
+
     def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[dict[str, Any] | None]:
         """For each segment the nearest entry of the users' dictionaries, if one is near."""
 

@@ -54,12 +54,12 @@ def _describe_lines(columns: Keys, sentences: Ints, doc_bounds: Ints, offset: in
     for doc in range(len(doc_bounds) - 1):
         first = doc_bounds[doc]
         head = above = EDGE
-        opening, style = True, 0
+        opening, style = True, np.int64(0)
         for t in range(doc_bounds[doc], doc_bounds[doc + 1]):
             case = np.int64(columns[t, CASE])
             opening |= t > 0 and sentences[t] != sentences[t - 1]
             if opening and case > NEWLINE:
-                first, head, above, style = t, columns[t, LOWER], head, 0
+                first, head, above, style = t, columns[t, LOWER], head, np.int64(0)
             opening = case == NEWLINE or (opening and case == SPACE)
             if case >= LOWER_CASE:
                 style |= 1 << (case - LOWER_CASE)

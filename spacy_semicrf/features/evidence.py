@@ -52,14 +52,26 @@ class Evidence:
         return marginals(self.trellis.lattice(self.bounds)).arcs
 
     @cached_property
-    def _distinct(self) -> tuple[Ints, Keys, Ints]:
-        """The token and value of every reading, and the readings of each edge."""
-        names = [
-            hash_string(f"{layer}:{label}:{role}")
+    def _tags(self) -> dict[int, tuple[int, str, int]]:
+        """The layer, label and role that each value of a reading stands for."""
+        return {
+            hash_string(f"{layer}:{label}:{role}"): (layer, label, role)
             for layer, labels in enumerate(self.labels)
             for label in ("", *labels)
             for role in range(ROLES)
-        ]
+        }
+
+    def name_of(self, value: int) -> str:
+        """A reading in words."""
+        layer, label, role = self._tags[value]
+        base = "the base" if len(self.labels) == 1 else f"base {layer + 1}"
+        part = ("the start of ", "the inside of ", "the end of ", "")[role]
+        return f"{base} takes it for {part + label if label else 'no entity'}"
+
+    @cached_property
+    def _distinct(self) -> tuple[Ints, Keys, Ints]:
+        """The token and value of every reading, and the readings of each edge."""
+        names = list(self._tags)
         offsets = np.cumsum([0, *((len(labels) + 1) * ROLES for labels in self.labels[:-1])])
         codes = self.trellis.tokens[:, None].astype(np.int64) * len(names)
         distinct, inverse = np.unique(codes + self.trellis.tags + offsets, return_inverse=True)
@@ -89,7 +101,7 @@ class Evidence:
     def _weighted(self, by_edge: np.ndarray) -> Readings:
         tokens, values, of_edges = self._distinct
         weights = np.bincount(of_edges.ravel(), by_edge.repeat(of_edges.shape[1]), len(tokens))
-        return Readings(tokens, values, weights)
+        return Readings(tokens, values, weights.astype(np.float64))
 
 
 @kernel

@@ -24,6 +24,7 @@ from .naive_bayes import NaiveBayes
 from .repeats import count_keys, skip_links
 from .templates import Templates
 from .tokens import ENT_IOBS, ORTHS, READ, SENT_STARTS, Tokens, spell
+from .vectors import Vectors, WordVectors, vectors_around
 from .words import CASE, NEWLINE, WORD_COLUMNS, describe_words
 
 LEXICON_BYTES = 40 << 20
@@ -38,7 +39,7 @@ _PRECEDING = np.uint64(0x452821E638D01377)
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """The settings of a config's [model] block, and the component's `skip_chain`."""
+    """The settings of a config's [model] block, and two of the component's own."""
 
     attrs: Sequence[str] = ()
     document_features: bool = True
@@ -49,6 +50,7 @@ class FeatureSettings:
     count_feature: bool = False
     naive_bayes_threshold: float | None = None
     skip_chain: bool = False
+    static_vectors: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in ("attrs", ATTRS), ("dictionary_features", KINDS):
@@ -91,6 +93,7 @@ class Resources(NamedTuple):
     dictionaries: Mapping[str, Dictionary] = {}
     naive_bayes: NaiveBayes | None = None
     base_labels: Sequence[Sequence[str]] = ()
+    vectors: WordVectors | None = None
 
 
 class Features:
@@ -114,9 +117,9 @@ class Features:
             *(template for column in added for template in defaults.added(column)),
             *self.lists.token_templates,
         ]
-        segment_templates = [*defaults.SEGMENT_TEMPLATES, *(f"{column}[all]" for column in added)]
+        self.segment_templates = [*defaults.SEGMENT_TEMPLATES, *(f"{c}[all]" for c in added)]
         self._token_arrays = Templates.parse(self.token_templates, self.columns)
-        self._segment_arrays = Templates.parse(segment_templates, self.columns)
+        self._segment_arrays = Templates.parse(self.segment_templates, self.columns)
         self._reading_arrays = Templates.parse(defaults.READING_TEMPLATES, self.columns)
         self._link_arrays = Templates.parse(defaults.LINK_TEMPLATES, self.columns)
         self._read = [*READ, *(IDS[attr] for attr in self.attrs)]
@@ -136,12 +139,15 @@ class Features:
         own += self.lists.describe_words(words)
         return np.column_stack([describe_words(words), *own]) if own else describe_words(words)
 
-    def _describe(self, words: Sequence[str]) -> tuple[Keys]:
-        return (self.describe_words(words),)
+    def _describe(self, words: Sequence[str]) -> tuple[np.ndarray, ...]:
+        values, vectors = self.describe_words(words), self.resources.vectors
+        return (values,) if vectors is None else (values, vectors.of(words))
 
     def read(self, docs: Sequence[Doc], lexicon: RowCache | None = None) -> Tokens:
         """Read Docs. A `lexicon` of the caller's must have `describe_words` as its first array."""
-        arrays = [doc.to_array(self._read) for doc in docs]
+        if self.resources.vectors is not None:
+            self.resources.vectors.require_unchanged()
+        arrays: list[Any] = [doc.to_array(self._read) for doc in docs]
         attrs = arrays[0] if len(arrays) == 1 else np.concatenate([self._no_tokens, *arrays])
         doc_bounds = np.fromiter(accumulate(map(len, arrays), initial=0), np.int32)
         orths = attrs[:, ORTHS].copy()
@@ -173,6 +179,10 @@ class Features:
     def token_keys(self, tokens: Tokens, positions: Ints) -> Keys:
         """The keys of the tokens at `positions`: (positions, features)."""
         return tokens.keys(self._token_arrays, positions, positions + 1)
+
+    def token_vectors(self, tokens: Tokens, positions: Ints) -> Vectors:
+        """The values of the features `resources.vectors.keys`, for tokens of the own lexicon."""
+        return vectors_around(tokens.word_arrays[1], tokens.words, tokens.sentences, positions)
 
     def segment_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
         """The keys of the segments [start, end): (segments, features)."""

@@ -32,13 +32,13 @@ _TEMPLATES = Templates.parse(
 
 
 class NaiveBayes(NamedTuple):
-    """log_odds: (keys + 2,) each feature's evidence for an entity, the prior, and 0 for the unseen."""
+    """log_odds: (keys + 2,) each feature's evidence, the prior, and 0 for an unseen feature."""
 
     keys: KeyIndex
     log_odds: Floats
 
     @classmethod
-    def count(cls, batches: Iterable[tuple[Tokens, NDArray[np.int64]]]) -> "NaiveBayes":
+    def learn(cls, batches: Iterable[tuple[Tokens, NDArray[np.int64]]]) -> "NaiveBayes":
         """batches: tokens, with their entities' starts and ends as the first two columns."""
         keys, counts, totals = [], [], np.zeros(2)
         for tokens, entities in batches:

@@ -58,7 +58,7 @@ def skip_links(columns: Keys, positions: Ints, owners: np.ndarray) -> Ints:
 
 @kernel
 def same_word_links(orths: Keys, sentences: Ints) -> Ints:
-    """For each token the same word's previous and next place in its sentence, or -1: (2, tokens)."""
+    """Each word's previous and next place in its sentence, or -1: (2, tokens)."""
     keys = np.empty(len(orths), np.uint64)
     for token in range(len(keys)):
         keys[token] = mix(orths[token], np.uint64(sentences[token]))

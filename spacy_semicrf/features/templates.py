@@ -27,8 +27,8 @@ LONGEST_PHRASE = 10
 """Longer segments have no `[all]` features and share one `length`: their cost does not grow."""
 
 _BLOCK = 128
-_FROM_FIRST, _FROM_LAST, _ALL, _LENGTH = range(4)
-_ANCHORS = {None: _FROM_FIRST, "first": _FROM_FIRST, "last": _FROM_LAST, "all": _ALL}
+FROM_FIRST, FROM_LAST, ALL, LENGTH = range(4)
+_ANCHORS = {None: FROM_FIRST, "first": FROM_FIRST, "last": FROM_LAST, "all": ALL}
 _ATOM = re.compile(r"(.+)\[(first|last|all)?([+-]?\d+)?\]")
 
 
@@ -62,7 +62,7 @@ def parse_atoms(template: str, columns: Sequence[str]) -> list[tuple[int, int, i
         if match := _ATOM.fullmatch(atom):
             atoms.append((columns.index(match[1]), _ANCHORS[match[2]], int(match[3] or 0)))
         else:
-            atoms.append((0, {"length": _LENGTH}[atom], 0))
+            atoms.append((0, {"length": LENGTH}[atom], 0))
     return atoms
 
 
@@ -86,17 +86,17 @@ def make_keys(
             partial[: len(firsts)] = salts[f]
             for atom in range(bounds[f], bounds[f + 1]):
                 column, anchor, offset = np.uint32(atoms[atom, 0]), atoms[atom, 1], atoms[atom, 2]
-                if anchor == _FROM_FIRST and offset == 0:
+                if anchor == FROM_FIRST and offset == 0:
                     for s in range(len(firsts)):
                         values[s] = columns[np.uint32(firsts[s]), column]
-                elif anchor <= _FROM_LAST:
+                elif anchor <= FROM_LAST:
                     for s in range(len(firsts)):
-                        place = (firsts[s] if anchor == _FROM_FIRST else limits[s] - 1) + offset
+                        place = (firsts[s] if anchor == FROM_FIRST else limits[s] - 1) + offset
                         token = np.uint32(min(max(place, 0), last_token))
                         same = sentences[token] == sentences[np.uint32(firsts[s])]
                         value = columns[token, column]
                         values[s] = value if same & (token == place) else EDGE
-                elif anchor == _LENGTH:
+                elif anchor == LENGTH:
                     for s in range(len(firsts)):
                         values[s] = min(limits[s] - firsts[s], LONGEST_PHRASE + 1)
                 else:

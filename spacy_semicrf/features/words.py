@@ -3,6 +3,7 @@
 import functools
 import unicodedata
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,22 @@ def describe_words(words: Sequence[str]) -> Keys:
     for code in set(codes.tolist()):
         table[code] = _describe_character(chr(code))
     return _describe(codes, sizes, table)[0]
+
+
+def spelling(word: str) -> dict[str, str]:
+    """The texts that a word's hashed values stand for, by column."""
+    described = [_describe_character(character) for character in word]
+    lower = "".join(chr(code) for code, _ in described)
+    runs = [chr(kind) * len(list(run)) for kind, run in groupby(kind for _, kind in described)]
+    return {
+        "word": word,
+        "lower": lower,
+        "shape": "".join(run[:4] for run in runs),
+        "brief": "".join(run[0] for run in runs),
+        "size": str(len(word)) if len(word) < 12 else "12 or more",
+        **{f"prefix{n}": lower[:n] for n in range(1, AFFIXES + 1)},
+        **{f"suffix{n}": lower[-n:] for n in range(1, AFFIXES + 1)},
+    }
 
 
 @functools.cache

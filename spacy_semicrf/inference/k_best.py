@@ -44,7 +44,7 @@ def best_paths(lattice: Lattice, count: int) -> tuple[NDArray[np.bool_], Floats]
                 total = totals[near, previous, rank] + transitions[previous, labels[arc]]
                 if total > -np.inf:
                     link = (arc, previous, rank)
-                    _offer(totals, links, far, np.int64(labels[arc]), total + scores[arc], link)
+                    _offer(totals, links, far, labels[arc], total + scores[arc], link)
     taken = np.zeros((count, len(starts)), np.bool_)
     path_scores = np.empty((count, len(bounds) - 1))
     for chain in range(len(bounds) - 1):

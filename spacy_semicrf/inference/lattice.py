@@ -45,7 +45,7 @@ class Marginals(NamedTuple):
 
 
 @kernel
-def _combine(a: float, b: float, best: bool) -> float:
+def _combine(a: float, b: float, best: np.bool_) -> float:
     """max(a, b) if `best`, or else log(exp(a) + exp(b))."""
     high, low = max(a, b), min(a, b)
     if best or low == -np.inf:
@@ -66,7 +66,9 @@ def chains_of(lattice: Lattice) -> Ints:
 
 
 @kernel
-def _sweep(lattice: Lattice, chains: Ints, backward: bool, best: bool) -> tuple[Floats, Floats]:
+def _sweep(
+    lattice: Lattice, chains: Ints, backward: np.bool_, best: np.bool_
+) -> tuple[Floats, Floats]:
     """Combine the scores of partial paths, from the left or from the right. From the left:
 
         reach(i, y) = combine over y' of table(i, y') + transitions[y', y]

@@ -6,6 +6,7 @@ precedes it: the cost is O(arcs + nodes * Y^2).
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..hashing import Ints
 from ..jit import kernel
@@ -17,7 +18,7 @@ def plain_labels(n_labels: int) -> Ints:
     return np.r_[np.arange(n_labels), np.zeros(n_labels - 1), n_labels].astype(np.int32)
 
 
-def remember(lattice: Lattice, memory: Floats) -> tuple[Lattice, Ints]:
+def remember(lattice: Lattice, memory: NDArray[np.floating]) -> tuple[Lattice, Ints]:
     """The lattice with O states that remember, and the arc that each of its arcs comes from.
 
     memory: (Y - 1, Y) the score of label y after O after an entity of label k, at [k - 1, y].

@@ -1,9 +1,9 @@
 """The product of lattices: a factorial CRF (Sutton and McCallum 2005, section 5, equation 7).
 
 Lattices that segment the same tokens differently can only be multiplied a token at a time. So each
-is first written as a trellis, whose edges cover one token and whose states remember what the lattice
-needs: the arc that is open, or the label that has just ended. A product's states are pairs of states.
-A trellis is a lattice again, so Viterbi and forward-backward are exact on it.
+is first written as a trellis, whose edges cover one token and whose states remember what the
+lattice needs: the arc that is open, or the label that has just ended. A product's states are pairs
+of states. A trellis is a lattice again, so Viterbi and forward-backward are exact on it.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Trellis(NamedTuple):
     """Layers of segments over the same tokens. The edges are sorted by token and source.
 
     widths: (tokens + 1,) how many states there are before each token; 1 at a chain's edge.
-    tokens, sources, targets, scores: (edges,) an edge leads from a state before its token to one after.
+    tokens, sources, targets, scores: (edges,) from a state before the token to one after it.
     tags: (edges, layers) the token's tag in each layer.
     lengths: (edges, layers) the length of the entity that starts here in each layer, or 0.
     best: (edges,) whether the edge belongs to the preferred answer.
@@ -52,7 +52,11 @@ class Trellis(NamedTuple):
 
     def _sorted(self) -> "Trellis":
         order = np.argsort(self._first_nodes()[self.tokens] + self.sources, kind="stable")
-        return Trellis(self.widths, *(array[order] for array in self[1:]))
+        return self._edges(order)
+
+    def _edges(self, chosen: NDArray) -> "Trellis":
+        arrays: list[NDArray] = [array[chosen] for array in self[1:]]
+        return Trellis(self.widths, *arrays)
 
     def _first_nodes(self) -> Ints:
         return np.cumsum(self.widths, dtype=np.int32) - self.widths
@@ -65,7 +69,7 @@ class Trellis(NamedTuple):
         return Lattice(starts, ends, labels, self.scores, first[bounds], np.zeros((2, 2)))
 
     def times(self, other: "Trellis") -> tuple["Trellis", Ints]:
-        """The product, with this one's layers first, and the edge of `other` behind each of its own."""
+        """The product, with this one's layers first, and each edge's origin in `other`."""
         own, others = _pair(self, other)
         tokens = self.tokens[own]
         product = Trellis(
@@ -83,7 +87,7 @@ class Trellis(NamedTuple):
     def where(self, keep: NDArray[np.bool_]) -> "Trellis":
         """Some of the edges, among them a whole path, and only the states that they touch."""
         first = self._first_nodes()
-        kept = Trellis(self.widths, *(array[keep] for array in self[1:]))
+        kept = self._edges(keep)
         starts, ends = first[kept.tokens] + kept.sources, first[kept.tokens + 1] + kept.targets
         used = np.zeros(self.widths.sum() + 1, np.int32)
         used[starts + 1] = used[ends + 1] = used[1] = 1

@@ -1,7 +1,7 @@
 """Loopy belief propagation between a lattice and factors that join distant tokens.
 
-This is the skip-chain CRF of Sutton and McCallum (2004, sections 3.1 and 3.2). The variables are the
-labels of the joined tokens. The whole lattice is one factor, whose messages come exactly from
+This is the skip-chain CRF of Sutton and McCallum (2004, sections 3.1 and 3.2). The variables are
+the labels of the joined tokens. The whole lattice is one factor, whose messages come exactly from
 forward-backward, and each link is another, which scores its two tokens for having the same label:
 
     log psi(y_u, y_v) = agreement[y_u] if y_u == y_v else 0
@@ -35,7 +35,7 @@ class Links(NamedTuple):
 
 
 class Cover(NamedTuple):
-    """For each arc of a lattice the tokens [start, end) that it covers, and the label it gives them."""
+    """The tokens [start, end) that each arc of a lattice covers, and the label it gives them."""
 
     starts: Ints
     ends: Ints
@@ -46,16 +46,18 @@ class Beliefs(NamedTuple):
     """lattice: the lattice with the links' messages in its scores.
 
     agreement: (links, labels) the probability that both ends of a link have a label.
+    messages: (links, 2, labels) what each link adds to the score of each label at its two ends.
     correction: what to add to the lattice's log partition for Bethe's estimate of the model's.
     """
 
     lattice: Lattice
     agreement: Floats
+    messages: Floats
     correction: float
 
 
 def propagate(lattice: Lattice, cover: Cover, links: Links, rounds: int = ROUNDS) -> Beliefs:
-    """Exact where the links make no loop through the chains, given a round for each link in a row."""
+    """Exact where links and chains make no loop, given a round for each link in a row."""
     messages = np.zeros((len(links.tokens), 2, links.agreement.shape[1]))
     # Only linked tokens need beliefs. `before` counts them, which gives each its row.
     before = np.zeros(cover.ends.max(initial=0) + 1, np.int32)
@@ -70,7 +72,7 @@ def propagate(lattice: Lattice, cover: Cover, links: Links, rounds: int = ROUNDS
         correction = _pass_messages(links, beliefs, messages, damping, agreement)
         scores = _inform(rows, lattice.scores, links.tokens, messages, before[-1])
         informed = lattice._replace(scores=scores)
-    return Beliefs(informed, agreement, correction)
+    return Beliefs(informed, agreement, messages, correction)
 
 
 @kernel

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..features.extractor import Features
 from ..inference.lattice import Floats
-from ..inference.tags import restrict
+from ..inference.tags import TokenScores, restrict
 from ..model.calibration import Calibration, log_odds
 from ..model.decoding import Decoding, Segments, token_scores
 from ..model.weights import Weights
@@ -18,6 +18,8 @@ BIAS_STEPS = 12
 BIAS_PRIOR = 0.15
 """A bias that is d from the usual one must win this many entities, times d squared."""
 
+ENCODER_WEIGHTS = (0.0, 0.25, 0.5, 1.0)
+
 PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""
 
@@ -25,11 +27,19 @@ PLATT_PRIOR = np.array([20.0, 2.0])
 class Evaluation:
     """One set of weights on held-out data."""
 
-    def __init__(self, features: Features, weights: Weights, data: Dataset) -> None:
+    def __init__(
+        self,
+        features: Features,
+        weights: Weights,
+        data: Dataset,
+        encoded: TokenScores | None = None,
+    ) -> None:
+        """encoded: an encoder's scores of the tokens, if the model has one."""
+        self._encoded = encoded
         self._features, self._weights, self._data = features, weights, data
         self._scores = token_scores(features, weights, data.tokens)
         restrict(self._scores, data.tokens.open_tags)
-        self._found: dict[tuple[float, float], tuple[Segments, NDArray[np.bool_]]] = {}
+        self._found: dict[tuple[float, ...], tuple[Segments, NDArray[np.bool_]]] = {}
 
     def f_score(self, choices: Calibration) -> float:
         found, right = self._entities(choices)
@@ -61,6 +71,9 @@ class Evaluation:
     def calibrate(self, usual: Calibration, base_weights: Sequence[float] = ()) -> Calibration:
         """All the choices. base_weights: those to try beside `usual`'s."""
         choices = self.balance(usual)
+        if self._encoded is not None:
+            tried = [choices._replace(encoder_weight=weight) for weight in ENCODER_WEIGHTS]
+            choices = max((self.balance(usual, own) for own in tried), key=self.f_score)
         if others := [weight for weight in base_weights if weight != usual.base_weight]:
             # Joint decoding lets the base give way to the task's entities, so it wants less bias.
             tried = [
@@ -76,7 +89,7 @@ class Evaluation:
         return choices._replace(slope=slope, intercept=intercept)
 
     def _entities(self, choices: Calibration) -> tuple[Segments, NDArray[np.bool_]]:
-        key = choices.bias, choices.base_weight
+        key = choices.bias, choices.base_weight, choices.encoder_weight
         if key not in self._found:
             segments, right = self._judge(choices, with_marginals=False)
             self._found[key] = segments.where(segments.chosen), right[segments.chosen]
@@ -86,8 +99,10 @@ class Evaluation:
         self, choices: Calibration, *, with_marginals: bool
     ) -> tuple[Segments, NDArray[np.bool_]]:
         """The candidates whose tokens are all known, and whether each is right."""
-        data = self._data
-        decoding = Decoding(self._features, self._weights, data.tokens, self._scores, choices)
+        data, scores = self._data, self._scores
+        if self._encoded is not None:
+            scores = scores + choices.encoder_weight * self._encoded
+        decoding = Decoding(self._features, self._weights, data.tokens, scores, choices)
         segments = decoding.segments(with_marginals=with_marginals)
         unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
         segments = segments.where(unknown_before[segments.ends] == unknown_before[segments.starts])

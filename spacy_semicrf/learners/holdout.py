@@ -21,7 +21,7 @@ Read = Callable[[Sequence[Doc]], Tokens]
 class Holdout:
     """Collects a share of the Docs that pass by. A long Doc is shared out in blocks of tokens.
 
-    The words decide, so a Doc falls on the same side in every batch and epoch, and so do its copies.
+    The words decide, so a Doc falls on the same side in every batch and epoch, as do its copies.
     """
 
     def __init__(self, read: Read, share: float = SHARE) -> None:

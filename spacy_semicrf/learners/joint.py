@@ -8,9 +8,7 @@ from ..model.calibration import Calibration
 from ..model.tagger import Tagger
 from .dataset import Dataset
 from .evaluation import Evaluation
-from .holdout import Holdout
-from .interface import Learner
-from .trainer import Progress, Trainer
+from .trainer import Progress, Setup, Trainer
 
 BASE_WEIGHTS = (math.inf, 4.0, 2.0, 1.0, 0.5)
 """The weights of the base's scores that are tried. An infinite one is the cascade."""
@@ -26,19 +24,11 @@ class JointTrainer:
     """
 
     def __init__(
-        self,
-        start: Tagger,
-        n_labels: int,
-        learner: Learner,
-        held_out: Dataset | Holdout,
-        seed: int,
-        *,
-        only_cascade: bool,
-        announce: Callable[[str], None],
+        self, setup: Setup, *, only_cascade: bool, announce: Callable[[str], None]
     ) -> None:
         choices = {IGNORING: (0.0,), BEST: BASE_WEIGHTS, MARGINALS: BASE_WEIGHTS}
         self._trainers = {
-            kind: Trainer(start, n_labels, learner, held_out, seed, base_weights)
+            kind: Trainer(setup, base_weights)
             for kind, base_weights in ({BEST: (math.inf,)} if only_cascade else choices).items()
         }
         self._announce = announce

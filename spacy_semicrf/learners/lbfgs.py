@@ -26,7 +26,7 @@ _LEAST_TO_ADD = 0.1
 
 @dataclass(frozen=True)
 class LBFGS:
-    """An epoch is `iterations` steps over the whole corpus, with features and candidates held fixed.
+    """An epoch is `iterations` steps over the whole corpus, with fixed features and candidates.
 
     L-BFGS needs a smooth loss. So the candidates, and the features that have weights, are chosen
     anew only between epochs.
@@ -111,7 +111,7 @@ class _Run:
 
 
 def _with_features(table: Table, parts: list[TableGradient], *, only_right: bool) -> Table:
-    """A table that also has the features of the items with a large gradient. The rows lag behind."""
+    """A table that also has the features of items with a large gradient. Its rows lag behind."""
     index = table.keys
     for keys, _, items in parts:
         sizes = -items if only_right else np.abs(items)

@@ -51,22 +51,27 @@ class Lookup:
 def token_totals(
     look_up: Lookup, features: Features, data: Dataset, positions: Ints
 ) -> tuple[Rows, Backprop]:
-    """The summed rows of the tokens at `positions`, with the bases' readings by their weights."""
+    """The summed rows of the tokens at `positions`, real-valued features by their values."""
     totals, backprop_own = look_up(features.token_keys(data.tokens, positions))
-    if data.readings is None:
-        return totals, backprop_own
-    tokens, values, weights = data.readings
-    places, bounds = concatenate_ranges(*(tokens.searchsorted(positions + side) for side in (0, 1)))
-    owners, shares = np.arange(len(positions)).repeat(np.diff(bounds)), weights[places, None]
-    rows, backprop_rows = look_up(
-        features.reading_keys(data.tokens, tokens[places], values[places])
-    )
-    filled = np.flatnonzero(np.diff(bounds))
-    totals[filled] += np.add.reduceat(rows * shares, bounds[filled])
+    backprops = [backprop_own]
+    if (vectors := features.resources.vectors) is not None:
+        values = features.token_vectors(data.tokens, positions)
+        matrix, backprop_matrix = look_up(vectors.keys.copy())
+        totals += values @ matrix
+        backprops.append(lambda d_totals: backprop_matrix(values.T @ d_totals))
+    if data.readings is not None:
+        tokens, tags, weights = data.readings
+        places, bounds = concatenate_ranges(*(tokens.searchsorted(positions + i) for i in (0, 1)))
+        owners, shares = np.arange(len(positions)).repeat(np.diff(bounds)), weights[places, None]
+        keys = features.reading_keys(data.tokens, tokens[places], tags[places])
+        rows, backprop_rows = look_up(keys)
+        filled = np.flatnonzero(np.diff(bounds))
+        totals[filled] += np.add.reduceat(rows * shares, bounds[filled])
+        backprops.append(lambda d_totals: backprop_rows(d_totals[owners] * shares))
 
     def backprop(d_totals: NDArray) -> None:
-        backprop_own(d_totals)
-        backprop_rows(d_totals[owners] * shares)
+        for own in backprops:
+            own(d_totals)
 
     return totals, backprop
 

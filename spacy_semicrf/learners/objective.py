@@ -13,7 +13,7 @@ import numpy as np
 from ..features.extractor import Features
 from ..hashing import Ints
 from ..inference.arcs import Arcs, backprop_arcs, make_arcs, score_arcs
-from ..inference.candidates import Codes, add_expectations, likely_segments, tag_chain
+from ..inference.candidates import Chain, Codes, add_expectations, likely_segments, tag_chain
 from ..inference.lattice import Floats, Lattice, Marginals, marginals
 from ..inference.memory import forget
 from ..inference.skip_chain import Links, propagate
@@ -28,7 +28,11 @@ from .lookup import Lookup, TableGradient, token_totals
 def likelihood(every: Lattice, right: Lattice) -> Marginals:
     """The loss -log P(right paths) as `log_partition`, with its gradient."""
     ours, theirs = marginals(every), marginals(right)
-    return Marginals(*(a - b for a, b in zip(ours, theirs, strict=True)))
+    return Marginals(
+        ours.arcs - theirs.arcs,
+        ours.transitions - theirs.transitions,
+        ours.log_partition - theirs.log_partition,
+    )
 
 
 class Objective(NamedTuple):
@@ -58,6 +62,37 @@ class Gradient(NamedTuple):
     candidates: Codes
 
 
+class TagLoss(NamedTuple):
+    """A loss and its gradient, and what they were made from: all paths, and the right ones."""
+
+    loss: float
+    d_scores: TokenScores
+    d_transitions: Floats
+    right_scores: TokenScores
+    chain: Chain
+    right_chain: Chain
+
+
+def tag_loss(
+    scores: TokenScores,
+    transitions: Floats,
+    data: Dataset,
+    positions: Ints,
+    bounds: Ints,
+    weight: float,
+) -> TagLoss:
+    """The loss over all segments by token scores alone. It closes whitespace in `scores`."""
+    restrict(scores, data.tokens.open_tags[positions])
+    right_scores = scores.copy()
+    restrict(right_scores, data.tags[positions])
+    chain, right_chain = (tag_chain(own, transitions, bounds) for own in (scores, right_scores))
+    d_scores, d_transitions = np.zeros(scores.shape, np.float32), np.zeros(transitions.shape)
+    for own, scale in (chain, weight), (right_chain, -weight):
+        add_expectations(own, transitions, bounds, scale, d_scores, d_transitions)
+    loss = weight * (chain.log_partition - right_chain.log_partition)
+    return TagLoss(loss, d_scores, d_transitions, right_scores, chain, right_chain)
+
+
 def gradient(
     objective: Objective,
     features: Features,
@@ -76,17 +111,11 @@ def gradient(
     by_token = Lookup(weights.tokens, objective.dropout, seed)
     by_segment = Lookup(weights.segments, objective.dropout, seed)
     totals, backprop_totals = token_totals(by_token, features, data, positions)
-    scores, tags = to_token_scores(totals), data.tags[positions]
-    _handicap(scores, tags, objective.margin)
-    restrict(scores, tokens.open_tags[positions])
-    right_scores = scores.copy()
-    restrict(right_scores, tags)
-
-    chain, right_chain = (tag_chain(own, transitions, bounds) for own in (scores, right_scores))
-    d_scores, d_transitions = np.zeros(scores.shape, np.float32), np.zeros(transitions.shape)
-    loss = objective.filter_weight * (chain.log_partition - right_chain.log_partition)
-    for own, scale in (chain, objective.filter_weight), (right_chain, -objective.filter_weight):
-        add_expectations(own, transitions, bounds, scale, d_scores, d_transitions)
+    scores = to_token_scores(totals)
+    _handicap(scores, data.tags[positions], objective.margin)
+    loss, d_scores, d_transitions, right_scores, chain, right_chain = tag_loss(
+        scores, transitions, data, positions, bounds, objective.filter_weight
+    )
 
     if codes is None:
         codes = naive_bayes_segments(features, tokens, positions, bounds, weights.n_labels)
@@ -118,8 +147,8 @@ def gradient(
         loss += ours.correction - theirs.correction
         backprop_links(ours.agreement - theirs.agreement)
     d_arcs, d_moves, lattice_loss = objective.compare(*lattices)
-    if memory is not None:
-        d_arcs = np.bincount(every.origins, d_arcs)
+    if every.origins is not None:
+        d_arcs = np.bincount(every.origins, d_arcs).astype(np.float64)
         d_moves, d_memory = forget(d_moves)
         backprop_memory(d_memory)
     d_transitions += d_moves

@@ -132,7 +132,12 @@ def _average(table: Table, lags: Rows, time: int) -> Table:
 
 @kernel
 def _step(
-    table: Table, state: _State, found: TableGradient, rate: float, time: float, adaptive: bool
+    table: Table,
+    state: _State,
+    found: TableGradient,
+    rate: np.float32,
+    time: np.float32,
+    adaptive: bool,
 ) -> None:
     """Sum the gradient of each row, adding rows for new features, and then step once for each."""
     (slots, keys, filled), rows = table

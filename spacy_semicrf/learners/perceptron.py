@@ -1,4 +1,4 @@
-"""The averaged perceptron that learns from its K best answers (Cohen and Sarawagi 2004, figure 1)."""
+"""The averaged perceptron on its K best answers (Cohen and Sarawagi 2004, figure 1)."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ odds, which the filter of candidates and the calibration expect."""
 
 @dataclass(frozen=True)
 class Perceptron:
-    """Steps towards the right path, away from each of the `k` best that comes within `beta` of it."""
+    """Steps towards the right path, away from those of the `k` best within `beta` of it."""
 
     k: int
     beta: float
@@ -49,7 +49,7 @@ class Perceptron:
         return _Run(objective, features, averaged, BATCH_TOKENS, seed)
 
     def compare(self, every: Lattice, right: Lattice) -> Marginals:
-        """The number of paths that come too close as `log_partition`, and the step that they ask."""
+        """The number of paths that come too close as `log_partition`, and their step."""
         chains, gold = chains_of(every), best_path(right)
         paths, scores = best_paths(every, self.k)
         gold_scores = best_paths(right, 1)[1][0]

@@ -1,9 +1,12 @@
 """The one implementation of training, behind both `fit` and `update`."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+from spacy.tokens import Doc
 
 from ..features.extractor import Features
+from ..inference.tags import TokenScores
 from ..model.tagger import Tagger
 from ..model.weights import Weights
 from .dataset import Dataset
@@ -33,6 +36,20 @@ class Training(Protocol):
     def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]: ...
 
 
+class Setup(NamedTuple):
+    """What a run of training starts with.
+
+    n_labels: counts O. encode: gives the scores of the model's encoder, or None if it has none.
+    """
+
+    start: Tagger
+    n_labels: int
+    learner: Learner
+    held_out: Dataset | Holdout
+    seed: int
+    encode: Callable[[Sequence[Doc]], TokenScores | None]
+
+
 class Trainer:
     """Trains a model on all the data it is given, and makes choices on data it has not seen.
 
@@ -40,20 +57,12 @@ class Trainer:
     are made for the twin and carried over, so no example is lost to them.
     """
 
-    def __init__(
-        self,
-        start: Tagger,
-        n_labels: int,
-        learner: Learner,
-        held_out: Dataset | Holdout,
-        seed: int,
-        base_weights: Sequence[float] = (0.0,),
-    ) -> None:
+    def __init__(self, setup: Setup, base_weights: Sequence[float] = (0.0,)) -> None:
         """base_weights: those to choose from. The first one serves until the choice is made."""
+        start, n_labels, self._learner, self._held_out, self._seed, self._encode = setup
         self._features: Features = start.features
         self._base_weights = base_weights
         self._usual = start.calibration._replace(base_weight=base_weights[0])
-        self._learner, self._held_out, self._seed = learner, held_out, seed
         self._learnt = self._calibrated = 0
         self._rehearsal = Rehearsal(start)
         self._start(*[start.weights.widened(n_labels)] * 2)
@@ -88,7 +97,9 @@ class Trainer:
         """The model as it stands, and the latest evaluation on held-out data."""
         # A pipeline may predict after every update, and the calibration moves slowly.
         if self._learnt >= 1.1 * self._calibrated:
-            self._evaluation = Evaluation(self._features, self._twin.weights(), self.held_out())
+            held_out = self.held_out()
+            encoded = self._encode(held_out.tokens.docs)
+            self._evaluation = Evaluation(self._features, self._twin.weights(), held_out, encoded)
             self._calibration = self._evaluation.calibrate(self._usual, self._base_weights)
             self._calibrated = self._learnt
         return Tagger(self._features, self._run.weights(), self._calibration), self._evaluation
@@ -104,8 +115,9 @@ class Trainer:
             loss = self._learn(data)
             if epoch == 0:
                 held_out = self.held_out()
+                encoded = self._encode(held_out.tokens.docs)
             twin = self._twin.weights()
-            evaluation = Evaluation(self._features, twin, held_out)
+            evaluation = Evaluation(self._features, twin, held_out, encoded)
             # The best bias settles within a few passes, and finding it takes several decodings.
             if epoch & (epoch + 1) == 0:
                 choices = evaluation.balance(self._usual)

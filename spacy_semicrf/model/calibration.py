@@ -16,13 +16,15 @@ class Calibration(NamedTuple):
 
     bias: added to the score of each entity, to balance precision and recall.
     slope, intercept: Platt's (1999) scaling of a marginal's log-odds.
-    base_weight: of the bases' scores in joint decoding. 0 ignores them, and infinity is the cascade.
+    base_weight: of the bases' scores in joint decoding. 0 ignores them; infinity is the cascade.
+    encoder_weight: of a neural encoder's token scores, if the model has one.
     """
 
     bias: float = 0.5
     slope: float = 0.6
     intercept: float = 0.0
     base_weight: float = 0.0
+    encoder_weight: float = 0.5
 
     def confidences(self, marginals: Floats) -> Floats:
         return _rescale(marginals, self.slope, self.intercept)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.evidence import Evidence
+from ..features.evidence import Evidence, Readings
 from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Ints
@@ -66,11 +66,18 @@ def token_scores(features: Features, weights: Weights, tokens: Tokens) -> TokenS
     positions = np.arange(len(tokens), dtype=np.int32)
     parts = np.array_split(positions, len(positions) // 4096 + 1)
     totals = [weights.tokens.total(features.token_keys(tokens, part)) for part in parts]
+    if (vectors := features.resources.vectors) is not None:
+        matrix = weights.tokens.total(vectors.keys)
+        for own, part in zip(totals, parts, strict=True):
+            own += features.token_vectors(tokens, part) @ matrix
     return to_token_scores(np.concatenate(totals))
 
 
 class Decoding:
-    """One batch's lattice under one model: with its bases' lattices, if it decodes jointly."""
+    """One batch's lattice under one model: with its bases' lattices, if it decodes jointly.
+
+    messages: with a skip chain, the ends of its links and what it adds to each one's labels.
+    """
 
     def __init__(
         self,
@@ -82,11 +89,13 @@ class Decoding:
     ) -> None:
         self._n_labels = weights.n_labels
         self._product: Trellis | None = None
+        self._evidence = None
         positions, bounds = np.arange(len(tokens), dtype=np.int32), tokens.bounds
         scores = filter_scores = biased(scores, choices.bias)
         evidence = tokens.evidence if choices.base_weight and len(tokens) else None
         is_joint = choices.base_weight < math.inf
         if evidence is not None:
+            self._evidence = evidence
             readings = evidence.readings if is_joint else evidence.for_training(marginal=False)
             keys = features.reading_keys(tokens, readings.tokens, readings.values)
             by_reading = to_token_scores(weights.tokens.total(keys))
@@ -112,15 +121,16 @@ class Decoding:
         if features.settings.skip_chain:
             ends, keys = features.links(tokens, positions)
             links = Links(ends, weights.segments.total(keys).astype(np.float64))
-            self._lattice = propagate(self._lattice, self._cover, links).lattice
+            self._lattice, _, messages, _ = propagate(self._lattice, self._cover, links)
+            self.messages = ends.ravel(), messages.reshape(ends.size, weights.n_labels)
 
     def _multiply(self, evidence: Evidence, by_reading: TokenScores, base_weight: float) -> None:
         """Take the product with the bases, whose scores count `base_weight` times."""
         task = self._own_trellis(np.zeros(len(self._lattice.starts), bool))
         bases = evidence.trellis._replace(scores=evidence.trellis.scores * base_weight)
-        product, base_edges = task.times(bases)
+        product, self._base_edges = task.times(bases)
         by_tag = by_reading.reshape(len(by_reading), -1)
-        for readings in evidence.readings_of_edges[base_edges].T:
+        for readings in evidence.readings_of_edges[self._base_edges].T:
             product.scores[:] += by_tag[readings, product.tags[:, 0]]
         self._product, self._lattice = product, product.lattice(evidence.bounds)
         self._cover = Cover(product.tokens, product.tokens + 1, product.tags[:, 0] // ROLES)
@@ -139,6 +149,16 @@ class Decoding:
         if self._product is None:
             return self._own_trellis(best)
         return self._product._replace(scores=self._lattice.scores, best=best)
+
+    @property
+    def readings(self) -> Readings | None:
+        """The bases' tags on the best path, unless the model ignores them."""
+        if (evidence := self._evidence) is None:
+            return None
+        if not self.is_joint:
+            return evidence.for_training(marginal=False)
+        edges = self._base_edges[self.trellis.best]
+        return evidence.readings.where(np.unique(evidence.readings_of_edges[edges]))
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -174,7 +194,7 @@ def _at_best(evidence: Evidence, by_reading: TokenScores, base_weight: float) ->
 
     The filter sees this, so a candidate may rest on a base's second thoughts.
     """
-    readings, total = evidence.readings, np.float32(0.0)
+    readings, total = evidence.readings, np.zeros((1, 1, 1), np.float32)
     prices = base_weight * np.log(np.maximum(readings.weights, 1e-30))
     for layer in evidence.readings_of_edges.T:
         own = np.flatnonzero(np.bincount(layer, minlength=len(prices)))

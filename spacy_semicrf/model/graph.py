@@ -1,4 +1,4 @@
-"""From token scores to the lattice that inference runs on. Tagging and training share every step."""
+"""From token scores to the lattice that inference runs on. Tagging and training share each step."""
 
 from typing import NamedTuple
 
@@ -21,12 +21,12 @@ FLOOR = 1e-3
 class Graph(NamedTuple):
     """A lattice, and what its arcs stand for.
 
-    origins: each arc's number among the `Arcs` that it was made from.
+    origins: each arc's number among the `Arcs` that it was made from, if the two differ.
     """
 
     lattice: Lattice
     cover: Cover
-    origins: Ints | slice
+    origins: Ints | None
 
 
 def naive_bayes_segments(
@@ -47,7 +47,7 @@ def make_graph(
     """memory: the scores of labels by the preceding entity's, if the model has such."""
     lattice = arcs.lattice(scores, bounds, transitions)
     if memory is None:
-        return Graph(lattice, Cover(arcs.starts, arcs.ends, arcs.labels), slice(None))
+        return Graph(lattice, Cover(arcs.starts, arcs.ends, arcs.labels), None)
     lattice, origins = remember(lattice, memory)
     labels = plain_labels(len(transitions) - 1)[lattice.labels]
     return Graph(lattice, Cover(lattice.starts, lattice.ends, labels), origins)

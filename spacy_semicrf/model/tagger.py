@@ -12,6 +12,8 @@ from ..features.defaults import WINDOW
 from ..features.extractor import LEXICON_BYTES, Features
 from ..features.templates import EDGE, Templates, make_keys, parse_atoms
 from ..features.tokens import Tokens
+from ..features.vectors import OFFSETS as VECTOR_OFFSETS
+from ..features.vectors import Vectors
 from ..hashing import Ints, Keys, find_keys
 from ..inference.tags import TokenScores
 from ..jit import kernel
@@ -46,6 +48,9 @@ class Tagger:
         (alone,) = self._word_rows(edge)
         self._edge = -alone
         self._edge[WINDOW] += alone.sum(axis=0)
+        if (vectors := features.resources.vectors) is not None:
+            by_side = np.split(weights.tokens.total(vectors.keys), len(VECTOR_OFFSETS))
+            self._projection = np.hstack(by_side)
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
 
     @property
@@ -67,7 +72,10 @@ class Tagger:
 
     def _describe(self, words: Sequence[str]) -> tuple[Keys, Rows]:
         values = self.features.describe_words(words)
-        return values, self._word_rows(values)
+        rows = self._word_rows(values)
+        if (vectors := self.features.resources.vectors) is not None:
+            _project(vectors.of(words), self._projection, rows, OFFSETS.index(VECTOR_OFFSETS[0]))
+        return values, rows
 
 
 def _sole_word(template: str, features: Features) -> int | None:
@@ -91,7 +99,8 @@ def _places(first: int, count: int) -> Ints:
 def _fold(table: Table, templates: Templates, groups: NDArray, values: Keys, start: Rows) -> Rows:
     """What each word adds to a token from which it stands at each offset: (words, offsets, width).
 
-    groups: (offsets + 1,) where each offset's templates begin. start: (offsets, width) for all words.
+    groups: (offsets + 1,) where each offset's templates begin.
+    start: (offsets, width) what all words share.
     """
     words = _places(0, len(values))
     keys = make_keys(templates, values, words, words, _places(1, len(values)))
@@ -103,6 +112,24 @@ def _fold(table: Table, templates: Templates, groups: NDArray, values: Keys, sta
             for column in range(start.shape[1]):
                 rows[word, offset, column] = start[offset, column] + totals[word, column]
     return rows
+
+
+@kernel
+def _project(vectors: Vectors, projection: Rows, rows: Rows, offset: int) -> None:
+    """Add `vectors @ projection` to the folded rows, from an offset on.
+
+    BLAS would add in an order that depends on the number of words, and so on the batch.
+    """
+    total = np.empty(projection.shape[1], np.float32)
+    flat, first = rows.reshape(len(rows), rows.shape[1] * rows.shape[2]), offset * rows.shape[2]
+    for word in range(len(vectors)):
+        total[:] = 0.0
+        for dimension in range(len(projection)):
+            value = vectors[word, dimension]
+            for column in range(len(total)):
+                total[column] += value * projection[dimension, column]
+        for column in range(len(total)):
+            flat[word, first + column] += total[column]
 
 
 @kernel

@@ -164,7 +164,8 @@ def write(
     docs: Sequence[Doc], prediction: Prediction, *, overwrite: bool, with_spans: bool
 ) -> None:
     """Set `doc.ents` and the span groups. Without `with_spans` a group has its attrs alone."""
-    attrs, marks, bounds = [ENT_IOB, ENT_TYPE], prediction.marks, prediction.doc_bounds.tolist()
+    attrs, bounds = [ENT_IOB, ENT_TYPE], prediction.doc_bounds.tolist()
+    marks: Any = prediction.marks
     if overwrite:
         attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.pad(marks, ((0, 0), (0, 2)))
     labels = {label for group in prediction.groups for label in group.record[extensions.LABELS]}

@@ -1,4 +1,4 @@
-"""Making dictionaries: from users' sources with the pipeline's tokenizer, and from training data."""
+"""Dictionaries: from users' sources by the pipeline's tokenizer, and from training data."""
 
 import warnings
 from collections import defaultdict
@@ -68,7 +68,7 @@ def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) 
     return Dictionary(names, ids, Phrases.of(list(kept)))
 
 
-def _terms(texts: Sequence[str], tokenizer: Callable[[str], Doc]) -> Iterator[tuple[str, ...]]:
+def _terms(texts: Sequence[str], tokenizer: Any) -> Iterator[tuple[str, ...]]:
     """The terms of each text, as a Doc of it would have them."""
     if type(tokenizer) is not Tokenizer:
         return (_doc_terms(tokenizer(text)) for text in texts)

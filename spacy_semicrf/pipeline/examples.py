@@ -1,6 +1,7 @@
 """What `fit` is given, turned into Examples whose predicted Docs look as they will in use."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from spacy.language import Language
 from spacy.tokens import Doc
@@ -26,9 +27,10 @@ def prepare_examples(
     copies = [bare_copy(source, nlp.vocab) for source, _ in pairs]
     # Some tokenizers, such as the Japanese one, tag and lemmatise too. No component would.
     sample = nlp.make_doc(next((source[:50].text for source, _ in pairs if len(source)), ""))
-    if own := [attr for attr in attrs if sample.has_annotation(attr)]:
-        for copy, (source, _) in zip(copies, pairs, strict=True):
-            copy.from_array(own, source.to_array(own))
+    own: list[int | str] = [attr for attr in attrs if sample.has_annotation(attr)]
+    for copy, (source, _) in zip(copies, pairs, strict=True) if own else ():
+        values: Any = source.to_array(own)
+        copy.from_array(own, values)
     predicted = nlp.pipe(copies, disable=skipped)
     return [Example(doc, reference) for doc, (_, reference) in zip(predicted, pairs, strict=True)]
 

@@ -8,6 +8,8 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from spacy.tokens import Doc, Span
 
 STARTS, ENDS, LABELS = PLACE = ("semicrf_start_chars", "semicrf_end_chars", "semicrf_labels")
@@ -52,8 +54,19 @@ def merged(doc: Doc, key: str, record: Record) -> Record | None:
     return {name: [row[column] for row in kept] for column, name in enumerate(names)}
 
 
+def covered(doc: Doc, keys: Iterable[str]) -> NDArray[np.bool_]:
+    """Whether each token lies in an entity that one of these span groups lists."""
+    records = [doc.spans[key].attrs for key in keys if key in doc.spans]
+    places = {row for record in records if STARTS in record for row in _rows(record, PLACE)}
+    inside = np.zeros(len(doc), np.bool_)
+    for ent in doc.ents:
+        inside[ent.start : ent.end] = (ent.start_char, ent.end_char, ent.label_) in places
+    return inside
+
+
 def spans_of(doc: Doc, record: Record) -> list[Span]:
-    return [doc.char_span(start, end, label) for start, end, label in _rows(record, PLACE)]
+    spans = (doc.char_span(start, end, label) for start, end, label in _rows(record, PLACE))
+    return [span for span in spans if span is not None]
 
 
 def _rows(record: Record, names: Sequence[str]) -> Iterable[tuple[Any, ...]]:

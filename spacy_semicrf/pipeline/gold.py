@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from spacy.attrs import ENT_IOB, ENT_TYPE, ORTH
@@ -158,7 +159,8 @@ def as_examples(data: Dataset, labels: Sequence[str]) -> list[Example]:
     iobs = np.where(np.isin(tags % ROLES, (FIRST, ONLY)), IOB_BEGIN, IOB_INSIDE)
     iobs = np.select([tags < 0, tags == OUTSIDE], [IOB_MISSING, IOB_OUTSIDE], iobs)
     marks = np.column_stack([iobs.astype(np.uint64), types[np.maximum(tags, 0) // ROLES]])
+    parts: list[Any] = np.split(marks, tokens.doc_bounds[1:])
     return [
         Example(doc, doc.copy().from_array([ENT_IOB, ENT_TYPE], own))
-        for doc, own in zip(tokens.docs, np.split(marks, tokens.doc_bounds[1:]), strict=False)
+        for doc, own in zip(tokens.docs, parts, strict=False)
     ]

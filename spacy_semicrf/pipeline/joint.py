@@ -19,10 +19,8 @@ from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Keys
 from ..inference.product import Trellis
-from ..learners.dataset import Dataset
-from ..learners.holdout import Holdout
 from ..learners.joint import JointTrainer
-from ..learners.trainer import Training
+from ..learners.trainer import Setup, Training
 from ..model.calibration import Calibration
 from ..model.decoding import Segments
 from ..model.tagger import Tagger
@@ -35,7 +33,7 @@ from .takeover import Bases
 
 
 class JointRecognizer(SemiCRFRecognizer):
-    """Learns from its bases' labels, and lets its own task overrule them (Sutton and McCallum 2005)."""
+    """Learns from its bases' labels, and can overrule them (Sutton and McCallum 2005)."""
 
     decoding = settings.choice("joint", "cascade")
 
@@ -110,12 +108,8 @@ class JointRecognizer(SemiCRFRecognizer):
                     f"'{self.name}' again."
                 )
 
-    def _make_trainer(
-        self, start: Tagger, n_labels: int, held_out: Dataset | Holdout, seed: int
-    ) -> Training:
-        only_cascade = self.decoding == "cascade"
-        arguments = start, n_labels, self._learner, held_out, seed
-        return JointTrainer(*arguments, only_cascade=only_cascade, announce=self._announce)
+    def _make_trainer(self, setup: Setup) -> Training:
+        return JointTrainer(setup, only_cascade=self.decoding == "cascade", announce=self._announce)
 
     def _announce(self, choice: str) -> None:
         Progress.write(f"'{self.name}' {choice}.", file=sys.stderr)
@@ -129,7 +123,8 @@ class JointRecognizer(SemiCRFRecognizer):
     def _groups(self, decoded: Decoded, marks: Keys) -> list[annotation.Group]:
         groups = super()._groups(decoded, marks)
         tagger, tokens, decoding = decoded
-        labels, layers = [], []
+        labels: list[str] = []
+        layers = []
         if (evidence := tokens.evidence) is not None:
             for number, names in enumerate(evidence.labels):
                 if decoding.is_joint:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,16 @@ from ..features.dictionaries import INTERNAL
 from ..features.extractor import Features
 from ..features.naive_bayes import NaiveBayes
 from ..features.tokens import Tokens
+from ..features.vectors import WordVectors
+from ..inference.tags import TokenScores
 from ..learners.dataset import Dataset
+from ..learners.encoder import EncoderTrainer, encode
 from ..learners.holdout import Holdout
 from ..learners.interface import Learner
-from ..learners.trainer import Trainer, Training
-from ..model.architecture import linear
+from ..learners.trainer import Setup, Trainer, Training
+from ..model.architecture import make_architecture
 from ..model.calibration import Calibration
+from ..model.encoder import Encoder, detached_copy, initialize_encoder, load_encoder
 from ..model.tagger import Tagger
 from ..model.weights import Weights
 from . import settings
@@ -39,6 +43,7 @@ class SemiCRFRecognizer(Recognizer):
     """A semi-Markov CRF that reads a Doc's tokens and writes `doc.ents`."""
 
     incorrect_spans_key = settings.optional_group_name()
+    _trainer: Training | None
 
     def __init__(self, nlp: Language, name: str, *, learner: Learner, **config: Any) -> None:
         if not isinstance(learner, Learner):
@@ -71,6 +76,8 @@ class SemiCRFRecognizer(Recognizer):
             examples = self._prepare(train, "train")
             dev_examples = None if dev is None else self._prepare(dev, "dev")
             earlier = self._tagger() if resume else None
+            if earlier and (vectors := earlier.features.resources.vectors):
+                vectors.require_unchanged()
             labels = list(dict.fromkeys([*(self._labels if earlier else ()), *labels_of(examples)]))
             configured = self._nlp.config.interpolate()["initialize"]["components"]
             sources = configured.get(self.name, {}).get("dictionaries")
@@ -84,8 +91,11 @@ class SemiCRFRecognizer(Recognizer):
             if dev_examples is not None:
                 held_out = self._read(features, dev_examples, labels, gold, in_training=False)
             start = self._start(self._with_statistics(features, [data], labels, earlier), earlier)
-            trainer = self._make_trainer(start, len(labels) + 1, held_out, int(seed))
-            tagger, judged, _ = trainer.fit(data, progress)
+            encoder = self._encoder and detached_copy(self._encoder)
+            setup = self._setup(start, labels, held_out, int(seed), encoder)
+            if encoder:
+                EncoderTrainer(encoder, setup).fit(data, progress)
+            tagger, judged, _ = self._make_trainer(setup).fit(data, progress)
             if isinstance(held_out, Holdout):
                 dev_examples = as_examples(held_out.dataset(), labels)
                 unseen = self._with_statistics(features, [held_out.take(data)], labels, earlier)
@@ -96,7 +106,9 @@ class SemiCRFRecognizer(Recognizer):
                 "`train` and its confidences are not calibrated. Give more Docs, or `dev`.",
                 stacklevel=2,
             )
-        scores = self._score_with(labels, judged, dev_examples or examples)
+        scores = self._score_with(labels, judged, encoder, dev_examples or examples)
+        if encoder and self._encoder:
+            load_encoder(self._encoder, encoder.to_bytes())
         self._install(labels, tagger.features, tagger)
         return scores
 
@@ -130,6 +142,8 @@ class SemiCRFRecognizer(Recognizer):
                 yield gold.read(batch, features.read([eg.predicted for eg in batch]), labels)
 
         features = self._with_statistics(features, datasets(), labels, None)
+        if self._encoder:
+            initialize_encoder(self._encoder, [eg.predicted for eg in islice(get_examples(), 10)])
         self._install(labels, features, self._start(features, None))
 
     def update(
@@ -140,7 +154,7 @@ class SemiCRFRecognizer(Recognizer):
         sgd: Optimizer | None = None,
         losses: dict[str, float] | None = None,
     ) -> dict[str, float]:
-        """Learn from a batch. The learner has its own dropout and steps, not `drop` and `sgd`."""
+        """Learn from a batch. `drop` and `sgd` are for an encoder: the learner has its own."""
         losses = {} if losses is None else losses
         losses.setdefault(self.name, 0.0)
         examples = list(examples)
@@ -149,7 +163,9 @@ class SemiCRFRecognizer(Recognizer):
             if (start := self._tagger()) is None:
                 raise ValueError(f"'{self.name}' is not initialized. Call nlp.initialize first.")
             holdout = Holdout(partial(self._tokens, self._features))
-            self._trainer = self._make_trainer(start, len(self._labels) + 1, holdout, seed=0)
+            setup = self._setup(start, self._labels, holdout, 0, self._encoder)
+            self._trainer = self._make_trainer(setup)
+            self._encoder_trainer = self._encoder and EncoderTrainer(self._encoder, setup)
             self._gold = GoldReader(self.name, self.incorrect_spans_key)
         for label in labels_of(examples):
             self.add_label(label)
@@ -157,11 +173,15 @@ class SemiCRFRecognizer(Recognizer):
         data = self._read(self._features, examples, self._labels, self._gold, in_training=True)
         losses[self.name] += self._trainer.learn(data)
         self._is_behind = True
+        if self._encoder_trainer:
+            losses[self.name] += self._encoder_trainer.learn(data, len(self._labels) + 1, drop)
+            if sgd is not None:
+                self.finish_update(sgd)
         return losses
 
     def _install(self, labels: Sequence[str], features: Features, tagger: Tagger | None) -> None:
         super()._install(labels, features, tagger)
-        self._trainer: Training | None = None
+        self._trainer = None
         self._is_behind = False
 
     def _tagger(self) -> Tagger | None:
@@ -170,10 +190,29 @@ class SemiCRFRecognizer(Recognizer):
             self.model.attrs["tagger"], self._is_behind = self._trainer.tagger()[0], False
         return super()._tagger()
 
-    def _make_trainer(
-        self, start: Tagger, n_labels: int, held_out: Dataset | Holdout, seed: int
-    ) -> Training:
-        return Trainer(start, n_labels, self._learner, held_out, seed)
+    def _setup(
+        self,
+        start: Tagger,
+        labels: Sequence[str],
+        held_out: Dataset | Holdout,
+        seed: int,
+        encoder: Encoder | None,
+    ) -> Setup:
+        encoded = partial(self._encode_held_out, encoder)
+        return Setup(start, len(labels) + 1, self._learner, held_out, seed, encoded)
+
+    def _make_trainer(self, setup: Setup) -> Training:
+        return Trainer(setup)
+
+    def _encode_held_out(self, encoder: Encoder | None, docs: Sequence[Doc]) -> TokenScores | None:
+        if encoder is None:
+            return None
+        # A component that the encoder listens to has learnt more since it saw these Docs.
+        nodes = set(encoder.walk())
+        for _, upstream in self._nlp.pipeline:
+            if nodes.intersection(getattr(upstream, "listeners", ())):
+                docs = list(upstream.pipe(docs))  # type: ignore[attr-defined]
+        return encode(encoder, docs)
 
     def _start(self, features: Features, earlier: Tagger | None) -> Tagger:
         """The model that training starts from."""
@@ -183,6 +222,8 @@ class SemiCRFRecognizer(Recognizer):
 
     def _fresh_features(self) -> Features:
         """The features for a new run of training."""
+        if self.static_vectors:
+            return self._features.with_resources(vectors=WordVectors(self.vocab))
         return self._features
 
     def _with_sources(self, setting: Any) -> Features:
@@ -199,7 +240,7 @@ class SemiCRFRecognizer(Recognizer):
         wanted = features.settings
         if wanted.naive_bayes_threshold is not None:
             data = list(data)
-            counted = NaiveBayes.count((part.tokens, part.entities) for part in data)
+            counted = NaiveBayes.learn((part.tokens, part.entities) for part in data)
             features = features.with_resources(naive_bayes=counted)
         if wanted.internal_dictionary:
             kept = earlier.features.lists.dictionaries.get(INTERNAL) if earlier else None
@@ -232,10 +273,12 @@ class SemiCRFRecognizer(Recognizer):
         gold.require_attrs(features.attrs, features.missing_attrs(tokens), len(tokens))
         return gold.read(examples, replace(tokens, in_training=in_training), labels)
 
-    def _score_with(self, labels: list[str], tagger: Tagger, examples: list[Example]) -> dict:
+    def _score_with(
+        self, labels: list[str], tagger: Tagger, encoder: Encoder | None, examples: list[Example]
+    ) -> dict[str, Any]:
         """Score a model with this component's settings, and leave the component as it is."""
         twin = copy.copy(self)
-        twin.model = linear(tagger.features)
+        twin.model = make_architecture(tagger.features, encoder)
         twin._install(labels, tagger.features, tagger)
         for _ in twin.pipe(example.predicted for example in examples):
             pass

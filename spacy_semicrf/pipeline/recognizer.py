@@ -11,22 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.language import Language
 from spacy.pipeline import TrainablePipe
-from spacy.tokens import Doc
+from spacy.tokens import Doc, Span
 
 from ..dictionary.sources import Source
 from ..features.evidence import Evidence
 from ..features.extractor import Features
 from ..features.tokens import Tokens
-from ..hashing import Keys
+from ..hashing import ABSENT, Keys
 from ..model.architecture import Architecture
-from ..model.decoding import Decoding, Segments
+from ..model.decoding import Decoding, Segments, token_scores
+from ..model.encoder import Encoder, load_encoder
+from ..model.explanation import Explanation
 from ..model.tagger import Tagger
 from . import annotation, extensions, settings, storage
 from .annotation import Prediction
 from .dictionaries import read_dictionary
 
 BATCH_TOKENS = 4096
-"""`pipe` ends a batch at this many tokens. A larger one gains nothing and leaves the CPU's cache."""
+"""`pipe` ends a batch at this many tokens. A larger one only outgrows the CPU's cache."""
 
 
 class Decoded(NamedTuple):
@@ -48,6 +50,7 @@ class Recognizer(TrainablePipe):
         model: Architecture,
         scorer: Callable[..., dict[str, Any]] | None,
         skip_chain: bool,
+        static_vectors: bool,
         **config: Any,
     ) -> None:
         super().__init__(nlp.vocab, model, name)
@@ -60,7 +63,8 @@ class Recognizer(TrainablePipe):
             setattr(self, key, value)
         self.scorer = scorer
         self._nlp = nlp
-        self._install([], Features(replace(self._features.settings, skip_chain=skip_chain)), None)
+        own = replace(self._features.settings, skip_chain=skip_chain, static_vectors=static_vectors)
+        self._install([], Features(own), None)
         extensions.register_extensions()
 
     @property
@@ -71,6 +75,11 @@ class Recognizer(TrainablePipe):
     def skip_chain(self) -> bool:
         """The weights depend on this setting, so it cannot be changed on a component."""
         return self._features.settings.skip_chain
+
+    @property
+    def static_vectors(self) -> bool:
+        """The weights depend on this setting too."""
+        return self._features.settings.static_vectors
 
     @property
     def label_data(self) -> list[str]:
@@ -124,6 +133,40 @@ class Recognizer(TrainablePipe):
         decoded = self._decode(list(docs))
         marks = annotation.preset_marks(decoded.tokens.attrs, self.overwrite)
         return Prediction(decoded.tokens.doc_bounds, marks, self._groups(decoded, marks))
+
+    def explain(self, span: Span, *, label: str | None = None) -> list[tuple[str, float]]:
+        """The features for and against a span as an entity, with weights that add up to its score.
+
+        span: any span of a Doc that the pipeline has seen, whether it was found or not.
+        label: by default the span's own, or else the one that scores highest.
+        """
+        tagger = self._trained_tagger()
+        trained = self._labels[: tagger.weights.n_labels - 1]
+        if not isinstance(span, Span) or not len(span):
+            raise ValueError(f"`explain` got {span!r}. Give it a Span of one token or more.")
+        if (label := label or span.label_) and label not in trained:
+            raise ValueError(
+                f"'{self.name}' was not trained on the label {label!r}. Give `label` as one of: "
+                f"{', '.join(trained)}."
+            )
+        doc, tokens = span.doc, tagger.features.read([span.doc])
+        # The model must see the Doc as it was before its own entities were set.
+        own = extensions.covered(doc, [self.spans_key, f"{self.spans_key}_base"])
+        if "ENT_TYPE" in tagger.features.attrs:
+            tokens.columns[own, tagger.features.columns.index("ENT_TYPE")] = ABSENT
+        closed = annotation.presets(tokens.attrs, self.overwrite) & ~own
+        tokens = self._with_evidence(tagger.features, tokens, closed)
+        encoded = self._encoder.predict([doc]) if self._encoder else None
+        scores = token_scores(tagger.features, tagger.weights, tokens)
+        scores += 0.0 if encoded is None else tagger.calibration.encoder_weight * encoded
+        annotation.close(scores, tokens.open_tags, closed)
+        decoding = Decoding(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
+        by_label = [
+            Explanation(tagger, tokens, span.start, span.end, number).parts(decoding, encoded)
+            for number, name in enumerate(trained, 1)
+            if label in ("", name)
+        ]
+        return max(by_label, key=lambda parts: sum(weight for _, weight in parts))
 
     def layers(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> Evidence:
         """The lattice and those of the bases, for a `semicrf_joint` that has this as its base."""
@@ -179,12 +222,12 @@ class Recognizer(TrainablePipe):
         annotation.write(list(docs), prediction, overwrite=self.overwrite, with_spans=with_spans)
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
-        return storage.dump(self._labels, self._features, self._tagger())
+        tagger = self._tagger()
+        encoder = self._encoder.to_bytes() if self._encoder and tagger else None
+        return storage.dump(storage.Saved(self._labels, self._features, tagger, encoder))
 
     def from_bytes(self, bytes_data: bytes, *, exclude: Iterable[str] = ()) -> Self:
-        source = f"The data of '{self.name}'"
-        self._install(*storage.load(bytes_data, self._features.settings, source))
-        return self
+        return self._load(bytes_data, f"The data of '{self.name}'")
 
     def to_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> None:
         file = Path(path) / storage.FILE_NAME
@@ -197,8 +240,27 @@ class Recognizer(TrainablePipe):
         file = Path(path) / storage.FILE_NAME
         if not file.is_file():
             raise FileNotFoundError(f"{file} is missing. Copy the whole model folder again.")
-        self._install(*storage.load(file.read_bytes(), self._features.settings, str(file)))
+        return self._load(file.read_bytes(), str(file))
+
+    def _load(self, data: bytes, source: str) -> Self:
+        saved = storage.load(data, self._features.settings, self.vocab, source)
+        other_encoder = (
+            f"{source} was trained with another encoder than the config gives. Restore the "
+            "component's [model] block, or train again."
+        )
+        if saved.tagger and bool(saved.encoder) != bool(self._encoder):
+            raise ValueError(other_encoder)
+        if saved.encoder and self._encoder:
+            try:
+                load_encoder(self._encoder, saved.encoder)
+            except ValueError as error:
+                raise ValueError(other_encoder) from error
+        self._install(saved.labels, saved.features, saved.tagger)
         return self
+
+    @property
+    def _encoder(self) -> Encoder | None:
+        return next(iter(self.model.layers), None)
 
     @property
     def _features(self) -> Features:

@@ -1,6 +1,7 @@
 """Scoring some of the labels on a Doc."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from spacy.attrs import ENT_IOB, ENT_TYPE
@@ -13,11 +14,11 @@ from .gold import IOB_OUTSIDE
 
 
 def only_labels(examples: Iterable[Example], labels: Sequence[str]) -> list[Example]:
-    """Examples whose Docs have no entities but those of `labels`. The given ones stay as they are."""
+    """Examples with no entities but those of `labels`. The given ones stay as they are."""
     kept = np.array([0, *map(get_string_id, labels)], np.uint64)
 
     def narrowed(doc: Doc) -> Doc:
-        marks = doc.to_array([ENT_IOB, ENT_TYPE])
+        marks: Any = doc.to_array([ENT_IOB, ENT_TYPE])
         others = ~(marks[:, 1, None] == kept).any(axis=1)
         if not others.any():
             return doc

@@ -7,15 +7,17 @@ calibration. The weights follow, unless the component is untrained. docs/archite
 import io
 import json
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from spacy.vocab import Vocab
 
 from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
 from ..features.extractor import Features, FeatureSettings, Resources
 from ..features.naive_bayes import NaiveBayes
+from ..features.vectors import Fingerprint, WordVectors
 from ..hashing import KeyIndex
 from ..inference.tags import ROLES
 from ..model.calibration import Calibration
@@ -29,12 +31,16 @@ Archive = Mapping[str, NDArray]
 
 
 class Saved(NamedTuple):
+    """encoder: thinc's serialisation of a trained encoder."""
+
     labels: list[str]
     features: Features
     tagger: Tagger | None
+    encoder: bytes | None = None
 
 
-def dump(labels: Sequence[str], features: Features, tagger: Tagger | None) -> bytes:
+def dump(saved: Saved) -> bytes:
+    labels, features, tagger, encoder = saved
     dictionaries = features.lists.dictionaries
     meta: dict[str, Any] = {"format": FORMAT, "labels": labels, "dictionaries": list(dictionaries)}
     arrays: dict[str, Any] = {}
@@ -49,6 +55,10 @@ def dump(labels: Sequence[str], features: Features, tagger: Tagger | None) -> by
     meta["base_labels"] = features.resources.base_labels
     if (naive_bayes := features.resources.naive_bayes) is not None:
         arrays["filter_keys"], arrays["filter_odds"] = naive_bayes.keys.keys, naive_bayes.log_odds
+    if (vectors := features.resources.vectors) is not None:
+        meta["vectors"] = vectors.fingerprint._asdict()
+    if encoder is not None:
+        arrays["encoder"] = np.frombuffer(encoder, np.uint8)
     if tagger is not None:
         meta["features"] = features.settings.signature()
         meta["calibration"] = tagger.calibration._asdict()
@@ -60,11 +70,11 @@ def dump(labels: Sequence[str], features: Features, tagger: Tagger | None) -> by
     return archive.getvalue()
 
 
-def load(data: bytes, settings: FeatureSettings, source: str) -> Saved:
+def load(data: bytes, settings: FeatureSettings, vocab: Vocab, source: str) -> Saved:
     """Read what `dump` wrote. `source` names it in errors."""
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return _load(archive, settings)
+            return _load(archive, settings, vocab)
     except _Unusable as error:
         raise ValueError(f"{source} {error}") from None
     except (
@@ -80,7 +90,7 @@ def load(data: bytes, settings: FeatureSettings, source: str) -> Saved:
         ) from error
 
 
-def _load(archive: Archive, settings: FeatureSettings) -> Saved:
+def _load(archive: Archive, settings: FeatureSettings, vocab: Vocab) -> Saved:
     meta = json.loads(archive["meta"].tobytes())
     if meta["format"] > FORMAT:
         raise _Unusable(
@@ -88,7 +98,7 @@ def _load(archive: Archive, settings: FeatureSettings) -> Saved:
             f"formats up to {FORMAT}. Upgrade spacy-semicrf."
         )
     labels = [str(label) for label in meta["labels"]]
-    features = Features(settings, _resources(archive, meta))
+    features = Features(settings, _resources(archive, meta, vocab))
     if "calibration" not in meta:
         return Saved(labels, features, None)
     if meta["features"] != settings.signature():
@@ -99,7 +109,9 @@ def _load(archive: Archive, settings: FeatureSettings) -> Saved:
     calibration = Calibration(**{key: float(value) for key, value in meta["calibration"].items()})
     # Labels that were added after training have no weights yet.
     n_labels = max(min(len(labels) + 1, len(archive["transitions"]) - 1), 2)
-    return Saved(labels, features, Tagger(features, _weights(archive, n_labels), calibration))
+    tagger = Tagger(features, _weights(archive, n_labels), calibration)
+    encoder = archive["encoder"].tobytes() if "encoder" in archive else None
+    return Saved(labels, features, tagger, encoder)
 
 
 class _Unusable(Exception):
@@ -112,7 +124,7 @@ def _json_array(value: Any) -> NDArray[np.uint8]:
 
 def _checked(archive: Archive, name: str, dtype: type, *shape: int) -> NDArray:
     """The kernels check no bounds, so no array of a wrong shape may reach them."""
-    array = np.ascontiguousarray(archive[name], dtype)
+    array: NDArray = np.ascontiguousarray(archive[name], dtype)
     if array.shape != (shape or (array.size,)) or not np.isfinite(array).all():
         raise ValueError(f"The array {name} is wrong.")
     return array
@@ -128,14 +140,15 @@ def _weights(archive: Archive, n_labels: int) -> Weights:
     return Weights(table("token", n_labels * ROLES), table("segment", n_labels), transitions)
 
 
-def _resources(archive: Archive, meta: dict[str, Any]) -> Resources:
+def _resources(archive: Archive, meta: dict[str, Any], vocab: Vocab) -> Resources:
     names, naive_bayes = enumerate(meta["dictionaries"]), None
     dictionaries = {name: _dictionary(archive, f"dictionary{n}") for n, name in names}
     if "filter_keys" in archive:
         keys = _checked(archive, "filter_keys", np.uint64)
         log_odds = _checked(archive, "filter_odds", np.float64, len(keys) + 2)
         naive_bayes = NaiveBayes(KeyIndex.of(keys), log_odds)
-    return Resources(dictionaries, naive_bayes, meta["base_labels"])
+    vectors = WordVectors(vocab, Fingerprint(**meta["vectors"])) if "vectors" in meta else None
+    return Resources(dictionaries, naive_bayes, meta["base_labels"], vectors)
 
 
 def _dictionary(archive: Archive, name: str) -> Dictionary:

@@ -22,9 +22,9 @@ class Bases:
         )
         if not self._items or not all(isinstance(item, str | Base) for item in self._items):
             raise ValueError(
-                f"The setting 'base' of '{name}' is {setting!r}. Make it a component's name, a block "
-                'such as {"@misc": "spacy_semicrf.HuggingFaceBase.v1", "name": ...}, or a list of '
-                "these."
+                f"The setting 'base' of '{name}' is {setting!r}. Make it a component's name, a "
+                'block such as {"@misc": "spacy_semicrf.HuggingFaceBase.v1", "name": ...}, or a '
+                "list of these."
             )
         self.names = [item for item in self._items if isinstance(item, str)]
 

@@ -38,7 +38,7 @@ def test_a_list_as_people_save_it(read, encoding, end):
         ),
         (
             "a.csv",
-            'My diseases,,\n,,\nID,note,Name\nD003550,x,Cystic fibrosis\nC5,,"Agenesis, Selective"\n'
+            'Diseases,,\n,,\nID,note,Name\nD003550,x,Cystic fibrosis\nC5,,"Agenesis, Selective"\n'
             ",,Sjögren",
         ),
         ("a.json", json.dumps(PAIRS)),

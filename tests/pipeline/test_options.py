@@ -103,7 +103,7 @@ def test_naive_bayes_keeps_the_entities_and_few_other_segments():
         pairs = zip(docs, tokens.doc_bounds, strict=False)
         return tokens, np.array([(o + e.start, o + e.end) for doc, o in pairs for e in doc.ents])
 
-    model = NaiveBayes.count([read(visits(100)), read(visits(100, seed=1))])
+    model = NaiveBayes.learn([read(visits(100)), read(visits(100, seed=1))])
     tokens, gold = read(visits(50, seed=2))
     kept = model.segments(tokens, np.arange(len(tokens), dtype=np.int32), tokens.bounds, 1e-3)
     assert set(map(tuple, gold)) <= set(zip(*kept, strict=True))

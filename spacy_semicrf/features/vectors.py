@@ -1,0 +1,131 @@
+"""A pipeline's word vectors as features with real values."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.attrs import ORTH
+from spacy.strings import get_string_id
+from spacy.vocab import Vocab
+
+from ..hashing import Ints
+from ..jit import kernel
+
+OFFSETS = (-1, 0, 1)
+"""Where the words stand whose vectors a token sees."""
+
+LENGTH = 3.0
+"""Every vector is scaled to this length, so that one learning rate serves all tables."""
+
+_FIRST_KEY = np.uint64(0xBE5466CF34E90C6C)
+
+Vectors = NDArray[np.float32]
+
+
+class Fingerprint(NamedTuple):
+    rows: int
+    width: int
+    checksum: int
+
+    @classmethod
+    def of(cls, table: Any) -> "Fingerprint":
+        count, width = table.shape
+        if not hasattr(table, "key2row"):
+            return cls(count, width, zlib.crc32(table.to_bytes(exclude=["strings"])))
+        keys, rows = (np.fromiter(a, np.uint64) for a in (table.key2row, table.key2row.values()))
+        # A sum, as saving a table need not keep the order of its keys.
+        mapping = int((keys * (rows + np.uint64(1))).sum()) & 0xFFFFFFFF
+        data = np.ascontiguousarray(_on_cpu(table.data))
+        return cls(count, width, zlib.crc32(data.data, mapping))
+
+
+class WordVectors:
+    """The vectors of a vocabulary, which must stay those that a model was trained with.
+
+    keys: (offsets * width, 1) the feature key of each dimension at each offset.
+    """
+
+    def __init__(self, vocab: Vocab, fingerprint: Fingerprint | None = None) -> None:
+        """fingerprint: by default, that of the vocabulary's present vectors."""
+        self._vocab = vocab
+        self._checked: object = None
+        self.fingerprint = fingerprint or Fingerprint.of(self._table())
+        count = len(OFFSETS) * self.fingerprint.width
+        self.keys = np.arange(count, dtype=np.uint64)[:, None] + _FIRST_KEY
+
+    def require_unchanged(self) -> None:
+        """Reading a whole table takes long, so that waits until a glance at it shows a change."""
+        table = self._table()
+        data = getattr(table, "data", np.empty((0, 0)))
+        glance = id(table), table.shape, getattr(table, "n_keys", 0), data[:4, :4].tobytes()
+        if glance != self._checked and (found := Fingerprint.of(table)) != self.fingerprint:
+            rows, width, _ = self.fingerprint
+            raise ValueError(
+                f"The pipeline's vectors ({found.rows:,} of width {found.width}) are not those "
+                f"that the model was trained with ({rows:,} of width {width}). Restore those, or "
+                "train it afresh."
+            )
+        self._checked = glance
+
+    def of(self, words: Sequence[str]) -> Vectors:
+        """A word that the table lacks has the vector of its lower case, or else zeros."""
+        table = self._table()
+        if table.mode != "default":
+            vectors = table.get_batch(words) if words else np.empty((0, self.fingerprint.width))
+            return _scaled(np.ascontiguousarray(_on_cpu(vectors), np.float32))
+        key_of = get_string_id if table.attr == ORTH else self._attribute
+        find = table.key2row.get
+        rows = np.fromiter((find(key_of(word), -1) for word in words), np.intp, len(words))
+        for place in np.flatnonzero(rows < 0).tolist():
+            rows[place] = find(key_of(words[place].lower()), -1)
+        vectors = np.ascontiguousarray(_on_cpu(table.data[rows]), np.float32)
+        vectors[rows < 0] = 0.0
+        return _scaled(vectors)
+
+    def _attribute(self, word: str) -> int:
+        name = self._vocab.strings[self._vocab.vectors.attr].lower()
+        return getattr(self._vocab[word], name)
+
+    def _table(self) -> Any:
+        if not all(self._vocab.vectors.shape):
+            raise ValueError(
+                "The setting static_vectors is true, but the pipeline has no vectors. Start from "
+                "one that has, such as en_core_web_md or the output of `spacy init vectors`; for "
+                "`spacy train`, give it as --paths.vectors."
+            )
+        return self._vocab.vectors
+
+
+def _on_cpu(array: Any) -> NDArray:
+    return array.get() if hasattr(array, "get") else array
+
+
+@kernel
+def _scaled(vectors: Vectors) -> Vectors:
+    scaled = np.zeros(vectors.shape, np.float32)
+    for word in range(len(vectors)):
+        squares = 0.0
+        for column in range(vectors.shape[1]):
+            squares += vectors[word, column] ** 2
+        if 0.0 < squares < np.inf:
+            scale = np.float32(LENGTH / np.sqrt(squares))
+            for column in range(vectors.shape[1]):
+                scaled[word, column] = vectors[word, column] * scale
+    return scaled
+
+
+@kernel
+def vectors_around(vectors: Vectors, words: Ints, sentences: Ints, positions: Ints) -> Vectors:
+    """The vectors at OFFSETS from each position, side by side; zeros beyond its sentence."""
+    width = vectors.shape[1]
+    around = np.zeros((len(positions), len(OFFSETS), width), np.float32)
+    for place, token in enumerate(positions):
+        for side, offset in enumerate(OFFSETS):
+            other = token + offset
+            if 0 <= other < len(words) and sentences[other] == sentences[token]:
+                word = words[other]
+                for column in range(width):
+                    around[place, side, column] = vectors[word, column]
+    return around.reshape(len(positions), len(OFFSETS) * width)

@@ -1,0 +1,74 @@
+"""A neural encoder: a spaCy tok2vec and a layer that turns its output into token scores."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from spacy.tokens import Doc
+from thinc.api import Linear, Model, zero_init
+
+from ..docs import unfed_listener
+from ..inference.tags import ROLES, TokenScores
+from .weights import backprop_token_scores, to_token_scores
+
+Encoder = Model[Sequence[Doc], TokenScores]
+
+
+def make_encoder(tok2vec: Model) -> Encoder:
+    return Model("semicrf_encoder", _forward, layers=[tok2vec, Linear()])
+
+
+def initialize_encoder(encoder: Encoder, docs: Sequence[Doc]) -> None:
+    """Draw new weights. The encoder scores no label until it is widened."""
+    tok2vec = encoder.layers[0].initialize(X=list(docs))
+    width = tok2vec.maybe_get_dim("nO") or tok2vec.predict(list(docs))[0].shape[1]
+    encoder.layers[1] = Linear(2 * ROLES, width, init_W=zero_init).initialize()
+
+
+def widen_encoder(encoder: Encoder, n_labels: int) -> None:
+    """Make room for new labels. A new layer does it, as optimizers remember a layer's shapes."""
+    old = encoder.layers[1]
+    if n_labels * ROLES > old.get_dim("nO"):
+        new: Any = Linear(n_labels * ROLES, old.get_dim("nI"), init_W=zero_init).initialize()
+        for name in old.param_names:
+            new.get_param(name)[: old.get_dim("nO")] = old.get_param(name)
+        encoder.layers[1] = new
+
+
+def load_encoder(encoder: Encoder, data: bytes) -> None:
+    """Take the weights of another encoder of the same config, whatever its labels."""
+    encoder.layers[1] = Linear()
+    encoder.from_bytes(data)
+
+
+def detached_copy(encoder: Encoder) -> Encoder:
+    """A copy whose listeners read `doc.tensor`, and pass no gradient to their upstream."""
+    twin = copy.deepcopy(encoder)
+    for node in twin.walk():
+        if hasattr(node, "receive"):
+            node.receive(None, None, None)
+    return twin
+
+
+def _forward(
+    model: Encoder, docs: Sequence[Doc], is_train: bool
+) -> tuple[TokenScores, Callable[[TokenScores], Any]]:
+    tok2vec, output = model.layers
+    lengths = [len(doc) for doc in docs]
+    if not any(lengths):
+        return np.zeros((0, output.get_dim("nO") // ROLES, ROLES), np.float32), lambda d_scores: []
+    if not is_train and (upstream := unfed_listener(tok2vec, docs)):
+        raise ValueError(
+            f"The encoder listens to the component '{upstream}', but a Doc has no tensor from it. "
+            f"Keep '{upstream}' trained, enabled and earlier in the pipeline."
+        )
+    vectors, backprop_vectors = tok2vec(list(docs), is_train)
+    totals, backprop_totals = output(model.ops.flatten(vectors), is_train)
+
+    def backprop(d_scores: TokenScores) -> Any:
+        d_totals: Any = backprop_token_scores(d_scores)
+        d_vectors = backprop_totals(model.ops.asarray(d_totals))
+        return backprop_vectors(model.ops.xp.split(d_vectors, np.cumsum(lengths[:-1], dtype=int)))
+
+    return to_token_scores(np.ascontiguousarray(model.ops.to_numpy(totals))), backprop
