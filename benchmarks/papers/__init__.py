@@ -1,0 +1,1 @@
+"""The experiments of the papers that this package builds on, one file a table."""

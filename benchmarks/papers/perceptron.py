@@ -1,0 +1,22 @@
+"""Cohen and Sarawagi 2004, table 3: the perceptron over tags and over segments."""
+
+from ..command import print_header, print_row
+from .encoding import Encoding
+from .scorers import spread
+from .study import Study
+from .tasks import RUNS, TASKS, System, dictionaries_used, measure, protocol
+
+LEARNER = "spacy_semicrf.Perceptron.v1"
+MODELS = {"HMM-VP(1)": Encoding(1), "HMM-VP(4)": Encoding(4), "SMM-VP": None}
+
+
+def print_table(study: Study) -> None:
+    print("## The perceptron (Cohen and Sarawagi 2004, table 3)\n")
+    print(f"{protocol(study)}\n\n{dictionaries_used()}\n")
+    print_header("task", "runs", "model", "no dictionary", "external")
+    for task in TASKS:
+        runs = study.runs(RUNS)
+        for name, encoding in MODELS.items():
+            systems = (System(encoding, False, used, LEARNER) for used in (False, True))
+            cells = [spread(measure(study, task, system, runs)) for system in systems]
+            print_row(task.name, str(len(runs)), name, *cells)
