@@ -11,6 +11,7 @@ from spacy.cli import app as spacy_app
 from .annotate import annotate
 from .check import check
 from .convert import convert
+from .report import report
 from .terminal import say
 
 app = typer.Typer(
@@ -43,5 +44,6 @@ def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
 
 _add_command(convert)
 _add_command(check)
+_add_command(report)
 _add_command(annotate)
 spacy_app.add_typer(app)
