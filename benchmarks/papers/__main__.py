@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds a folder for each corpus")
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
     parser.add_argument(
-        "--runs", type=int, help="the most runs, folds or splits of a table (default: all)"
+        "--runs", type=int, help="runs, folds or splits for every row (default: the table says)"
     )
     parser.add_argument(
         "--split",

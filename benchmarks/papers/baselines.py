@@ -4,6 +4,10 @@ They keep the component's learner and all its features. A segment feature of one
 feature, so the similarities to dictionaries become the papers' local ones, and the internal
 dictionary one of words. Longer segments and impossible transitions start from a score so low that
 they have no probability, and hence no gradient that could raise it.
+
+The other transitions start from their frequencies in the training data. They are all that holds a
+chain's entities together, and the learners, tuned for segments, hardly move them: from the usual
+start, CRF/1 has half the F1 on speakers.
 """
 
 from collections.abc import Sequence
@@ -11,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from spacy.strings import get_string_id
 from spacy.tokens import Doc
 
 from spacy_semicrf.cache import RowCache
@@ -23,9 +28,11 @@ from spacy_semicrf.inference.tags import FIRST, LAST, ONLY, UNKNOWN
 from spacy_semicrf.learners.interface import Learner, Run
 from spacy_semicrf.model.weights import Table, Weights
 
+from ..docs import sentence_bounds
 from .encoding import Encoding
 
 _IMPOSSIBLE = -1000.0
+_SMOOTHING = 0.5
 _TOO_LONG = np.array([0x243F6A8885A308D3], np.uint64)
 _BIAS = Templates.parse(["bias = "], []).salts
 # Small enough to cancel in single precision.
@@ -41,7 +48,7 @@ def fit_baseline(
     states = sorted({entity.label_ for doc in train for entity in doc.ents})
     features = component._features
     component._install([], _OneTokenFeatures(features.settings, features.resources), None)
-    component._learner = _OneTokenLearner(component._learner, _penalties(encoding, states))
+    component._learner = _OneTokenLearner(component._learner, _transitions(encoding, states, train))
     component.fit(train, dev=dev, seed=seed)
     if list(component.labels) != states:
         raise ValueError(f"The transitions were made for {states}, not for {component.labels}.")
@@ -69,7 +76,7 @@ class _OneTokenLearner:
     """Starts `learner` from weights that rule out all that a linear chain cannot say."""
 
     learner: Learner
-    penalties: Floats
+    transitions: Floats
 
     @property
     def max_epochs(self) -> int:
@@ -86,15 +93,27 @@ class _OneTokenLearner:
         # its candidates on longer segments.
         bias[0, [FIRST, LAST, ONLY]] = -_BARRIER, -_BARRIER, 2 * _BARRIER
         tables = Table(KeyIndex.of(_BIAS), bias), Table(KeyIndex.of(_TOO_LONG), too_long)
-        start = Weights(*tables, weights.transitions + self.penalties)
-        return self.learner.start(features, start, seed)
+        return self.learner.start(features, Weights(*tables, self.transitions), seed)
 
 
-def _penalties(encoding: Encoding, states: Sequence[str]) -> Floats:
-    """What to add to each transition, with O first and the sentence's edge last."""
-    states = [encoding.outside, *states]
-    allowed = [
-        [*(encoding.allows(before, after) for after in states), encoding.can_end(before)]
-        for before in [*states, encoding.outside]
-    ]
-    return np.where(allowed, 0.0, _IMPOSSIBLE)
+def _transitions(encoding: Encoding, states: Sequence[str], docs: Sequence[Doc]) -> Floats:
+    """The log probability of each transition in `docs`, less that from O to O, which must be 0.
+
+    O comes first, and the sentence's edge last.
+    """
+    names = [encoding.outside, *states]
+    allowed = np.array(
+        [
+            [*(encoding.allows(before, after) for after in names), encoding.can_end(before)]
+            for before in [*names, encoding.outside]
+        ]
+    )
+    counts, edge = np.where(allowed, _SMOOTHING, 0.0), len(names)
+    numbers = {get_string_id(state): number for number, state in enumerate(["", *states])}
+    for doc in docs:
+        own = [numbers[state] for state in doc.to_array("ENT_TYPE").tolist()]
+        for start, end in sentence_bounds(doc):
+            np.add.at(counts, ([edge, *own[start:end]], [*own[start:end], edge]), 1)
+    logs = np.log(np.maximum(counts, _SMOOTHING) / counts.sum(axis=1, keepdims=True))
+    # The learner takes a transition that is no whole number for one that has settled already.
+    return np.where(allowed, np.round(logs - logs[0, 0]), _IMPOSSIBLE)

@@ -14,7 +14,7 @@ from spacy_semicrf.hashing import Ints
 from ..command import print_header, print_row
 from .study import Study
 
-THRESHOLDS = (1e-3, 1e-6, 1e-9, 1e-12, 1e-15, 1e-18)
+THRESHOLDS = (1e-3, 1e-6, 1e-9, 1e-10, 1e-12, 1e-14, 1e-15, 1e-18)
 
 Places = set[tuple[int, int]]
 

@@ -15,8 +15,8 @@ from .scorers import count_hosts, one_field_f1, spread
 from .study import FIELDS, Study, tag
 
 SPLITS = 10
-CURVE_SPLITS = 3
-CURVE_SIZES = (30, 60, 120, 181)
+CURVE_SPLITS = 2
+CURVE_SIZES = (30, 90, 181)
 
 ALONE, CASCADE, AS_IN_PAPER, JOINT = MODELS = (
     "no base",
@@ -75,7 +75,7 @@ class Experiment:
 
 
 def print_table(study: Study) -> None:
-    splits = study.runs(SPLITS)
+    splits = study.runs(SPLITS, SPLITS)
     print("## Joint decoding (Sutton and McCallum 2005, table 2 and figure 2)\n")
     print(
         f"F1 with one answer a field and mail, as mean ± standard deviation over {len(splits)} "
@@ -87,7 +87,7 @@ def print_table(study: Study) -> None:
     )
     experiment = Experiment(study)
     _print_scores(experiment, splits)
-    _print_curve(experiment, study.runs(CURVE_SPLITS))
+    _print_curve(experiment, splits[:CURVE_SPLITS])
 
 
 def _print_scores(experiment: Experiment, splits: range) -> None:

@@ -21,7 +21,7 @@ CONFIGS: dict[str, dict[str, Any]] = {
 
 
 def print_table(study: Study) -> None:
-    mails, folds = study.mails(), study.runs(FOLDS)
+    mails, folds = study.mails(), study.runs(FOLDS, FOLDS)
     mails = [mails[i] for i in np.random.default_rng(0).permutation(len(mails))]
     print("## The skip chain (Sutton and McCallum 2004, tables 2 and 3)\n")
     print(

@@ -22,16 +22,16 @@ FIELDS = ("stime", "etime", "location", "speaker")
 class Study:
     """scores: the F1 of each fit so far, as several tables have a column in common."""
 
-    def __init__(self, data: Path, most_runs: int | None, split: str) -> None:
+    def __init__(self, data: Path, runs: int | None, split: str) -> None:
         self.data, self.split = data, split
         self.nlp = spacy.blank("en")
         self.scores: dict[Hashable, float] = {}
-        self._most_runs = most_runs
+        self._runs = runs
         self._docs: dict[tuple[str, str], list[Doc]] = {}
         self._dictionaries: dict[str, Dictionary] = {}
 
-    def runs(self, planned: int) -> range:
-        return range(min(planned, self._most_runs or planned))
+    def runs(self, usual: int, most: int) -> range:
+        return range(min(self._runs or usual, most))
 
     def docs(self, corpus: str, split: str) -> list[Doc]:
         if (corpus, split) not in self._docs:

@@ -57,7 +57,9 @@ def protocol(study: Study) -> str:
         f"Exact-match F1, as mean ± standard deviation. Run n trains on every tenth Doc of train "
         f"from the nth, and is scored on {scored}. conll2003 makes its choices on a tenth of dev, "
         "and the others on a part of what they train on. In addresses, adjacent words of one label "
-        "are one entity, without a final comma."
+        "are one entity, without a final comma. The chains keep the semi-CRF's features and "
+        "learner, on one-token segments; their transitions start from their frequencies in "
+        "training, and their stopping and bias go by the F1 of their tags."
     )
 
 
