@@ -15,6 +15,7 @@ MODELS = {
 def print_table(study: Study) -> None:
     print("## Higher orders (Sarawagi and Cohen 2004, table 2)\n")
     print(f"{protocol(study)} There are no dictionaries.\n")
+    print("A state is a tuple of tags that training has seen, with weights of its own.\n")
     print_header("task", "runs", *MODELS)
     for task in TASKS:
         # conll2003 has over a hundred states at order 3, and the cost goes with their square.
