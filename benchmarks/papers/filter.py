@@ -40,7 +40,7 @@ def print_table(study: Study) -> None:
         print_row(name, *(f"{100 * share:.2f}" for share in shares))
 
     seen = component._features.read(train)
-    naive_bayes = NaiveBayes.count([(seen, _entities(train, seen))])
+    naive_bayes = NaiveBayes.learn([(seen, _entities(train, seen))])
     positions = np.arange(len(tokens), dtype=np.int32)
     for threshold in THRESHOLDS:
         kept = naive_bayes.segments(tokens, positions, tokens.bounds, threshold)
