@@ -5,10 +5,10 @@ from statistics import fmean
 from tempfile import TemporaryDirectory
 
 from .command import make_parser, print_header, print_row, print_setup
-from .corpora import CORPORA, Corpus
+from .corpora import CORPORA, MAIN_CORPORA, Corpus
 from .models import Models
 from .scoring import score
-from .systems import SYSTEMS
+from .systems import PEERS, SYSTEMS
 
 
 def measure(models: Models, name: str, corpus: Corpus, seeds: list[int], split: str) -> list[str]:
@@ -28,8 +28,8 @@ def measure(models: Models, name: str, corpus: Corpus, seeds: list[int], split: 
 
 def main() -> None:
     parser = make_parser("accuracy", __doc__)
-    parser.add_argument("--corpora", nargs="+", choices=CORPORA, default=CORPORA)
-    parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=SYSTEMS)
+    parser.add_argument("--corpora", nargs="+", choices=CORPORA, default=MAIN_CORPORA)
+    parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=["semicrf_ner", *PEERS])
     parser.add_argument("--seeds", nargs="+", type=int, default=[0], help="report their mean")
     parser.add_argument(
         "--split",

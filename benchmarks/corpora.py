@@ -17,7 +17,10 @@ CORPORA = {
     "bc5cdr": ("bc5cdr", ".conll", 1),
     "restaurant": ("restaurant", ".conll", 1),
     "wnut17": ("wnut17", ".conll", 1),
+    "bc5cdr-10%": ("bc5cdr", ".conll", 10),
+    "addresses": ("addresses", ".xml", 1),
 }
+MAIN_CORPORA = list(CORPORA)[:7]
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import spacy
+from spacy.language import Language
 from spacy.tokens import Span
 
 from .corpora import Corpus
-from .systems.interface import Tagger, untagged
+from .tagger import Tagger, untagged
 
 BINS = 10
 
@@ -26,6 +27,9 @@ def score(tagger: Tagger, corpus: Corpus, split: str) -> Scores:
     gold = {_key(i, entity) for i, doc in enumerate(references) for entity in doc.ents}
     docs = list(tagger.pipe(untagged(references, tagger)))
     found = [(i, entity) for i, doc in enumerate(docs) for entity in doc.ents]
+    if isinstance(tagger, Language):  # A joint component also gives its base's other labels.
+        labels = getattr(tagger.pipeline[-1][1], "labels", ())
+        found = [(i, entity) for i, entity in found if entity.label_ in labels]
     correct = [_key(i, entity) in gold for i, entity in found]
     confidences = [getattr(entity._, "semicrf_confidence", None) for _, entity in found]
     calibrated = bool(found) and None not in confidences

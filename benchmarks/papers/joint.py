@@ -10,6 +10,8 @@ import numpy as np
 import spacy
 from spacy.tokens import Doc
 
+from spacy_semicrf.model.calibration import BaseUse
+
 from ..command import print_header, print_row
 from .scorers import count_hosts, one_field_f1, spread
 from .study import FIELDS, Study, tag
@@ -68,7 +70,7 @@ class Experiment:
         self._results[model, split, size] = _judge(component, test)
         if model == CASCADE:
             tagger = component.model.attrs["tagger"]
-            calibration = tagger.calibration._replace(base_weight=1.0)
+            calibration = tagger.calibration.using(BaseUse(1.0))
             component.model.attrs["tagger"] = tagger.with_calibration(calibration)
             component.decoding = "joint"
             self._results[AS_IN_PAPER, split, size] = _judge(component, test)

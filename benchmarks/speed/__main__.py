@@ -1,16 +1,19 @@
 """Print a table of semicrf_ner's speed and memory, against peers measured in the same run."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..command import make_parser, print_header, print_row, print_setup
 from ..models import Models
-from . import loading, memory, scaling, tagging, training
+from . import dictionary, loading, memory, scaling, tagging, training
 from .run import OURS, Run
 
 MEASURES = {
     "tagging": tagging.tagging,
     "sentence": tagging.sentence,
+    **{name: partial(tagging.variant, name) for name in tagging.VARIANTS},
+    "large-dictionary": dictionary.large_dictionary,
     "fit": training.fit,
     "shipped-config": training.shipped_config,
     "generated-config": training.generated_config,

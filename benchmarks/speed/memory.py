@@ -10,7 +10,8 @@ from spacy.tokens import Doc
 
 from ..corpora import Corpus
 from ..process import in_fresh_process
-from ..systems import SEMICRF, SYSTEMS
+from ..systems import SYSTEMS
+from ..systems.semicrf import compile_kernels
 from .run import OURS, Row, Run
 
 CHECKPOINTS = (1_000_000, 5_000_000, 10_000_000)  # tokens
@@ -21,7 +22,7 @@ DIGITS_TO_LETTERS = str.maketrans("0123456789", "aeioulnrst")
 
 def training_memory(run: Run) -> Iterator[Row]:
     corpus = run.corpus("jnlpba")
-    SEMICRF.compile_kernels(corpus)
+    compile_kernels()
     ours, peer = (
         in_fresh_process(_training_peak, name, corpus, run.scratch(f"peak-{name}"))
         for name in (OURS, "crfsuite")
@@ -50,7 +51,7 @@ def stream_memory(run: Run) -> Iterator[Row]:
 def _training_peak(name: str, corpus: Corpus, path: Path) -> float:
     SYSTEMS[name].train(corpus, path, 0)
     # Not `ru_maxrss`, which a new process inherits from its parent.
-    return _megabytes("VmHWM")
+    return megabytes("VmHWM")
 
 
 def _stream(model: Path | str, corpus: Corpus) -> list[float]:
@@ -64,7 +65,7 @@ def _stream(model: Path | str, corpus: Corpus) -> list[float]:
                 docs = (Doc(nlp.vocab, words, sent_starts=starts) for words, starts in batch)
                 deque(nlp.pipe(docs), maxlen=0)
             tokens += sum(len(words) for words, _ in batch)
-        sizes.append(_megabytes("VmRSS"))
+        sizes.append(megabytes("VmRSS"))
     return sizes
 
 
@@ -78,7 +79,7 @@ def _with_new_words(docs: list[Doc]) -> Iterator[tuple[list[str], list[bool | No
         yield words, starts.copy()
 
 
-def _megabytes(field: str) -> float:
+def megabytes(field: str) -> float:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
 

@@ -1,13 +1,72 @@
 """The systems compared, by name."""
 
+from typing import Any
+
+from spacy_semicrf.dictionary.dictionary import SIMILARITIES
+
 from .crfsuite import Crfsuite
 from .interface import System
 from .ner import Ner
-from .semicrf import Semicrf
+from .ready_made import GeneralModel, Ruler
+from .semicrf import Joint, Semicrf
 
 SEMICRF, CRFSUITE, NER = Semicrf(), Crfsuite(), Ner()
 
-# An entry here is a row of the accuracy table for each corpus, trained anew in every run.
-VARIANTS: dict[str, System] = {"semicrf_ner": SEMICRF}
+_BERT = {"@misc": "spacy_semicrf.HuggingFaceBase.v1", "name": "dslim/bert-base-NER"}
+# The tok2vec of `spacy init config --pipeline ner`, as the peer has it.
+_CNN = {
+    "@architectures": "spacy.Tok2Vec.v2",
+    "embed": {
+        "@architectures": "spacy.MultiHashEmbed.v2",
+        "width": 96,
+        "attrs": ["NORM", "PREFIX", "SUFFIX", "SHAPE"],
+        "rows": [5000, 1000, 2500, 2500],
+        "include_static_vectors": False,
+    },
+    "encode": {
+        "@architectures": "spacy.MaxoutWindowEncoder.v2",
+        "width": 96,
+        "depth": 4,
+        "window_size": 1,
+        "maxout_pieces": 3,
+    },
+}
+
+
+def _model(dictionaries: bool = False, **settings: Any) -> Semicrf:
+    return Semicrf({"model": settings}, dictionaries)
+
+
+DICTIONARY_TABLE: dict[str, System] = {
+    "entity_ruler": Ruler(),
+    "semicrf_ner": SEMICRF,
+    **{
+        kind: _model(True, dictionary_features=[kind])
+        for kind in (*SIMILARITIES, "position", "nearest_word")
+    },
+    "dictionaries": Semicrf(dictionaries=True),
+    "internal": _model(internal_dictionary=True),
+    "dictionaries+internal": _model(True, internal_dictionary=True),
+}
+# Each is trained anew in every run.
+VARIANTS: dict[str, System] = {
+    **DICTIONARY_TABLE,
+    "large.txt": Semicrf(dictionaries=("large.txt",)),
+    "skip-chain": Semicrf({"skip_chain": True}),
+    "lbfgs": Semicrf({"learner": {"@misc": "spacy_semicrf.LBFGS.v1"}}),
+    "perceptron": Semicrf({"learner": {"@misc": "spacy_semicrf.Perceptron.v1"}}),
+    "preceding-entity": _model(preceding_entity=True),
+    "count-feature": _model(count_feature=True),
+    "naive-bayes": _model(naive_bayes_threshold=1e-12),
+    "vectors": Semicrf({"static_vectors": True}),
+    "vectors+dictionaries": Semicrf({"static_vectors": True}, True),
+    "vectors+dictionaries+skip-chain": Semicrf({"static_vectors": True, "skip_chain": True}, True),
+    "neural": Semicrf({"model": {"@architectures": "spacy_semicrf.Neural.v1", "tok2vec": _CNN}}),
+    "en_core_web_sm": GeneralModel(),
+    "joint": Joint(),
+    "cascade": Joint({"decoding": "cascade"}),
+    "joint-semicrf": Joint(base="conll2003"),
+    "joint-bert": Joint({"base": _BERT}, base=None),
+}
 PEERS: dict[str, System] = {"crfsuite": CRFSUITE, "ner": NER}
 SYSTEMS = VARIANTS | PEERS

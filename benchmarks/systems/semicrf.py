@@ -1,4 +1,4 @@
-"""This package's component. A variant is other settings, or a subclass with its own `create`."""
+"""This package's components. A variant is other settings, or a subclass with its own `create`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,24 +13,26 @@ from spacy_semicrf import read_corpus
 
 from .. import REPOSITORY
 from ..clock import cpu_seconds
-from ..corpora import Corpus
+from ..corpora import CORPORA, Corpus
+from ..resources import add_vectors, load_general_model, paired_dictionaries
 
 
 @dataclass(frozen=True)
 class Semicrf:
+    """dictionaries: True for those that go with the corpus, or the names of some files."""
+
     config: dict[str, Any] = field(default_factory=dict)
+    dictionaries: bool | tuple[str, ...] = ()
 
     def create(self, corpus: Corpus) -> Language:
         """Make the untrained pipeline, whose last component is the one to fit."""
         nlp = spacy.blank("en")
-        nlp.add_pipe("semicrf_ner", config=self.config)
+        if self.config.get("static_vectors"):
+            add_vectors(nlp, corpus)
+        component: Any = nlp.add_pipe("semicrf_ner", config=self.config)
+        for name in paired_dictionaries(corpus) if self.dictionaries is True else self.dictionaries:
+            component.add_dictionary(Path(name).stem, corpus.data / "dictionaries" / name)
         return nlp
-
-    def compile_kernels(self, corpus: Corpus) -> None:
-        """Fit a throwaway model on the demo corpus, so that no timing holds numba's work."""
-        nlp = self.create(corpus)
-        docs = read_corpus(REPOSITORY / "corpus" / "train.jsonl", nlp)
-        _fit(nlp, docs[:30], docs[30:40], seed=0)
 
     def train(
         self,
@@ -40,9 +42,10 @@ class Semicrf:
         reshape: Callable[[list[Doc]], list[Doc]] = list,
     ) -> float:
         """Time `fit` alone. `reshape` is applied to train and to dev beforehand."""
-        self.compile_kernels(corpus)
+        compile_kernels()
         nlp = self.create(corpus)
-        train, dev = (reshape(corpus.read(split, nlp)) for split in ("train", "dev"))
+        train = reshape(corpus.read("train", nlp))
+        dev = reshape(corpus.read("dev", nlp)) if corpus.path("dev").exists() else None
         seconds = cpu_seconds(lambda: _fit(nlp, train, dev, seed))
         nlp.to_disk(path)
         return seconds
@@ -51,6 +54,30 @@ class Semicrf:
         return spacy.load(path)
 
 
-def _fit(nlp: Language, train: list[Doc], dev: list[Doc], seed: int) -> None:
+@dataclass(frozen=True)
+class Joint(Semicrf):
+    """base: "en_core_web_sm", a corpus to train a semi-CRF on, or None if the config has one."""
+
+    base: str | None = "en_core_web_sm"
+
+    def create(self, corpus: Corpus) -> Language:
+        nlp = load_general_model() if self.base == "en_core_web_sm" else spacy.blank("en")
+        if self.base in CORPORA:
+            nlp.add_pipe("semicrf_ner", name="ner")
+            source = Corpus(corpus.data, self.base)
+            _fit(nlp, source.read("train", nlp), source.read("dev", nlp), seed=0)
+        nlp.add_pipe("semicrf_joint", config=self.config)
+        return nlp
+
+
+def compile_kernels() -> None:
+    """Fit a throwaway model on the demo corpus, so that no timing holds the core's compiling."""
+    nlp = spacy.blank("en")
+    nlp.add_pipe("semicrf_ner")
+    docs = read_corpus(REPOSITORY / "corpus" / "train.jsonl", nlp)
+    _fit(nlp, docs[:30], docs[30:40], seed=0)
+
+
+def _fit(nlp: Language, train: list[Doc], dev: list[Doc] | None, seed: int) -> None:
     component: Any = nlp.get_pipe(nlp.pipe_names[-1])
     component.fit(train, dev=dev, seed=seed)

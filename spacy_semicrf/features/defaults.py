@@ -64,7 +64,7 @@ SEGMENT_TEMPLATES = (
 )
 
 READING_TEMPLATES = (
-    *["base = "] * EMPHASIS,
+    *["base = "] * 2,
     *(f"base {atom} = {atom}" for atom in ("lower[0]", "lower[-1]", "lower[1]", "brief[0]")),
     "base head = head[0]",
 )

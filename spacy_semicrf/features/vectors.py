@@ -16,7 +16,7 @@ from ..jit import kernel
 OFFSETS = (-1, 0, 1)
 """Where the words stand whose vectors a token sees."""
 
-LENGTH = 3.0
+LENGTH = 2.5
 """Every vector is scaled to this length, so that one learning rate serves all tables."""
 
 _FIRST_KEY = np.uint64(0xBE5466CF34E90C6C)

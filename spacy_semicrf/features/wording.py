@@ -74,7 +74,7 @@ class Wording:
         for template in templates:
             atoms = parse_atoms(template, self._features.columns)
             facts = dict.fromkeys([*known, *(self._fact(a, start, end, is_token) for a in atoms)])
-            names.append(f"{subject}: {', and '.join(facts) or 'what any token counts'}")
+            names.append(f"{subject}: {', and '.join(facts) or 'the base rate of any token'}")
         return names
 
     def _fact(self, atom: tuple[int, int, int], start: int, end: int, is_token: bool) -> str:
@@ -126,7 +126,7 @@ class Wording:
             return f"has the {name} {feature.function(doc[token].text)!r}"
         if isinstance(feature, TokenFeature):
             return f"has the {name} {list(feature.function(doc))[token]!r}"
-        return "has certain outlines around it elsewhere"
+        return "is seen elsewhere, and the outlines of the words around it there"
 
 
 def _neighbour(offset: int) -> str:

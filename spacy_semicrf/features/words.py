@@ -45,9 +45,9 @@ def describe_words(words: Sequence[str]) -> Keys:
 
 
 def spelling(word: str) -> dict[str, str]:
-    """The texts that a word's hashed values stand for, by column."""
+    """The texts that a word's hashed values stand for, by column. # is any digit."""
     described = [_describe_character(character) for character in word]
-    lower = "".join(chr(code) for code, _ in described)
+    lower = "".join(chr(code) for code, _ in described).replace("0", "#")
     runs = [chr(kind) * len(list(run)) for kind, run in groupby(kind for _, kind in described)]
     return {
         "word": word,

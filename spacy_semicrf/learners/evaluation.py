@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 from ..features.extractor import Features
 from ..inference.lattice import Floats
 from ..inference.tags import TokenScores, restrict
-from ..model.calibration import Calibration, log_odds
+from ..model.calibration import BaseUse, Calibration, log_odds
 from ..model.decoding import Decoding, Segments, token_scores
 from ..model.weights import Weights
 from .dataset import Dataset
 
 BIAS_STEP = 0.75
 BIAS_STEPS = 12
-BIAS_PRIOR = 0.15
+BIAS_PRIOR = 0.3
 """A bias that is d from the usual one must win this many entities, times d squared."""
 
-ENCODER_WEIGHTS = (0.0, 0.25, 0.5, 1.0)
+ENCODER_WEIGHTS = (0.0, 0.125, 0.25, 0.5, 1.0)
 
 PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""
@@ -39,11 +39,15 @@ class Evaluation:
         self._features, self._weights, self._data = features, weights, data
         self._scores = token_scores(features, weights, data.tokens)
         restrict(self._scores, data.tokens.open_tags)
-        self._found: dict[tuple[float, ...], tuple[Segments, NDArray[np.bool_]]] = {}
+        self._found: dict[Calibration, tuple[Segments, NDArray[np.bool_]]] = {}
+
+    @property
+    def n_entities(self) -> int:
+        return len(self._data.entities)
 
     def f_score(self, choices: Calibration) -> float:
         found, right = self._entities(choices)
-        return float(2 * right.sum() / max(len(found.starts) + len(self._data.entities), 1))
+        return float(2 * right.sum() / max(len(found.starts) + self.n_entities, 1))
 
     def mistakes(self, choices: Calibration) -> set[tuple[int, ...]]:
         """The entities that are found and wrong, or missed."""
@@ -60,7 +64,7 @@ class Evaluation:
         def merit(steps: int) -> float:
             # F1 moves in jumps, an entity at a time. Its mean over three steps does not chase them.
             near = [self.f_score(at(steps + side)) for side in (-1, 0, 1)]
-            entities = np.average(near, weights=(1, 2, 1)) * len(self._data.entities)
+            entities = np.average(near, weights=(1, 2, 1)) * self.n_entities
             return float(entities - BIAS_PRIOR * (at(steps).bias - usual.bias) ** 2)
 
         steps, direction = 0, 1 if merit(1) >= merit(-1) else -1
@@ -68,17 +72,17 @@ class Evaluation:
             steps += direction
         return at(steps)
 
-    def calibrate(self, usual: Calibration, base_weights: Sequence[float] = ()) -> Calibration:
-        """All the choices. base_weights: those to try beside `usual`'s."""
+    def calibrate(self, usual: Calibration, base_uses: Sequence[BaseUse] = ()) -> Calibration:
+        """All the choices. base_uses: those to try beside `usual`'s."""
         choices = self.balance(usual)
         if self._encoded is not None:
             tried = [choices._replace(encoder_weight=weight) for weight in ENCODER_WEIGHTS]
             choices = max((self.balance(usual, own) for own in tried), key=self.f_score)
-        if others := [weight for weight in base_weights if weight != usual.base_weight]:
+        if others := [use for use in base_uses if usual.using(use) != usual]:
             # Joint decoding lets the base give way to the task's entities, so it wants less bias.
             tried = [
-                choices._replace(base_weight=weight, bias=choices.bias - lower * BIAS_STEP)
-                for weight in others
+                choices.using(use)._replace(bias=choices.bias - lower * BIAS_STEP)
+                for use in others
                 for lower in (0, 1)
             ]
             joint = self.balance(usual, max(tried, key=self.f_score))
@@ -89,7 +93,7 @@ class Evaluation:
         return choices._replace(slope=slope, intercept=intercept)
 
     def _entities(self, choices: Calibration) -> tuple[Segments, NDArray[np.bool_]]:
-        key = choices.bias, choices.base_weight, choices.encoder_weight
+        key = choices
         if key not in self._found:
             segments, right = self._judge(choices, with_marginals=False)
             self._found[key] = segments.where(segments.chosen), right[segments.chosen]

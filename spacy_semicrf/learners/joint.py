@@ -4,16 +4,23 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ..model.calibration import Calibration
+from ..model.calibration import CASCADE, NO_BASE, BaseUse, Calibration
 from ..model.tagger import Tagger
 from .dataset import Dataset
 from .evaluation import Evaluation
 from .trainer import Progress, Setup, Trainer
 
-BASE_WEIGHTS = (math.inf, 4.0, 2.0, 1.0, 0.5)
-"""The weights of the base's scores that are tried. An infinite one is the cascade."""
-
 IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
+
+USES = {
+    IGNORING: (NO_BASE,),
+    BEST: (CASCADE, BaseUse(4.0), BaseUse(2.0), BaseUse(1.0)),
+    MARGINALS: (BaseUse(math.inf, 1.0), BaseUse(2.0, 0.75), BaseUse(1.0, 0.75)),
+}
+"""The ways of decoding that are tried, by what a model learns from."""
+
+ENOUGH_ENTITIES = 150
+"""With fewer held out, training data is scarce: then a base seldom hurts, and needs less proof."""
 
 
 class JointTrainer:
@@ -26,10 +33,9 @@ class JointTrainer:
     def __init__(
         self, setup: Setup, *, only_cascade: bool, announce: Callable[[str], None]
     ) -> None:
-        choices = {IGNORING: (0.0,), BEST: BASE_WEIGHTS, MARGINALS: BASE_WEIGHTS}
         self._trainers = {
-            kind: Trainer(setup, base_weights)
-            for kind, base_weights in ({BEST: (math.inf,)} if only_cascade else choices).items()
+            kind: Trainer(setup, uses)
+            for kind, uses in ({BEST: (CASCADE,)} if only_cascade else USES).items()
         }
         self._announce = announce
         self._announced: tuple[str, float] | None = None
@@ -52,18 +58,26 @@ class JointTrainer:
     def _choose(self, models: Sequence[tuple[Evaluation, Calibration]]) -> int:
         kinds = list(self._trainers)
         scores = [evaluation.f_score(choices) for evaluation, choices in models]
-        best = max((i for i, kind in enumerate(kinds) if kind != IGNORING), key=scores.__getitem__)
-        if IGNORING in kinds:
-            # A sign test: where two equal models differ, each is right about as often as the other.
-            alone, informed = (own.mistakes(choices) for own, choices in (models[0], models[best]))
-            if len(alone) - len(informed) <= math.sqrt(len(alone ^ informed)):
-                best = 0
+        best = 0
+        if len(kinds) > 1:
+            alone, on_best, on_marginals = (own.mistakes(choices) for own, choices in models)
+            # The marginals are the better teacher on most corpora, so they win where it is close.
+            kind, informed = MARGINALS, on_marginals
+            if _is_better(on_best, on_marginals, 1.0):
+                kind, informed = BEST, on_best
+            if _is_better(informed, alone, min(models[0][0].n_entities / ENOUGH_ENTITIES, 1.0)):
+                best = kinds.index(kind)
         winner = kinds[best], models[best][1].base_weight
         if winner != self._announced:
             self._announced = winner
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
         return best
+
+
+def _is_better(mistakes: set, others: set, deviations: float) -> bool:
+    """A sign test: where two equal models differ, each is right about as often as the other."""
+    return len(others) - len(mistakes) > deviations * math.sqrt(len(mistakes ^ others))
 
 
 def _as_seen(data: Dataset, kind: str) -> Dataset:

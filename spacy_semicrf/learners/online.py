@@ -24,6 +24,8 @@ _LEAST_TO_KEEP = 0.02
 _DAMPING = np.float32(0.3)
 # The sum of squares of a weight that was learnt in earlier training, which makes it move slowly.
 _SETTLED = np.float32(4.0)
+# A transition is one weight beside the dozens that step for each token, so it takes longer steps.
+_TRANSITION_BOOST = 8.0
 
 
 class _State(NamedTuple):
@@ -73,6 +75,7 @@ class AveragedWeights:
                 _step(table, state, part, self._rate, np.float32(self._time), self._adaptive)
         step = self._rate * found.transitions
         if self._adaptive:
+            step *= _TRANSITION_BOOST
             self._transition_squares += found.transitions**2
             step /= np.sqrt(self._transition_squares + _DAMPING)
         self._transitions -= step

@@ -44,7 +44,9 @@ class Perceptron:
                 "The perceptron needs exact best paths, which a skip chain does not have. Set "
                 "skip_chain to false, or choose another learner."
             )
-        objective = Objective(filter_weight=0.0, compare=self.compare)
+        # The filter keeps its own small loss. Without it, segment features such as a dictionary's
+        # take over, and the token scores no longer propose the right candidates.
+        objective = Objective(compare=self.compare)
         averaged = AveragedWeights(weights, STEP, adaptive=False)
         return _Run(objective, features, averaged, BATCH_TOKENS, seed)
 

@@ -7,16 +7,20 @@ from spacy.tokens import Doc
 
 from ..features.extractor import Features
 from ..inference.tags import TokenScores
+from ..model.calibration import NO_BASE, BaseUse, Calibration
 from ..model.tagger import Tagger
 from ..model.weights import Weights
 from .dataset import Dataset
 from .evaluation import Evaluation
-from .holdout import Holdout
+from .holdout import SHARE, Holdout
 from .interface import Learner
 from .rehearsal import Rehearsal
 
 NOISE = 2
 """A difference in the held-out score that comes to this many entities is no difference."""
+
+SCARCE, SCARCE_BIAS = 400, 1.5
+"""A model of no more than 400 entities knows few words and misses much, so it gets more bias."""
 
 FEWEST_TOKENS = 200_000
 """`fit` does not stop early before it has learnt from this many tokens: that takes a second."""
@@ -57,12 +61,12 @@ class Trainer:
     are made for the twin and carried over, so no example is lost to them.
     """
 
-    def __init__(self, setup: Setup, base_weights: Sequence[float] = (0.0,)) -> None:
-        """base_weights: those to choose from. The first one serves until the choice is made."""
+    def __init__(self, setup: Setup, base_uses: Sequence[BaseUse] = (NO_BASE,)) -> None:
+        """base_uses: those to choose from. The first one serves until the choice is made."""
         start, n_labels, self._learner, self._held_out, self._seed, self._encode = setup
         self._features: Features = start.features
-        self._base_weights = base_weights
-        self._usual = start.calibration._replace(base_weight=base_weights[0])
+        self._base_uses = base_uses
+        self._start_tagger = start
         self._learnt = self._calibrated = 0
         self._rehearsal = Rehearsal(start)
         self._start(*[start.weights.widened(n_labels)] * 2)
@@ -88,6 +92,13 @@ class Trainer:
         self._learnt += len(data.tokens)
         return self._run.learn(data)
 
+    def _usual(self, n_entities: float) -> Calibration:
+        """The choices before held-out data has its say, for a model of that many entities."""
+        usual = self._start_tagger.calibration.using(self._base_uses[0])
+        if self._start_tagger.is_trained:
+            return usual
+        return usual._replace(bias=usual.bias + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE))
+
     def held_out(self) -> Dataset:
         if isinstance(self._held_out, Holdout):
             return self._held_out.dataset()
@@ -100,7 +111,8 @@ class Trainer:
             held_out = self.held_out()
             encoded = self._encode(held_out.tokens.docs)
             self._evaluation = Evaluation(self._features, self._twin.weights(), held_out, encoded)
-            self._calibration = self._evaluation.calibrate(self._usual, self._base_weights)
+            usual = self._usual(len(held_out.entities) / SHARE)
+            self._calibration = self._evaluation.calibrate(usual, self._base_uses)
             self._calibrated = self._learnt
         return Tagger(self._features, self._run.weights(), self._calibration), self._evaluation
 
@@ -110,7 +122,7 @@ class Trainer:
         Returns the model of the best pass, the one to score on held-out data, and its evaluation.
         """
         data = self._rehearsal.complete(data)
-        best, waited = -1.0, 0
+        usual, best, waited = self._usual(len(data.entities)), -1.0, 0
         for epoch in range(self._learner.max_epochs):
             loss = self._learn(data)
             if epoch == 0:
@@ -120,7 +132,7 @@ class Trainer:
             evaluation = Evaluation(self._features, twin, held_out, encoded)
             # The best bias settles within a few passes, and finding it takes several decodings.
             if epoch & (epoch + 1) == 0:
-                choices = evaluation.balance(self._usual)
+                choices = evaluation.balance(usual)
             score = evaluation.f_score(choices)
             progress.report(loss, score, self._learner.max_epochs - epoch - 1)
             best, waited = (score, 0) if score > best else (best, waited + 1)
@@ -131,6 +143,6 @@ class Trainer:
             if waited >= self._learner.patience and self._learnt >= FEWEST_TOKENS:
                 break
         weights, twin, evaluation = kept
-        calibration = evaluation.calibrate(self._usual, self._base_weights)
+        calibration = evaluation.calibrate(usual, self._base_uses)
         tagger, judged = (Tagger(self._features, own, calibration) for own in (weights, twin))
         return tagger, judged, evaluation

@@ -96,14 +96,16 @@ class Decoding:
         is_joint = choices.base_weight < math.inf
         if evidence is not None:
             self._evidence = evidence
-            readings = evidence.readings if is_joint else evidence.for_training(marginal=False)
+            readings, share = evidence.readings, choices.marginal_share
             keys = features.reading_keys(tokens, readings.tokens, readings.values)
             by_reading = to_token_scores(weights.tokens.total(keys))
-            firsts = readings.tokens.searchsorted(positions)
+            self._marginal_share, self._shares = share, share * readings.weights
+            if not is_joint:
+                self._shares += (1 - share) * evidence.best.weights
+            _add_readings(scores, readings.tokens, self._shares, by_reading)
             if is_joint:
+                by_reading *= 1 - share
                 filter_scores = scores + _at_best(evidence, by_reading, choices.base_weight)
-            else:
-                scores += np.add.reduceat(by_reading, firsts)
 
         codes = naive_bayes_segments(features, tokens, positions, bounds, weights.n_labels)
         if codes is None:
@@ -152,13 +154,14 @@ class Decoding:
 
     @property
     def readings(self) -> Readings | None:
-        """The bases' tags on the best path, unless the model ignores them."""
+        """The bases' tags by how much each counts on the best path, unless they are ignored."""
         if (evidence := self._evidence) is None:
             return None
-        if not self.is_joint:
-            return evidence.for_training(marginal=False)
-        edges = self._base_edges[self.trellis.best]
-        return evidence.readings.where(np.unique(evidence.readings_of_edges[edges]))
+        shares = self._shares.copy()
+        if self.is_joint:
+            on_path = evidence.readings_of_edges[self._base_edges[self.trellis.best]]
+            shares[on_path.ravel()] += 1 - self._marginal_share
+        return evidence.readings._replace(weights=shares).where(shares > 0)
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -187,6 +190,16 @@ def _entities(lattice: Lattice, labels: Ints, with_marginals: bool) -> Segments:
     return Segments(
         starts[:count], ends[:count], own[:count], probabilities[:count], chosen[:count]
     )
+
+
+@kernel
+def _add_readings(
+    scores: TokenScores, tokens: Ints, shares: Floats, by_reading: TokenScores
+) -> None:
+    for reading, token in enumerate(tokens):
+        for label in range(scores.shape[1] if shares[reading] else 0):
+            for role in range(ROLES):
+                scores[token, label, role] += shares[reading] * by_reading[reading, label, role]
 
 
 def _at_best(evidence: Evidence, by_reading: TokenScores, base_weight: float) -> TokenScores:

@@ -67,7 +67,7 @@ class Explanation:
         rows = self._weights.segments.total(keys.reshape(-1, 1))
         names = self._wording.of_segment(self._start, self._end)
         yield from zip(names, rows[:, 0] + rows[:, self._label], strict=True)
-        yield "the balance of precision and recall", self._calibration.bias
+        yield "the bias for any entity, which balances precision and recall", self._calibration.bias
 
     def _of_transitions(self) -> Parts:
         moves, label, bounds = self._weights.transitions, self._label, self._tokens.bounds
@@ -92,6 +92,7 @@ class Explanation:
                 keys = self._features.reading_keys(self._tokens, places, values)
                 rows, token = self._weights.tokens.total(keys.reshape(-1, 1)), int(places[0])
                 names = self._wording.of_reading(token, evidence.name_of(int(values[0])))
+                rows *= readings.weights[own]
                 yield from zip(names, self._in_role(rows, token), strict=True)
         if self._features.settings.skip_chain:
             ends, messages = decoding.messages

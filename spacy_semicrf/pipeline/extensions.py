@@ -27,8 +27,8 @@ class _Getter:
         self._attr = attr
 
     def __call__(self, span: Span) -> Any:
-        # A component's own group comes before its bases', which may hold the same span and label.
-        for group in span.doc.spans.data.values():
+        # An earlier group may hold the same span and label: as a mere rival, or as a base's.
+        for group in reversed(span.doc.spans.data.values()):
             attrs = group.attrs
             starts = attrs.get(STARTS, ())
             for i in range(bisect_left(starts, span.start_char), len(starts)):

@@ -1,6 +1,5 @@
 """The `semicrf_joint` component: `semicrf_ner` on top of other models, and decoded with them."""
 
-import math
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -21,7 +20,7 @@ from ..hashing import Keys
 from ..inference.product import Trellis
 from ..learners.joint import JointTrainer
 from ..learners.trainer import Setup, Training
-from ..model.calibration import Calibration
+from ..model.calibration import CASCADE, Calibration
 from ..model.decoding import Segments
 from ..model.tagger import Tagger
 from . import annotation, settings
@@ -116,8 +115,8 @@ class JointRecognizer(SemiCRFRecognizer):
 
     def _trained_tagger(self) -> Tagger:
         tagger = super()._trained_tagger()
-        if self.decoding == "cascade" and 0 < tagger.calibration.base_weight < math.inf:
-            return tagger.with_calibration(tagger.calibration._replace(base_weight=math.inf))
+        if self.decoding == "cascade" and tagger.calibration.base_weight:
+            return tagger.with_calibration(tagger.calibration.using(CASCADE))
         return tagger
 
     def _groups(self, decoded: Decoded, marks: Keys) -> list[annotation.Group]:
@@ -139,7 +138,7 @@ class JointRecognizer(SemiCRFRecognizer):
                 labels += names
         foreign = np.array([False, *(label not in self._labels for label in labels)])
         key = f"{self.spans_key}_base"
-        return [*groups, annotation.place_bases(key, tokens, layers, labels, foreign, marks)]
+        return [annotation.place_bases(key, tokens, layers, labels, foreign, marks), *groups]
 
 
 def _is_loading(nlp: Language, name: str) -> bool:

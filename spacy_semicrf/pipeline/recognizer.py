@@ -59,10 +59,10 @@ class Recognizer(TrainablePipe):
                 f"The model of '{name}' is no semi-CRF. "
                 'Set it to {"@architectures": "spacy_semicrf.Linear.v1"}.'
             )
+        self._nlp = nlp
         for key, value in config.items():
             setattr(self, key, value)
         self.scorer = scorer
-        self._nlp = nlp
         own = replace(self._features.settings, skip_chain=skip_chain, static_vectors=static_vectors)
         self._install([], Features(own), None)
         extensions.register_extensions()

@@ -25,6 +25,10 @@ class Setting(Generic[T]):
                 f"Make it {self._expected}."
             )
         component.cfg[self._name] = value
+        # Settings are saved in the config, where `spacy.load` can override them.
+        nlp, name = component._nlp, component.name
+        if name in nlp.component_names and nlp.get_pipe(name) is component:
+            nlp.get_pipe_config(name)[self._name] = value
 
 
 def flag() -> Setting[bool]:

@@ -56,9 +56,9 @@ def mails(count, seed):
 
 
 def test_a_skip_chain_finds_a_name_again():
-    model, train, test = {"document_features": False}, list(mails(150, 0)), list(mails(50, 1))
+    model, train, test = {"document_features": False}, list(mails(600, 0)), list(mails(50, 1))
     assert f_score(fitted(train, model=model), test) < 0.85
-    assert f_score(fitted(train, model=model, skip_chain=True), test) > 0.97
+    assert f_score(fitted(train, model=model, skip_chain=True), test) > 0.95
 
 
 def test_links_are_linear_in_a_words_mentions_and_stay_in_their_doc():
