@@ -16,6 +16,9 @@ vars:
   test: "corpus/test.jsonl"
   # A dictionary, a folder of them, or "none".
   dictionaries: "corpus/venues.tsv"
+  # For the joint workflow: a trained pipeline, as a package or a folder, and its recogniser's name.
+  base: "training/general/model-best"
+  base_component: "semicrf_ner"
   text: "scripts/announcement.txt"
 
 directories: ["assets", "data", "training", "metrics", "packages"]
@@ -49,7 +52,8 @@ assets:
 workflows:
   all: [prepare, train, evaluate, package]
   train-and-evaluate: [prepare, train, evaluate]
-  demo: [prepare, train, evaluate, package, show]
+  joint: [prepare, train-joint, evaluate-joint]
+  demo: [prepare, train, evaluate, report, package, show, train-base, train-joint, show-joint]
   wnut17: [fetch, run-wnut17]
   bc5cdr: [fetch, run-bc5cdr]
 
@@ -60,7 +64,8 @@ commands:
       - 'python -m spacy semicrf convert "${vars.train}" data/${vars.name}/train.spacy --lang ${vars.lang}'
       - 'python -m spacy semicrf convert "${vars.dev}" data/${vars.name}/dev.spacy --lang ${vars.lang}'
       - 'python -m spacy semicrf convert "${vars.test}" data/${vars.name}/test.spacy --lang ${vars.lang}'
-    deps: ["${vars.train}", "${vars.dev}", "${vars.test}"]
+    # Without the slashes, the config system would join these into one string.
+    deps: ["${vars.train}/", "${vars.dev}/", "${vars.test}/"]
     outputs:
       - "data/${vars.name}/train.spacy"
       - "data/${vars.name}/dev.spacy"
@@ -87,6 +92,15 @@ commands:
     deps: ["training/${vars.name}/model-best", "data/${vars.name}/test.spacy"]
     outputs: ["metrics/${vars.name}.json"]
 
+  - name: "report"
+    help: "Write a page of the pipeline's scores and errors on the test file"
+    script:
+      - >-
+        python -m spacy semicrf report training/${vars.name}/model-best "${vars.test}"
+        --output metrics/${vars.name}.html
+    deps: ["training/${vars.name}/model-best", "${vars.test}"]
+    outputs: ["metrics/${vars.name}.html"]
+
   - name: "package"
     help: "Build a wheel of the pipeline"
     script:
@@ -101,6 +115,46 @@ commands:
     script:
       - 'python scripts/show.py training/${vars.name}/model-best "${vars.text}"'
     deps: ["training/${vars.name}/model-best", "${vars.text}"]
+
+  - name: "train-base"
+    help: "Train a tiny general model of people, organisations and dates, as the demo's base"
+    script:
+      - >-
+        python -m spacy semicrf convert corpus/general.txt data/general/train.spacy
+        --dev data/general/dev.spacy --format inline_lines
+      - >-
+        python -m spacy train configs/semicrf_ner.cfg --output training/general
+        --paths.train data/general/train.spacy --paths.dev data/general/dev.spacy
+    deps: ["corpus/general.txt", "configs/semicrf_ner.cfg"]
+    outputs: ["training/general/model-best"]
+
+  - name: "train-joint"
+    help: "Train a pipeline on top of the base"
+    script:
+      - >-
+        python -m spacy train configs/semicrf_joint.cfg --output training/${vars.name}-joint
+        --nlp.lang ${vars.lang} --paths.base "${vars.base}"
+        --components.ner.component ${vars.base_component}
+        --paths.train data/${vars.name}/train.spacy --paths.dev data/${vars.name}/dev.spacy
+        --paths.dictionaries "${vars.dictionaries}"
+    deps: ["configs/semicrf_joint.cfg", "data/${vars.name}/train.spacy", "data/${vars.name}/dev.spacy"]
+    outputs: ["training/${vars.name}-joint/model-best"]
+    no_skip: true
+
+  - name: "evaluate-joint"
+    help: "Score the joint pipeline on the task's labels"
+    script:
+      - >-
+        python scripts/evaluate.py training/${vars.name}-joint/model-best
+        data/${vars.name}/test.spacy metrics/${vars.name}-joint.json
+    deps: ["training/${vars.name}-joint/model-best", "data/${vars.name}/test.spacy"]
+    outputs: ["metrics/${vars.name}-joint.json"]
+
+  - name: "show-joint"
+    help: "Print a text's entities, the task's and the base's"
+    script:
+      - 'python scripts/show.py training/${vars.name}-joint/model-best "${vars.text}"'
+    deps: ["training/${vars.name}-joint/model-best", "${vars.text}"]
 
   - name: "fetch"
     help: "Download the public corpora, and stop if one has a wrong checksum"

@@ -5,12 +5,13 @@ ROOT = Path(__file__).parent.parent
 
 # Before numba is imported. Kernels that check their bounds get a cache folder of their own.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+os.environ.pop("TQDM_DISABLE", None)
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))
 
 import pytest  # noqa: E402
 import spacy  # noqa: E402
 from hypothesis import settings  # noqa: E402
-from samples import examples, marked, visits  # noqa: E402
+from samples import LISTENER, TOK2VEC, examples, marked, visits  # noqa: E402
 from spacy.util import fix_random_seed  # noqa: E402
 
 from spacy_semicrf import read_corpus  # noqa: E402
@@ -52,20 +53,10 @@ def train_ner():
 
     def train(factory="ner", listener=False, steps=25, **model):
         fix_random_seed(0)
-        tok2vec = {
-            "@architectures": "spacy.HashEmbedCNN.v2",
-            "width": 16,
-            "depth": 1,
-            "embed_size": 200,
-            "window_size": 1,
-            "maxout_pieces": 2,
-            "subword_features": True,
-            "pretrained_vectors": None,
-        }
         nlp = spacy.blank("en")
         if listener:
-            nlp.add_pipe("tok2vec", config={"model": tok2vec})
-            tok2vec = {"@architectures": "spacy.Tok2VecListener.v1", "width": 16}
+            nlp.add_pipe("tok2vec", config={"model": TOK2VEC})
+        tok2vec = LISTENER if listener else TOK2VEC
         model = {"tok2vec": tok2vec, "hidden_width": 16, **model}
         nlp.add_pipe(factory, name="ner", config={"model": model})
         long = marked("we met [Ann B C D E F G Lee]PER in [New York]LOC")

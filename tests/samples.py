@@ -4,11 +4,15 @@ import random
 import re
 from pathlib import Path
 
+import numpy as np
 import spacy
 from spacy.tokens import Doc
 from spacy.training import Example
+from spacy.vectors import Vectors
 
 from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.features.extractor import Features, FeatureSettings
+from spacy_semicrf.pipeline.gold import GoldReader
 
 ROOT = Path(__file__).parent.parent
 VOCAB = spacy.blank("en").vocab
@@ -51,6 +55,12 @@ def examples(docs, nlp):
     return [Example(bare_copy(doc, nlp.vocab), doc) for doc in docs]
 
 
+def dataset(docs, labels=("LOC", "PER")):
+    batch = [Example(bare_copy(doc, VOCAB), doc) for doc in docs]
+    tokens = Features(FeatureSettings()).read([example.predicted for example in batch])
+    return GoldReader("test", None).read(batch, tokens, labels)
+
+
 def entities(doc):
     return [(ent.start, ent.end, ent.label_) for ent in doc.ents]
 
@@ -74,4 +84,23 @@ def f_score(nlp, docs):
 def fitted(train, *, dev=None, **config):
     nlp = spacy.blank("en")
     nlp.add_pipe("semicrf_ner", config=config).fit(train, dev=dev)
+    return nlp
+
+
+TOK2VEC = {
+    "@architectures": "spacy.HashEmbedCNN.v2",
+    "width": 16,
+    "depth": 1,
+    "embed_size": 200,
+    "window_size": 1,
+    "maxout_pieces": 2,
+    "subword_features": True,
+    "pretrained_vectors": None,
+}
+LISTENER = {"@architectures": "spacy.Tok2VecListener.v1", "width": 16}
+
+
+def with_random_vectors(nlp, words, seed=0):
+    data = np.random.default_rng(seed).normal(size=(len(words), 8)).astype(np.float32)
+    nlp.vocab.vectors = Vectors(strings=nlp.vocab.strings, data=data, keys=list(words))
     return nlp

@@ -13,6 +13,7 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 from ..bases.interface import Base
+from ..bases.segment_codes import FLOOR
 from ..features.evidence import Evidence
 from ..features.extractor import Features
 from ..features.tokens import Tokens
@@ -133,6 +134,8 @@ class JointRecognizer(SemiCRFRecognizer):
                     found = found._replace(probabilities=blunt.confidences(found.probabilities))
                 else:
                     found = Segments.of_layer(evidence.trellis, number, evidence.marginals)
+                # A base's lattice lacks its unlikely rivals, so it is never quite as sure as this.
+                found = found._replace(probabilities=found.probabilities * (1 - FLOOR))
                 found = found.where(found.chosen & (found.probabilities >= self.threshold))
                 layers.append(found._replace(labels=found.labels + len(labels)))
                 labels += names

@@ -1,25 +1,16 @@
 import numpy as np
 import pytest
-from samples import examples, visits
+from samples import dataset, visits
 from scipy.special import expit
 from spacy.attrs import ENT_IOB, ENT_TYPE
-from spacy.lang.en import English
 from spacy.tokens import Doc
 
 from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.learners.evaluation import Evaluation, _platt
 from spacy_semicrf.learners.holdout import Holdout
 from spacy_semicrf.model.calibration import Calibration
-from spacy_semicrf.pipeline.gold import GoldReader
 
 FEATURES = Features(FeatureSettings())
-NLP = English()
-
-
-def dataset(docs, labels=("LOC", "PER")):
-    batch = examples(docs, NLP)
-    tokens = FEATURES.read([example.predicted for example in batch])
-    return GoldReader("test", None).read(batch, tokens, labels)
 
 
 def test_platt_scaling_finds_the_true_curve():

@@ -167,6 +167,17 @@ def test_two_components_share_a_pipeline(key):
         assert {span.label_ for span in doc.spans["semicrf"]} >= {"PER"}
 
 
+def test_a_mere_rival_of_an_earlier_component_does_not_hide_a_later_ones_confidence(saved, texts):
+    nlp = spacy.load(saved, config={"components.semicrf_ner.threshold": 1.0})
+    nlp.add_pipe("semicrf_ner", name="later", config={"spans_key": "later"}).fit(
+        spacy.load(saved).pipe(texts)
+    )
+    doc = nlp(texts[0])
+    group = doc.spans["later"]
+    assert doc.ents and doc.spans["semicrf"]
+    assert [span._.semicrf_confidence for span in group] == list(group.attrs["scores"])
+
+
 def test_tagging_twice_keeps_the_first_result(trained):
     assert output([trained(trained(TEXT))])[0][0] == output([trained(TEXT)])[0][0]
 

@@ -9,6 +9,7 @@ from spacy.language import Language
 from spacy.tokens import Span
 
 from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.model.calibration import BaseUse
 
 STATE = random.Random(0)
 PEOPLE, PLACES = ([invented(STATE, 8).title() for _ in range(300)] for _ in "ab")
@@ -18,6 +19,8 @@ SOURCE = [
     for name in names
     for word in ("soon", "in [May]DATE")
 ]
+# The base leans towards a place for this name, and has its doubts.
+SOURCE += [marked(f"see [Jordan]{label} soon") for label in ("LOC", "PER", "LOC") * 10]
 
 
 def guests(start, end):
@@ -73,6 +76,22 @@ def test_ents_hold_the_task_and_the_rest_of_the_base(joint):
     assert all(0.5 < ent._.semicrf_confidence < 1 for ent in doc.ents)
 
 
+@pytest.mark.parametrize("use", [(math.inf, 0.0), (math.inf, 1.0), (2.0, 0.0), (2.0, 0.75)])
+def test_an_explanation_names_what_the_base_says(joint, use):
+    component = joint.get_pipe("semicrf_joint")
+    tagger = component.model.attrs["tagger"]
+    component.model.attrs["tagger"] = tagger.with_calibration(
+        tagger.calibration.using(BaseUse(*use))
+    )
+    guest = joint(f"see {PEOPLE[250]} in May").ents[0]
+    names, weights = zip(*component.explain(guest), strict=True)
+    assert names[0] == f'"{guest.text}": the base takes it for PER'
+    assert sum(weights) > 0
+    place = joint(f"see {PLACES[250]} in May")[1:2]
+    score = sum(weight for _, weight in component.explain(place))
+    assert (score > 0) == (place[0].ent_type_ == "GUEST")
+
+
 def test_presets_stay(joint):
     ruler = joint.add_pipe("entity_ruler", first=True)
     ruler.add_patterns([{"label": "MONTH", "pattern": "May", "id": "5"}])
@@ -96,14 +115,14 @@ def test_the_cascade_keeps_the_bases_answer_and_joint_decoding_can_overrule_it(b
 
     data = guests(0, 100) + train("see [{}]GUEST arrive", 100)
     nlp = stack(base, data, decoding="cascade")
-    component, text = nlp.get_pipe("semicrf_joint"), f"see {PLACES[250]} arrive"
+    component, text = nlp.get_pipe("semicrf_joint"), "see Jordan arrive"
     assert component.base_weight == math.inf
     doc = nlp(text)
     assert named(doc.spans["semicrf_base"]) == named(nlp.get_pipe("ner")(nlp.make_doc(text)).ents)
     assert base_label(doc) == "LOC"
     tagger = component.model.attrs["tagger"]
     component.model.attrs["tagger"] = tagger.with_calibration(
-        tagger.calibration._replace(base_weight=0.05)
+        tagger.calibration._replace(base_weight=0.5)
     )
     assert base_label(nlp(text)) == "LOC"
     component.decoding = "joint"

@@ -68,6 +68,16 @@ def test_an_untrained_pipeline_can_be_saved_and_stays_untrained(tmp_path):
         loaded("text")
 
 
+def test_a_setting_changed_on_the_component_is_saved_and_can_be_overridden(trained, tmp_path):
+    component = trained.get_pipe("semicrf_ner")
+    component.threshold, component.spans_key = 0.75, "mine"
+    trained.to_disk(tmp_path)
+    loaded = spacy.load(tmp_path).get_pipe("semicrf_ner")
+    assert (loaded.threshold, loaded.spans_key) == (0.75, "mine")
+    overridden = spacy.load(tmp_path, config={"components.semicrf_ner.threshold": 0.25})
+    assert overridden.get_pipe("semicrf_ner").threshold == 0.25
+
+
 def test_a_label_added_after_training_is_saved_and_never_predicted(trained, texts, tmp_path):
     expected = output(trained.pipe(texts))
     trained.get_pipe("semicrf_ner").add_label("later")
