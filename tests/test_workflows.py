@@ -1,0 +1,93 @@
+"""spaCy's own commands on the shipped configs and the project."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+import spacy
+from samples import ROOT, f_score, with_random_vectors
+from spacy.cli import app
+from spacy.tokens import DocBin
+from typer.testing import CliRunner
+
+PATHS = [f"--paths.{split}={ROOT / 'corpus' / split}.jsonl" for split in ("train", "dev")]
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def train(name, output, *overrides):
+    config = ROOT / "configs" / f"{name}.cfg"
+    run("debug", "config", config, *PATHS, *overrides)
+    run("train", config, "--output", output, *PATHS, *overrides)
+    return spacy.load(output / "model-best")
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("semicrf_ner", []),
+        ("semicrf_lbfgs", ["--training.max_epochs=2"]),
+        ("semicrf_perceptron", ["--training.max_epochs=5"]),
+        ("semicrf_neural", ["--training.max_epochs=3", "--training.eval_frequency=18"]),
+    ],
+)
+def test_a_shipped_config_trains(name, overrides, corpus, tmp_path):
+    assert f_score(train(name, tmp_path, *overrides), corpus["test"]) > 0.65
+
+
+def test_the_joint_config_takes_spacys_ner_and_leaves_it_as_it_was(train_ner, corpus, tmp_path):
+    base = train_ner()
+    base.to_disk(tmp_path / "base")
+    nlp = train("semicrf_joint", tmp_path, f"--paths.base={tmp_path / 'base'}")
+    assert nlp.pipe_names == ["semicrf_joint"]
+    assert nlp.get_pipe("ner").model.to_bytes() == base.get_pipe("ner").model.to_bytes()
+    assert f_score(nlp, corpus["test"]) > 0.65
+
+
+def test_overrides_switch_vectors_on(corpus, tmp_path):
+    words = sorted({token.text for doc in corpus["train"] for token in doc})
+    with_random_vectors(spacy.blank("en"), words).to_disk(tmp_path / "vectors")
+    overrides = f"--paths.vectors={tmp_path / 'vectors'}", "--training.max_epochs=3"
+    nlp = train("semicrf_ner", tmp_path, *overrides, "--components.semicrf_ner.static_vectors=true")
+    names = dict(nlp.get_pipe("semicrf_ner").explain(nlp("Room 5")[:1]))
+    assert '"Room": the vector of the word' in names
+
+
+def test_a_generated_config_works_unedited(corpus, tmp_path):
+    config, metrics = tmp_path / "config.cfg", tmp_path / "metrics.json"
+    for split, docs in corpus.items():
+        DocBin(docs=docs).to_disk(tmp_path / f"{split}.spacy")
+    paths = [f"--paths.{split}={tmp_path / split}.spacy" for split in ("train", "dev")]
+    run("init", "config", config, "--pipeline", "semicrf_ner")
+    run("init", "labels", config, tmp_path / "labels", *paths)
+    labels = json.loads((tmp_path / "labels" / "semicrf_ner.json").read_text())
+    assert labels == ["etime", "location", "speaker", "stime"]
+    run("train", config, "--output", tmp_path, *paths, "--training.max_steps=200")
+    run("evaluate", tmp_path / "model-best", tmp_path / "test.spacy", "--output", metrics)
+    assert json.loads(metrics.read_text())["ents_f"] > 0.7
+
+
+def test_the_project_runs_on_a_users_files_and_its_package_holds_the_dictionaries(tmp_path):
+    for name in "configs", "scripts":
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "project.yml", tmp_path)
+    shutil.copytree(ROOT / "corpus", mine := tmp_path / "my files")
+    variables = {split: f"my files/{split}.jsonl" for split in ("train", "dev", "test")}
+    variables |= {"name": "mine", "dictionaries": "my files/venues.tsv"}
+    command = [sys.executable, "-m", "spacy", "project", "run", "train-and-evaluate", "."]
+    command += [f"--vars.{name}={value}" for name, value in variables.items()]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert json.loads((tmp_path / "metrics" / "mine.json").read_text())["ents_f"] > 0.7
+    shutil.rmtree(mine)
+    model = tmp_path / "training" / "mine" / "model-best"
+    run("package", model, tmp_path / "packages", "--name", "mine", "--build", "none")
+    (package,) = tmp_path.glob("packages/en_mine-*")
+    assert "spacy-semicrf" in (package / "meta.json").read_text().replace("_", "-")
+    nlp = spacy.load(package / "en_mine" / package.name)
+    assert nlp("We meet in the Orrery Theatre.").ents[0]._.semicrf_match["dictionary"] == "venues"
