@@ -11,6 +11,8 @@ from spacy.cli import app
 from thinc.api import Config
 from typer.testing import CliRunner
 
+import spacy_semicrf.cli  # noqa: F401  As spaCy does by the entry point.
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|ini)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -48,7 +50,9 @@ def with_parents(text):
     return "".join(f"[{'.'.join(parts[:n])}]\n" for n in range(1, len(parts))) + text
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name
+)
 def test_the_examples_run(page, checkout):
     names = {}
     for language, text in BLOCK.findall(page.read_text("utf-8")):
