@@ -7,7 +7,9 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,3 +43,30 @@ def _digest(function: FunctionType) -> str:
         elif not inspect.ismodule(value) and not callable(value):
             parts.append(repr(value))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:8]
+
+
+@intrinsic
+def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+    """In a kernel: `target[at : at + 4] += source[start : start + 4]`, as one vector instruction.
+
+    The arrays are flat, contiguous and of float32. The compiler's own vector loops only start at
+    32 values or so, which is more than a row of weights has.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = ir.VectorType(ir.FloatType(), 4)
+        pointers = []
+        for n in 0, 2:
+            array = context.make_array(signature.args[n])(context, builder, arguments[n])
+            place = context.cast(builder, arguments[n + 1], signature.args[n + 1], numba.intp)
+            if context.enable_boundscheck:
+                for end in place, builder.add(place, place.type(3)):
+                    cgutils.do_boundscheck(context, builder, end, array.nitems)
+            pointers.append(builder.bitcast(builder.gep(array.data, [place]), four.as_pointer()))
+        left, right = (builder.load(pointer, align=4) for pointer in pointers)
+        builder.store(builder.fadd(left, right), pointers[0], align=4)
+        return context.get_dummy_value()
+
+    if all((a.dtype, a.ndim, a.layout) == (numba.float32, 1, "C") for a in (target, source)):
+        return numba.void(target, at, source, start), generate
+    return None

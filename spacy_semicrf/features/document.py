@@ -67,10 +67,12 @@ def _describe_lines(columns: Keys, sentences: Ints, doc_bounds: Ints, offset: in
             columns[t, offset + HEAD], columns[t, offset + ABOVE] = head, above
     for t in range(len(columns)):
         columns[t, offset + STYLE] = columns[heads[t], offset + STYLE]
-        if _beside(columns, sentences, t, -1, CASE) <= NEWLINE:
-            columns[t, offset + BEFORE_GAP] = _beside(columns, sentences, t, -2, LOWER)
-        if _beside(columns, sentences, t, 1, CASE) <= NEWLINE:
-            columns[t, offset + AFTER_GAP] = _beside(columns, sentences, t, 2, LOWER)
+        if columns[t, CASE] <= NEWLINE:
+            for step, column in (1, BEFORE_GAP), (-1, AFTER_GAP):
+                if 0 <= t + step < len(columns) and sentences[t + step] == sentences[t]:
+                    columns[t + step, offset + column] = _beside(
+                        columns, sentences, t, -step, LOWER
+                    )
     return heads
 
 

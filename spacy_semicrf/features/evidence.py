@@ -9,7 +9,7 @@ import numpy as np
 from spacy.strings import hash_string
 
 from ..hashing import ABSENT, Ints, Keys, mix
-from ..inference.lattice import Floats, marginals
+from ..inference.lattice import Floats, arc_marginals
 from ..inference.product import Trellis
 from ..inference.tags import ROLES
 from ..jit import kernel
@@ -49,7 +49,7 @@ class Evidence:
     @cached_property
     def marginals(self) -> Floats:
         """The probability of each edge."""
-        return marginals(self.trellis.lattice(self.bounds)).arcs
+        return arc_marginals(self.trellis.lattice(self.bounds))
 
     @cached_property
     def _tags(self) -> dict[int, tuple[int, str, int]]:

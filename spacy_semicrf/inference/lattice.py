@@ -129,31 +129,45 @@ def best_path(lattice: Lattice) -> NDArray[np.bool_]:
 
 
 @kernel
-def marginals(lattice: Lattice) -> Marginals:
-    """Forward-backward. Every chain must have a path."""
+def _forward_backward(lattice: Lattice) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each arc's probability, the tables alpha and beta, and each chain's log partition."""
     bounds, transitions = lattice.bounds, lattice.transitions
     chains = chains_of(lattice)
     alpha, before = _sweep(lattice, chains, np.bool_(False), np.bool_(False))
     beta, after = _sweep(lattice, chains, np.bool_(True), np.bool_(False))
     edge = len(transitions) - 1
     log_z = np.full(len(bounds) - 1, -np.inf)
-    counts = np.zeros(transitions.shape)
-    log_partition = 0.0
     for chain in range(len(log_z)):
-        last = bounds[chain + 1] + chain
         for label in range(edge):
-            total = alpha[last, label] + transitions[label, edge]
+            total = alpha[bounds[chain + 1] + chain, label] + transitions[label, edge]
             log_z[chain] = _combine(log_z[chain], total, np.bool_(False))
-        log_partition += log_z[chain]
-        for row in range(bounds[chain] + chain, last + 1):
-            for left in range(edge + 1):
-                if alpha[row, left] == -np.inf:
-                    continue
-                for right in range(edge + 1):
-                    if beta[row, right] > -np.inf:
-                        total = alpha[row, left] + transitions[left, right] + beta[row, right]
-                        counts[left, right] += math.exp(total - log_z[chain])
     arcs = np.empty(len(chains))
     for arc in range(len(arcs)):
         arcs[arc] = math.exp(before[arc] + lattice.scores[arc] + after[arc] - log_z[chains[arc]])
+    return arcs, alpha, beta, log_z
+
+
+@kernel
+def arc_marginals(lattice: Lattice) -> Floats:
+    """The `arcs` of `marginals`, for a caller that needs no more."""
+    return _forward_backward(lattice)[0]
+
+
+@kernel
+def marginals(lattice: Lattice) -> Marginals:
+    """Forward-backward. Every chain must have a path."""
+    bounds, transitions = lattice.bounds, lattice.transitions
+    arcs, alpha, beta, log_z = _forward_backward(lattice)
+    counts = np.zeros(transitions.shape)
+    log_partition = 0.0
+    for chain in range(len(log_z)):
+        log_partition += log_z[chain]
+        for row in range(bounds[chain] + chain, bounds[chain + 1] + chain + 1):
+            for left in range(len(transitions)):
+                if alpha[row, left] == -np.inf:
+                    continue
+                for right in range(len(transitions)):
+                    if beta[row, right] > -np.inf:
+                        total = alpha[row, left] + transitions[left, right] + beta[row, right]
+                        counts[left, right] += math.exp(total - log_z[chain])
     return Marginals(arcs, counts, log_partition)

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..hashing import Ints
 from ..jit import kernel
-from .lattice import Floats, Lattice, marginals
+from .lattice import Floats, Lattice, arc_marginals
 
 ROUNDS = 4
 _DAMPING = 0.25
@@ -67,7 +67,7 @@ def propagate(lattice: Lattice, cover: Cover, links: Links, rounds: int = ROUNDS
     links = Links(before[links.tokens], np.exp(links.agreement.clip(-_STRONGEST, _STRONGEST)))
     informed, agreement, correction = lattice, np.zeros(links.agreement.shape), 0.0
     for round_ in range(rounds if len(messages) else 0):
-        beliefs = _token_beliefs(rows, marginals(informed).arcs, before[-1], messages.shape[2])
+        beliefs = _token_beliefs(rows, arc_marginals(informed), before[-1], messages.shape[2])
         damping = _DAMPING if round_ else 0.0
         correction = _pass_messages(links, beliefs, messages, damping, agreement)
         scores = _inform(rows, lattice.scores, links.tokens, messages, before[-1])

@@ -1,5 +1,6 @@
 """Choices on held-out data: precision against recall, a base's weight, the scale of confidence."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,7 +78,10 @@ class Evaluation:
         choices = self.balance(usual)
         if self._encoded is not None:
             tried = [choices._replace(encoder_weight=weight) for weight in ENCODER_WEIGHTS]
-            choices = max((self.balance(usual, own) for own in tried), key=self.f_score)
+            without, *weighted = (self.balance(usual, own) for own in tried)
+            best = max(weighted, key=self.f_score)
+            # Tagging with an encoder takes forty times as long, so luck must not bring it in.
+            choices = best if is_better(self.mistakes(best), self.mistakes(without)) else without
         if others := [use for use in base_uses if usual.using(use) != usual]:
             # Joint decoding lets the base give way to the task's entities, so it wants less bias.
             tried = [
@@ -114,6 +118,11 @@ class Evaluation:
         end_and_label[data.entities[:, 0]] = data.entities[:, 1:]
         ends, labels = end_and_label[segments.starts].T
         return segments, (ends == segments.ends) & (labels == segments.labels)
+
+
+def is_better(mistakes: set, others: set, deviations: float = 1.0) -> bool:
+    """A sign test: where two equal models differ, each is right about as often as the other."""
+    return len(others) - len(mistakes) > deviations * math.sqrt(len(mistakes ^ others))
 
 
 def _platt(marginals: Floats, right: NDArray[np.bool_], usual: Calibration) -> tuple[float, float]:

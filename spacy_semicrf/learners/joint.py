@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..model.calibration import CASCADE, NO_BASE, BaseUse, Calibration
 from ..model.tagger import Tagger
 from .dataset import Dataset
-from .evaluation import Evaluation
+from .evaluation import Evaluation, is_better
 from .trainer import Progress, Setup, Trainer
 
 IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
@@ -63,9 +63,9 @@ class JointTrainer:
             alone, on_best, on_marginals = (own.mistakes(choices) for own, choices in models)
             # The marginals are the better teacher on most corpora, so they win where it is close.
             kind, informed = MARGINALS, on_marginals
-            if _is_better(on_best, on_marginals, 1.0):
+            if is_better(on_best, on_marginals):
                 kind, informed = BEST, on_best
-            if _is_better(informed, alone, min(models[0][0].n_entities / ENOUGH_ENTITIES, 1.0)):
+            if is_better(informed, alone, min(models[0][0].n_entities / ENOUGH_ENTITIES, 1.0)):
                 best = kinds.index(kind)
         winner = kinds[best], models[best][1].base_weight
         if winner != self._announced:
@@ -73,11 +73,6 @@ class JointTrainer:
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
         return best
-
-
-def _is_better(mistakes: set, others: set, deviations: float) -> bool:
-    """A sign test: where two equal models differ, each is right about as often as the other."""
-    return len(others) - len(mistakes) > deviations * math.sqrt(len(mistakes ^ others))
 
 
 def _as_seen(data: Dataset, kind: str) -> Dataset:

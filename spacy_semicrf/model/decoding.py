@@ -13,7 +13,7 @@ from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.arcs import make_arcs, score_arcs
 from ..inference.candidates import filter_segments
-from ..inference.lattice import Floats, Lattice, best_path, marginals
+from ..inference.lattice import Floats, Lattice, arc_marginals, best_path
 from ..inference.memory import plain_labels
 from ..inference.product import Trellis
 from ..inference.skip_chain import Cover, Links, propagate
@@ -166,7 +166,7 @@ class Decoding:
     @cached_property
     def probabilities(self) -> Floats:
         """The marginal of each arc: if it `is_joint`, of each edge of `trellis`."""
-        return marginals(self._lattice).arcs
+        return arc_marginals(self._lattice)
 
     def segments(self, *, with_marginals: bool = True) -> Segments:
         """The model's candidates. Without marginals, which take longer, they all have 0."""
@@ -180,7 +180,7 @@ class Decoding:
 def _entities(lattice: Lattice, labels: Ints, with_marginals: bool) -> Segments:
     """The arcs that are entities by `labels`."""
     chosen = best_path(lattice)
-    probabilities = marginals(lattice).arcs if with_marginals else np.zeros(len(labels))
+    probabilities = arc_marginals(lattice) if with_marginals else np.zeros(len(labels))
     starts, ends, own = lattice.starts.copy(), lattice.ends.copy(), labels.copy()
     count = 0
     for arc in range(len(labels)):

@@ -15,8 +15,8 @@ from ..features.tokens import Tokens
 from ..features.vectors import OFFSETS as VECTOR_OFFSETS
 from ..features.vectors import Vectors
 from ..hashing import Ints, Keys, find_keys
-from ..inference.tags import TokenScores
-from ..jit import kernel
+from ..inference.tags import ROLES, TokenScores
+from ..jit import add_four, kernel
 from .calibration import Calibration
 from .weights import Rows, Table, Weights, sum_rows, to_token_scores, total_rows
 
@@ -140,14 +140,12 @@ def _score(
     n_tokens, n_offsets, width = len(words), folded.shape[1], folded.shape[2]
     keys = make_keys(templates, columns, sentences, _places(0, n_tokens), _places(1, n_tokens))
     totals = total_rows(table, keys)
-    around = np.empty((n_tokens, n_offsets), np.int32)
+    flat, of_words = totals.reshape(totals.size), folded.reshape(folded.size)
     for token in range(n_tokens):
         for offset in range(n_offsets):
             other = token + offset - WINDOW
-            within = 0 <= other < n_tokens and sentences[other] == sentences[token]
-            around[token, offset] = words[other] * n_offsets + offset if within else -1
-    of_words = sum_rows(folded.reshape(len(folded) * n_offsets, width), around)
-    for token in range(n_tokens):
-        for column in range(width):
-            totals[token, column] += of_words[token, column]
+            if 0 <= other < n_tokens and sentences[other] == sentences[token]:
+                place = (words[other] * n_offsets + offset) * width
+                for column in range(0, width, ROLES):
+                    add_four(flat, token * width + column, of_words, place + column)
     return to_token_scores(totals)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..hashing import Ints, KeyIndex, Keys, find_keys
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
-from ..jit import kernel
+from ..jit import add_four, kernel
 
 Rows = NDArray[np.float32]
 
@@ -73,30 +73,20 @@ class Weights(NamedTuple):
 def sum_rows(rows: Rows, found: Ints) -> Rows:
     """The sum of each item's rows, where -1 stands for none."""
     width = rows.shape[1]
-    totals = np.empty((len(found), width), np.float32)
-    flat = rows.reshape(rows.size)
-    places = np.empty(found.shape[1] + 1, np.uint64)
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    totals, flat = np.zeros(len(found) * width, np.float32), rows.reshape(rows.size)
+    places = np.empty(found.shape[1] + 1, np.int64)
     for item in range(len(found)):
         count = 0
         for feature in range(found.shape[1]):
             places[np.uint32(count)] = found[item, feature] * width
             count += found[item, feature] >= 0
-        # Rows are too short for the compiler's vector loops, so four sums are kept in registers.
-        for column in range(0, width - 3, 4):
-            a = b = c = d = np.float32(0.0)
-            for feature in range(count):
-                place = places[feature] + np.uint64(column)
-                a, b = a + flat[place], b + flat[place + one]
-                c, d = c + flat[place + two], d + flat[place + three]
-            totals[item, column], totals[item, column + 1] = a, b
-            totals[item, column + 2], totals[item, column + 3] = c, d
-        for column in range(width - width % 4, width):
-            a = np.float32(0.0)
-            for feature in range(count):
-                a += flat[places[feature] + np.uint64(column)]
-            totals[item, column] = a
-    return totals
+        for feature in range(count):
+            at, place = item * width, places[feature]
+            for column in range(0, width - 3, 4):
+                add_four(totals, at + column, flat, place + column)
+            for column in range(width & ~3, width):
+                totals[np.uint64(at + column)] += flat[np.uint64(place + column)]
+    return totals.reshape(len(found), width)
 
 
 @kernel
