@@ -19,6 +19,10 @@ from .terms import Strings
 FLOOR = 0.9
 _BLOCK = 64
 _ROUNDING = 1e-9
+_CODE_BITS = 21
+# Among strings of one length, those with the query's first character stand in the middle, and those
+# with its second too in the middle of these. This is the most that Winkler's bonus can give each.
+_BONUSES = (0.0, 0.1, 0.4, 0.1, 0.0)
 # The bit of each letter's first, second and third occurrence. Rare ones share bits.
 _COMMON = "eainorsltc"
 _BITS = np.array(
@@ -31,10 +35,10 @@ _BITS = np.array(
 
 
 class SpellingIndex(NamedTuple):
-    """Strings sorted by length and first character.
+    """Strings sorted by length and first two characters.
 
     order: (strings,) each sorted string's number in `strings`.
-    shelves: (strings,) length << 32 | first character.
+    shelves: (strings,) the length, the first and the second character, in _CODE_BITS each.
     """
 
     strings: Strings
@@ -45,9 +49,20 @@ class SpellingIndex(NamedTuple):
     @classmethod
     def of(cls, strings: Strings) -> "SpellingIndex":
         """Index strings, none of them empty."""
-        shelves = np.diff(strings.bounds) << 32 | strings.codes[strings.bounds[:-1]]
+        shelves = np.diff(strings.bounds) << 2 * _CODE_BITS | _openings(strings)
         order = np.argsort(shelves, kind="stable").astype(np.int32)
         return cls(strings, order, shelves[order], _signatures(strings)[order])
+
+
+@kernel
+def _openings(strings: Strings) -> NDArray[np.int64]:
+    codes, bounds = strings
+    openings = np.zeros(len(bounds) - 1, np.int64)
+    for string in range(len(openings)):
+        for place in range(bounds[string], bounds[string] + 2):
+            code = codes[place] if place < bounds[string + 1] else 0
+            openings[string] = openings[string] << _CODE_BITS | code
+    return openings
 
 
 @kernel
@@ -103,8 +118,7 @@ def _jaro_winkler(a: NDArray, b: NDArray, taken: NDArray[np.bool_], matches: NDA
 
 
 @kernel
-def _first_at_least(shelves: NDArray[np.int64], shelf: int) -> int:
-    low, high = 0, len(shelves)
+def _first_at_least(shelves: NDArray[np.int64], shelf: int, low: int, high: int) -> int:
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if shelves[middle] < shelf else (low, middle)
@@ -141,26 +155,29 @@ def nearest_strings(index: SpellingIndex, queries: Strings, count: int) -> tuple
     (codes, bounds), order, shelves, signatures = index
     found = np.full((len(queries.bounds) - 1, count), -1, np.int32)
     similarities = np.zeros(found.shape)
-    longest = shelves[-1] >> 32 if len(shelves) else 0
+    longest = shelves[-1] >> 2 * _CODE_BITS if len(shelves) else 0
     taken, matches = np.empty(longest, np.bool_), np.empty(longest, np.uint32)
     listed = np.empty(len(order), np.int32)
-    own_signatures = _signatures(queries)
+    own_signatures, openings = _signatures(queries), _openings(queries)
+    by_length = np.searchsorted(shelves, np.arange(longest + 2) << 2 * _CODE_BITS)
     for q in range(len(found)):
         query = queries.codes[queries.bounds[q] : queries.bounds[q + 1]]
         size = len(query)
         for length in range(max((size + 1) // 2, 1), min(2 * size, longest) + 1):
-            shelf = length << 32
-            cuts = (shelf, shelf + query[0], shelf + query[0] + 1, shelf + (1 << 32))
-            for part in range(3):
-                # Only strings with the query's first character get Winkler's bonus, of up to 0.4.
+            both = length << 2 * _CODE_BITS | openings[q]
+            first = both >> _CODE_BITS << _CODE_BITS
+            a, f = by_length[length], by_length[length + 1]
+            b = _first_at_least(shelves, first, a, f)
+            e = _first_at_least(shelves, first + (1 << _CODE_BITS), b, f)
+            c = _first_at_least(shelves, both, b, e)
+            cuts = a, b, c, _first_at_least(shelves, both + 1, c, e), e, f
+            for part, bonus in enumerate(_BONUSES):
                 floor = max(FLOOR, similarities[q, count - 1]) - _ROUNDING
-                jaro = (floor - 0.4) / 0.6 if part == 1 else floor
+                jaro = (floor - bonus) / (1 - bonus)
                 least = int(np.ceil((3 * jaro - 1) / (1 / size + 1 / length)))
                 if least > min(size, length):
                     continue
-                start = _first_at_least(shelves, cuts[part])
-                end = _first_at_least(shelves, cuts[part + 1])
-                own = own_signatures[q]
+                own, start, end = own_signatures[q], cuts[part], cuts[part + 1]
                 passed = _shortlist(
                     signatures, start, end, own, size - least, length - least, listed
                 )

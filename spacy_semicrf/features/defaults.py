@@ -73,6 +73,6 @@ READING_TEMPLATES = (
 LINK_TEMPLATES = (
     "link = ",
     *(f"link {atom} = {atom}" for atom in ("word[0]", "lower[-1]", "lower[1]", "case[0]")),
-    *(f"link {atom} = {atom}" for atom in ("brief[-1]", "brief[1]")),
+    *(f"link {atom} = {atom}" for atom in ("brief[-1]", "brief[1]", "head[0]")),
 )
 """Each is taken at both ends of a skip link, and so is whether the ends agree in it."""

@@ -120,16 +120,17 @@ def _project(vectors: Vectors, projection: Rows, rows: Rows, offset: int) -> Non
 
     BLAS would add in an order that depends on the number of words, and so on the batch.
     """
-    total = np.empty(projection.shape[1], np.float32)
     flat, first = rows.reshape(len(rows), rows.shape[1] * rows.shape[2]), offset * rows.shape[2]
-    for word in range(len(vectors)):
+    # The inner loop runs over words, since only a long loop is vectorised well.
+    by_dimension, total = vectors.T.copy(), np.empty(len(vectors), np.float32)
+    for column in range(projection.shape[1]):
         total[:] = 0.0
         for dimension in range(len(projection)):
-            value = vectors[word, dimension]
-            for column in range(len(total)):
-                total[column] += value * projection[dimension, column]
-        for column in range(len(total)):
-            flat[word, first + column] += total[column]
+            weight = projection[dimension, column]
+            for word in range(len(total)):
+                total[word] += weight * by_dimension[dimension, word]
+        for word in range(len(total)):
+            flat[word, first + column] += total[word]
 
 
 @kernel
