@@ -4,7 +4,7 @@ from ..command import print_header, print_row
 from .encoding import Encoding
 from .scorers import spread
 from .study import Study
-from .tasks import CONLL, PARTS, RUNS, TASKS, System, measure, protocol
+from .tasks import PARTS, RUNS, TASKS, System, measure, protocol
 
 MODELS = {
     **{f"CRF/{roles}, order {n}": Encoding(roles, n) for roles in (1, 4) for n in (1, 2, 3)},
@@ -17,8 +17,7 @@ def print_table(study: Study) -> None:
     print(f"{protocol(study)} There are no dictionaries.\n")
     print("A state is a tuple of tags that training has seen, with weights of its own.\n")
     print_header("task", "runs", *MODELS)
+    runs = study.runs(RUNS, PARTS)
     for task in TASKS:
-        # conll2003 has over a hundred states at order 3, and the cost goes with their square.
-        runs = study.runs(1 if task is CONLL else RUNS, PARTS)
         cells = [spread(measure(study, task, System(own), runs)) for own in MODELS.values()]
         print_row(task.name, str(len(runs)), *cells)

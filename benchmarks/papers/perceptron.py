@@ -4,10 +4,7 @@ from ..command import print_header, print_row
 from .encoding import Encoding
 from .scorers import spread
 from .study import Study
-from .tasks import CONLL, PARTS, TASKS, System, dictionaries_used, measure, protocol
-
-RUNS = 3
-"""The paper has seven. A pass of the perceptron takes several times as long as one of AdaGrad."""
+from .tasks import CONLL, PARTS, RUNS, TASKS, System, dictionaries_used, measure, protocol
 
 LEARNER = "spacy_semicrf.Perceptron.v1"
 MODELS = {"HMM-VP(1)": Encoding(1), "HMM-VP(4)": Encoding(4), "SMM-VP": None}
@@ -18,8 +15,8 @@ def print_table(study: Study) -> None:
     print(f"{protocol(study)}\n\n{dictionaries_used()}\n")
     print("As in the paper, longer histories are tried with dictionaries, on one-label tasks.\n")
     print_header("task", "runs", "model", "no dictionary", "external")
+    runs = study.runs(RUNS, PARTS)
     for task in TASKS:
-        runs = study.runs(1 if task is CONLL else RUNS, PARTS)
         for name, encoding in MODELS.items():
             systems = (System(encoding, False, used, LEARNER) for used in (False, True))
             cells = [spread(measure(study, task, system, runs)) for system in systems]

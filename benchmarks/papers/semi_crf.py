@@ -4,7 +4,7 @@ from ..command import print_header, print_row
 from .encoding import Encoding
 from .scorers import spread
 from .study import Study
-from .tasks import CONLL, PARTS, RUNS, TASKS, System, dictionaries_used, measure, protocol
+from .tasks import PARTS, RUNS, TASKS, System, dictionaries_used, measure, protocol
 
 MODELS = {"CRF/1": Encoding(1), "CRF/4": Encoding(4), "semi-CRF": None}
 DICTIONARIES = {
@@ -19,9 +19,8 @@ def print_table(study: Study) -> None:
     print("## Semi-CRFs and dictionaries (Sarawagi and Cohen 2004, table 1)\n")
     print(f"{protocol(study)}\n\n{dictionaries_used()}\n")
     print_header("task", "runs", "model", *DICTIONARIES)
+    runs = study.runs(RUNS, PARTS)
     for task in TASKS:
-        # A run of conll2003 costs twice as much as one of all the others.
-        runs = study.runs(3 if task is CONLL else RUNS, PARTS)
         for name, encoding in MODELS.items():
             systems = (System(encoding, *used) for used in DICTIONARIES.values())
             cells = [spread(measure(study, task, system, runs)) for system in systems]

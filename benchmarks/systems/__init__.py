@@ -34,7 +34,7 @@ _CNN = {
 
 
 def _model(dictionaries: bool = False, **settings: Any) -> Semicrf:
-    return Semicrf({"model": settings}, dictionaries)
+    return Semicrf({"model": settings}, dictionaries or ())
 
 
 DICTIONARY_TABLE: dict[str, System] = {
@@ -51,6 +51,7 @@ DICTIONARY_TABLE: dict[str, System] = {
 # Each is trained anew in every run.
 VARIANTS: dict[str, System] = {
     **DICTIONARY_TABLE,
+    "ner-long": Ner(max_steps=20_000),
     "large.txt": Semicrf(dictionaries=("large.txt",)),
     "skip-chain": Semicrf({"skip_chain": True}),
     "lbfgs": Semicrf({"learner": {"@misc": "spacy_semicrf.LBFGS.v1"}}),
