@@ -16,7 +16,8 @@ vars:
   test: "corpus/test.jsonl"
   # A dictionary, a folder of them, or "none".
   dictionaries: "corpus/venues.tsv"
-  # For the joint workflow: a trained pipeline, as a package or a folder, and its recogniser's name.
+  # For the joint workflow: a trained pipeline, as a package or a folder, and its recogniser's name,
+  # which is "ner" in spaCy's own pipelines.
   base: "training/general/model-best"
   base_component: "semicrf_ner"
   text: "scripts/announcement.txt"
@@ -54,8 +55,8 @@ workflows:
   train-and-evaluate: [prepare, train, evaluate]
   joint: [prepare, train-joint, evaluate-joint]
   demo: [prepare, train, evaluate, report, package, show, train-base, train-joint, show-joint]
-  wnut17: [fetch, run-wnut17]
-  bc5cdr: [fetch, run-bc5cdr]
+  wnut17: [fetch-wnut17, run-wnut17]
+  bc5cdr: [fetch-bc5cdr, run-bc5cdr]
 
 commands:
   - name: "prepare"
@@ -156,11 +157,15 @@ commands:
       - 'python scripts/show.py training/${vars.name}-joint/model-best "${vars.text}"'
     deps: ["training/${vars.name}-joint/model-best", "${vars.text}"]
 
-  - name: "fetch"
-    help: "Download the public corpora, and stop if one has a wrong checksum"
+  - name: "fetch-wnut17"
+    help: "Download WNUT-17"
     script:
-      - "python -m spacy project assets"
-      - "python scripts/check_assets.py"
+      - "python scripts/fetch.py assets/wnut17"
+
+  - name: "fetch-bc5cdr"
+    help: "Download BC5CDR"
+    script:
+      - "python scripts/fetch.py assets/bc5cdr"
 
   - name: "run-wnut17"
     help: "Prepare, train and evaluate on WNUT-17"

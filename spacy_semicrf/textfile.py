@@ -35,9 +35,9 @@ class Decoded(NamedTuple):
     assumed: bool
 
 
-def read_text(path: Path, *, encoding: str | None = None) -> str:
+def read_text(path: Path) -> str:
     """Return a file's text with "\\n" line ends. Warn where its code page had to be assumed."""
-    text, assumed = decode_file(path, encoding=encoding)
+    text, assumed = decode_file(path, cure="Save the file as UTF-8.")
     if assumed:
         warnings.warn(
             f"{path} is not UTF-8 and was read as Windows-1252. If that is wrong, save it as "
@@ -52,7 +52,7 @@ def normalize_line_ends(text: str) -> str:
     return _LINE_END.sub("\n", text) if "\r" in text else text
 
 
-def decode_file(path: Path, *, encoding: str | None = None) -> Decoded:
+def decode_file(path: Path, *, encoding: str | None = None, cure: str = _ENCODING_CURE) -> Decoded:
     """Decode a file by its byte-order mark, `encoding`, its XML declaration, or its bytes."""
     data = _read_bytes(path)
     known = _marked_encoding(data) or encoding or _unmarked_utf16(data) or _declared_encoding(data)
@@ -62,13 +62,13 @@ def decode_file(path: Path, *, encoding: str | None = None) -> Decoded:
     try:
         text = data.decode(known or "utf-8")
     except LookupError:
-        raise ValueError(f"{path}: {known!r} is no known encoding. {_ENCODING_CURE}") from None
+        raise ValueError(f"{path}: {known!r} is no known encoding. {cure}") from None
     except UnicodeDecodeError as error:
         if known is not None or not _looks_western(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(
                 f"{path}, line {line}: the byte 0x{data[error.start]:02x} is not valid "
-                f"{(known or 'utf-8').upper()}. {_ENCODING_CURE}"
+                f"{(known or 'utf-8').upper()}. {cure}"
             ) from None
         text, assumed = data.decode("cp1252"), True
     if "\0" in text:

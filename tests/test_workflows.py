@@ -1,5 +1,6 @@
 """spaCy's own commands on the shipped configs and the project."""
 
+import hashlib
 import json
 import shutil
 import subprocess
@@ -91,3 +92,14 @@ def test_the_project_runs_on_a_users_files_and_its_package_holds_the_dictionarie
     assert "spacy-semicrf" in (package / "meta.json").read_text().replace("_", "-")
     nlp = spacy.load(package / "en_mine" / package.name)
     assert nlp("We meet in the Orrery Theatre.").ents[0]._.semicrf_match["dictionary"] == "venues"
+
+
+def test_fetching_one_corpus_checks_it_and_needs_no_other(tmp_path):
+    (tmp_path / "here").mkdir()
+    (tmp_path / "here" / "a").write_bytes(b"")
+    empty = hashlib.md5(b"").hexdigest()
+    assets = [{"dest": f"{own}/a", "url": "missing", "checksum": empty} for own in ("here", "gone")]
+    (tmp_path / "project.yml").write_text(json.dumps({"assets": assets}))
+    command = [sys.executable, ROOT / "scripts" / "fetch.py"]
+    codes = [subprocess.run([*command, own], cwd=tmp_path).returncode for own in ("here", "gone")]
+    assert codes == [0, 1]

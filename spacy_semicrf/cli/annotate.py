@@ -40,6 +40,7 @@ def annotate(
     ] = None,
     format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
     encoding: reading.Encoding = None,
+    code: reading.Code = None,
 ) -> None:
     """Find the entities in a stream of texts. Run again, a killed job resumes."""
     # Some builds of Python lack SQLite, which spaCy's other commands must not come to need.
@@ -49,7 +50,7 @@ def annotate(
     if scheduler is not None and n_process > 1:
         raise ValueError("--n-process and --scheduler both choose the workers. Give one of them.")
     require_suffix(output, *OUTPUTS)
-    source, pipeline = Source(input, format, encoding), Model.find(model)
+    source, pipeline = Source(input, format, encoding), Model.find(model, code)
     for path in (output, journal_path(output)):
         _protect_inputs(input, pipeline, path)
     workers = pools.dask_pool(scheduler) if scheduler else pools.local_pool(pipeline, n_process)

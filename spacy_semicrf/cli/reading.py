@@ -1,5 +1,6 @@
 """The options of every command that reads labelled text."""
 
+from pathlib import Path
 from typing import Annotated
 
 import spacy
@@ -13,6 +14,7 @@ _COLUMN_HELP = "The column of {}: its number, from 1, or its name."
 
 Lang = Annotated[str | None, Option(help="The language whose tokenizer to use.  [default: en]")]
 Model = Annotated[str | None, Option(help="A pipeline whose tokenizer to use.")]
+Code = Annotated[Path | None, Option(help="A Python file that registers the pipeline's functions.")]
 Format = Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")]
 Encoding = Annotated[str | None, Option(help="The code page, such as cp1251.")]
 IgnoreLabels = Annotated[

@@ -22,6 +22,7 @@ def report(
         str | None, Option(help="The semi-CRF to report on, if the pipeline has several.")
     ] = None,
     limit: Annotated[int, Option(min=0, help="The most errors to show.")] = 100,
+    code: reading.Code = None,
     format: reading.Format = None,
     encoding: reading.Encoding = None,
     ignore_labels: reading.IgnoreLabels = None,
@@ -33,7 +34,7 @@ def report(
     from ..report.page import Report
     from ..report.tagging import find_component
 
-    pipeline = Model.find(model)
+    pipeline = Model.find(model, code)
     for source in (corpus, pipeline.folder):
         protect_input(source, output)
     require_suffix(output, ".html", ".htm")

@@ -23,6 +23,7 @@ _NAME_HEADER = re.compile(
 _ID_HEADER = re.compile(r"(\w+[ _])?(ids?|identifier|code|cui|qid|key|uri)")
 _CODE = re.compile(r"\S*\d\S*")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_QUOTED_BREAK = re.compile(r'(?<![^\t\n])"[^"\t\n]*\n[^"\t]*"(?![^\t\n])')
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|\w+[^<>]*>.*</\w+>\s*$)", re.IGNORECASE | re.DOTALL)
 _WORD_KEYS = {"ORTH", "TEXT", "LOWER", "NORM"}
 _CURE = "Give one name a line, a CSV or TSV file of names and ids, or entity_ruler patterns."
@@ -31,7 +32,11 @@ _CURE = "Give one name a line, a CSV or TSV file of names and ids, or entity_rul
 def read_entries(source: Source, place: str) -> list[Entry]:
     """The distinct entries of a source, in order. `place` names the source in messages."""
     if isinstance(source, str | PathLike):
-        entries = _file_entries(Path(source))
+        if not (path := Path(source)).exists() or path.is_dir():
+            raise FileNotFoundError(f"{path} is no file. Give a dictionary's path, or a list.")
+        entries = _file_entries(read_text(path), path)
+    elif isinstance(source, io.TextIOBase):
+        entries = _file_entries(source.read(), Path(str(getattr(source, "name", place))))
     elif isinstance(source, Iterable) and not isinstance(source, bytes):
         entries = _item_entries(source.items() if isinstance(source, Mapping) else source, place)
     else:
@@ -43,8 +48,7 @@ def read_entries(source: Source, place: str) -> list[Entry]:
     return distinct
 
 
-def _file_entries(path: Path) -> Iterable[Entry]:
-    text = read_text(path)
+def _file_entries(text: str, path: Path) -> Iterable[Entry]:
     lines = text.split("\n")
     filled = [line for line in lines[:200] if line.strip()]
     if path.suffix.lower() in (".json", ".jsonl") or re.match(r'\s*(\[\s*[{"]|\{\s*")', text):
@@ -54,7 +58,7 @@ def _file_entries(path: Path) -> Iterable[Entry]:
     if 2 * sum("\t" in line.strip() for line in filled) > len(filled) or (
         path.suffix.lower() == ".tsv" and "\t" in text
     ):
-        return _table_entries(_tsv_rows(lines), path)
+        return _table_entries(_tsv_rows(text), path)
     if path.suffix.lower() in (".csv", ".tsv"):
         return _table_entries(_csv_rows(text, filled, path), path)
     if filled and filled[0].strip().lower() in ("name", "names"):
@@ -116,12 +120,18 @@ def _id(value: Any) -> str | None:
 Rows = list[tuple[int, list[str]]]
 
 
-def _tsv_rows(lines: list[str]) -> Rows:
+def _tsv_rows(text: str) -> Rows:
     # Names may hold bare quotes, so only a cell that is quoted from end to end is unquoted.
     def unquoted(cell: str) -> str:
         return match[1].replace('""', '"') if (match := _QUOTED.fullmatch(cell)) else cell
 
-    return [(n, list(map(unquoted, line.split("\t")))) for n, line in enumerate(lines, 1)]
+    # A line break within a quoted cell waits as a carriage return, so that its row stays whole.
+    joined = _QUOTED_BREAK.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+    rows, number = [], 1
+    for line in joined.split("\n"):
+        rows.append((number, list(map(unquoted, line.split("\t")))))
+        number += 1 + line.count("\r")
+    return rows
 
 
 def _csv_rows(text: str, filled: list[str], path: Path) -> Rows:
@@ -147,7 +157,7 @@ def _table_entries(rows: Rows, path: Path) -> Iterator[Entry]:
         while cells and not cells[-1].strip():
             cells.pop()
     rows = [row for row in rows if row[1]]
-    skipped, name, id_, width = _layout([cells for _, cells in rows[:200]])
+    skipped, name, id_, width = _layout([cells for _, cells in rows[:200]], path)
     for number, cells in rows[skipped:]:
         if len(cells) > width:
             raise ValueError(
@@ -158,7 +168,7 @@ def _table_entries(rows: Rows, path: Path) -> Iterator[Entry]:
         yield cells[name], None if id_ is None else _id(cells[id_])
 
 
-def _layout(rows: list[list[str]]) -> tuple[int, int, int | None, int]:
+def _layout(rows: list[list[str]], path: Path) -> tuple[int, int, int | None, int]:
     """The rows above the entries, the columns of the names and the ids, and the table's width."""
     widest = max(map(len, rows), default=0)
     for number, cells in enumerate(rows[:10]):
@@ -172,7 +182,22 @@ def _layout(rows: list[list[str]]) -> tuple[int, int, int | None, int]:
             return number + 1, names[0], ids[0] if ids else None, len(cells)
         if len(cells) > 1:
             break
-    pairs = [cells for cells in rows if len(cells) == 2]
-    codes = [sum(bool(_CODE.fullmatch(cells[i].strip())) for cells in pairs) for i in (0, 1)]
-    ids_first = codes[0] >= max(len(pairs) - 1, 1) and 2 * codes[1] < len(pairs)
+    ids_first = _are_ids_first([cells for cells in rows if len(cells) == 2], path)
     return 0, int(ids_first), int(not ids_first), 2
+
+
+def _are_ids_first(pairs: list[list[str]], path: Path) -> bool:
+    """Without a header names come first, unless codes stand before phrases. Any doubt is told."""
+    columns = [[cells[i].strip() for cells in pairs if cells[i].strip()] for i in (0, 1)]
+    codes = [2 * sum(map(bool, map(_CODE.fullmatch, own))) > len(own) for own in columns]
+    phrases = [any(" " in cell for cell in own) for own in columns]
+    signs = codes == [True, False], phrases == [False, True]
+    repeats = 2 * len(set(columns[0])) < len(set(columns[1]))
+    if any(signs) or repeats:
+        name, id_ = pairs[0][::-1] if all(signs) else pairs[0]
+        warnings.warn(
+            f"{path} has no header, and {name!r:.60} was read as a name with the id {id_!r:.60}. "
+            "To be sure of the order, add a first row with `name` and `id`.",
+            stacklevel=2,
+        )
+    return all(signs)

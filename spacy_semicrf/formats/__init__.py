@@ -37,6 +37,8 @@ def read_corpus(
     ignore_labels: Labels and inline tags that mark no entities.
     token_column, tag_column: A column's number, from 1, or its name in the header row.
     """
+    if not isinstance(nlp, Language):
+        raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
     options = Options(format, encoding, ignore_labels, token_column, tag_column)
     corpus = load_corpus(Path(path), nlp, options)
     if corpus.repairs:

@@ -29,8 +29,8 @@ def create_reader(
     def read(nlp: Language) -> Iterator[Example]:
         if path is None:
             raise ValueError(
-                "The corpus has no path. Set it in the config, or with --paths.train and "
-                "--paths.dev."
+                "A corpus has no path. Give both --paths.train and --paths.dev, or set them in "
+                "the config."
             )
         # Training asks for the corpus at every epoch and every evaluation.
         if not references or references[0].vocab is not nlp.vocab:

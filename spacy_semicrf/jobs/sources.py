@@ -116,7 +116,7 @@ class Source:
             encoding: str = json.detect_encoding(head)  # By its mark, or the NULs of UTF-16.
             if encoding == "utf-8":
                 encoding = self._encoding or encoding
-            if encoding == "utf-8" and b"\0" in head:
+            if (encoding == "utf-8" and b"\0" in head) or path.suffix.lower() == ".spacy":
                 yield Item(
                     name, None, None, "this is a binary file. Unpack it, or export its text."
                 )
@@ -135,12 +135,20 @@ class Source:
             if format is None:
                 format = "jsonl" if _JSON_START.match(line) else None
                 format = format or ("text" if self._is_folder else "lines")
+            if format == "jsonl" and _opens_array(line, number, name):
+                yield Item(name, number, None, "this is a JSON array. Write a record a line.")
+                return
             if format == "text":
                 text = blank + line + file.read(MAX_RECORD_CHARACTERS)
                 yield _bounded(Item(name, None, format, text))
                 return
             # Files joined with `cat` keep their marks at the starts of lines.
             yield _bounded(Item(name, number, format, line.lstrip("\ufeff")))
+
+
+def _opens_array(line: str, number: int, name: str) -> bool:
+    is_json = name.lower().endswith(".json") and line.lstrip().startswith("[")
+    return number == 1 and (is_json or line.strip() == "[")
 
 
 def _lines(file: TextIO) -> Iterator[str]:

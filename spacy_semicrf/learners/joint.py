@@ -83,7 +83,7 @@ def _as_seen(data: Dataset, kind: str) -> Dataset:
 
 def _describe(kind: str, base_weight: float) -> str:
     if kind == IGNORING:
-        return "ignores its base, which does not clearly help"
+        return "ignores its base, which gains no more than chance would"
     if base_weight == math.inf:
         return f"learns from its base's {kind}, and decodes as a cascade"
     return f"learns from its base's {kind}, and decodes jointly with base weight {base_weight:g}"

@@ -9,7 +9,8 @@ from spacy.attrs import ENT_IOB, ENT_TYPE, ORTH
 from spacy.strings import get_string_id
 from spacy.training import Example
 
-from ..features.tokens import Tokens
+from ..arrays import concatenate_ranges
+from ..features.tokens import ENT_TYPES, Tokens
 from ..hashing import Ints, Keys
 from ..inference.tags import BLANK, FIRST, ONLY, OUTSIDE, ROLES, role_of
 from ..jit import kernel
@@ -77,6 +78,23 @@ class GoldReader:
             "starts, or set them after this component.",
         )
         return Dataset(tokens, tags, self._wrong(examples, tokens, tags, numbers))
+
+    def check_presets(self, data: Dataset, labels: Sequence[str], overwrite: bool) -> None:
+        """Warn if earlier components give other labels to much of what is to be learnt."""
+        starts, ends, numbers = data.entities.T
+        positions, bounds = concatenate_ranges(starts, ends)
+        types = np.array([0, *map(get_string_id, labels)], np.uint64)[numbers]
+        set_earlier = data.tokens.attrs[positions, ENT_TYPES]
+        taken = (set_earlier != 0) & (set_earlier != types.repeat(ends - starts))
+        count = np.count_nonzero(np.diff(np.r_[0, taken.cumsum()][bounds]))
+        if not overwrite and count > len(starts) / 10 and "presets" not in self._warned:
+            self._warned.add("presets")
+            warnings.warn(
+                f"'{self._name}' cannot predict {count:,} of {len(starts):,} training entities, "
+                "as an earlier component has set other entities there. Add it before that "
+                "component, set overwrite to true, or use semicrf_joint to build on that one.",
+                stacklevel=2,
+            )
 
     def _wrong(
         self, examples: Sequence[Example], tokens: Tokens, tags: Ints, numbers: dict[int, int]

@@ -271,7 +271,10 @@ class SemiCRFRecognizer(Recognizer):
     ) -> Dataset:
         tokens = self._tokens(features, [example.predicted for example in examples])
         gold.require_attrs(features.attrs, features.missing_attrs(tokens), len(tokens))
-        return gold.read(examples, replace(tokens, in_training=in_training), labels)
+        data = gold.read(examples, replace(tokens, in_training=in_training), labels)
+        if in_training:
+            gold.check_presets(data, labels, self.overwrite)
+        return data
 
     def _score_with(
         self, labels: list[str], tagger: Tagger, encoder: Encoder | None, examples: list[Example]

@@ -262,3 +262,27 @@ def test_a_failure_gives_a_message_and_changes_no_file(run, ruler, monkeypatch, 
     assert result.exit_code == 1
     assert message in result.output
     assert files() == before
+
+
+def test_code_registers_what_the_pipeline_needs(ruler, run):
+    config = shutil.copytree(ruler, Path("model")) / "config.cfg"
+    config.write_text(config.read_text().replace("fails_on_poison", "users_own"))
+    Path("in.txt").write_text("Ada\n")
+    assert "users_own" in run("annotate model in.txt out.jsonl").output
+    Path("own.py").write_text("import spacy\nspacy.Language.component('users_own')(lambda d: d)")
+    assert run("annotate model in.txt out.jsonl --code own.py").exit_code == 0
+    assert json.loads(Path("out.jsonl").read_text())["spans"][0]["text"] == "Ada"
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.json", json.dumps([{"text": "Ada"}] * 9, indent=1).encode(), "JSON array"),
+        ("a.spacy", b"x\x9c and more\nlines\n", "binary file"),
+    ],
+)
+def test_a_file_of_another_kind_is_one_error(ruler, run, name, content, message):
+    Path(name).write_bytes(content)
+    result = run(f"annotate {ruler} {name} out.jsonl")
+    assert (result.exit_code, result.output.count(name)) == (1, 2)
+    assert message in result.output

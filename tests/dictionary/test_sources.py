@@ -44,6 +44,7 @@ def test_a_list_as_people_save_it(read, encoding, end):
         ("a.json", json.dumps(PAIRS)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has no header")
 def test_a_table_as_people_save_it(read, name, content):
     assert read(name, content) == PAIRS
 
@@ -87,3 +88,27 @@ def test_iterables():
 def test_what_is_not_a_list_is_named(read, name, content, message):
     with pytest.raises(ValueError, match=rf"{name}.*({message})"):
         read(name, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        ("A320,airbus\nB737,boeing", ("A320", "airbus")),
+        ("D1,Cystic fibrosis\nD2,Gout", ("Cystic fibrosis", "D1")),
+        ("koeln,Köln\ntoelz,Bad Tölz", ("koeln", "Köln")),
+        ("ORT,Köln\nORT,Bonn\nORT,Ulm", ("ORT", "Köln")),
+    ],
+)
+def test_a_doubt_about_the_order_of_the_columns_is_told(read, content, first):
+    with pytest.warns(UserWarning, match=f"a.csv has no header, and '{first[0]}' was read as a"):
+        assert read("a.csv", content)[0] == first
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_quoted_line_break_in_a_tsv_file_and_an_open_file(read, tmp_path):
+    expected = [("Bad Tölz", "Q1"), ("Köln", "Q2")]
+    assert read("a.tsv", '"Bad\nTölz"\tQ1\nKöln\tQ2\n') == expected
+    with open(tmp_path / "a.tsv", encoding="utf-8") as file:
+        assert read_entries(file, "x") == expected
+    with pytest.raises(ValueError, match="line 4: 3 columns"):
+        read("a.tsv", '"Bad\nTölz"\tQ1\nKöln\tQ2\nUlm\tQ3\tQ4')

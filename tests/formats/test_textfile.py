@@ -1,7 +1,7 @@
 import pytest
 
 from spacy_semicrf import textfile
-from spacy_semicrf.textfile import read_text
+from spacy_semicrf.textfile import decode_file, read_text
 
 TEXT = "Zoë paid 5 € in Köln\nfor “informação”\n"
 
@@ -10,7 +10,8 @@ TEXT = "Zoë paid 5 € in Köln\nfor “informação”\n"
 def decode(tmp_path):
     def decode(data, **options):
         (tmp_path / "a.txt").write_bytes(data)
-        return read_text(tmp_path / "a.txt", **options)
+        path = tmp_path / "a.txt"
+        return decode_file(path, **options).text if options else read_text(path)
 
     return decode
 
@@ -34,6 +35,9 @@ def test_windows_1252_is_assumed_aloud(decode):
 def test_other_code_pages_must_be_named_or_declared(decode, word, encoding):
     text = f"a\n{word}\n"
     with pytest.raises(ValueError, match=r"a\.txt, line 2: .*option encoding"):
+        decode(text.encode(encoding), encoding=None)
+    # A dictionary has no such option.
+    with pytest.raises(ValueError, match=r"a\.txt, line 2: .*Save the file as UTF-8\.$"):
         decode(text.encode(encoding))
     assert decode(text.encode(encoding), encoding=encoding) == text
     text = f'<?xml version="1.0" encoding="{encoding}"?>{text}'

@@ -243,3 +243,14 @@ def test_forgetting_annotating_components_is_an_error():
     with pytest.raises(ValueError, match="annotating_components"):
         nlp.update(batch)
     assert nlp.update(batch, annotates=["tag_secrets"])["semicrf_ner"] > 0
+
+
+@pytest.mark.parametrize(
+    ("label", "overwrite", "warns"), [("X", False, True), ("X", True, False), ("LOC", False, False)]
+)
+def test_training_warns_if_earlier_entities_stand_in_the_way(label, overwrite, warns, recwarn):
+    nlp, train = spacy.blank("en"), visits(20)
+    places = [ent.text for doc in train for ent in doc.ents if ent.label_ == "LOC"]
+    nlp.add_pipe("entity_ruler").add_patterns([{"label": label, "pattern": p} for p in places])
+    nlp.add_pipe("semicrf_ner", config={"overwrite": overwrite}).fit(train)
+    assert any("cannot predict 20 of 40" in str(warning.message) for warning in recwarn) == warns
