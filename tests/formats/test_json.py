@@ -121,7 +121,7 @@ def test_ways_of_counting(read, text, start, kinds, quote):
         ('{"paragraphs": []}', "spacy convert"),
         ("7", "is not a record"),
         ('[{"text": "a"}', "cut short"),
-        pytest.param('{"a":' * 5000, "nested too deeply", id="nesting"),
+        pytest.param('{"a":' * 100_000, "nested too deeply", id="nesting"),
         pytest.param('{"a":' + "1" * 5000 + "}", "too many digits", id="digits"),
     ],
 )
