@@ -25,6 +25,7 @@ Codes = NDArray[np.int64]
 # beside the best partial path. They keep a chain's only possible path from rounding to zero.
 _LEAST_SCORE = -60.0
 _LEAST_PATH = 1e-150
+_BLOCK = 512  # tokens
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(10, -1, -1))
 
 
@@ -202,5 +203,26 @@ def likely_segments(chain: Chain, floor: float) -> Codes:
 
 @kernel
 def filter_segments(scores: TokenScores, transitions: Floats, bounds: Ints, floor: float) -> Codes:
-    """`likely_segments` of `tag_chain`, for a caller that needs no more of the chain."""
-    return likely_segments(tag_chain(scores, transitions, bounds), floor)
+    """`likely_segments` of `tag_chain`, a few chains at a time so that the memory is reused."""
+    n_tokens, n_labels, _ = scores.shape
+    codes = np.empty(2 * n_tokens, np.int64)
+    first = found = 0
+    for last in range(1, len(bounds)):
+        offset, size = bounds[first], bounds[last] - bounds[first]
+        if size < _BLOCK and last < len(bounds) - 1:
+            continue
+        own_bounds = bounds[first : last + 1].copy()
+        for i in range(len(own_bounds)):
+            own_bounds[i] -= offset
+        own = likely_segments(
+            tag_chain(scores[offset : offset + size], transitions, own_bounds), floor
+        )
+        if found + len(own) > len(codes):
+            codes = np.concatenate((codes, codes, own))
+        for code in own:
+            place, label = divmod(code, n_labels)
+            start, end = divmod(place, size + 1)
+            codes[found] = ((offset + start) * (n_tokens + 1) + offset + end) * n_labels + label
+            found += 1
+        first = last
+    return codes[:found]

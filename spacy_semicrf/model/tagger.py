@@ -18,9 +18,10 @@ from ..hashing import Ints, Keys, find_keys
 from ..inference.tags import ROLES, TokenScores
 from ..jit import add_four, kernel
 from .calibration import Calibration
-from .weights import Rows, Table, Weights, sum_rows, to_token_scores, total_rows
+from .weights import Rows, Table, Weights, sum_rows, total_rows, write_token_scores
 
 OFFSETS = range(-WINDOW, WINDOW + 1)
+_BLOCK = 512  # Tokens scored at a time, so that their keys stay in the CPU's cache.
 
 
 class Tagger:
@@ -139,14 +140,22 @@ def _score(
 ) -> TokenScores:
     """Add the folded rows of the words around each token to the rows of its other features."""
     n_tokens, n_offsets, width = len(words), folded.shape[1], folded.shape[2]
-    keys = make_keys(templates, columns, sentences, _places(0, n_tokens), _places(1, n_tokens))
-    totals = total_rows(table, keys)
-    flat, of_words = totals.reshape(totals.size), folded.reshape(folded.size)
-    for token in range(n_tokens):
-        for offset in range(n_offsets):
-            other = token + offset - WINDOW
-            if 0 <= other < n_tokens and sentences[other] == sentences[token]:
-                place = (words[other] * n_offsets + offset) * width
-                for column in range(0, width, ROLES):
-                    add_four(flat, token * width + column, of_words, place + column)
-    return to_token_scores(totals)
+    scores = np.empty((n_tokens, width // ROLES, ROLES), np.float32)
+    of_words = folded.reshape(folded.size)
+    for first in range(0, n_tokens, _BLOCK):
+        size = min(_BLOCK, n_tokens - first)
+        keys = make_keys(
+            templates, columns, sentences, _places(first, size), _places(first + 1, size)
+        )
+        totals = total_rows(table, keys)
+        flat = totals.reshape(totals.size)
+        for token in range(first, first + size):
+            at = (token - first) * width
+            for offset in range(n_offsets):
+                other = token + offset - WINDOW
+                if 0 <= other < n_tokens and sentences[other] == sentences[token]:
+                    place = (words[other] * n_offsets + offset) * width
+                    for column in range(0, width, ROLES):
+                        add_four(flat, at + column, of_words, place + column)
+        write_token_scores(totals, scores[first : first + size])
+    return scores

@@ -37,7 +37,7 @@ class Table(NamedTuple):
 class Weights(NamedTuple):
     """All that a model learns by gradient. Label 0 is O.
 
-    tokens: rows of (labels, roles); see `to_token_scores`.
+    tokens: rows of (labels, roles); see `write_token_scores`.
     segments: rows of (labels,). Column 0 counts for every entity label.
     transitions: (labels + 1, labels + 1) as in `Lattice`. From O to O is always 0.
     """
@@ -96,7 +96,7 @@ def total_rows(table: Table, keys: Keys) -> Rows:
 
 
 @kernel
-def to_token_scores(totals: Rows) -> TokenScores:
+def write_token_scores(totals: Rows, scores: TokenScores) -> None:
     """Turn the summed rows of tokens into their scores by label and role.
 
     A row holds, for each label, the weights of a feature on a segment's first token (at FIRST), on
@@ -105,8 +105,9 @@ def to_token_scores(totals: Rows) -> TokenScores:
     what is learnt of one role or label carries over to the others.
     """
     parts = totals.reshape(len(totals), totals.shape[1] // ROLES, ROLES)
-    scores = np.zeros(parts.shape, np.float32)
     for t in range(len(parts)):
+        for role in range(ROLES):
+            scores[t, 0, role] = 0.0
         for y in range(1, parts.shape[1]):
             anywhere = parts[t, 0, INSIDE] + parts[t, y, INSIDE]
             first = parts[t, 0, FIRST] + parts[t, y, FIRST]
@@ -115,6 +116,13 @@ def to_token_scores(totals: Rows) -> TokenScores:
             scores[t, y, FIRST] = anywhere + first
             scores[t, y, LAST] = anywhere + last
             scores[t, y, ONLY] = anywhere + first + last + parts[t, 0, ONLY] + parts[t, y, ONLY]
+
+
+@kernel
+def to_token_scores(totals: Rows) -> TokenScores:
+    """`write_token_scores` into a new array."""
+    scores = np.empty((len(totals), totals.shape[1] // ROLES, ROLES), np.float32)
+    write_token_scores(totals, scores)
     return scores
 
 

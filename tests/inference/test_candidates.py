@@ -5,7 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spacy_semicrf.inference.arcs import make_arcs, score_arcs
-from spacy_semicrf.inference.candidates import add_expectations, likely_segments, tag_chain
+from spacy_semicrf.inference.candidates import (
+    add_expectations,
+    filter_segments,
+    likely_segments,
+    tag_chain,
+)
 from spacy_semicrf.inference.lattice import marginals
 from spacy_semicrf.inference.tags import BLANK, INSIDE, LAST, OUTSIDE, UNKNOWN, restrict
 
@@ -68,6 +73,17 @@ def test_one_arc_for_a_run_of_o_equals_one_for_each_token(seed):
     assert found.log_partition == pytest.approx(log_z, abs=1e-4)
     expected = [probabilities[arc] for arc in listed if arc[2]]
     np.testing.assert_allclose(found.arcs[arcs.labels > 0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("floor", [1e-4, 0.2])
+@pytest.mark.parametrize("n_chains", [1, 3, 200])
+def test_filtering_in_pieces_equals_filtering_at_once(n_chains, floor):
+    rng = np.random.default_rng(0)
+    scores, transitions = rng.normal(size=(3000, 3, 4)).astype(np.float32), rng.normal(size=(4, 4))
+    bounds = np.unique([0, *rng.integers(3000, size=n_chains - 1), 3000]).astype(np.int32)
+    expected = likely_segments(tag_chain(scores, transitions, bounds), floor)
+    assert len(expected) > 100
+    np.testing.assert_array_equal(filter_segments(scores, transitions, bounds, floor), expected)
 
 
 def test_a_very_long_entity_costs_one_arc():
