@@ -136,13 +136,12 @@ def _shortlist(
         first, size = np.uint64(block), np.uint64(min(_BLOCK, end - block))
         passing = np.uint64(0)
         for i in range(size):
-            other = signatures[first + i]
-            near = _count_bits(own & ~other) <= most_lacking
-            passing |= np.uint64(near & (_count_bits(other & ~own) <= most_added)) << i
+            passing |= np.uint64(_count_bits(own & ~signatures[first + i]) <= most_lacking) << i
         while passing:
             lowest = passing & (np.uint64(0) - passing)
-            out[count] = first + _count_bits(lowest - np.uint64(1))
-            passing, count = passing ^ lowest, count + 1
+            out[count] = place = first + _count_bits(lowest - np.uint64(1))
+            count += int(_count_bits(signatures[place] & ~own) <= most_added)
+            passing ^= lowest
     return count
 
 
