@@ -14,7 +14,7 @@ from ..inference.arcs import make_arcs, score_arcs
 from ..inference.candidates import likely_segments, tag_chain
 from ..inference.lattice import best_path
 from .interface import Answers
-from .segment_codes import FLOOR
+from .segments import FLOOR
 from .tag_scheme import TagScheme
 from .transformer import Transformer
 from .word_pieces import Classifier, classify_tokens

@@ -11,9 +11,10 @@ from spacy.tokens import Doc
 
 from ..hashing import Ints, Keys
 from ..inference.arcs import make_arcs
+from ..inference.candidates import encode
 from ..inference.lattice import Lattice
 from .interface import Answers
-from .segment_codes import encode, path_through
+from .segments import path_through
 
 _MARKS: Any = [ENT_IOB, ENT_TYPE, ENT_KB_ID, ENT_ID]
 _INSIDE, _BEGIN = 1, 3

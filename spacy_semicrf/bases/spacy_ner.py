@@ -13,11 +13,12 @@ from thinc.api import Model
 from ..docs import unfed_listener
 from ..hashing import Ints
 from ..inference.arcs import make_arcs
+from ..inference.candidates import encode
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES
 from .interface import Answers
 from .moves import Limits, Network, Walk, walk
-from .segment_codes import FLOOR, encode, path_through, without_transitions
+from .segments import FLOOR, path_through, without_transitions
 from .single_answer import SingleAnswer
 
 TEMPERATURE = 2.0

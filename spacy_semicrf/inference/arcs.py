@@ -6,7 +6,7 @@ import numpy as np
 
 from ..hashing import Ints
 from ..jit import kernel
-from .candidates import Codes
+from .candidates import Codes, decode
 from .lattice import Floats, Lattice
 from .tags import ONLY, TokenScores, role_of
 
@@ -32,7 +32,7 @@ class Arcs(NamedTuple):
 
 @kernel
 def make_arcs(codes: Codes, bounds: Ints, n_labels: int) -> Arcs:
-    """Join sorted candidates (see `likely_segments`), which may repeat, with arcs of O.
+    """Join sorted candidates (see `encode`), which may repeat, with arcs of O.
 
     One arc of O covers a whole run of tokens in which no candidate starts or ends. That is exact as
     long as the transition from O to O scores 0, and leaves the lattice far fewer nodes than tokens.
@@ -42,7 +42,7 @@ def make_arcs(codes: Codes, bounds: Ints, n_labels: int) -> Arcs:
     for bound in bounds:
         is_node[bound] = True
     for code in codes:
-        start, end = divmod(code // n_labels, n_tokens + 1)
+        start, end, _ = decode(code, n_tokens, n_labels)
         is_node[start] = is_node[end] = True
     most = min(n_tokens, 2 * len(codes) + len(bounds)) + len(codes)
     starts, ends = np.empty(most, np.int32), np.empty(most, np.int32)
@@ -56,8 +56,7 @@ def make_arcs(codes: Codes, bounds: Ints, n_labels: int) -> Arcs:
         starts[arc], ends[arc], labels[arc], segments[arc] = node, following, 0, -1
         arc += 1
         while candidate < len(codes):
-            place, label = divmod(codes[candidate], n_labels)
-            start, end = divmod(place, n_tokens + 1)
+            start, end, label = decode(codes[candidate], n_tokens, n_labels)
             if start != node:
                 break
             candidate += 1

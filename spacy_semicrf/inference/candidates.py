@@ -9,7 +9,7 @@ The filter has the job of Okanohara et al.'s (2006, section 4.1), and shares the
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ Codes = NDArray[np.int64]
 # beside the best partial path. They keep a chain's only possible path from rounding to zero.
 _LEAST_SCORE = -60.0
 _LEAST_PATH = 1e-150
-_BLOCK = 512  # tokens
+_BLOCK = 512  # Chains are filtered together until they have this many tokens.
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(10, -1, -1))
 
 
@@ -45,6 +45,20 @@ class Chain(NamedTuple):
     leaving: Floats
     continuing: Floats
     log_partition: float
+
+
+@kernel
+def encode(starts: Any, ends: Any, labels: Any, n_tokens: int, n_labels: int) -> Any:
+    """A segment's code, or those of arrays. Codes sort by start, end and label, where O is 0."""
+    return (starts * np.int64(n_tokens + 1) + ends) * n_labels + labels
+
+
+@kernel
+def decode(code: int, n_tokens: int, n_labels: int) -> tuple[int, int, int]:
+    """The start, end and label that `encode` made a code of."""
+    place, label = divmod(code, n_labels)
+    start, end = divmod(place, n_tokens + 1)
+    return start, end, label
 
 
 @kernel
@@ -174,7 +188,7 @@ def _write_likely(chain: Chain, floor: float, codes: Codes) -> int:
             while True:
                 if prefix * weights[t, y, ending] * leaving[t, y] > floor:
                     if found < len(codes):
-                        code, place = (start * (n_tokens + 1) + t + 1) * n_labels + y, found
+                        code, place = encode(start, t + 1, y, n_tokens, n_labels), found
                         while place and codes[place - 1] > code:
                             codes[place], place = codes[place - 1], place - 1
                         codes[place] = code
@@ -189,10 +203,7 @@ def _write_likely(chain: Chain, floor: float, codes: Codes) -> int:
 
 @kernel
 def likely_segments(chain: Chain, floor: float) -> Codes:
-    """The entity segments with a probability above `floor`, as sorted codes.
-
-    A code is `(start * (tokens + 1) + end) * labels + label`: it sorts by start, end and label.
-    """
+    """The entity segments with a probability above `floor`, as sorted codes."""
     codes = np.empty(2 * len(chain.weights), np.int64)
     found = _write_likely(chain, floor, codes)
     if found > len(codes):
@@ -220,9 +231,8 @@ def filter_segments(scores: TokenScores, transitions: Floats, bounds: Ints, floo
         if found + len(own) > len(codes):
             codes = np.concatenate((codes, codes, own))
         for code in own:
-            place, label = divmod(code, n_labels)
-            start, end = divmod(place, size + 1)
-            codes[found] = ((offset + start) * (n_tokens + 1) + offset + end) * n_labels + label
+            start, end, label = decode(code, size, n_labels)
+            codes[found] = encode(offset + start, offset + end, label, n_tokens, n_labels)
             found += 1
         first = last
     return codes[:found]

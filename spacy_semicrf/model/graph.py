@@ -8,7 +8,7 @@ from ..features.extractor import Features
 from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.arcs import Arcs
-from ..inference.candidates import Codes
+from ..inference.candidates import Codes, encode
 from ..inference.lattice import Floats, Lattice
 from ..inference.memory import plain_labels, remember
 from ..inference.skip_chain import Cover
@@ -37,8 +37,8 @@ def naive_bayes_segments(
     if naive_bayes is None or threshold is None:
         return None
     starts, ends = naive_bayes.segments(tokens, positions, bounds, threshold)
-    places = starts.astype(np.int64) * (len(positions) + 1) + ends
-    return (places[:, None] * n_labels + np.arange(1, n_labels)).ravel()
+    labels = np.arange(1, n_labels)
+    return encode(starts[:, None], ends[:, None], labels, len(positions), n_labels).ravel()
 
 
 def make_graph(

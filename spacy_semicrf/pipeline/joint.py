@@ -13,7 +13,7 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 from ..bases.interface import Base
-from ..bases.segment_codes import FLOOR
+from ..bases.segments import FLOOR
 from ..features.evidence import Evidence
 from ..features.extractor import Features
 from ..features.tokens import Tokens

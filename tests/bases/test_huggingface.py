@@ -11,7 +11,7 @@ from samples import marked
 
 from spacy_semicrf.bases import huggingface
 from spacy_semicrf.bases.huggingface import HuggingFace
-from spacy_semicrf.bases.segment_codes import FLOOR
+from spacy_semicrf.bases.segments import FLOOR
 from spacy_semicrf.bases.word_pieces import classify_tokens, windows
 
 BIO = ["O", "B-X", "I-X", "B-Y", "I-Y"]

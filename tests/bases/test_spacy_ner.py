@@ -11,7 +11,7 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.bases import spacy_ner
 from spacy_semicrf.bases.interface import Base
-from spacy_semicrf.bases.segment_codes import FLOOR
+from spacy_semicrf.bases.segments import FLOOR
 from spacy_semicrf.bases.spacy_ner import TEMPERATURE, SpacyNer
 from spacy_semicrf.docs import bare_copy
 

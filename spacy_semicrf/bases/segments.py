@@ -5,16 +5,10 @@ from numpy.typing import NDArray
 
 from ..hashing import Ints
 from ..inference.arcs import Arcs
-from ..inference.candidates import Codes
 from ..inference.lattice import Floats, Lattice
 
 FLOOR = 1e-3
 """A base leaves out the segments whose marginal is below this."""
-
-
-def encode(starts: NDArray, ends: NDArray, labels: NDArray, n_tokens: int, n_labels: int) -> Codes:
-    """The segments' codes, as `make_arcs` reads them. `n_labels` counts O."""
-    return (starts.astype(np.int64) * (n_tokens + 1) + ends) * n_labels + labels
 
 
 def path_through(arcs: Arcs, chosen: NDArray[np.bool_], n_tokens: int) -> NDArray[np.bool_]:
