@@ -7,8 +7,9 @@ import spacy
 from spacy.language import Language
 from typer import Option
 
-from ..formats.corpus import FORMATS
-from ..formats.records import Options
+from ..formats.corpus import FORMATS, Corpus
+from ..formats.records import Options, summarize
+from .terminal import say
 
 _COLUMN_HELP = "The column of {}: its number, from 1, or its name."
 
@@ -35,6 +36,14 @@ def reading_options(
     return Options(
         format, encoding, list(filter(None, ignored)), _column(token_column), _column(tag_column)
     )
+
+
+def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) -> None:
+    """Print how the data was read, with one example and, unless told not to, the repairs."""
+    entities = sum(len(doc.ents) for doc in corpus.docs)
+    say(f"Read {len(corpus.docs):,} documents with {entities:,} entities", err=err)
+    if repairs:
+        say(*summarize(corpus.repairs).splitlines(), err=err)
 
 
 def load_tokenizer(lang: Lang, model: Model) -> Language:

@@ -1,21 +1,22 @@
 """Labelled corpora as Docs, from the files that annotation tools export."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from .corpus import load_corpus
+from .corpus import load_corpus, load_records
 from .records import Options, summarize
 
 __all__ = ["read_corpus"]
 
 
 def read_corpus(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Iterable[Any],
     nlp: Language,
     *,
     format: str | None = None,
@@ -29,7 +30,7 @@ def read_corpus(
     Spans that had to be repaired or left out are counted in one warning. Bad input raises a
     ValueError or an OSError. docs/data.md describes the formats.
 
-    path: The file or folder.
+    path: The file or folder, or a list of (text, {"entities": [(start, end, label)]}) pairs.
     nlp: The pipeline whose vocabulary and tokenizer make the Docs. No component is run.
     format: "spacy", "columns", "iob", "json", "brat", "xml", "inline" or "inline_lines". By
         default each file's content tells.
@@ -40,7 +41,12 @@ def read_corpus(
     if not isinstance(nlp, Language):
         raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
     options = Options(format, encoding, ignore_labels, token_column, tag_column)
-    corpus = load_corpus(Path(path), nlp, options)
+    if isinstance(path, str | PathLike):
+        name, corpus = str(path), load_corpus(Path(path), nlp, options)
+    elif isinstance(path, Iterable):
+        name, corpus = "the list", load_records(path, nlp, options)
+    else:
+        raise ValueError(f"The data is {path!r:.60}. Give a path, or a list of pairs.")
     if corpus.repairs:
-        warnings.warn(f"Reading {path}:\n{summarize(corpus.repairs)}", stacklevel=2)
+        warnings.warn(f"Reading {name}:\n{summarize(corpus.repairs)}", stacklevel=2)
     return corpus.docs

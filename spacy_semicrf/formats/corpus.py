@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from spacy.language import Language
 from spacy.tokens import Doc
@@ -14,7 +15,7 @@ from spacy.tokens import Doc
 from ..textfile import decode_file, normalize_line_ends
 from . import brat, columns, docbin, inline, iob, json, xml
 from .align import make_doc, tidy_doc
-from .records import Kind, Options, Record, Repair, Source, excerpt
+from .records import IN_MEMORY, Kind, Options, Record, Repair, Source, excerpt
 
 MAX_LABELS = 1000
 
@@ -71,6 +72,16 @@ def load_corpus(path: Path, nlp: Language, options: Options) -> Corpus:
         reason = f" ({corpus.repairs[0]})" if corpus.repairs and corpus.repairs[0].detail else ""
         raise ValueError(f"{path} holds no labelled documents{reason}. Export the data again.")
     return corpus
+
+
+def load_records(records: Iterable[Any], nlp: Language, options: Options) -> Corpus:
+    """Read Python objects, such as (text, {"entities": [(start, end, label)]}) pairs."""
+    _check_options(options)
+    loader = _Loader(nlp, options)
+    source = loader._source(IN_MEMORY)
+    for record in json.read_records(enumerate(records, 1), source):
+        loader._add_record(record, source)
+    return loader.corpus
 
 
 def input_files(path: Path) -> list[Path]:

@@ -1,7 +1,8 @@
 """JSON and JSON Lines with character offsets: Prodigy, doccano, Label Studio and spaCy."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from numbers import Real
 from typing import Any
 
 from .jsonstream import read_values
@@ -21,9 +22,14 @@ def detect(text: str) -> bool:
 
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield the records. Prodigy's yes-or-no answers on one text are merged into one."""
+    return read_records(read_values(text, source), source)
+
+
+def read_records(values: Iterable[tuple[int, Any]], source: Source) -> Iterator[Record]:
+    """Yield the records of values that are parsed already, each given with its line."""
     records: list[Record] = []
     partial: dict[str, Record] = {}
-    for line, value in read_values(text, source):
+    for line, value in values:
         record = _read_record(value, line, source)
         if record is None:
             continue
@@ -126,7 +132,7 @@ def _find_spans(record: dict[str, Any], line: int, source: Source) -> list[Any] 
                 pass  # Categories of the whole text.
             case dict() if "ents" in record and key == "spans":
                 pass  # The span groups of Doc.to_json().
-            case list(spans):
+            case list(spans) | tuple(spans):
                 lists.append(spans)
             case other:
                 raise source.error(line, f'"{key}" is {excerpt(other)}, not a list. {_RECORD_CURE}')
@@ -164,7 +170,7 @@ def _read_span(
 
 def _read_offset(value: Any, line: int, source: Source) -> int:
     """Data frames and spreadsheets write 12 as 12.0 or "12"."""
-    if isinstance(value, int | float | str) and (
+    if isinstance(value, Real | str) and (
         match := re.fullmatch(r"\s*(-?[0-9]{1,18})(\.0*)?\s*", str(value))
     ):
         return int(match[1])

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 MAX_NESTING = 100
+# Stands for the file where the records are Python objects. Its lines are the items, from 1.
+IN_MEMORY = Path("the list")
 
 
 class Answer(Enum):
@@ -114,7 +116,8 @@ class Source:
 
 def place(path: Path, line: int | None) -> str:
     """Name a line of a file, or the whole file."""
-    return str(path) if line is None else f"{path}, line {line}"
+    unit = "item" if path is IN_MEMORY else "line"
+    return str(path) if line is None else f"{path}, {unit} {line}"
 
 
 def excerpt(value: object) -> str:

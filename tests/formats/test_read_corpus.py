@@ -111,3 +111,11 @@ def test_the_reader_needs_a_path(english):
 def test_the_commands_and_formats_load_without_numba_or_scipy():
     code = "import sys, spacy_semicrf.cli; print({'numba', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_list_of_pairs(english):
+    pairs = [("Ada left", {"entities": [(0, 3, "PER")]}), ("Nobody did", {"entities": []})]
+    docs = read_corpus(pairs, english)
+    assert [[token.ent_iob_ for token in doc] for doc in docs] == [["B", "O"], ["O", "O"]]
+    with pytest.raises(ValueError, match="the list, item 3: 7 is not a record"):
+        read_corpus([*pairs, 7], english)
