@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import concatenate_ranges
 from ..hashing import Keys, hash_runs
+from ..jit import kernel
 
 # Accents of Latin, Greek and Cyrillic letters, the points of Hebrew and Arabic, and characters that
 # do not show. The marks of other scripts are vowels, and stay.
@@ -50,3 +52,44 @@ class Strings(NamedTuple):
 
     def keys(self) -> Keys:
         return hash_runs(self.codes, self.bounds[:-1], self.bounds[1:])
+
+    def subset(self, numbers: NDArray[np.integer]) -> "Strings":
+        places, bounds = concatenate_ranges(self.bounds[numbers], self.bounds[numbers + 1])
+        return Strings(self.codes[places], bounds.astype(np.int64))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Strings"]) -> "Strings":
+        sizes = np.concatenate([[0], *(np.diff(part.bounds) for part in parts)])
+        return cls(np.concatenate([part.codes for part in parts]), sizes.cumsum())
+
+
+def split_words(words: Sequence[str]) -> tuple[Strings, NDArray[np.int64]]:
+    """`terms_of` many words: their terms end to end, and where each word's begin and end."""
+    plain = [word if word.isascii() else " ".join(terms_of(word)) for word in words]
+    codes, bounds, firsts = _split(*Strings.of(plain))
+    return Strings(codes, bounds), firsts
+
+
+# What each ASCII character is in a term, or 0 if it separates terms.
+_ASCII = np.array([ord("".join(terms_of(chr(code))) or "\0") for code in range(128)], np.uint32)
+
+
+@kernel
+def _split(
+    text: NDArray[np.uint32], word_bounds: NDArray[np.int64]
+) -> tuple[NDArray[np.uint32], NDArray[np.int64], NDArray[np.int64]]:
+    codes, bounds = np.empty(len(text), np.uint32), np.empty(len(text) + 1, np.int64)
+    firsts = np.empty(len(word_bounds), np.int64)
+    size = count = bounds[0] = firsts[0] = 0
+    for word in range(len(word_bounds) - 1):
+        in_term = False
+        for place in range(word_bounds[word], word_bounds[word + 1]):
+            code = _ASCII[text[place]] if text[place] < 128 else text[place]
+            if code:
+                count += not in_term
+                codes[size] = code
+                size += 1
+                bounds[count] = size
+            in_term = code != 0
+        firsts[word + 1] = count
+    return codes[:size], bounds[: count + 1], firsts

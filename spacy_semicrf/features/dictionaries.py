@@ -10,6 +10,7 @@ from spacy.strings import hash_string
 
 from ..cache import RowCache
 from ..dictionary.dictionary import MOST_TERMS, SIMILARITIES, Dictionary, Phrases
+from ..dictionary.library import Library, Text
 from ..dictionary.terms import terms_of
 from ..hashing import Ints, Keys, mix
 from ..inference.lattice import Floats
@@ -27,6 +28,11 @@ _NEAREST_INEXACT = 0.99
 _CACHE_BYTES = 8 << 20
 # As `defaults.EMPHASIS`; similarities gained most on dev from counting this many times.
 _EMPHASIS = 5
+# By a match's typos and terms: the values of its two keys.
+_PROPOSAL_VALUES = np.array(
+    [[(kind, kind + 2 * min(size, 3)) for size in range(MOST_TERMS + 1)] for kind in (1, 2)],
+    np.uint64,
+)
 
 
 class DictionaryFeatures:
@@ -42,6 +48,11 @@ class DictionaryFeatures:
             self._of_segments.append((INTERNAL, "tfidf"))
         self.word_columns = [f"{kind}:{hash_string(name)}" for name, kind in self._of_words]
         self._salts = np.array([hash_string(f"{k}:{n}") for n, k in self._of_segments], np.uint64)
+        self._library = Library(list(self.users.values()))
+        self._proposal_salts = np.array(
+            [hash_string(f"{kind}:{name}") for name in self.users for kind in ("entry", "sized")],
+            np.uint64,
+        )
         self._segment_cache = RowCache(self._describe_segments, _CACHE_BYTES)
         self._match_cache = RowCache(self._find_matches, _CACHE_BYTES)
 
@@ -79,6 +90,44 @@ class DictionaryFeatures:
 
         rows, (values,) = self._segment_cache.look_up(keys + askers, fetch)
         return [_keys(self._salts, values, rows, starts, ends)] * _EMPHASIS
+
+    def proposals(self, tokens: Tokens) -> tuple[Ints, Ints, Ints, Ints]:
+        """The spans that spell an entry: (starts, ends, dictionaries, typos), sorted in that order.
+
+        A span is listed once for each of `users` that has it, with 0 typos or else with 1. It lies
+        in one sentence, and its first and last tokens have terms. One that leaves a bracket open
+        is also listed with the closing bracket that follows it.
+        """
+        found = np.empty((4, 0), np.int32)
+        if self.users:
+            found = self._library.spot(_text(tokens), np.arange(len(tokens), dtype=np.int32))
+        return found[0], found[1], found[2], found[3]
+
+    def proposal_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
+        """Whether each segment is among `proposals`: (segments, 2 for each of `users`).
+
+        The first key tells an entry, one with a typo and neither apart. The second also tells
+        entries of one, two and more terms apart, since a longer match says more.
+        """
+        values = self._proposal_values(tokens, starts, ends)
+        return values.reshape(len(starts), len(self._proposal_salts)) + self._proposal_salts
+
+    def proposal_names(self, tokens: Tokens, start: int, end: int) -> list[str]:
+        """What each of a segment's `proposal_keys` says of it."""
+        (values,) = self._proposal_values(tokens, *np.array([[start], [end]], np.int32))
+        sayings = ("is no entry of '{}'", "is an entry of '{}'", "is an entry of '{}' with a typo")
+        return [
+            "it " + sayings[value].format(name)
+            for name, value in zip(self.users, values[:, 0].tolist(), strict=True)
+            for _ in range(2)
+        ]
+
+    def _proposal_values(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
+        values = np.zeros((len(starts), len(self.users), 2), np.uint64)
+        if values.size:
+            segments, _, users, typos, sizes = self._library.spot(_text(tokens), starts, ends)
+            values[segments, users] = _PROPOSAL_VALUES[typos, sizes]
+        return values
 
     def word_name(self, column: str, value: int) -> str:
         """What a word's value in one of `word_columns` says of it."""
@@ -147,6 +196,14 @@ class DictionaryFeatures:
             similarities[number, inexact] = np.minimum(scores, _NEAREST_INEXACT).round(6)
         best = similarities.argmax(axis=0), np.arange(entries.shape[1])
         return best[0], entries[best], similarities[best]
+
+
+def _text(tokens: Tokens) -> Text:
+    def spell(places: NDArray[np.intp]) -> list[str]:
+        starts = places.astype(np.int32)
+        return [word for (word,) in tokens.words_of(starts, starts + 1)]
+
+    return Text(tokens.orths, tokens.sentences, spell)
 
 
 def phrases_of(tokens: Tokens, starts: Ints, ends: Ints) -> Phrases:

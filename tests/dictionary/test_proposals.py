@@ -1,0 +1,139 @@
+"""The spans that spell an entry, against comparing every span with every entry."""
+
+import pickle
+import random
+from itertools import combinations
+
+import numpy as np
+import pytest
+import spacy
+from hypothesis import given
+from hypothesis import strategies as st
+from rapidfuzz.distance import OSA
+from spacy.tokens import Doc
+
+from spacy_semicrf.dictionary import library
+from spacy_semicrf.dictionary.dictionary import Dictionary, Phrases
+from spacy_semicrf.dictionary.terms import Strings, split_words, terms_of
+from spacy_semicrf.dictionary.typos import TypoIndex
+from spacy_semicrf.features.dictionaries import INTERNAL, DictionaryFeatures
+from spacy_semicrf.features.extractor import Features, FeatureSettings
+
+VOCAB = spacy.blank("en").vocab
+
+
+def features_of(lists):
+    return DictionaryFeatures(
+        [],
+        {
+            name: Dictionary([""] * len(entries), [None] * len(entries), Phrases.of(entries))
+            for name, entries in lists.items()
+        },
+    )
+
+
+def read(*sentences):
+    return Features(FeatureSettings()).read([Doc(VOCAB, words) for words in sentences])
+
+
+def listed(features, tokens):
+    return list(zip(*(array.tolist() for array in features.proposals(tokens)), strict=True))
+
+
+def count_typos(terms, entry):
+    """0 or 1, or 2 for no match."""
+    if len(terms) != len(entry):
+        return 2
+    shortest = 5 if len(entry) == 1 else 4
+    pairs = [(a, b) for a, b in zip(terms, entry, strict=True) if a != b]
+    return sum(OSA.distance(a, b) if max(len(a), len(b)) >= shortest else 2 for a, b in pairs)
+
+
+def slow_proposals(lists, sentences):
+    found, offset = set(), 0
+    for words in sentences:
+        for start, end in combinations(range(len(words) + 1), 2):
+            span = words[start:end]
+            if not terms_of(span[0]) or not terms_of(span[-1]):
+                continue
+            terms = [term for word in span for term in terms_of(word)]
+            closes = span.count("(") > span.count(")") and words[end : end + 1] == [")"]
+            for number, entries in enumerate(lists.values()):
+                if (typos := min(count_typos(terms, entry) for entry in entries)) < 2:
+                    found.add((offset + start, offset + end, number, typos))
+                    found.add((offset + start, offset + end + closes, number, typos))
+        offset += len(words)
+    return sorted(found)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_proposals_and_their_keys_are_those_of_brute_force(seed, monkeypatch):
+    state = random.Random(seed)
+    if seed % 2:
+        monkeypatch.setattr(library, "_LEXICON_BYTES", 0)
+
+    def term():
+        return "".join(state.choices("aaabж", k=state.randint(2, 6)))
+
+    known = [term() for _ in range(12)]
+    lists = {
+        f"list {n}": [state.choices(known, k=state.randint(1, 3)) for _ in range(25)]
+        for n in range([1, 3, 10][seed % 3])
+    }
+
+    def word():
+        joined = "-".join(state.choices(known, k=2))
+        other = state.choice(["(", "(", ")", ")", "\n", ","])
+        slip = state.choice(known).replace(state.choice("abж"), state.choice(["", "B", "ba"]), 1)
+        return state.choice([*state.choices(known, k=3), slip or "a", slip + "A", joined, other])
+
+    features = features_of(lists)
+    for _ in range(2):
+        sentences = [[word() for _ in range(state.randint(0, 9))] for _ in range(15)]
+        tokens, expected = read(*sentences), slow_proposals(lists, sentences)
+        assert listed(features, tokens) == expected
+        assert {typos for *_, typos in expected} == {0, 1}
+        segments = [(a, b) for a, b in combinations(range(len(tokens) + 1), 2) if b - a < 7]
+        keys = features.proposal_keys(tokens, *np.array(segments, np.int32).T.copy())
+        typos = {row[:3]: row[3] for row in expected}
+        for number in range(len(lists)):
+            kinds = [typos.get((*segment, number)) for segment in segments]
+            column = keys[:, 2 * number].tolist()
+            assert len({*zip(kinds, column, strict=True)}) == len({*kinds}) == len({*column})
+
+
+def test_the_corrections_of_a_word_are_those_of_brute_force():
+    state = random.Random(0)
+    terms = sorted({"".join(state.choices("abcя", k=state.randint(1, 6))) for _ in range(1500)})
+    words = ["".join(state.choices("abcяz", k=state.randint(1, 7))) for _ in range(200)]
+    found, bounds = TypoIndex.of(Strings.of(terms)).corrections(Strings.of(words))
+    for word, start, end in zip(words, bounds, bounds[1:], strict=False):
+        expected = [t for t in terms if OSA.distance(word, t) == 1 and max(len(word), len(t)) >= 4]
+        assert sorted(terms[number] for number in found[start:end]) == expected
+
+
+@given(st.lists(st.text(max_size=6) | st.text("aZ9-_. \0+İ’", max_size=6), max_size=6))
+def test_many_words_split_as_each_does(words):
+    terms, firsts = split_words(words)
+    expected = Strings.of([term for word in words for term in terms_of(word)])
+    assert (terms.codes.tolist(), terms.bounds.tolist()) == tuple(a.tolist() for a in expected)
+    assert np.diff(firsts).tolist() == [len(terms_of(word)) for word in words]
+
+
+def test_an_entry_is_proposed_and_named():
+    lists = {"ills": [["lung", "cancer"], ["gout"], ["flu", "avian"]], INTERNAL: [["has"]]}
+    features = pickle.loads(pickle.dumps(features_of(lists)))
+    tokens = read(["has", "Lnug", "\n", "cancer", "got", "GOUT"], ["flu", "(", "avian", ")"])
+    assert listed(features, tokens) == [(1, 4, 0, 1), (5, 6, 0, 0), (6, 9, 0, 0), (6, 10, 0, 0)]
+    assert features.proposal_names(tokens, 1, 4) == ["it is an entry of 'ills' with a typo"] * 2
+    assert features.proposal_names(tokens, 5, 6) == ["it is an entry of 'ills'"] * 2
+    assert features.proposal_names(tokens, 0, 1) == ["it is no entry of 'ills'"] * 2
+    one, two = features.proposal_keys(tokens, np.int32([5, 6]), np.int32([6, 9]))
+    assert (one == two).tolist() == [True, False]
+
+
+def test_nothing_is_proposed_without_a_dictionary_or_a_token():
+    assert listed(features_of({}), read(["gout"])) == []
+    assert listed(features_of({"ills": [["gout"]]}), read([])) == []
+    keys = features_of({}).proposal_keys(read(["gout"]), np.int32([0]), np.int32([1]))
+    assert keys.shape == (1, 0)
