@@ -30,6 +30,12 @@ def kernel(function: Function) -> Function:
         return numba.njit(**options)(function)
 
 
+def inline(function: Function) -> Function:
+    """A small helper of kernels, which is compiled into each of them and has no cache file."""
+    function.__qualname__ += "_" + _digest(cast(FunctionType, function))
+    return numba.njit(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function)
+
+
 def _digest(function: FunctionType) -> str:
     """Hash the constants and the kernels that a function refers to."""
     parts = [repr(numba.config.BOUNDSCHECK)]
