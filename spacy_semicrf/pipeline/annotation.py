@@ -8,35 +8,41 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.strings import get_string_id
-from spacy.tokens import Doc, Span, SpanGroup
+from spacy.tokens import Doc
 
+from ..dictionary.trust import is_same_name
 from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
 from ..hashing import Ints, Keys
+from ..inference.lattice import Floats
 from ..inference.tags import OUTSIDE, TokenScores, restrict
 from ..jit import kernel
 from ..model.decoding import Segments
+from ..spacy_internals import set_span_group, span_groups
 from . import extensions
+from .extensions import ENDS, LABELS, MATCHES, RECORDS, SCORES, STARTS
 from .gold import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
 
 LEAST_RIVAL = 0.1
 """A segment that is no entity is still listed in the span group if its confidence reaches this."""
 
 # The columns that `_place` fills for each listed segment.
-_SEGMENT, _START, _END, _START_CHAR, _END_CHAR, _LABEL = range(6)
+_SEGMENT, _IS_ENTITY, _LABEL, _START, _END, _START_CHAR, _END_CHAR, _TYPE = range(8)
 
 
 class Group(NamedTuple):
-    """One span group of each Doc of a batch.
+    """One record, and perhaps span group, of each Doc of a batch.
 
-    listed: which segments it holds. bounds: (Docs + 1,) where each Doc's begin among those.
-    spans: their starts, ends, start characters, end characters and labels.
+    listed: which segments it holds. is_entity: whether each of those is in `doc.ents`.
+    bounds: (Docs + 1,) where each Doc's begin among those.
+    spans: each one's start, end, start character, end character and label.
     record: the spans' places and their extensions' values.
     """
 
     key: str
-    listed: NDArray[np.int64]
+    listed: Keys
+    is_entity: list[int]
     bounds: list[int]
-    spans: list[list[int]]
+    spans: list[tuple[int, ...]]
     record: extensions.Record
 
 
@@ -57,7 +63,7 @@ def presets(attrs: Keys, overwrite: bool) -> NDArray[np.bool_]:
     """The tokens that are blocked, and those of entities unless they are to be overwritten."""
     closed = np.empty(len(attrs), np.bool_)
     for token in range(len(attrs)):
-        is_set = attrs[token, ENT_IOBS] in (IOB_BEGIN, IOB_INSIDE)
+        is_set = attrs[token, ENT_IOBS] == IOB_BEGIN or attrs[token, ENT_IOBS] == IOB_INSIDE
         closed[token] = is_set and not (overwrite and attrs[token, ENT_TYPES])
     return closed
 
@@ -65,12 +71,10 @@ def presets(attrs: Keys, overwrite: bool) -> NDArray[np.bool_]:
 @kernel
 def preset_marks(attrs: Keys, overwrite: bool) -> Keys:
     """The tokens' ENT_IOB and ENT_TYPE before any entity is added."""
-    marks = np.zeros((len(attrs), 2), np.uint64)
-    for token, is_closed in enumerate(presets(attrs, overwrite)):
-        if is_closed:
-            marks[token, 0], marks[token, 1] = attrs[token, ENT_IOBS], attrs[token, ENT_TYPES]
-        else:
-            marks[token, 0] = IOB_OUTSIDE
+    marks, closed = np.empty((len(attrs), 2), np.uint64), presets(attrs, overwrite)
+    for token in range(len(attrs)):
+        marks[token, 0] = attrs[token, ENT_IOBS] if closed[token] else np.uint64(IOB_OUTSIDE)
+        marks[token, 1] = attrs[token, ENT_TYPES] if closed[token] else np.uint64(0)
     return marks
 
 
@@ -86,16 +90,15 @@ def close(scores: TokenScores, open_tags: Ints, closed: NDArray[np.bool_]) -> No
 @kernel
 def _place(
     segments: Segments, threshold: float, types: Keys, attrs: Keys, doc_bounds: Ints, marks: Keys
-) -> tuple[NDArray[np.int64], Ints]:
+) -> tuple[Keys, Floats, Ints]:
     """Write the entities to `marks`, and list them and their likely rivals.
 
-    Returns the columns of those listed, and where each Doc's begin.
+    Returns the columns and the confidences of those listed, with room to spare, and where each
+    Doc's begin.
     """
-    listed, bounds = (
-        np.empty((6, len(segments.starts)), np.int64),
-        np.zeros(len(doc_bounds), np.int32),
-    )
-    s = count = 0
+    listed = np.empty((_TYPE + 1, len(segments.starts)), np.uint64)
+    scores, bounds = np.empty(len(segments.starts)), np.empty(len(doc_bounds), np.int32)
+    s = count = bounds[0] = 0
     for doc in range(len(doc_bounds) - 1):
         while s < len(segments.starts) and segments.starts[s] < doc_bounds[doc + 1]:
             start, end, label = segments.starts[s], segments.ends[s], segments.labels[s] - 1
@@ -104,6 +107,8 @@ def _place(
                 marks[token, 0] = IOB_BEGIN if token == start else IOB_INSIDE
                 marks[token, 1] = types[label]
             listed[_SEGMENT, count], listed[_LABEL, count] = s, label
+            listed[_IS_ENTITY, count], listed[_TYPE, count] = is_entity, types[label]
+            scores[count] = segments.probabilities[s]
             listed[_START, count] = start - doc_bounds[doc]
             listed[_END, count] = end - doc_bounds[doc]
             listed[_START_CHAR, count] = attrs[start, OFFSETS]
@@ -111,7 +116,7 @@ def _place(
             count += segments.chosen[s] or segments.probabilities[s] >= LEAST_RIVAL
             s += 1
         bounds[doc + 1] = count
-    return listed[:, :count], bounds
+    return listed, scores, bounds
 
 
 @functools.lru_cache(maxsize=64)
@@ -129,16 +134,18 @@ def place(
 ) -> Group:
     """Write the chosen segments that reach `threshold` to `marks`, and make their span group."""
     types = _types(tuple(labels))
-    listed, bounds = _place(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
-    starts, ends, start_chars, end_chars, numbers = listed[_START:].tolist()
-    spans = [starts, ends, start_chars, end_chars, types[listed[_LABEL]].tolist()]
+    table, scores, ends = _place(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
+    bounds = ends.tolist()
+    listed = table[:, : bounds[-1]]
+    columns = listed.tolist()
     record = {
-        extensions.STARTS: start_chars,
-        extensions.ENDS: end_chars,
-        extensions.LABELS: [labels[number] for number in numbers],
-        extensions.SCORES: segments.probabilities[listed[_SEGMENT]].tolist(),
+        STARTS: columns[_START_CHAR],
+        ENDS: columns[_END_CHAR],
+        LABELS: [labels[number] for number in columns[_LABEL]],
+        SCORES: scores[: bounds[-1]].tolist(),
     }
-    return Group(key, listed[_SEGMENT], bounds.tolist(), spans, record)
+    spans = list(zip(*columns[_START:], strict=True))
+    return Group(key, listed[_SEGMENT], columns[_IS_ENTITY], bounds, spans, record)
 
 
 def place_bases(
@@ -161,36 +168,46 @@ def place_bases(
 
 
 def write(
-    docs: Sequence[Doc], prediction: Prediction, *, overwrite: bool, with_spans: bool
+    docs: Sequence[Doc],
+    prediction: Prediction,
+    *,
+    overwrite: bool,
+    with_groups: bool,
+    with_spans: bool,
 ) -> None:
-    """Set `doc.ents` and the span groups. Without `with_spans` a group has its attrs alone."""
+    """Set `doc.ents`, the records and the span groups. Without `with_spans` a group is empty."""
     attrs, bounds = [ENT_IOB, ENT_TYPE], prediction.doc_bounds.tolist()
     marks: Any = prediction.marks
     if overwrite:
-        attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.pad(marks, ((0, 0), (0, 2)))
-    labels = {label for group in prediction.groups for label in group.record[extensions.LABELS]}
-    for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
-        for label in labels:
-            vocab.strings.add(label, allow_transient=False)
+        attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.hstack([marks, np.zeros_like(marks)])
+    labels, vocab = set().union(*[group.record[LABELS] for group in prediction.groups]), None
     for i, doc in enumerate(docs):
+        if doc.vocab is not vocab:
+            vocab = doc.vocab
+            for label in labels:
+                vocab.strings.add(label, allow_transient=False)
         doc.from_array(attrs, marks[bounds[i] : bounds[i + 1]])
-        for key, _, span_bounds, spans, record in prediction.groups:
-            first, last = span_bounds[i], span_bounds[i + 1]
-            values = {name: column[first:last] for name, column in record.items()}
-            group = SpanGroup(doc, name=key)
-            if not overwrite and (merged := extensions.merged(doc, key, values)):
-                values = merged
-                group.extend(extensions.spans_of(doc, merged) if with_spans else [])
-            elif with_spans and first < last:
-                _fill(group, doc, [column[first:last] for column in spans])
-            group.attrs = values
-            doc.spans[key] = group
+        records = extensions.records(doc) if doc.user_data or span_groups(doc) else {}
+        doc.user_data[RECORDS] = records
+        for key, _, is_entity, span_bounds, all_spans, batch in prediction.groups:
+            rows = slice(span_bounds[i], span_bounds[i + 1])
+            spans = all_spans[rows]
+            record = {name: column[rows] for name, column in batch.items()}
+            if MATCHES in record:
+                _set_ids(doc, spans, is_entity[rows], record[MATCHES])
+            if key in records and not overwrite:
+                record = extensions.merged(doc, [(0, records[key]), (0, record)])
+                spans = extensions.spans_of(doc, record)
+            records[key] = record
+            if with_groups:
+                set_span_group(doc, key, spans if with_spans else (), record)
 
 
-def _fill(group: SpanGroup, doc: Doc, spans: list[list[int]]) -> None:
-    # A group copies what it is given, and changing a Span is several times as fast as making one.
-    span: Any = Span(doc, 0, 0)
-    for span.start, span.end, span.start_char, span.end_char, span.label in zip(
-        *spans, strict=True
-    ):
-        group.append(span)
+def _set_ids(doc: Doc, spans: list[tuple[int, ...]], is_entity: list[int], matches: list) -> None:
+    """Give each entity the id of its dictionary entry, if that surely is the same name."""
+    for (start, end, *_), wanted, match in zip(spans, is_entity, matches, strict=True):
+        if not (wanted and match and match["id"]):
+            continue
+        if match["similarity"] == 1 or is_same_name(doc[start:end].text, match["entry"]):
+            for token in range(start, end):
+                doc[token].ent_id_ = match["id"]

@@ -1,73 +1,108 @@
-"""The span group that holds what a component found, and the extensions that read it.
+"""Where a Doc keeps confidences and matches, and the extensions that read them.
 
-spaCy stores a Span's extension values by its offsets, without its label, and `DocBin` leaves them
-out by default. A span group's `attrs` always travel with the Doc, so the values live there.
+They are lists in one record for each span group. The record is the group's `attrs`, which `DocBin`
+always saves. It is also in `user_data`, under the offset of the text that it describes, which
+spaCy moves when it joins or cuts Docs.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc, Span
 
+from ..spacy_internals import EXTENSION_MARK, span_groups
+
 STARTS, ENDS, LABELS = PLACE = ("semicrf_start_chars", "semicrf_end_chars", "semicrf_labels")
-"""The attrs that say which span each value is for, sorted. They outlive a retokenisation."""
+"""The lists that say which span each value is for, sorted. They outlive a retokenisation."""
 
 SCORES, MATCHES = "scores", "semicrf_matches"
 EXTENSIONS = {"semicrf_confidence": SCORES, "semicrf_match": MATCHES}
+
+RECORDS: Any = (EXTENSION_MARK, "semicrf_records", 0, None)
+"""The key in `user_data` of the records, by name, in the order in which they were written."""
 
 Record = dict[str, list[Any]]
 """Lists of one length: PLACE, and the values of some extensions."""
 
 
-class _Getter:
-    def __init__(self, attr: str) -> None:
-        self._attr = attr
-
-    def __call__(self, span: Span) -> Any:
-        # An earlier group may hold the same span and label: as a mere rival, or as a base's.
-        for group in reversed(span.doc.spans.data.values()):
-            attrs = group.attrs
-            starts = attrs.get(STARTS, ())
-            for i in range(bisect_left(starts, span.start_char), len(starts)):
-                if starts[i] != span.start_char:
-                    break
-                if attrs[ENDS][i] == span.end_char and attrs[LABELS][i] == span.label_:
-                    return attrs[self._attr][i] if self._attr in attrs else None
-        return None
-
-
 def register_extensions() -> None:
-    for name, attr in EXTENSIONS.items():
-        Span.set_extension(name, getter=_Getter(attr), force=True)
+    for name, column in EXTENSIONS.items():
+        Span.set_extension(name, getter=partial(_value, column), force=True)
 
 
-def merged(doc: Doc, key: str, record: Record) -> Record | None:
-    """`record` with what an earlier component left under the same key, or None if none did."""
-    if key not in doc.spans or STARTS not in (earlier := doc.spans[key].attrs):
-        return None
-    names = [*PLACE, *(n for n in EXTENSIONS.values() if n in record or n in earlier)]
-    rows = {row[:3]: row for source in (earlier, record) for row in _rows(source, names)}
-    kept = [rows[place] for place in sorted(rows) if doc.char_span(place[0], place[1])]
+def _value(column: str, span: Span) -> Any:
+    doc = span.doc
+    record, row = (
+        _find(span, doc.user_data.get(RECORDS, {})) or _find(span, records(doc)) or ({}, 0)
+    )
+    return record[column][row] if column in record else None
+
+
+def _find(span: Span, by_name: dict[str, Record]) -> tuple[Record, int] | None:
+    # An earlier record may hold the same span and label: as a mere rival, or as a base's.
+    for record in reversed(by_name.values()):
+        starts = record[STARTS]
+        for row in range(bisect_left(starts, span.start_char), len(starts)):
+            if starts[row] != span.start_char:
+                break
+            if record[ENDS][row] == span.end_char and record[LABELS][row] == span.label_:
+                return record, row
+    return None
+
+
+def records(doc: Doc) -> dict[str, Record]:
+    """A Doc's records by name. Those of a joined or cut Doc are first merged, once."""
+    data = doc.user_data
+    parts: list[Any] = [item for item in list(data.items()) if _holds_records(item[0])]
+    if any(key != RECORDS for key, _ in parts):
+        shifted: dict[str, list[tuple[int, Record]]] = {}
+        for key, by_name in sorted(parts, key=lambda part: part[0][2]):
+            for name, record in by_name.items():
+                shifted.setdefault(name, []).append((key[2], record))
+        data[RECORDS] = {name: merged(doc, pieces) for name, pieces in shifted.items()}
+        for key in {key for key, _ in parts} - {RECORDS}:
+            data.pop(key, None)
+    stored = data.get(RECORDS, {})
+    groups = span_groups(doc).items()
+    return {n: g.attrs for n, g in groups if STARTS in g.attrs and n not in stored} | stored
+
+
+def _holds_records(key: Any) -> bool:
+    return isinstance(key, tuple) and key[:2] == RECORDS[:2]
+
+
+def merged(doc: Doc, pieces: Sequence[tuple[int, Record]]) -> Record:
+    """One record of the spans in `doc`, from (offset, record) pairs of which the later ones win."""
+    names = [*PLACE, *(n for n in EXTENSIONS.values() if any(n in r for _, r in pieces))]
+    n_chars = doc[:].end_char
+    rows = {
+        (start + offset, end + offset, label): values
+        for offset, record in pieces
+        for start, end, label, *values in _rows(record, names)
+        if 0 <= start + offset < n_chars
+    }
+    kept = [(*place, *rows[place]) for place in sorted(rows) if doc.char_span(*place[:2])]
     return {name: [row[column] for row in kept] for column, name in enumerate(names)}
 
 
-def covered(doc: Doc, keys: Iterable[str]) -> NDArray[np.bool_]:
-    """Whether each token lies in an entity that one of these span groups lists."""
-    records = [doc.spans[key].attrs for key in keys if key in doc.spans]
-    places = {row for record in records if STARTS in record for row in _rows(record, PLACE)}
+def covered(doc: Doc, names: Sequence[str]) -> NDArray[np.bool_]:
+    """Whether each token lies in an entity that one of these records lists."""
+    places = {row for n, record in records(doc).items() if n in names for row in _rows(record)}
     inside = np.zeros(len(doc), np.bool_)
     for ent in doc.ents:
         inside[ent.start : ent.end] = (ent.start_char, ent.end_char, ent.label_) in places
     return inside
 
 
-def spans_of(doc: Doc, record: Record) -> list[Span]:
-    spans = (doc.char_span(start, end, label) for start, end, label in _rows(record, PLACE))
-    return [span for span in spans if span is not None]
+def spans_of(doc: Doc, record: Record) -> list[tuple[int, ...]]:
+    """The spans of a record that `merged` made, as `set_span_group` takes them."""
+    spans: list[Any] = [doc.char_span(*place) for place in _rows(record)]
+    return [(s.start, s.end, s.start_char, s.end_char, s.label) for s in spans]
 
 
-def _rows(record: Record, names: Sequence[str]) -> Iterable[tuple[Any, ...]]:
+def _rows(record: Record, names: Sequence[str] = PLACE) -> Iterable[tuple[Any, ...]]:
     return zip(*(record.get(name, [None] * len(record[STARTS])) for name in names), strict=True)

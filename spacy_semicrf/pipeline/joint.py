@@ -1,6 +1,7 @@
 """The `semicrf_joint` component: `semicrf_ner` on top of other models, and decoded with them."""
 
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -24,6 +25,7 @@ from ..learners.trainer import Setup, Training
 from ..model.calibration import CASCADE, Calibration
 from ..model.decoding import Segments
 from ..model.tagger import Tagger
+from ..spacy_internals import name_in, names_being_loaded
 from . import annotation, settings
 from .ner import SemiCRFRecognizer
 from .progress import Progress
@@ -41,12 +43,17 @@ class JointRecognizer(SemiCRFRecognizer):
         super().__init__(nlp, name, **config)
         self._bases = Bases(name, base)
         # While a config is loaded, a base that comes later is not there yet.
-        if set(self._bases.names) <= {*nlp.component_names, name} or not _is_loading(nlp, name):
+        missing = set(self._bases.missing(nlp))
+        if not missing or not missing <= set(names_being_loaded(nlp)) - {name}:
             self._bases.take_over(nlp, name)
+
+    def _join(self, nlp: Language) -> None:
+        super()._join(nlp)
+        self._bases.follow(nlp, self.name)
 
     @property
     def base_names(self) -> list[str]:
-        return self._bases.names
+        return self._bases.names_in(self._nlp)
 
     @property
     def base_weight(self) -> float:
@@ -68,14 +75,26 @@ class JointRecognizer(SemiCRFRecognizer):
         """Score the task's labels alone."""
         return super().score(only_labels(examples, self.labels), **options)
 
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        if missing := self._bases.missing(self._nlp):
+            warnings.warn(
+                f"'{self.name}' is saved without its base '{missing[0]}', so it cannot be "
+                f"loaded. Add the base first: nlp.add_pipe('{missing[0]}', source=...).",
+                stacklevel=2,
+            )
+        return super().to_bytes()
+
     def _prepare(self, items: Iterable[Doc | Example], argument: str) -> list[Example]:
         self._resolved()
         return super()._prepare(items, argument)
 
     def _resolved(self) -> list[Base]:
         # Loading a config, and `select_pipes`, can enable a base again.
-        self._bases.take_over(self._nlp, self.name)
-        return self._bases.resolve(self._nlp)
+        nlp = self._nlp
+        # If it was sourced without its bases, it goes on with those of the pipeline it came from.
+        if not (self._hosts.is_shared and self._bases.missing(nlp) and self._bases.are_known):
+            self._bases.take_over(nlp, name_in(nlp, self) or self.name)
+        return self._bases.resolve(nlp)
 
     def _fresh_features(self) -> Features:
         labels = [list(base.labels) for base in self._resolved()]
@@ -140,12 +159,8 @@ class JointRecognizer(SemiCRFRecognizer):
                 layers.append(found._replace(labels=found.labels + len(labels)))
                 labels += names
         foreign = np.array([False, *(label not in self._labels for label in labels)])
-        key = f"{self.spans_key}_base"
+        key = f"{self._record_name}_base"
         return [annotation.place_bases(key, tokens, layers, labels, foreign, marks), *groups]
-
-
-def _is_loading(nlp: Language, name: str) -> bool:
-    return name in nlp._config.get("nlp", {}).get("pipeline", ())
 
 
 def _is_trainable(component: Any) -> bool:

@@ -23,6 +23,7 @@ from ..model.decoding import Decoding, Segments, token_scores
 from ..model.encoder import Encoder, load_encoder
 from ..model.explanation import Explanation
 from ..model.tagger import Tagger
+from ..spacy_internals import Hosts, components, linking_pipeline, name_in
 from . import annotation, extensions, settings, storage
 from .annotation import Prediction
 from .dictionaries import read_dictionary
@@ -59,13 +60,36 @@ class Recognizer(TrainablePipe):
                 f"The model of '{name}' is no semi-CRF. "
                 'Set it to {"@architectures": "spacy_semicrf.Linear.v1"}.'
             )
-        self._nlp = nlp
+        self._hosts = Hosts(nlp)
+        self.cfg = settings.Settings()
+        self.cfg.component = self
         for key, value in config.items():
             setattr(self, key, value)
         self.scorer = scorer
         own = replace(self._features.settings, skip_chain=skip_chain, static_vectors=static_vectors)
         self._install([], Features(own), None)
         extensions.register_extensions()
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        super().__setattr__(key, value)
+        if key == "name" and (nlp := linking_pipeline()) and name_in(nlp, self) is not None:
+            self._join(nlp)
+
+    def _join(self, nlp: Language) -> None:
+        """Called when the component is added to a pipeline, and when that pipeline changes."""
+        self._hosts.add(nlp)
+
+    @property
+    def _nlp(self) -> Language:
+        return self._hosts.current()
+
+    @_nlp.setter
+    def _nlp(self, nlp: Language) -> None:
+        self._hosts.add(nlp)
+
+    @property
+    def _record_name(self) -> str:
+        return self.spans_key or ""
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -151,7 +175,7 @@ class Recognizer(TrainablePipe):
             )
         doc, tokens = span.doc, tagger.features.read([span.doc])
         # The model must see the Doc as it was before its own entities were set.
-        own = extensions.covered(doc, [self.spans_key, f"{self.spans_key}_base"])
+        own = extensions.covered(doc, [self._record_name, f"{self._record_name}_base"])
         if "ENT_TYPE" in tagger.features.attrs:
             tokens.columns[own, tagger.features.columns.index("ENT_TYPE")] = ABSENT
         closed = annotation.presets(tokens.attrs, self.overwrite) & ~own
@@ -208,7 +232,7 @@ class Recognizer(TrainablePipe):
         confidences = tagger.calibration.confidences(segments.probabilities)
         segments = Segments(*segments[:3], confidences, segments.chosen)
         group = annotation.place(
-            self.spans_key, tokens, segments, self._labels, marks, self.threshold
+            self._record_name, tokens, segments, self._labels, marks, self.threshold
         )
         if tagger.features.lists.users:
             starts, ends = segments.starts[group.listed], segments.ends[group.listed]
@@ -217,9 +241,14 @@ class Recognizer(TrainablePipe):
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
         # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.
-        later = self._names_from_self()[1:]
-        with_spans = not any(self._nlp.get_pipe_meta(name).retokenizes for name in later)
-        annotation.write(list(docs), prediction, overwrite=self.overwrite, with_spans=with_spans)
+        nlp, later = self._nlp, self._names_from_self()[1:]
+        annotation.write(
+            list(docs),
+            prediction,
+            overwrite=self.overwrite,
+            with_groups=self.spans_key is not None,
+            with_spans=not any(nlp.get_pipe_meta(name).retokenizes for name in later),
+        )
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         tagger = self._tagger()
@@ -285,8 +314,9 @@ class Recognizer(TrainablePipe):
 
     def _names_from_self(self) -> list[str]:
         """The names of this component and of the later ones."""
-        names = [name for name, _ in self._nlp._components]
-        return names[names.index(self.name) :] if self.name in names else names
+        nlp = self._nlp
+        names, name = [name for name, _ in components(nlp)], name_in(nlp, self) or self.name
+        return names[names.index(name) :] if name in names else names
 
 
 def _batches(docs: Iterable[Doc], size: int) -> Iterator[list[Doc]]:

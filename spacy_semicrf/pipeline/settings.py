@@ -1,6 +1,6 @@
 """A component's settings: attributes that are checked when set, and kept in spaCy's `cfg`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
@@ -10,7 +10,7 @@ class Setting(Generic[T]):
     """`component.threshold` and `component.cfg["threshold"]` are one and the same value."""
 
     def __init__(self, is_valid: Callable[[Any], bool], expected: str) -> None:
-        self._is_valid, self._expected = is_valid, expected
+        self.is_valid, self.expected = is_valid, expected
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -19,16 +19,29 @@ class Setting(Generic[T]):
         return self if component is None else component.cfg[self._name]  # type: ignore[return-value]
 
     def __set__(self, component: Any, value: T) -> None:
-        if not self._is_valid(value):
-            raise ValueError(
-                f"The setting '{self._name}' of '{component.name}' is {value!r}. "
-                f"Make it {self._expected}."
-            )
         component.cfg[self._name] = value
-        # Settings are saved in the config, where `spacy.load` can override them.
-        nlp, name = component._nlp, component.name
-        if name in nlp.component_names and nlp.get_pipe(name) is component:
-            nlp.get_pipe_config(name)[self._name] = value
+
+
+class Settings(dict[str, Any]):
+    """A component's `cfg`. Changes go to its pipelines' configs, where `spacy.load` reads them."""
+
+    component: Any
+    update = MutableMapping.update
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        setting = getattr(type(self.component), name, None)
+        if isinstance(setting, Setting):
+            if not setting.is_valid(value):
+                raise ValueError(
+                    f"The setting '{name}' of '{self.component.name}' is {value!r}. "
+                    f"Make it {setting.expected}."
+                )
+            for config in self.component._hosts.configs(self.component):
+                config[name] = value
+        super().__setitem__(name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Settings, (dict(self),), vars(self)
 
 
 def flag() -> Setting[bool]:
@@ -39,12 +52,12 @@ def probability() -> Setting[float]:
     return Setting(lambda v: isinstance(v, int | float) and 0 <= v <= 1, "a number from 0 to 1")
 
 
-def group_name() -> Setting[str]:
-    return Setting(lambda v: isinstance(v, str) and v != "", "the name of a span group")
-
-
 def optional_group_name() -> Setting[str | None]:
     return Setting(lambda v: isinstance(v, str | None), "the name of a span group, or null")
+
+
+def group_name() -> Setting[str | None]:
+    return Setting(lambda v: isinstance(v, str | None) and v != "", "a name, or null for no group")
 
 
 def choice(*choices: str) -> Setting[str]:

@@ -11,6 +11,7 @@ from ..bases.interface import Base
 from ..bases.semicrf import SemiCRF, SemiCRFComponent
 from ..bases.single_answer import SingleAnswer
 from ..bases.spacy_ner import SpacyNer
+from ..spacy_internals import components, name_in
 
 
 class Bases:
@@ -26,12 +27,44 @@ class Bases:
                 'block such as {"@misc": "spacy_semicrf.HuggingFaceBase.v1", "name": ...}, or a '
                 "list of these."
             )
-        self.names = [item for item in self._items if isinstance(item, str)]
+        self._components: dict[int, Any] = {}
+        """The components that the names last stood for, by their places among the items."""
+
+    @property
+    def are_known(self) -> bool:
+        return len(self._components) == sum(isinstance(item, str) for item in self._items)
+
+    def names_in(self, nlp: Language) -> list[str]:
+        return list(self._named(nlp).values())
+
+    def missing(self, nlp: Language) -> list[str]:
+        return [base for base in self.names_in(nlp) if base not in dict(components(nlp))]
+
+    def _named(self, nlp: Language) -> dict[int, str]:
+        """The names in `nlp`, where a base may have been renamed, or sourced under a new name."""
+        present, named = dict(components(nlp)), {}
+        for place, item in enumerate(self._items):
+            if isinstance(item, str):
+                known = self._components.get(place)
+                named[place] = item if present.get(item) is known else name_in(nlp, known) or item
+        return named
+
+    def follow(self, nlp: Language, name: str) -> None:
+        """Disable the bases that `nlp` has so far, and put their names there in its config."""
+        config, present = nlp.get_pipe_config(name), dict(components(nlp))
+        is_list = isinstance(config["base"], list | tuple)
+        for place, base in self._named(nlp).items():
+            if base in present and base != name:
+                self._disable(nlp, place, base, name)
+                if is_list:
+                    config["base"] = [*config["base"][:place], base, *config["base"][place + 1 :]]
+                elif isinstance(config["base"], str) and not config["base"].startswith("${"):
+                    config["base"] = base
 
     def take_over(self, nlp: Language, name: str) -> None:
         """Check the bases of the component `name`, and disable them as pipes."""
-        _require_no_cycle(nlp, [name], self.names)
-        for base in self.names:
+        _require_no_cycle(nlp, [name], self.names_in(nlp))
+        for place, base in self._named(nlp).items():
             if base not in nlp.component_names:
                 able = [
                     repr(other)
@@ -43,16 +76,21 @@ class Bases:
                     f"serve: {', '.join(able) or 'none'}. Name one in the setting 'base', or add a "
                     "trained one first; without a base, use semicrf_ner."
                 )
-        for base in self.names:
-            if base not in nlp.disabled:
-                nlp.disable_pipe(base)
-                _warn_of_readers(nlp, base, name)
+            self._disable(nlp, place, base, name)
+
+    def _disable(self, nlp: Language, place: int, base: str, name: str) -> None:
+        self._items[place], self._components[place] = base, nlp.get_pipe(base)
+        if base not in nlp.disabled:
+            nlp.disable_pipe(base)
+            _warn_of_readers(nlp, base, name)
 
     def resolve(self, nlp: Language) -> list[Base]:
-        return [
-            _as_base(item, nlp.get_pipe(item)) if isinstance(item, str) else item
-            for item in self._items
-        ]
+        present = dict(components(nlp))
+        bases = {
+            place: _as_base(base, present[base] if base in present else self._components[place])
+            for place, base in self._named(nlp).items()
+        }
+        return [bases[n] if isinstance(item, str) else item for n, item in enumerate(self._items)]
 
     def describe(self, number: int) -> str:
         item = self._items[number]

@@ -74,7 +74,7 @@ def tag(
             Example(doc, reference),
             own,
             set(map(place_of, own.ents)) - earlier,
-            _confidences(own.spans[component.spans_key].attrs),
+            _confidences(extensions.records(own)[component.spans_key or ""]),
         )
         for doc, reference, own, earlier in zip(docs, references, seen, presets, strict=True)
     ]

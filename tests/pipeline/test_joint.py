@@ -1,3 +1,4 @@
+import gc
 import math
 import pickle
 import random
@@ -30,7 +31,7 @@ def guests(start, end):
 
 
 def stack(base, train=None, **config):
-    nlp = spacy.blank("en")
+    nlp = spacy.blank("xx")
     nlp.add_pipe("semicrf_ner", name="ner").from_bytes(base)
     nlp.add_pipe("semicrf_joint", config=config).fit(train or guests(0, 100), dev=guests(100, 150))
     return nlp
@@ -139,6 +140,64 @@ def test_every_way_of_running_gives_the_same(joint, tmp_path):
     assert output(from_bytes.pipe(texts)) == expected
 
 
+@pytest.mark.parametrize(
+    ("names", "old_is_gone"),
+    [
+        ({"ner": "ner", "semicrf_joint": "semicrf_joint"}, True),
+        ({"ner": "people", "semicrf_joint": "guests"}, False),
+        ({"semicrf_joint": "guests", "ner": "people"}, True),
+    ],
+)
+def test_it_can_be_sourced_with_its_base_and_saved(saved_joint, tmp_path, names, old_is_gone):
+    old, new = spacy.load(saved_joint), spacy.blank("xx")
+    texts = [doc.text for doc in guests(200, 205)]
+    expected = output(old.pipe(texts))
+    for name, new_name in names.items():
+        new.add_pipe(name, name=new_name, source=old)
+    if old_is_gone:
+        del old
+        gc.collect()
+    else:
+        assert output(old.pipe(texts)) == expected
+        old.to_disk(tmp_path / "old")
+        assert output(spacy.load(tmp_path / "old").pipe(texts)) == expected
+    new.to_disk(tmp_path / "new")
+    for nlp in new, spacy.load(tmp_path / "new"):
+        assert nlp.pipe_names == [names["semicrf_joint"]]
+        assert output(nlp.pipe(texts)) == expected
+
+
+def test_a_config_can_source_it_into_a_pipeline_with_another_ner(joint, saved_joint, tmp_path):
+    config = spacy.blank("xx").config
+    config["nlp"]["pipeline"] = ["ner", "people", "guests"]
+    config["components"] = {
+        "ner": {"factory": "sentencizer"},
+        "people": {"source": str(saved_joint), "component": "ner"},
+        "guests": {"source": str(saved_joint), "component": "semicrf_joint"},
+    }
+    spacy.util.load_model_from_config(config).to_disk(tmp_path)
+    nlp, text = spacy.load(tmp_path), f"see {PEOPLE[250]} in May"
+    assert nlp.pipe_names == ["ner", "guests"]
+    assert output([nlp(text)]) == output([joint(text)])
+
+
+def test_sourced_without_its_base_it_runs_and_warns_when_it_is_saved(joint, tmp_path):
+    new, text = spacy.blank("xx"), f"see {PEOPLE[250]} in May"
+    new.add_pipe("semicrf_joint", source=joint)
+    assert output([new(text)]) == output([joint(text)])
+    with pytest.warns(UserWarning, match="saved without its base 'ner'"):
+        new.to_disk(tmp_path)
+
+
+def test_without_span_groups_the_bases_entities_have_confidences_too(joint):
+    text = f"see {PEOPLE[250]} in May"
+    expected = [ent._.semicrf_confidence for ent in joint(text).ents]
+    joint.get_pipe("semicrf_joint").spans_key = None
+    doc = joint(text)
+    assert not doc.spans
+    assert [ent._.semicrf_confidence for ent in doc.ents] == expected
+
+
 @pytest.mark.parametrize("option", [{}, {"skip_chain": True, "model": {"preceding_entity": True}}])
 def test_three_tasks_decode_together(joint, option):
     train = guests(100, 200)
@@ -175,6 +234,9 @@ def test_a_list_of_bases_with_a_plain_function_and_a_dictionary():
     assert named(doc.ents) == [(PEOPLE[250], "GUEST"), ("May", "DATE")]
     assert doc.ents[0]._.semicrf_match["id"] == "1"
     assert len(CALLS) == 1
+    nlp.rename_pipe("entity_ruler", "months")
+    assert nlp.config["components"]["semicrf_joint"]["base"] == ["known_people", "months"]
+    assert nlp.pipe_names == ["semicrf_joint"]
 
 
 @pytest.mark.parametrize("listener", [False, True])
