@@ -65,8 +65,10 @@ def make_semicrf_joint(
     scorer: Callable | None,
 ) -> Any:
     arguments = dict(locals())
+    from .configuration import require_a_pipeline_for
     from .pipeline.joint import JointRecognizer
 
+    require_a_pipeline_for(base, nlp, name)
     return JointRecognizer(**arguments)
 
 

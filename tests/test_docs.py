@@ -62,8 +62,9 @@ def test_the_examples_run(page, checkout):
             resolve(Config().from_str('[paths]\ntrain = "corpus"\n' + with_parents(text)))
         else:
             for line in text.replace("\\\n", "").splitlines():
-                assert line.startswith("python -m spacy ")
-                result = CliRunner().invoke(app, shlex.split(line)[3:], catch_exceptions=False)
+                assert line.startswith(("python -m spacy ", "semicrf "))
+                arguments = shlex.split(line.removeprefix("python -m spacy "), comments=True)
+                result = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert result.exit_code == 0, result.output
 
 

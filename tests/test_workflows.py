@@ -13,12 +13,14 @@ from spacy.cli import app
 from spacy.tokens import DocBin
 from typer.testing import CliRunner
 
+from spacy_semicrf.cli.config import KINDS
+
 PATHS = [f"--paths.{split}={ROOT / 'corpus' / split}.jsonl" for split in ("train", "dev")]
 
 
-def run(*arguments):
+def run(*arguments, exit_code=0):
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
+    assert result.exit_code == exit_code, result.output
     return result.output
 
 
@@ -72,6 +74,34 @@ def test_a_generated_config_works_unedited(corpus, tmp_path):
     run("train", config, "--output", tmp_path, *paths, "--training.max_steps=200")
     run("evaluate", tmp_path / "model-best", tmp_path / "test.spacy", "--output", metrics)
     assert json.loads(metrics.read_text())["ents_f"] > 0.7
+
+
+def test_config_writes_each_shipped_config_and_spares_an_edited_one(tmp_path):
+    for kind in KINDS:
+        run("semicrf", "config", tmp_path / f"semicrf_{kind}.cfg", "--kind", kind)
+    written, shipped = (
+        {path.name: path.read_bytes() for path in folder.iterdir()}
+        for folder in (tmp_path, ROOT / "configs")
+    )
+    assert written == shipped
+    assert "your edits" in run("semicrf", "config", tmp_path / "semicrf_joint.cfg", exit_code=1)
+
+
+def test_a_generated_config_for_the_joint_component_names_the_cure(tmp_path):
+    config = tmp_path / "config.cfg"
+    output = run("init", "config", config, "--pipeline", "semicrf_joint", exit_code=1)
+    assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
+
+
+def test_evaluate_says_what_to_run_where_it_does_nothing(saved, corpus, tmp_path):
+    lines, binary = ROOT / "corpus" / "test.jsonl", tmp_path / "test.spacy"
+    DocBin(docs=corpus["test"][:2]).to_disk(binary)
+    spacy.blank("xx").to_disk(tmp_path / "other")
+    with pytest.warns(UserWarning, match="W090"):
+        assert f"semicrf report {saved} {lines}" in run("evaluate", saved, lines)
+    assert "semicrf report" in run("evaluate", saved, binary, "--displacy-path", tmp_path)
+    assert "semicrf report" not in run("evaluate", saved, binary)
+    assert "report" not in run("evaluate", tmp_path / "other", binary, "--displacy-path", tmp_path)
 
 
 def test_the_project_runs_on_a_users_files_and_its_package_holds_the_dictionaries(tmp_path):

@@ -10,14 +10,19 @@ from spacy.cli import app as spacy_app
 
 from .annotate import annotate
 from .check import check
+from .config import config
 from .convert import convert
+from .evaluate import add_notes
 from .report import report
+from .suggest import suggest
 from .terminal import say
+from .train import train
 
 app = typer.Typer(
     name="semicrf",
     help="Commands for the semi-Markov CRF entity recogniser.",
     no_args_is_help=True,
+    add_completion=False,
     rich_markup_mode=None,
 )
 
@@ -42,8 +47,12 @@ def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
     say(*f"Warning: {message}".split("\n"), err=True)
 
 
+_add_command(train)
+_add_command(suggest)
 _add_command(convert)
 _add_command(check)
 _add_command(report)
 _add_command(annotate)
+_add_command(config)
 spacy_app.add_typer(app)
+add_notes(spacy_app)

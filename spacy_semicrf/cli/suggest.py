@@ -1,0 +1,70 @@
+"""`spacy semicrf suggest`: the texts that are most worth labelling next."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..formats.corpus import load_corpus
+from ..formats.records import Options
+from ..jobs.models import Model
+from ..jobs.sources import FORMATS, Source
+from ..suggest.doubt import appraise, labels_of
+from ..suggest.selection import choose
+from ..suggest.tools import TOOLS
+from . import reading
+from .terminal import say
+from .texts import Texts
+from .writing import draft_of, protect_input, require_suffix
+
+
+def suggest(
+    model: Annotated[str, Argument(help="A pipeline's folder or package.")],
+    texts: Annotated[
+        Path, Argument(help="Text or JSON Lines: a file, a folder, or - for standard input.")
+    ],
+    output: Annotated[Path, Argument(help="The .jsonl file to write; .json for Label Studio.")],
+    *,
+    count: Annotated[int, Option(min=1, help="How many texts to suggest.")] = 100,
+    to: Annotated[str, Option(help=f"The annotation tool: {', '.join(TOOLS)}.")] = "prodigy",
+    exclude: Annotated[
+        list[Path] | None, Option(help="Labelled data whose texts to leave out. May be repeated.")
+    ] = None,
+    format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
+    encoding: reading.Encoding = None,
+    code: reading.Code = None,
+) -> None:
+    """Choose the texts to label next, and fill in the model's entities."""
+    if to not in TOOLS:
+        raise ValueError(f"--to {to} is no known tool. Give one of {', '.join(TOOLS)}.")
+    tool = TOOLS[to]
+    require_suffix(output, ".jsonl", ".json")
+    if output.suffix != tool.suffix:
+        warnings.warn(f"A file for {to} should end in {tool.suffix}. Rename it.", stacklevel=1)
+    source, pipeline = Source(texts, format, encoding), Model.find(model, code)
+    for path in (texts, pipeline.folder, *(exclude or ())):
+        protect_input(path, output)
+    nlp = pipeline.load()
+    labels = labels_of(nlp)
+    labelled = [
+        doc.text for path in exclude or () for doc in load_corpus(path, nlp, Options()).docs
+    ]
+
+    stream = Texts(source, nlp.max_length)
+    chosen = choose(appraise(nlp, stream.with_fields()), count, labelled)
+    if not chosen:
+        raise ValueError(f"Every text in {source} is labelled already. Give some new texts.")
+    with draft_of(output) as file:
+        file.write(tool.encode(chosen, nlp))
+
+    entities = sum(len(suggestion.entities) for suggestion in chosen)
+    say(
+        f"Wrote {output}: {len(chosen):,} of {stream.count:,} texts, {entities:,} entities to check"
+    )
+    if len(chosen) < min(count, stream.count):
+        say(
+            f"The others are near-duplicates of these{' or of labelled texts' if labelled else ''}."
+        )
+    say(*tool.steps(labels))
+    say("Put the export in one folder with your other labelled data, and train on that folder.")

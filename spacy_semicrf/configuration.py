@@ -1,0 +1,117 @@
+"""What makes a config from `spacy init config` work like the shipped ones, or fail in plain words.
+
+spaCy's commands print a ConfigValidationError, which is a ValueError, without a traceback.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from spacy.language import Language
+from spacy.training import Example
+from spacy.training.initialize import load_vectors_into_model
+from spacy.util import dot_to_object, resolve_dot_names
+from thinc.api import ConfigValidationError, Model
+
+GetExamples = Callable[[], Iterable[Example]]
+
+_JOINT_CURE = (
+    "`spacy init config` cannot name one. Write a config that does with `python -m spacy semicrf "
+    "config config.cfg --kind joint`, and train it with --paths.base PIPELINE."
+)
+# The options of spacy.Corpus.v1, which are all off by default.
+_SPACY_OPTIONS = ("gold_preproc", "max_length", "limit", "augmenter")
+
+
+def require_a_pipeline_for(base: Any, nlp: Language, name: str) -> None:
+    """Refuse a `semicrf_joint` that names its base, in a pipeline with no other component."""
+    if isinstance(base, str) and not nlp.component_names:
+        raise _error(
+            f"The base '{base}' of '{name}' is not in the pipeline. Add a trained model first, or "
+            f"use semicrf_ner, which needs none. {_JOINT_CURE}"
+        )
+
+
+def dictionaries_in_paths(nlp: Language) -> Any:
+    """The value of --paths.dictionaries, if the config does nothing else about dictionaries."""
+    config = nlp.config
+    if "dictionaries" not in config.get("paths", {}):
+        return None
+    blocks = config["initialize"]["components"].values()
+    text = config.to_str(interpolate=False)
+    if any("dictionaries" in block for block in blocks) or "${paths.dictionaries}" in text:
+        return None
+    return config.interpolate()["paths"]["dictionaries"]
+
+
+def read_any_format(nlp: Language, get_examples: GetExamples) -> GetExamples:
+    """Give our reader to each corpus in which spaCy's would find no file. Return the examples.
+
+    The training loop makes its readers from `nlp.config` after the components are initialised.
+    """
+    config = nlp.config.interpolate()
+    train, dev = (config["training"][f"{split}_corpus"] for split in ("train", "dev"))
+    switched = [name for name in (train, dev) if _is_unreadable(config, name)]
+    if not switched:
+        return get_examples
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\[W090\]")
+        has_examples = next(iter(get_examples()), None) is not None
+    for name in switched:
+        block, settings = dot_to_object(nlp.config, name), dot_to_object(config, name)
+        if options := [option for option in _SPACY_OPTIONS if settings.get(option)]:
+            raise _error(
+                f"[{name}] sets `{options[0]}`, which works on .spacy files only. Convert "
+                f"{settings['path']} with `python -m spacy semicrf convert`."
+            )
+        for option in _SPACY_OPTIONS:
+            block.pop(option, None)
+        block["@readers"] = "spacy_semicrf.Corpus.v1"
+    if has_examples or train not in switched:
+        return get_examples
+    (reader,) = resolve_dot_names(nlp.config.interpolate(), [train])
+    return lambda: reader(nlp)
+
+
+def _is_unreadable(config: Any, name: str) -> bool:
+    try:
+        block = dot_to_object(config, name)
+    except KeyError:
+        return False
+    if block.get("@readers") != "spacy.Corpus.v1" or not block.get("path"):
+        return False
+    path = Path(block["path"])
+    return path.exists() and path.suffix != ".spacy" and not any(path.rglob("*.spacy"))
+
+
+def prepare_bases(nlp: Language, name: str, bases: Sequence[str]) -> None:
+    """Refuse a base that this run would train, and load the word vectors of one that needs them."""
+    config = nlp.config.interpolate()
+    paths = config.get("paths", {})
+    for base in bases:
+        component: Any = nlp.get_pipe(base)
+        model = getattr(component, "model", None)
+        if not isinstance(model, Model):
+            continue
+        # `spacy train` has a corpus, and disables the frozen components while it initialises.
+        if paths.get("train") and base in nlp.pipe_names and component.is_trainable:
+            raise _error(
+                f"The base '{base}' of '{name}' would be trained too, but it must come from a "
+                f"trained pipeline and be listed in frozen_components. {_JOINT_CURE}"
+            )
+        needs_vectors = any(node.name == "static_vectors" for node in model.walk())
+        if not needs_vectors or nlp.vocab.vectors.shape[0]:
+            continue
+        if not (source := paths.get("base")):
+            raise _error(
+                f"The base '{base}' of '{name}' reads word vectors, and this pipeline has none. "
+                "Give --paths.vectors the pipeline that the base comes from."
+            )
+        load_vectors_into_model(nlp, source)
+        print(f"Loaded the word vectors of {source}, which settles warning W113.", file=sys.stderr)
+
+
+def _error(message: str) -> ConfigValidationError:
+    return ConfigValidationError(title="", desc=message)

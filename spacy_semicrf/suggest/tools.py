@@ -1,0 +1,142 @@
+"""Suggestions in the form that each annotation tool imports."""
+
+import json
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+from xml.sax.saxutils import quoteattr
+
+from spacy.language import Language
+
+from .doubt import Suggestion
+
+MARK = "spacy-semicrf"
+"""The value of "suggested_by" in each record's "meta", which the tools keep in their exports."""
+
+Record = dict[str, Any]
+
+
+class Tool(NamedTuple):
+    """suffix: ".jsonl" for a record a line, and ".json" for an array.
+    steps: gives the lines that tell how to import a file with these labels, and export it.
+    """
+
+    suffix: str
+    record: Callable[[Suggestion, Language], Record]
+    steps: Callable[[Sequence[str]], list[str]]
+
+    def encode(self, suggestions: Sequence[Suggestion], nlp: Language) -> bytes:
+        # In ASCII, as doccano guesses a file's encoding and can guess wrongly.
+        lines = [json.dumps(self.record(suggestion, nlp)) for suggestion in suggestions]
+        text = "\n".join(lines) if self.suffix == ".jsonl" else "[\n" + ",\n".join(lines) + "\n]"
+        return f"{text}\n".encode("ascii")
+
+
+def _meta(suggestion: Suggestion) -> Record:
+    """The mark, and the input's plain fields. Its lists could be taken for annotations."""
+    given = suggestion.fields.get("meta")
+    fields = {**suggestion.fields, **(given if isinstance(given, dict) else {})}
+    plain = {
+        key: value
+        for key, value in fields.items()
+        if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    }
+    return {**plain, "suggested_by": MARK, "doubt": round(suggestion.doubt, 4)}
+
+
+def _prodigy(suggestion: Suggestion, nlp: Language) -> Record:
+    """With tokens, since Prodigy refuses a span that does not fit those that it would make."""
+    doc = nlp.make_doc(suggestion.text)
+    tokens = [
+        {
+            "text": t.text,
+            "start": t.idx,
+            "end": t.idx + len(t),
+            "id": t.i,
+            "ws": bool(t.whitespace_),
+        }
+        for t in doc
+    ]
+    found = (doc.char_span(*entity[:3], alignment_mode="expand") for entity in suggestion.entities)
+    spans = [
+        {
+            "start": span.start_char,
+            "end": span.end_char,
+            "token_start": span.start,
+            "token_end": span.end - 1,
+            "label": span.label_,
+        }
+        for span in found
+        if span is not None
+    ]
+    return {"text": suggestion.text, "tokens": tokens, "spans": spans, "meta": _meta(suggestion)}
+
+
+def _prodigy_steps(labels: Sequence[str]) -> list[str]:
+    return [
+        f"Open it with Prodigy's recipe ner.manual, and these labels: {','.join(labels)}",
+        "Export your work with `prodigy db-out`.",
+    ]
+
+
+def _label_studio(suggestion: Suggestion, nlp: Language) -> Record:
+    """The entities are a prediction, which becomes an annotation only when someone submits it."""
+    text = suggestion.text
+    result = [
+        {
+            "id": f"entity{number}",
+            "from_name": "label",
+            "to_name": "text",
+            "type": "labels",
+            "value": {"start": start, "end": end, "text": text[start:end], "labels": [label]},
+            **({} if confidence is None else {"score": round(confidence, 4)}),
+        }
+        for number, (start, end, label, confidence) in enumerate(suggestion.entities)
+    ]
+    return {
+        "data": {"text": text, "meta": _meta(suggestion)},
+        "predictions": [{"model_version": MARK, "result": result}],
+    }
+
+
+def _label_studio_steps(labels: Sequence[str]) -> list[str]:
+    return [
+        "Import it into a Label Studio project with this labelling interface:",
+        "  <View>",
+        '    <Labels name="label" toName="text">',
+        *(f"      <Label value={quoteattr(label)}/>" for label in labels),
+        "    </Labels>",
+        '    <Text name="text" value="$text"/>',
+        "  </View>",
+        "Export your work as JSON.",
+    ]
+
+
+def _doccano(suggestion: Suggestion, nlp: Language) -> Record:
+    """doccano stores imported labels like a person's, so "meta" says which were suggested."""
+    text = suggestion.text
+    spans = [
+        [_utf16_length(text[:start]), _utf16_length(text[:end]), label]
+        for start, end, label, _ in suggestion.entities
+    ]
+    suggested = ", ".join(f"{start}-{end} {label}" for start, end, label in spans)
+    return {"text": text, "label": spans, "meta": {**_meta(suggestion), "suggested": suggested}}
+
+
+def _utf16_length(text: str) -> int:
+    """doccano counts as JavaScript does, where most emoji are two characters."""
+    return len(text.encode("utf-16-le")) // 2
+
+
+def _doccano_steps(labels: Sequence[str]) -> list[str]:
+    return [
+        "Import it as JSONL into a doccano project of the type Sequence Labeling.",
+        'Mark each text as checked when it is right, and tick "Export only approved documents".',
+    ]
+
+
+TOOLS = {
+    "prodigy": Tool(".jsonl", _prodigy, _prodigy_steps),
+    "label-studio": Tool(".json", _label_studio, _label_studio_steps),
+    "doccano": Tool(".jsonl", _doccano, _doccano_steps),
+}

@@ -1,0 +1,184 @@
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import spacy
+from samples import ROOT, f_score, visits
+from spacy.tokens import DocBin
+
+from spacy_semicrf.cli import advice, model_folder, wheel
+from spacy_semicrf.formats.corpus import Corpus
+from spacy_semicrf.formats.records import Kind, Repair
+from spacy_semicrf.pipeline.ner import SemiCRFRecognizer
+
+
+@pytest.fixture
+def data(run):
+    DocBin(docs=visits(20)).to_disk("data.spacy")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_a_file_becomes_a_pipeline_and_a_wheel(run, corpus):
+    shutil.copytree(ROOT / "corpus", "corpus")
+    options = "--dev corpus/test.jsonl --dictionary corpus/venues.tsv --package"
+    result = run(f"train corpus/dev.jsonl out/My-Talks {options}")
+    assert result.exit_code == 0, result.output
+    nlp = spacy.load("out/My-Talks")
+    (total,) = [line.split() for line in result.stdout.splitlines() if line.startswith("all ")]
+    assert total[1] == "107"
+    assert float(total[4]) == pytest.approx(100 * f_score(nlp, corpus["test"]), abs=0.06)
+    assert "suggest out/My-Talks TEXTS next.jsonl --exclude corpus/dev.jsonl" in result.stdout
+
+    zipfile.ZipFile("out/en_my_talks-0.0.1-py3-none-any.whl").extractall("site")
+    packaged = spacy.load("site/en_my_talks/en_my_talks-0.0.1")
+    (*_, room) = packaged("The talk is at 4 pm in the Orrery Theatre.").ents
+    assert room._.semicrf_match["dictionary"] == "venues"
+    assert wheel.next_version(Path("out/My-Talks")) == "0.0.2"
+    assert len(list(Path("out").iterdir())) == 2
+
+
+def test_the_options_reach_the_component(run, data, saved, monkeypatch):
+    calls, fit = [], SemiCRFRecognizer.fit
+
+    def spy(self, train, *, seed, **more):
+        calls.append(more)
+        return fit(self, train, dev=train)
+
+    monkeypatch.setattr(SemiCRFRecognizer, "fit", spy)
+    for method in "add_vectors", "add_dictionary":
+        monkeypatch.setattr(SemiCRFRecognizer, method, lambda _, *a: calls.append(a), raising=False)
+    Path("texts.txt").write_text("One text\n\nAnother\n")
+    resources = "--dictionary a/x.txt --dictionary b/x.tsv --vectors hf:org/bert --vectors web"
+    run(f"train data.spacy model {resources} --unlabelled texts.txt --teacher hf:org/teacher")
+    *added, more = calls
+    assert added == [
+        ("x", Path("a/x.txt")),
+        ("x_2", Path("b/x.tsv")),
+        ("bert", "hf:org/bert"),
+        ("web", "web"),
+    ]
+    assert list(more["unlabelled"]) == list(more["unlabelled"]) == ["One text", "Another"]
+    assert more["teacher"] == "hf:org/teacher"
+    run(f"train data.spacy model --unlabelled texts.txt --teacher {saved}")
+    assert calls[-1]["teacher"].pipe_names == ["semicrf_ner"]
+    run("train data.spacy model --lang de")
+    assert calls[-1] == {}
+    assert spacy.load("model").lang == "de"
+
+
+def test_a_base_is_found_in_its_pipeline(run, data, saved):
+    result = run(f"train data.spacy model --base {saved}")
+    assert result.exit_code == 0, result.output
+    nlp = spacy.load("model")
+    assert nlp.get_pipe("semicrf_joint").base_names == ["semicrf_ner"]
+    assert f_score(nlp, visits(10, seed=1)) > 0.8
+
+
+def test_scores_on_the_training_data_are_called_so(run):
+    DocBin(docs=visits(1)).to_disk("one.spacy")
+    assert "Scores on the training data itself" in run("train one.spacy model").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("data.spacy notes", "holds no pipeline"),
+        ("data.spacy notes/meta.json", "is a file"),
+        ("data.spacy notes/meta.json/model", "cannot be written"),
+        ("data.spacy mixed", "holds labels.jsonl as well as a pipeline"),
+        ("data.spacy .", "holds the working folder"),
+        ("notes notes/model", "lies in the input notes"),
+        ("data.spacy blank --base blank", "the input blank"),
+        ("data.spacy model --base blank", "no component that finds entities"),
+        ("data.spacy model --base blank --lang de", "its own tokenizer"),
+        ("data.spacy model --base absent", "no saved pipeline"),
+        ("data.spacy model --teacher blank", "with --unlabelled"),
+        ("data.spacy model --unlabelled absent", "No such input"),
+        ("data.spacy model --dictionary absent.txt", "absent.txt"),
+        ("data.spacy model --lang klingon", "cannot be loaded"),
+        ("absent blank", "No such corpus"),
+        ("data.spacy blank --ignore-labels PER,LOC", "has no entity"),
+    ],
+)
+def test_a_refusal_changes_nothing(run, data, arguments, message):
+    Path("notes").mkdir()
+    Path("notes/meta.json").write_text("{}")
+    for name in "blank", "mixed":
+        spacy.blank("xx").to_disk(name)
+    Path("mixed/labels.jsonl").write_text("a week's work")
+    before = contents(".")
+    result = run(f"train {arguments}")
+    assert result.exit_code == 1
+    assert message in result.stderr
+    assert contents(".") == before
+
+
+@pytest.mark.parametrize("step", ["writing", "moving"])
+def test_an_interrupted_save_leaves_the_earlier_model(tmp_path, monkeypatch, step):
+    spacy.blank("xx").to_disk(tmp_path / "model")
+    before, nlp, rename = contents(tmp_path), spacy.blank("xx"), Path.rename
+    nlp.meta["name"] = "later"
+
+    def interrupt(path, *target):
+        if Path(path).name == "earlier" or Path(path).name == "model":
+            return rename(path, *target)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(*((nlp, "to_disk") if step == "writing" else (Path, "rename")), interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            model_folder.save(nlp, tmp_path / "model")
+    assert contents(tmp_path) == before
+    model_folder.save(nlp, tmp_path / "model")
+    assert json.loads((tmp_path / "model" / "meta.json").read_text())["name"] == "later"
+    assert [path.name for path in tmp_path.iterdir()] == ["model"]
+
+
+def test_a_wheel_that_cannot_be_built_is_explained(tmp_path, monkeypatch):
+    spacy.blank("xx").to_disk(tmp_path / "model")
+    failing = [sys.executable, "-c", "raise SystemExit('no room')"]
+    start = subprocess.run
+    monkeypatch.setattr(subprocess, "run", lambda _, **options: start(failing, **options))
+    with pytest.raises(OSError, match=r"is saved in .* cannot be built \(no room\)"):
+        wheel.build_wheel(tmp_path / "model", None)
+
+
+SCORES = {
+    "ents_p": 1.0,
+    "ents_r": 0.5,
+    "ents_f": 2 / 3,
+    "ents_per_type": {"PER": {"p": 1.0, "r": 0.5, "f": 2 / 3}},
+}
+
+
+def test_the_table_gives_each_label_its_error():
+    scores = {**SCORES, "ents_f_error": 0.05, "ents_f_error_per_type": {"PER": 0.125}}
+    rows = [line.split() for line in advice.score_table(Corpus(visits(3)), scores)]
+    assert rows[1:4] == [
+        ["LOC", "3", "-", "-", "-"],
+        ["PER", "3", "100.0", "50.0", "66.7", "±", "12.5"],
+        ["all", "6", "100.0", "50.0", "66.7", "±", "5.0"],
+    ]
+
+
+def test_the_advice_follows_the_data_and_the_options():
+    def steps(corpus, *given):
+        return "\n".join(advice.next_steps(advice.Run(corpus, SCORES, "de", "CHECK", "", {*given})))
+
+    few = steps(Corpus(visits(3)))
+    assert "PER (3)" in few
+    assert "--vectors hf:" in few
+    assert "names for the label PER" in few
+    assert "CHECK" not in few
+    repairs = [Repair(Kind.WIDENED, Path("data"), 1, "")] * 5
+    later = steps(Corpus(visits(40), repairs=repairs), "--vectors", "--dictionary")
+    assert later.splitlines()[1].strip() == "CHECK"
+    assert "--teacher" in later
+    assert not any(words in later for words in ("few examples", "--vectors", "--dictionary"))
