@@ -1,6 +1,7 @@
 """A Hugging Face encoder that learns to tag words. No other file here touches torch."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -49,6 +50,7 @@ class Encoder:
         # RoBERTa and its relatives keep two of their positions for padding.
         positions = getattr(model.config, "max_position_embeddings", 512) - 2
         longest = min(LONGEST_WINDOW, positions, self._tokenizer.model_max_length)
+        self._word_start = self._tokenizer.get_vocab().get("\u2581")
         self._window = longest - len(self._before) - len(self._after)
 
     def learn(self, texts: Sequence[Words], tags: Sequence[Ints], n_tags: int, seed: int) -> None:
@@ -144,17 +146,19 @@ class Encoder:
         distinct = list({word: None for words in texts for word in words})
         options = {"is_split_into_words": True, "add_special_tokens": False, "verbose": False}
         found = self._tokenizer([[word] for word in distinct or "a"], **options)["input_ids"]
-        # A tokenizer drops some characters, but every word needs a piece to carry its tag.
-        unknown = [self._tokenizer.unk_token_id or 0]
-        pieces_of = {
-            word: pieces[:_MOST_PIECES_IN_WORD] or unknown
-            for word, pieces in zip(distinct, found, strict=False)
-        }
+        pieces_of = {w: self._kept(w, pieces) for w, pieces in zip(distinct, found, strict=False)}
         split = []
         for words in texts:
             pieces = np.array([piece for word in words for piece in pieces_of[word]], np.int32)
             split.append((pieces, np.cumsum([0, *(len(pieces_of[word]) for word in words)])[:-1]))
         return split
+
+    def _kept(self, word: str, pieces: list[int]) -> list[int]:
+        # Chinese and Japanese have no spaces, and a piece for one would get the word's tag.
+        if pieces[:1] == [self._word_start] and unicodedata.east_asian_width(word[0]) in "WF":
+            pieces = pieces[1:]
+        # A tokenizer drops some characters, but every word needs a piece to carry its tag.
+        return pieces[:_MOST_PIECES_IN_WORD] or [self._tokenizer.unk_token_id or 0]
 
 
 def _plan(sizes: Sequence[int], seed: int) -> list[list[int]]:

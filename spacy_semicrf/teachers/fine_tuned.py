@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -27,7 +28,7 @@ class FineTuned:
     """
 
     def __init__(self, name: str, train: Sequence[Doc], seed: int) -> None:
-        self._name, self._seed = name, seed
+        self._name, self._seed = os.path.expanduser(name), seed
         self.labels = sorted({entity.label_ for doc in train for entity in doc.ents})
         # Sorted, so that the order of the training data changes neither the teacher nor its key.
         self._examples = sorted((_words(doc), _tags(doc, self.labels)) for doc in train)
@@ -36,7 +37,7 @@ class FineTuned:
                 f"The teacher 'hf:{name}' is first fine-tuned on `train`, which has no entities. "
                 "Give labelled data, or a teacher that needs none: a pipeline or a function."
             )
-        key = _digest([RECIPE, _identity(name), seed, self.labels, self._examples])
+        key = _digest([RECIPE, _identity(self._name), seed, self.labels, self._examples])
         self._store = Store(key.hex())
 
     def probabilities(self, docs: Sequence[Doc]) -> list[NDArray[np.float32]]:

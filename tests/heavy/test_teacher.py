@@ -1,18 +1,18 @@
+import json
 import random
 import string
 
 import numpy as np
 import pytest
 import spacy
+import torch
+import transformers
 from samples import marked, visits
 from spacy.tokens import Doc
 
 from spacy_semicrf.teachers import encoder, label
 from spacy_semicrf.teachers.fine_tuned import FineTuned
 from spacy_semicrf.teachers.store import VARIABLE
-
-torch = pytest.importorskip("torch")
-transformers = pytest.importorskip("transformers")
 
 NLP = spacy.blank("en")
 SIZES = {"hidden_size": 32, "num_hidden_layers": 1, "num_attention_heads": 2}
@@ -82,6 +82,18 @@ def test_padding_changes_nothing(bert, monkeypatch):
     teacher, short = FineTuned(str(bert), visits(8), 0), marked("in Rome")
     [alone] = teacher.probabilities([short])
     assert teacher.probabilities([*visits(2), short])[2] == pytest.approx(alone, abs=1e-3)
+
+
+def test_chinese_words_get_no_piece_for_a_space(tmp_path):
+    without_tokenizer(save_bert(tmp_path))
+    vocab = [[piece, -1.0] for piece in ["<unk>", "▁", "北", "京", "a"]]
+    splitter = {"type": "Metaspace", "replacement": "▁", "prepend_scheme": "always"}
+    model = {"type": "Unigram", "unk_id": 0, "vocab": vocab}
+    file = tmp_path / "tokenizer.json"
+    file.write_text(json.dumps({"added_tokens": [], "pre_tokenizer": splitter, "model": model}))
+    transformers.PreTrainedTokenizerFast(tokenizer_file=str(file)).save_pretrained(tmp_path)
+    [(pieces, firsts)] = encoder.Encoder(str(tmp_path))._split([["北京", "a", "京"]])
+    assert (pieces.tolist(), firsts.tolist()) == ([2, 3, 1, 4, 3], [0, 2, 4])
 
 
 def pickled(folder):
