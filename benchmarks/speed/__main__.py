@@ -14,6 +14,7 @@ MEASURES = {
     "sentence": tagging.sentence,
     **{name: partial(tagging.variant, name) for name in tagging.VARIANTS},
     "large-dictionary": dictionary.large_dictionary,
+    "spelling": dictionary.spelling,
     "fit": training.fit,
     "shipped-config": training.shipped_config,
     "generated-config": training.generated_config,

@@ -1,10 +1,20 @@
-"""A dictionary of 688,699 entries: the time to index it and to load it, and the memory."""
+"""Dictionaries: indexing and loading one of 688,699 entries, and the searches by spelling."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import spacy
+from rapidfuzz.distance import OSA
+from rapidfuzz.process import cdist
+
+from spacy_semicrf.dictionary.spelling import SpellingIndex
+from spacy_semicrf.dictionary.terms import Strings, terms_of
+from spacy_semicrf.dictionary.typos import TypoIndex
+from spacy_semicrf.dictionary.vocabulary import CLOSE_TERMS
+from spacy_semicrf.pipeline.dictionaries import read_dictionary
 
 from ..clock import cpu_seconds
 from ..process import in_fresh_process
@@ -27,6 +37,41 @@ def large_dictionary(run: Run) -> Iterator[Row]:
         f"{ours[0] - without[0]:+.2f} s",
         "under 3 s and 1,000 MB",
     )
+
+
+def spelling(run: Run) -> Iterator[Row]:
+    """The package's searches for near words against rapidfuzz, which compares with every word."""
+    nlp = spacy.blank("en")
+    names = (ent.text for doc in run.corpus().read("dev", nlp) for ent in doc.ents)
+    words = sorted({term for name in names for term in terms_of(name)})[::20]
+    queries = Strings.of(words)
+    for file in "nationalities.txt", "organisations.txt", "last_names.txt":
+        path = run.data / "dictionaries" / file
+        strings = read_dictionary(file, path, nlp.tokenizer).phrases.strings
+        terms = strings.texts()
+        index = SpellingIndex(strings, np.arange(len(terms), dtype=np.int32)[:, None])
+        searches = {
+            "the nearest by Jaro-Winkler": (
+                partial(index.search, queries, CLOSE_TERMS),
+                partial(index.compare_all, queries, CLOSE_TERMS),
+            ),
+            "those with one typo": (
+                partial(TypoIndex.of(strings).corrections, queries),
+                partial(cdist, words, terms, scorer=OSA.distance, score_cutoff=1, dtype=np.uint8),
+            ),
+        }
+        for name, ways in searches.items():
+            # The first time compiles, and the least of several is taken.
+            ours, peer = (
+                min(_microseconds(way) for _ in range(run.repeats + 1)) / len(words) for way in ways
+            )
+            figures = f"{ours:.1f} µs a word", f"rapidfuzz: {peer:,.1f} µs a word"
+            result = f"{peer / ours:,.0f} times as fast"
+            yield Row(f"{name}, of {len(terms):,} words", *figures, result, "faster")
+
+
+def _microseconds(work: Callable[[], object]) -> float:
+    return cpu_seconds(work) * 1e6
 
 
 def _index(path: Path) -> tuple[float, float]:

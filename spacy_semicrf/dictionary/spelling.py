@@ -1,31 +1,40 @@
-"""The strings nearest to a query by Jaro-Winkler similarity, without comparing it to them all.
+"""The strings nearest to a query by Jaro-Winkler similarity.
+
+rapidfuzz compares a query with every string, which will do for a short list. A long one gets an
+index, and `benchmarks.speed` compares the two.
 
 Jaro's similarity is (m / a + m / b + (m - t) / m) / 3 for strings of lengths a and b with m
-matching characters and t transpositions, so a floor on it is a floor on m. Each string has a 64-bit
-signature of its characters, and a bit that only one of two signatures has is a character without a
-match. The bound never hides a string that reaches the floor.
+matching characters and t transpositions, so a floor on it is a floor on m. Each character of a
+string sets one of 64 marks, and a mark of the query's that a string lacks is a character without a
+match. A bitmap for each mark lets those be counted for 64 strings at once. The bound never hides a
+string that reaches the floor.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
-from ..jit import kernel
+from ..jit import inline, kernel
+from .processor import lowest_bit, prefetch
 from .terms import Strings
 
 FLOOR = 0.9
-_BLOCK = 64
+FEW = 300
+"""Up to this many strings are searched by rapidfuzz, which spares the wait for the compiler."""
+
+_LONGEST = 64
 _ROUNDING = 1e-9
-_CODE_BITS = 21
-# Among strings of one length, those with the query's first character stand in the middle, and those
-# with its second too in the middle of these. This is the most that Winkler's bonus can give each.
-_BONUSES = (0.0, 0.1, 0.4, 0.1, 0.0)
-# The bit of each letter's first, second and third occurrence. Rare ones share bits.
+# Similarities are rounded to this, so that equal ones are equal and the earlier string wins.
+_GRAIN = 1e12
+_ONE, _ALL = np.uint64(1), ~np.uint64(0)
+# The mark of each letter's first, second and third occurrence. Rare ones share marks.
 _COMMON = "eainorsltc"
-_BITS = np.array(
+_MARKS = np.array(
     [
         [i, 26 + i, 52 + _COMMON.index(letter) if letter in _COMMON else 62]
         for i, letter in enumerate("abcdefghijklmnopqrstuvwxyz")
@@ -34,166 +43,268 @@ _BITS = np.array(
 )
 
 
-class SpellingIndex(NamedTuple):
-    """Strings sorted by length and first two characters.
+class SpellingIndex:
+    """Strings, none of them empty, that belong to some lists.
 
-    order: (strings,) each sorted string's number in `strings`.
-    shelves: (strings,) the length, the first and the second character, in _CODE_BITS each.
+    numbers: (strings, lists) each string's number in each list, or -1.
     """
 
-    strings: Strings
-    order: Ints
-    shelves: NDArray[np.int64]
-    signatures: Keys
+    def __init__(self, strings: Strings, numbers: Ints) -> None:
+        self._strings, self._numbers = strings, numbers
 
-    @classmethod
-    def of(cls, strings: Strings) -> "SpellingIndex":
-        """Index strings, none of them empty."""
-        shelves = np.diff(strings.bounds) << 2 * _CODE_BITS | _openings(strings)
-        order = np.argsort(shelves, kind="stable").astype(np.int32)
-        return cls(strings, order, shelves[order], _signatures(strings)[order])
+    def nearest(self, queries: Strings, count: int) -> tuple[Ints, Floats]:
+        """Each list's `count` nearest strings that reach FLOOR: nearest, then earliest, first.
+
+        Returns their numbers, filled up with -1, and similarities: both (queries, lists, count).
+        """
+        search = self.compare_all if len(self._numbers) <= FEW else self.search
+        return search(queries, count)
+
+    def compare_all(self, queries: Strings, count: int) -> tuple[Ints, Floats]:
+        """`nearest`, by rapidfuzz."""
+        from rapidfuzz import distance, process  # Models without dictionaries load sooner.
+
+        found, similarities = self._no_results(queries, count)
+        texts, step = queries.texts(), 1 + (1 << 20) // (1 + len(self._numbers))
+        for start in range(0, len(texts), step):
+            scores = process.cdist(
+                texts[start : start + step],
+                self._texts,
+                scorer=distance.JaroWinkler.similarity,
+                score_cutoff=FLOOR - 1e-3,
+                dtype=np.float64,
+            )
+            asked, strings = (scores >= FLOOR - _ROUNDING).nonzero()
+            pairs, lists = (self._numbers[strings] >= 0).nonzero()
+            asked, strings = asked[pairs], strings[pairs]
+            numbers = self._numbers[strings, lists]
+            near = np.rint(scores[asked, strings] * _GRAIN) / _GRAIN
+            rows = (start + asked) * found.shape[1] + lists
+            order = np.lexsort((numbers, -near, rows))
+            rows = rows[order]
+            ranks = np.arange(len(rows)) - rows.searchsorted(rows)
+            kept = ranks < count
+            places = (rows * count + ranks)[kept]
+            found.flat[places], similarities.flat[places] = numbers[order[kept]], near[order[kept]]
+        return found, similarities
+
+    def search(self, queries: Strings, count: int) -> tuple[Ints, Floats]:
+        """`nearest`, by the index. rapidfuzz takes the queries that are too long for it."""
+        found, similarities = self._no_results(queries, count)
+        _search(self._numbers, *self._index, queries.codes, queries.bounds, found, similarities)
+        (long,) = (queries.bounds[1:] - queries.bounds[:-1] > _LONGEST).nonzero()
+        if len(long):
+            found[long], similarities[long] = self._long.compare_all(queries.subset(long), count)
+        return found, similarities
+
+    def _no_results(self, queries: Strings, count: int) -> tuple[Ints, Floats]:
+        shape = len(queries.bounds) - 1, self._numbers.shape[1], count
+        return np.full(shape, -1, np.int32), np.zeros(shape)
+
+    @cached_property
+    def _texts(self) -> Sequence[str]:
+        return self._strings.texts()
+
+    @cached_property
+    def _long(self) -> "SpellingIndex":
+        """The strings that a long query can be near: those of at least half its length."""
+        long = np.flatnonzero(np.diff(self._strings.bounds) > _LONGEST // 2)
+        return SpellingIndex(self._strings.subset(long), self._numbers[long])
+
+    @cached_property
+    def _index(self) -> tuple[NDArray, NDArray, NDArray, Ints, Keys, NDArray[np.uint32]]:
+        """The arrays from `lengths` to `letters` that `_search` takes."""
+        codes, bounds = self._strings
+        starts, sizes = bounds[:-1], np.diff(bounds)
+        by_length = np.bincount(sizes)
+        lengths = np.flatnonzero(by_length)
+        counts = by_length[lengths]
+        offsets = (counts * lengths).cumsum() - counts.cumsum() * lengths
+        firsts, seconds = codes[starts] % 32, codes[starts + (sizes > 1)] % 32
+        keys = ((by_length > 0).cumsum() - 1)[sizes] << 10 | firsts << 5 | seconds
+        # NumPy sorts 16-bit keys in linear time.
+        order = keys.astype(np.min_scalar_type(keys.max())).argsort(kind="stable").astype(np.int32)
+        shelves = np.r_[0, np.bincount(keys, minlength=len(lengths) << 10).cumsum()]
+        bitmaps = np.zeros(64 * (len(order) // 64 + 1), np.uint64)
+        letters = np.empty(len(codes), np.uint32)
+        _fill(codes, bounds, order, bitmaps, letters)
+        return lengths, offsets, shelves, order, bitmaps, letters
+
+
+@inline
+def _mark(codes: NDArray[np.uint32], start: int, place: int) -> int:
+    """The mark of the character at `place` in the string that begins at `start`."""
+    code, seen = codes[place], 0
+    for earlier in range(start, place):
+        seen += codes[earlier] == code and seen < 2
+        if seen == 2:
+            break
+    return _MARKS[code - 97, seen] if 97 <= code <= 122 else (code + 29 * seen) % 64
 
 
 @kernel
-def _openings(strings: Strings) -> NDArray[np.int64]:
-    codes, bounds = strings
-    openings = np.zeros(len(bounds) - 1, np.int64)
-    for string in range(len(openings)):
-        for place in range(bounds[string], bounds[string] + 2):
-            code = codes[place] if place < bounds[string + 1] else 0
-            openings[string] = openings[string] << _CODE_BITS | code
-    return openings
-
-
-@kernel
-def _signatures(strings: Strings) -> Keys:
-    codes, bounds = strings
-    signatures = np.zeros(len(bounds) - 1, np.uint64)
-    for string in range(len(signatures)):
-        for place in range(bounds[string], bounds[string + 1]):
-            code, seen = np.int64(codes[place]), 0
-            for earlier in range(bounds[string], place):
-                seen += codes[earlier] == code
-                if seen == 2:
-                    break
-            bit = _BITS[code - 97, seen] if 97 <= code <= 122 else (code + 29 * seen) % 64
-            signatures[string] |= np.uint64(1) << np.uint64(bit)
-    return signatures
-
-
-@kernel
-def _count_bits(bits: np.uint64) -> np.uint64:
-    # The compiler knows this idiom, and emits the processor's own instruction.
-    bits = bits - ((bits >> np.uint64(1)) & np.uint64(0x5555555555555555))
-    pairs = np.uint64(0x3333333333333333)
-    bits = (bits & pairs) + ((bits >> np.uint64(2)) & pairs)
-    bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return (bits * np.uint64(0x0101010101010101)) >> np.uint64(56)
-
-
-@kernel
-def _jaro_winkler(a: NDArray, b: NDArray, taken: NDArray[np.bool_], matches: NDArray) -> float:
-    """Winkler's similarity. `taken` and `matches` are room for len(b) and len(a) values."""
-    reach = max(max(len(a), len(b)) // 2 - 1, 0)
-    taken[: len(b)] = False
+def _fill(
+    codes: NDArray[np.uint32],
+    bounds: NDArray[np.int64],
+    order: Ints,
+    bitmaps: Keys,
+    letters: NDArray[np.uint32],
+) -> None:
     count = 0
-    for i in range(len(a)):
-        for j in range(max(i - reach, 0), min(i + reach + 1, len(b))):
-            if a[i] == b[j] and not taken[j]:
-                taken[j], matches[count] = True, a[i]
-                count += 1
-                break
-    if count == 0:
-        return 0.0
-    crossed = seen = 0
-    for j in range(len(b)):
-        if taken[j]:
-            crossed += b[j] != matches[seen]
-            seen += 1
-    jaro = (count / len(a) + count / len(b) + (count - crossed // 2) / count) / 3
-    prefix = 0
-    while prefix < min(4, len(a), len(b)) and a[prefix] == b[prefix]:
+    for rank in range(len(order)):
+        if rank + 16 < len(order):
+            prefetch(bounds, order[rank + 16])
+            prefetch(codes, bounds[order[rank + 8]])
+        start, bit = bounds[order[rank]], _ONE << np.uint64(rank & 63)
+        for place in range(start, bounds[order[rank] + 1]):
+            bitmaps[_mark(codes, start, place) * (len(bitmaps) >> 6) + (rank >> 6)] |= bit
+            letters[count] = codes[place]
+            count += 1
+
+
+@inline
+def _jaro_winkler(
+    a: NDArray[np.uint32],
+    a_start: int,
+    a_size: int,
+    places: Keys,
+    b: NDArray[np.uint32],
+    b_start: int,
+    b_size: int,
+    matches: Ints,
+) -> float:
+    """Winkler's similarity of two runs of characters. `places` is of the first, as in `_search`."""
+    reach = (a_size if a_size > b_size else b_size) // 2 - 1
+    reach, count, taken = reach if reach > 0 else 0, 0, np.uint64(0)
+    window = _ALL >> np.uint64(63 - reach)
+    for j in range(b_size):
+        code = b[np.uint64(b_start + j)]
+        free = places[np.uint64(code & 1023)] & places[np.uint64(1024 + (code >> 10))]
+        free &= window & ~taken
+        taken |= free & ~(free - _ONE)
+        matches[np.uint64(count)] = code
+        count += free != 0
+        window = window << _ONE | np.uint64(j < reach)
+    crossed = prefix = 0
+    for n in range(count):
+        crossed += a[np.uint64(a_start + lowest_bit(taken))] != matches[n]
+        taken &= taken - _ONE
+    while prefix < 4 and prefix < count and a[a_start + prefix] == b[b_start + prefix]:
         prefix += 1
+    jaro = (count / a_size + count / b_size + (count - crossed // 2) / count) / 3 if count else 0.0
     return jaro + 0.1 * prefix * (1 - jaro) if jaro > 0.7 else jaro
 
 
-@kernel
-def _first_at_least(shelves: NDArray[np.int64], shelf: int, low: int, high: int) -> int:
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if shelves[middle] < shelf else (low, middle)
-    return low
-
-
-@kernel
+@inline
 def _shortlist(
-    signatures: Keys, start: int, end: int, own: np.uint64, spare: int, other_spare: int, out: Ints
+    bitmaps: Keys, marks: Keys, n_marks: int, spare: int, start: int, end: int, listed: Ints
 ) -> int:
-    """List signatures that lack up to `spare` of `own`'s bits and add up to `other_spare`."""
-    most_lacking, most_added = np.uint64(spare), np.uint64(other_spare)
-    count = 0
-    for block in range(start, end, _BLOCK):
-        first, size = np.uint64(block), np.uint64(min(_BLOCK, end - block))
-        passing = np.uint64(0)
-        for i in range(size):
-            passing |= np.uint64(_count_bits(own & ~signatures[first + i]) <= most_lacking) << i
-        while passing:
-            lowest = passing & (np.uint64(0) - passing)
-            out[count] = place = first + _count_bits(lowest - np.uint64(1))
-            count += int(_count_bits(signatures[place] & ~own) <= most_added)
-            passing ^= lowest
+    """List the ranks from `start` to `end` that lack up to `spare` of some marks. Count them.
+
+    marks: where each one's bitmap starts.
+    """
+    count, head_start = 0, 31 - spare
+    for word in range(start >> 6, end + 63 >> 6):
+        at, too_many = np.uint64(word), np.uint64(0)
+        if spare < 2:
+            some = np.uint64(spare - 1)
+            for n in range(n_marks):
+                lacking = ~bitmaps[marks[n] + at]
+                too_many, some = too_many | some & lacking, some | lacking
+        else:
+            # Five binary digits of 64 counters, which overflow when one mark too many is lacking.
+            a, b = np.uint64(-(head_start & 1)), np.uint64(-(head_start >> 1 & 1))
+            c, d = np.uint64(-(head_start >> 2 & 1)), np.uint64(-(head_start >> 3 & 1))
+            e = np.uint64(-(head_start >> 4 & 1))
+            for n in range(n_marks if spare < 32 else 0):
+                carry = ~bitmaps[marks[n] + at]
+                a, carry = a ^ carry, a & carry
+                b, carry = b ^ carry, b & carry
+                c, carry = c ^ carry, c & carry
+                d, carry = d ^ carry, d & carry
+                e, too_many = e ^ carry, too_many | e & carry
+        while too_many != _ALL:
+            listed[count] = rank = (word << 6) + lowest_bit(~too_many)
+            count += (start <= rank) & (rank < end)
+            too_many |= too_many + _ONE
     return count
 
 
 @kernel
-def nearest_strings(index: SpellingIndex, queries: Strings, count: int) -> tuple[Ints, Floats]:
-    """For each query the `count` nearest strings that reach FLOOR: nearest, then earliest, first.
+def _search(
+    numbers: Ints,
+    lengths: NDArray[np.intp],
+    offsets: NDArray[np.intp],
+    shelves: NDArray[np.intp],
+    order: Ints,
+    bitmaps: Keys,
+    letters: NDArray[np.uint32],
+    text: NDArray[np.uint32],
+    text_bounds: NDArray[np.int64],
+    found: Ints,
+    similarities: Floats,
+) -> None:
+    """Fill `found` and `similarities` for the queries in `text` of up to _LONGEST characters.
 
-    Returns their numbers, filled up with -1, and their similarities: both (queries, count).
+    order: the strings, sorted by their length's place in `lengths` and by their first and second
+        character modulo 32. shelves: where each of those combinations begins in it.
+    bitmaps: (64 marks, words of 64 strings in that order), flat.
+    letters: the strings in that order. That of rank r starts at its length's offset + r * length.
     """
-    (codes, bounds), order, shelves, signatures = index
-    found = np.full((len(queries.bounds) - 1, count), -1, np.int32)
-    similarities = np.zeros(found.shape)
-    longest = shelves[-1] >> 2 * _CODE_BITS if len(shelves) else 0
-    taken, matches = np.empty(longest, np.bool_), np.empty(longest, np.uint32)
-    listed = np.empty(len(order), np.int32)
-    own_signatures, openings = _signatures(queries), _openings(queries)
-    by_length = np.searchsorted(shelves, np.arange(longest + 2) << 2 * _CODE_BITS)
-    for q in range(len(found)):
-        query = queries.codes[queries.bounds[q] : queries.bounds[q + 1]]
-        size = len(query)
-        for length in range(max((size + 1) // 2, 1), min(2 * size, longest) + 1):
-            both = length << 2 * _CODE_BITS | openings[q]
-            first = both >> _CODE_BITS << _CODE_BITS
-            a, f = by_length[length], by_length[length + 1]
-            b = _first_at_least(shelves, first, a, f)
-            e = _first_at_least(shelves, first + (1 << _CODE_BITS), b, f)
-            c = _first_at_least(shelves, both, b, e)
-            cuts = a, b, c, _first_at_least(shelves, both + 1, c, e), e, f
-            for part, bonus in enumerate(_BONUSES):
-                floor = max(FLOOR, similarities[q, count - 1]) - _ROUNDING
-                jaro = (floor - bonus) / (1 - bonus)
-                least = int(np.ceil((3 * jaro - 1) / (1 / size + 1 / length)))
-                if least > min(size, length):
+    last = found.shape[2] - 1
+    marks, listed = np.empty(_LONGEST, np.uint64), np.empty(len(order) + 1, np.int32)
+    matches = np.empty(_LONGEST + 1, np.int32)
+    # Where the query has a character, as bits: by the code's low ten bits, and then by the others.
+    places = np.zeros(1024 + 1088, np.uint64)
+    for query in range(len(found)):
+        start, size = text_bounds[query], text_bounds[query + 1] - text_bounds[query]
+        if size == 0 or size > _LONGEST:
+            continue
+        n_marks = used = 0
+        for i in range(size):
+            mark = _mark(text, start, start + i)
+            marks[n_marks] = mark * (len(bitmaps) >> 6)
+            n_marks, used = n_marks + (~used >> mark & 1), used | 1 << mark
+            places[text[start + i] & 1023] |= _ONE << np.uint64(i)
+            places[1024 + (text[start + i] >> 10)] |= _ONE << np.uint64(i)
+        initial, second = text[start] % 32 << 5, text[start + (size > 1)] % 32
+        floor = FLOOR
+        # Strings that open as the query does go first: they raise the floor for the others.
+        for part in range(5):
+            bonus = 0.4 if part == 0 else 0.1 if part < 3 else 0.0
+            low = (initial + second, initial, initial + second + 1, 0, initial + 32)[part]
+            high = (low + 1, initial + second, initial + 32, initial, 1024)[part]
+            for shelf in range(len(lengths)):
+                length = lengths[shelf]
+                if 2 * length < size or length > 2 * size:
                     continue
-                own, start, end = own_signatures[q], cuts[part], cuts[part + 1]
-                passed = _shortlist(
-                    signatures, start, end, own, size - least, length - least, listed
-                )
-                for place in listed[:passed]:
-                    number = order[place]
-                    string = codes[bounds[number] : bounds[number + 1]]
-                    # Rounded, so that equal similarities are equal, and the earlier string wins.
-                    similarity = np.rint(_jaro_winkler(query, string, taken, matches) * 1e12) / 1e12
-                    rank = count
-                    while rank and (similarity, -number) > (
-                        similarities[q, rank - 1],
-                        -found[q, rank - 1],
-                    ):
-                        rank -= 1
-                    if rank < count and similarity >= FLOOR - _ROUNDING:
-                        for lower in range(count - 1, rank, -1):
-                            found[q, lower] = found[q, lower - 1]
-                            similarities[q, lower] = similarities[q, lower - 1]
-                        found[q, rank], similarities[q, rank] = number, similarity
-    return found, similarities
+                jaro = (floor - _ROUNDING - bonus) / (1 - bonus)
+                least = math.ceil((3 * jaro - 1) * size * length / (size + length))
+                if least > size or least > length:
+                    continue
+                a, b = shelves[(shelf << 10) + low], shelves[(shelf << 10) + high]
+                count = _shortlist(bitmaps, marks, n_marks, size - least, a, b, listed)
+                for n in range(count):
+                    prefetch(letters, offsets[shelf] + listed[n] * length)
+                for n in range(count):
+                    first = offsets[shelf] + listed[n] * length
+                    near = _jaro_winkler(text, start, size, places, letters, first, length, matches)
+                    if near < floor - _ROUNDING:
+                        continue
+                    string, near, floor = order[listed[n]], np.rint(near * _GRAIN) / _GRAIN, 1.0
+                    for own in range(found.shape[1]):
+                        number, rank = numbers[string, own], last
+                        while rank >= 0 and number >= 0:
+                            other, rival = similarities[query, own, rank], found[query, own, rank]
+                            if near < other or (near == other and number > rival):
+                                break
+                            if rank < last:
+                                similarities[query, own, rank + 1] = other
+                                found[query, own, rank + 1] = rival
+                            similarities[query, own, rank], found[query, own, rank] = near, number
+                            rank -= 1
+                        other = similarities[query, own, last]
+                        floor = other if other < floor else floor
+                    floor = floor if floor > FLOOR else FLOOR
+        for place in range(start, start + size):
+            places[text[place] & 1023] = places[1024 + (text[place] >> 10)] = 0

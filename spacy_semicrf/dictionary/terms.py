@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,10 @@ class Strings(NamedTuple):
 
     def keys(self) -> Keys:
         return hash_runs(self.codes, self.bounds[:-1], self.bounds[1:])
+
+    def texts(self) -> list[str]:
+        text = str(self.codes.tobytes(), "utf-32-le", "surrogatepass")
+        return [text[start:end] for start, end in pairwise(self.bounds.tolist())]
 
     def subset(self, numbers: NDArray[np.integer]) -> "Strings":
         places, bounds = concatenate_ranges(self.bounds[numbers], self.bounds[numbers + 1])

@@ -78,13 +78,14 @@ def sort_corrections(
     word_bounds: NDArray[np.int64],
     corrections: Ints,
     bounds: NDArray[np.int64],
-) -> Masks:
-    """For each word, the dictionaries in which one of its corrections is a whole entry.
+    alone: Masks,
+) -> int:
+    """Mark in `alone` the dictionaries in which one of a word's corrections is a whole entry.
 
     `corrections` and their `bounds` are cut down, in place, to those that are parts of entries.
+    Returns the most that any word keeps.
     """
-    alone = np.zeros((len(bounds) - 1, entries.shape[1]), np.uint8)
-    count = end = 0
+    count = end = most = 0
     for word in range(len(alone)):
         start, end = end, bounds[word + 1]
         is_long = word_bounds[word + 1] - word_bounds[word] >= SHORTEST_ALONE
@@ -95,7 +96,8 @@ def sort_corrections(
                 for byte in range(entries.shape[1]):
                     alone[word, byte] |= entries[term, byte]
         bounds[word + 1] = count
-    return alone
+        most = count - bounds[word] if count - bounds[word] > most else most
+    return most
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from hypothesis import strategies as st
 from rapidfuzz.distance import JaroWinkler
 
 from spacy_semicrf.dictionary import overlap, spelling
-from spacy_semicrf.dictionary.dictionary import CLOSE_TERMS, Dictionary, Phrases
+from spacy_semicrf.dictionary.dictionary import Dictionary, Phrases
+from spacy_semicrf.dictionary.library import Library
 from spacy_semicrf.dictionary.terms import Strings, terms_of
+from spacy_semicrf.dictionary.vocabulary import CLOSE_TERMS
 
 # Few letters and shared stems, so that near misses are common.
 stems = st.sampled_from(["", "", "abcde", "badcab", "ééжbcdaa1"])
@@ -53,40 +56,75 @@ def scores(kind, phrase, entries):
     return np.round([measure(phrase, entry) for entry in entries], 7)
 
 
-@pytest.mark.parametrize("kind", ["exact", "jaccard", "tfidf", "soft_tfidf", "jaro_winkler"])
-@given(entries=st.lists(phrases, min_size=1, max_size=20), data=st.data())
-def test_the_nearest_entry_is_that_of_brute_force(kind, entries, data):
+def library_of(lists):
+    return Library(
+        [Dictionary([""] * len(e), [None] * len(e), Phrases.of(e)).entries for e in lists]
+    )
+
+
+def draw_queries(data, lists):
+    entries = [entry for entries in lists for entry in entries]
     known = st.sampled_from([term for entry in entries for term in entry])
     asked = st.lists(known | terms, min_size=1, max_size=4) | st.sampled_from(entries)
-    queries = data.draw(st.lists(asked, min_size=1, max_size=5))
-    dictionary = Dictionary([""] * len(entries), [None] * len(entries), Phrases.of(entries))
+    return data.draw(st.lists(asked, min_size=1, max_size=5))
+
+
+dictionaries = st.lists(st.lists(phrases, min_size=1, max_size=12), min_size=1, max_size=3)
+
+
+@pytest.mark.parametrize("kind", ["exact", "jaccard", "tfidf", "soft_tfidf", "jaro_winkler"])
+@given(lists=dictionaries, data=st.data())
+def test_the_nearest_entry_is_that_of_brute_force(kind, lists, data):
+    queries = draw_queries(data, lists)
     floor = spelling.FLOOR if kind == "jaro_winkler" else overlap.FLOOR
-    found = dictionary.nearest(Phrases.of([*queries, []]), kind)
-    for query, entry, similarity in zip(queries, *found, strict=False):
-        expected = scores(kind, query, entries)
+    found, similarities = library_of(lists).nearest(Phrases.of([*queries, []]), kind)
+    for (row, query), (column, entries) in product(enumerate(queries), enumerate(lists)):
+        expected, result = (
+            scores(kind, query, entries),
+            (found[row, column], similarities[row, column]),
+        )
         if expected.max() < floor:
-            assert (entry, similarity) == (-1, 0)
+            assert result == (-1, 0)
         else:
-            assert (entry, similarity) == (expected.argmax(), pytest.approx(expected.max()))
-    assert found[0][-1] == -1
+            assert result == (expected.argmax(), pytest.approx(expected.max()))
+    assert {*found[-1]} == {-1}
 
 
-@settings(max_examples=20)
-@given(st.integers(0, 2**32))
-def test_the_nearest_strings_among_many_are_those_of_brute_force(seed):
-    random = np.random.default_rng(seed)
-    stem = random.choice(list("aeinstz9é "), random.integers(3, 25))
+@settings(max_examples=30)
+@given(lists=dictionaries, data=st.data())
+def test_the_best_match_is_an_equal_entry_or_else_the_nearest(lists, data):
+    queries = draw_queries(data, lists)
+    for query, *found in zip(queries, *library_of(lists).best(Phrases.of(queries)), strict=True):
+        equal = [
+            (n, entries.index(query), 1) for n, entries in enumerate(lists) if query in entries
+        ]
+        soft = [scores("soft_tfidf", query, entries) for entries in lists]
+        near = [(n, s.argmax(), min(s.max(), 0.99)) for n, s in enumerate(soft) if s.max() >= 0.5]
+        expected = max(equal or near or [(0, -1, 0)], key=lambda match: round(match[2], 6))
+        assert found == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("way", ["search", "compare_all"])
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 6, 7, 9, 12, 16, 24, 40, 63, 66, 100])
+def test_the_nearest_strings_among_many_are_those_of_brute_force(way, size):
+    random = np.random.default_rng(size)
+    # Some of these share their low bits, by which the index files them.
+    stem = random.choice(list("aeinstz9é \u0461\U00020061bcdfg"), size)
 
     def variant():
-        kept = stem[random.random(len(stem)) < 0.9]
+        kept = stem[random.random(size) < random.choice([0.6, 0.9, 1])]
+        place = random.integers(len(kept) + 1)
+        kept[place : place + 2] = random.permutation(kept[place : place + 2])
         return "".join(np.insert(kept, random.integers(len(kept) + 1), random.choice(list("aqé"))))
 
     strings, queries = [variant() for _ in range(300)], [variant() for _ in range(10)]
-    index = spelling.SpellingIndex.of(Strings.of(strings))
-    found, similarities = spelling.nearest_strings(index, Strings.of(queries), 5)
-    for query, numbers, own in zip(queries, found, similarities, strict=True):
-        pairs = [(n, round(s, 9)) for n, s in zip(numbers, own, strict=True) if n >= 0]
-        assert pairs == nearest_strings(query, strings, 5)
+    numbers = np.int32([np.arange(300), [*range(100), *[-1] * 200]]).T.copy()
+    index = spelling.SpellingIndex(Strings.of(strings), numbers)
+    found, similarities = getattr(index, way)(Strings.of(queries), 5)
+    for (row, query), (column, count) in product(enumerate(queries), enumerate([300, 100])):
+        pairs = zip(found[row, column], similarities[row, column], strict=True)
+        expected = nearest_strings(query, strings[:count], 5)
+        assert [(n, round(s, 9)) for n, s in pairs if n >= 0] == expected
 
 
 def test_a_phrase_does_not_see_the_entries_that_only_its_own_doc_has():

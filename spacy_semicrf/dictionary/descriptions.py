@@ -1,0 +1,89 @@
+"""What a search found, as features' values and in words. Saved weights depend on the values."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..hashing import Ints, Keys, mix
+from ..inference.lattice import Floats
+from ..inference.tags import ONLY, ROLES
+from ..jit import kernel
+from .dictionary import Dictionary
+from .library import Library
+from .phrases import MOST_TERMS, Phrases
+
+_LEVELS = np.array([0.49, 0.65, 0.8, 0.9, 0.95, 0.9999])
+# By a spotted entry's typos and terms: its two values. Anything else has 0 and 0.
+_ENTRY_VALUES = np.array(
+    [[(kind, kind + 2 * min(size, 3)) for size in range(MOST_TERMS + 1)] for kind in (1, 2)],
+    np.uint64,
+)
+
+
+def levels(similarities: Floats) -> Keys:
+    return _LEVELS.searchsorted(similarities).astype(np.uint64)
+
+
+def word_values(library: Library, terms: Phrases, kind: str) -> Keys:
+    """The values of "position" or "nearest_word" for single terms: (terms, dictionaries)."""
+    if kind == "position":
+        return library.positions(terms).astype(np.uint64)
+    positions, closeness = library.nearest_positions(terms)
+    return positions * np.uint64(8) + levels(closeness)
+
+
+def word_name(dictionary: str, kind: str, value: int) -> str:
+    """One of `word_values` in words."""
+    position = value if kind == "position" else value // 8
+    if position == 1:
+        return f"is {'in no entry' if kind == 'position' else 'like no word'} of '{dictionary}'"
+    alone, role = divmod(position - 2, ROLES)
+    where = f"usually stands {('first', 'inside', 'last', 'alone')[role]} in entries of "
+    where += f"'{dictionary}'" + (", sometimes alone" if alone and role != ONLY else "")
+    return where if kind == "position" else f"is like a word that {where}"
+
+
+def entry_values(spotted: Ints, n_segments: int, n_dictionaries: int) -> Keys:
+    """Two values for each segment and dictionary, from what `Library.spot` found for them."""
+    segments, _, dictionaries, typos, sizes = spotted
+    values = np.zeros((n_segments, n_dictionaries, 2), np.uint64)
+    values[segments, dictionaries] = _ENTRY_VALUES[typos, sizes]
+    return values.reshape(n_segments, -1)
+
+
+def entry_name(dictionary: str, value: int) -> str:
+    """The first of two `entry_values` in words."""
+    return f"it is {'an' if value else 'no'} entry of '{dictionary}'" + " with a typo" * (value > 1)
+
+
+def matches(
+    dictionaries: Mapping[str, Dictionary], numbers: NDArray, entries: Ints, similarities: Floats
+) -> NDArray[np.object_]:
+    """What `Library.best` found, as users see it: a dict or None for each phrase."""
+    lists = [(name, dictionary.names, dictionary.ids) for name, dictionary in dictionaries.items()]
+    found = np.full(len(entries), None)
+    for place, (number, entry, similarity) in enumerate(
+        zip(numbers.tolist(), entries.tolist(), similarities.tolist(), strict=True)
+    ):
+        if entry >= 0:
+            name, names, ids = lists[number]
+            found[place] = {
+                "dictionary": name,
+                "entry": names[entry],
+                "id": ids[entry],
+                "similarity": similarity,
+            }
+    return found
+
+
+@kernel
+def segment_keys(salts: Keys, values: Keys, rows: Ints, starts: Ints, ends: Ints) -> Keys:
+    """Each value by itself, and with the segment's length: a longer match says more."""
+    keys = np.empty((len(rows), 2 * len(salts)), np.uint64)
+    for segment in range(len(rows)):
+        length = np.uint64(min(ends[segment] - starts[segment], 3))
+        for column in range(len(salts)):
+            key = mix(salts[column], values[rows[segment], column])
+            keys[segment, 2 * column], keys[segment, 2 * column + 1] = key, mix(key, length)
+    return keys
