@@ -1,51 +1,180 @@
+"""jit.py builds on numba's internals. If these tests fail after an upgrade of numba, mend it."""
+
+import importlib
 import os
+import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from spacy_semicrf.model.weights import sum_rows
+from spacy_semicrf import jit, kernel_cache
+from spacy_semicrf.jit import add_four, inline, kernel
 
-CALLEE = "from spacy_semicrf.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
-CALLER = """from callee import inner, kernel
+CALLEE = """
+from typing import NamedTuple
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from spacy_semicrf.jit import inline, kernel
+
+CONSTANT = 1
+TABLE = np.arange(2000)
+
+class Pair(NamedTuple):
+    first: int
+    second: int
+
+@intrinsic
+def instruction(_):
+    return numba.int64(), lambda context, *_: context.get_constant(numba.int64, 10)
+
 @kernel
-def outer():
-    return inner()
-print(outer(), sum(outer.stats.cache_hits.values()))
+def inner(step=100):
+    return instruction() + step + deepest() + TABLE[1000]
+
+@inline
+def deepest():
+    return 10000
+"""
+CALLER = """
+import callee
+from callee import inner, kernel
+
+@kernel
+def outer(pair):
+    return inner() + callee.CONSTANT + pair.first
 """
 
 
-def run(folder, **environment):
-    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-B", folder / "caller.py"]
-    return subprocess.check_output(command, env=inherited | environment, text=True).split()
-
-
-def test_the_cache_serves_until_a_callee_in_another_file_changes(tmp_path):
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Import two modules anew and call a kernel: its result, and how many kernels were compiled."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(jit, "is_announced", False)
+    monkeypatch.setattr(jit, "compiled", [])
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (tmp_path / "caller.py").write_text(CALLER)
-    (tmp_path / "callee.py").write_text(CALLEE.format(1))
-    assert [run(tmp_path), run(tmp_path)] == [["1", "0"], ["1", "1"]]
-    (tmp_path / "callee.py").write_text(CALLEE.format(2))
-    assert run(tmp_path) == ["2", "0"]
+
+    def start(callee=CALLEE):
+        (tmp_path / "callee.py").write_text(callee)
+        importlib.invalidate_caches()
+        jit.compiled.clear()
+        try:
+            caller = importlib.import_module("caller")
+            return caller.outer(caller.callee.Pair(0, 7)), len(jit.compiled)
+        finally:
+            del sys.modules["caller"], sys.modules["callee"]
+
+    return start
 
 
-def test_kernels_run_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER)
-    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+def test_the_cache_serves_until_anything_that_a_kernel_reaches_changes(start):
+    assert [start(), start(), start(CALLEE + "UNUSED = 1")] == [(11111, 1), (11111, 0), (11111, 0)]
+    for old, new, result in [
+        ("CONSTANT = 1", "CONSTANT = 2", 11112),
+        ("int64, 10)", "int64, 20)", 11121),
+        ("step=100", "step=200", 11211),
+        ("return 10000", "return 20000", 21111),
+        ("np.arange(2000)", "np.arange(2000); TABLE[1000] = 0", 10111),
+        ("first: int\n    second", "second: int\n    first", 11118),
+    ]:
+        assert start(CALLEE.replace(old, new)) == (result, 1), new
+
+
+def test_compiling_is_announced_once(start, capsys):
+    start()
+    start(CALLEE.replace("CONSTANT = 1", "CONSTANT = 2"))
+    assert capsys.readouterr() == ("", jit.NOTICE + "\n")
+
+
+def test_a_cache_that_cannot_be_written_is_read_and_the_users_own_takes_the_rest(
+    start, tmp_path, monkeypatch
+):
+    start()
+    is_writable, installed = kernel_cache._is_writable, tmp_path / "__pycache__"
+    # No permission stops root.
+    monkeypatch.setattr(kernel_cache, "_is_writable", lambda f: f != installed and is_writable(f))
+    assert start() == (11111, 0)
+    changed = CALLEE.replace("CONSTANT = 1", "CONSTANT = 2")
+    start(changed)
+    assert jit.compiled == [tmp_path / "home" / "spacy_semicrf"]
+    assert start(changed) == (11112, 0)
+
+
+def test_kernels_run_where_no_cache_can_be_written(start, tmp_path):
     # A file where each folder should be stops even root.
-    (blocked := tmp_path / "__pycache__").touch()
-    assert run(tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["1", "0"]
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    assert start() == (11111, 1)
+    assert jit.compiled == [None]
 
 
-@pytest.mark.parametrize("width", range(1, 11))
-def test_rows_of_any_width_are_summed_as_numpy_does(width):
-    state = np.random.default_rng(width)
-    rows, found = state.normal(size=(7, width)).astype(np.float32), state.integers(-1, 7, (9, 5))
-    expected = (rows[found] * (found >= 0)[:, :, None]).sum(axis=1)
-    np.testing.assert_allclose(sum_rows(rows, found.astype(np.int32)), expected, atol=1e-5)
+def test_code_that_holds_an_address_is_not_cached(start):
+    assert start(CALLEE.replace("2000", "200_000")) == (11111, 1)
+    assert jit.compiled == [None]
 
 
-def test_the_vector_instruction_checks_its_bounds_too():
+def test_a_damaged_file_is_compiled_again(start, tmp_path):
+    start()
+    (file,) = (tmp_path / "__pycache__").iterdir()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert [start(), start()] == [(11111, 1), (11111, 0)]
+
+
+def test_another_process_loads_a_kernel_in_silence_and_without_the_compiler(start, tmp_path):
+    start()
+    script = """
+import sys, caller
+print(caller.outer(caller.callee.Pair(0, 7)), "numba.np.linalg" in sys.modules)
+"""
+    paths = os.pathsep.join([str(tmp_path), *sys.path])
+    command, environment = [sys.executable, "-c", script], os.environ | {"PYTHONPATH": paths}
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("11111 False\n", "")
+
+
+@inline
+def plus(a, b):
+    return a + b
+
+
+@kernel
+def counted(size):
+    values = np.zeros(size, np.int64)
+    for i in range(size):
+        values[i] = plus(i, 1) + plus(i, 2) + plus(i, size)
+    return values
+
+
+@kernel
+def total(size):
+    return counted(size).sum()
+
+
+@kernel
+def add_at(target, at, source, start):
+    add_four(target, at, source, start)
+
+
+def test_a_callee_is_compiled_once_for_all_constants_and_python_can_call_it_too(monkeypatch):
+    monkeypatch.setattr(kernel_cache, "read", lambda *_: None)
+    assert (total(2), counted(2).tolist(), plus(1, 2)) == (13, [5, 8], 3)
+    assert len(plus._callee.overloads) == len(counted._callee.overloads) == 1
+    (part,) = counted._callee.overloads.values()
+    assert part.library._compiled_object is None, "numba made machine code of a mere callee"
+
+
+def test_a_kernel_is_pickled_by_its_name():
+    assert pickle.loads(pickle.dumps(total)) is total
+
+
+def test_the_vector_instruction_adds_four_values_and_checks_its_bounds():
+    target, source = np.zeros(6, np.float32), np.arange(6, dtype=np.float32)
+    add_at(target, 1, source, 2)
+    assert target.tolist() == [0, 2, 3, 4, 5, 0]
     with pytest.raises(IndexError):
-        sum_rows(np.ones((2, 4), np.float32), np.array([[2]], np.int32))
+        add_at(target, 3, source, 0)

@@ -10,6 +10,7 @@ from spacy.cli import app as spacy_app
 
 from .annotate import annotate
 from .check import check
+from .compile import compile
 from .config import config
 from .convert import convert
 from .evaluate import add_notes
@@ -54,5 +55,6 @@ _add_command(check)
 _add_command(report)
 _add_command(annotate)
 _add_command(config)
+_add_command(compile)
 spacy_app.add_typer(app)
 add_notes(spacy_app)
