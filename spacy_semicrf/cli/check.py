@@ -33,13 +33,32 @@ def check(
     ignore_labels: reading.IgnoreLabels = None,
     token_column: reading.TokenColumn = None,
     tag_column: reading.TagColumn = None,
+    text_key: reading.TextKey = None,
+    entities_key: reading.EntitiesKey = None,
+    label_names: reading.LabelNames = None,
+    strict: reading.Strict = False,
+    approved: reading.Approved = False,
 ) -> None:
     """Describe labelled text and its problems, and fail if it cannot train."""
-    options = reading.reading_options(format, encoding, ignore_labels, token_column, tag_column)
+    options = reading.reading_options(
+        format,
+        encoding,
+        ignore_labels,
+        token_column,
+        tag_column,
+        text_key,
+        entities_key,
+        label_names,
+        strict,
+        approved,
+    )
     nlp = reading.load_tokenizer(lang, model)
     paths = {"train": train} if dev is None else {"train": train, "dev": dev}
     splits: Splits = {name: load_corpus(path, nlp, options) for name, path in paths.items()}
 
+    for corpus in splits.values():
+        reading.print_reading(corpus, repairs=False)
+    say("")
     for table in (counts.sizes, counts.labels, counts.lengths):
         _print_table(table(splits))
     for path in dictionary or ():

@@ -32,13 +32,29 @@ def convert(
     ignore_labels: reading.IgnoreLabels = None,
     token_column: reading.TokenColumn = None,
     tag_column: reading.TagColumn = None,
+    text_key: reading.TextKey = None,
+    entities_key: reading.EntitiesKey = None,
+    label_names: reading.LabelNames = None,
+    strict: reading.Strict = False,
+    approved: reading.Approved = False,
 ) -> None:
     """Convert labelled text to .spacy, and optionally split it by document."""
     if dev_share is not None and (dev is None or not 0 < dev_share < 1):
         raise ValueError("--dev-share takes a number between 0 and 1, and needs --dev FILE.")
     outputs = [output] if dev is None else [output, dev]
     _check_outputs(outputs, source)
-    options = reading.reading_options(format, encoding, ignore_labels, token_column, tag_column)
+    options = reading.reading_options(
+        format,
+        encoding,
+        ignore_labels,
+        token_column,
+        tag_column,
+        text_key,
+        entities_key,
+        label_names,
+        strict,
+        approved,
+    )
     corpus = load_corpus(source, reading.load_tokenizer(lang, model), options)
     say(*summarize(corpus.repairs).splitlines(), err=True)
     parts = [corpus.docs] if dev is None else _split(corpus.docs, dev_share or 0.2, seed, source)

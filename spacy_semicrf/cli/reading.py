@@ -1,10 +1,12 @@
 """The options of every command that reads labelled text."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Annotated
 
 import spacy
 from spacy.language import Language
+from spacy.tokens import Span
 from typer import Option
 
 from ..formats.corpus import FORMATS, Corpus
@@ -23,6 +25,15 @@ IgnoreLabels = Annotated[
 ]
 TokenColumn = Annotated[str | None, Option(help=_COLUMN_HELP.format("tokens"))]
 TagColumn = Annotated[str | None, Option(help=_COLUMN_HELP.format("tags"))]
+TextKey = Annotated[str | None, Option(help="The key or column of the text or the tokens.")]
+EntitiesKey = Annotated[str | None, Option(help="The key or column of the annotations.")]
+LabelNames = Annotated[
+    str | None, Option(help="The names of tags that are numbers, from 0, between commas.")
+]
+Strict = Annotated[bool, Option("--strict", help="Make every repair an error.")]
+Approved = Annotated[
+    bool, Option("--approved", help="doccano exported only approved documents: read them all.")
+]
 
 
 def reading_options(
@@ -31,19 +42,55 @@ def reading_options(
     ignore_labels: IgnoreLabels,
     token_column: TokenColumn,
     tag_column: TagColumn,
+    text_key: TextKey = None,
+    entities_key: EntitiesKey = None,
+    label_names: LabelNames = None,
+    strict: Strict = False,
+    approved: Approved = False,
 ) -> Options:
     ignored = [label.strip() for labels in ignore_labels or () for label in labels.split(",")]
     return Options(
-        format, encoding, list(filter(None, ignored)), _column(token_column), _column(tag_column)
+        format,
+        encoding,
+        list(filter(None, ignored)),
+        _column(token_column),
+        _column(tag_column),
+        _column(text_key),
+        _column(entities_key),
+        None if label_names is None else [name.strip() for name in label_names.split(",")],
+        strict,
+        approved,
     )
 
 
 def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) -> None:
     """Print how the data was read, with one example and, unless told not to, the repairs."""
-    entities = sum(len(doc.ents) for doc in corpus.docs)
-    say(f"Read {len(corpus.docs):,} documents with {entities:,} entities", err=err)
+    files: dict[str, list[Path]] = defaultdict(list)
+    for path, reading in corpus.readings.items():
+        files[reading].append(path)
+    examples: dict[str | None, Span] = {}
+    for doc, (path, _) in zip(corpus.docs, corpus.places, strict=True):
+        if corpus.readings.get(path) not in examples and doc.ents:
+            examples[corpus.readings.get(path)] = doc.ents[0]
+    for reading, paths in files.items():
+        more = f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""
+        say(f"Read {paths[0]}{more} as {reading}.", err=err)
+        if reading in examples:
+            say(f"  For example: {_in_context(examples[reading])}", err=err)
     if repairs:
         say(*summarize(corpus.repairs).splitlines(), err=err)
+
+
+def _in_context(entity: Span) -> str:
+    """The tokens around an entity, with the entities among them as [words](label)."""
+    doc, pieces = entity.doc, []
+    first, last = max(entity.start - 6, 0), min(entity.end + 10, len(doc))
+    for token in doc[first:last]:
+        is_last = token.i + 1 == last or doc[token.i + 1].ent_iob_ != "I"
+        opening = "[" if token.ent_iob_ == "B" else ""
+        closing = f"]({token.ent_type_})" if token.ent_type_ and is_last else ""
+        pieces.append(f"{opening}{token.text}{closing}{token.whitespace_}")
+    return " ".join(["..."] * (first > 0) + "".join(pieces).split() + ["..."] * (last < len(doc)))
 
 
 def load_tokenizer(lang: Lang, model: Model) -> Language:

@@ -28,6 +28,11 @@ def report(
     ignore_labels: reading.IgnoreLabels = None,
     token_column: reading.TokenColumn = None,
     tag_column: reading.TagColumn = None,
+    text_key: reading.TextKey = None,
+    entities_key: reading.EntitiesKey = None,
+    label_names: reading.LabelNames = None,
+    strict: reading.Strict = False,
+    approved: reading.Approved = False,
 ) -> None:
     """Write a page of a pipeline's scores, calibration and errors on labelled text."""
     # These import numba.
@@ -40,7 +45,18 @@ def report(
     require_suffix(output, ".html", ".htm")
     nlp = pipeline.load()
     recognizer = find_component(nlp, component)
-    options = reading.reading_options(format, encoding, ignore_labels, token_column, tag_column)
+    options = reading.reading_options(
+        format,
+        encoding,
+        ignore_labels,
+        token_column,
+        tag_column,
+        text_key,
+        entities_key,
+        label_names,
+        strict,
+        approved,
+    )
     labelled = load_corpus(corpus, nlp, options)
     say(*summarize(labelled.repairs).splitlines(), err=True)
     found = Report(nlp, recognizer, labelled)

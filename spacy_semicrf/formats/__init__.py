@@ -24,23 +24,43 @@ def read_corpus(
     ignore_labels: Sequence[str] = (),
     token_column: int | str | None = None,
     tag_column: int | str | None = None,
+    text_key: int | str | None = None,
+    entities_key: int | str | None = None,
+    label_names: Sequence[str] | None = None,
+    strict: bool = False,
+    approved: bool = False,
 ) -> list[Doc]:
     """Read a file or a folder of labelled text, with the entities in `doc.ents`.
 
-    Spans that had to be repaired or left out are counted in one warning. Bad input raises a
-    ValueError or an OSError. docs/data.md describes the formats.
+    Repairs, and the choices that a file leaves open, are told in one warning. Bad input
+    raises a ValueError or an OSError. docs/data.md describes the formats.
 
     path: The file or folder, or a list of (text, {"entities": [(start, end, label)]}) pairs.
     nlp: The pipeline whose vocabulary and tokenizer make the Docs. No component is run.
-    format: "spacy", "columns", "iob", "json", "brat", "xml", "inline" or "inline_lines". By
-        default each file's content tells.
+    format: One of the formats in docs/data.md. By default each file's content tells.
     encoding: The code page of files that have no byte-order mark.
     ignore_labels: Labels and inline tags that mark no entities.
     token_column, tag_column: A column's number, from 1, or its name in the header row.
+    text_key, entities_key: The key or column of a record's text or tokens, and of its annotations.
+    label_names: The names of tags or labels that the file gives as numbers, from 0.
+    strict: Whether any repair is an error.
+    approved: Whether doccano exported only approved documents, so that a suggestion which nobody
+        changed was reviewed all the same.
     """
     if not isinstance(nlp, Language):
         raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
-    options = Options(format, encoding, ignore_labels, token_column, tag_column)
+    options = Options(
+        format,
+        encoding,
+        ignore_labels,
+        token_column,
+        tag_column,
+        text_key,
+        entities_key,
+        label_names,
+        strict,
+        approved,
+    )
     if isinstance(path, str | PathLike):
         name, corpus = str(path), load_corpus(Path(path), nlp, options)
     elif isinstance(path, Iterable):

@@ -1,6 +1,7 @@
 """Records as Docs: fits spans to tokens, settles overlaps, and reports each change."""
 
 from bisect import bisect_left, bisect_right
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy
@@ -37,10 +38,11 @@ def make_doc(record: Record, nlp: Language, source: Source, index: int) -> Doc:
             record.line, f"a document is over the limit of {MAX_SPANS:,} spans. Split it."
         )
     mentions = [m for m in record.mentions if m.label not in source.options.ignore_labels]
+    _check_unicode(record, source)
     if isinstance(content, str):
         doc = _tokenize(content, record, nlp, source)
     else:
-        doc = Doc(nlp.vocab, words=content)
+        doc = Doc(nlp.vocab, words=content, spaces=record.spaces)
         flags: Any = numpy.full(len(doc), -1, dtype="int64")
         flags[list(record.sentence_starts)] = 1
         doc.from_array([SENT_START], flags.view("uint64"))
@@ -72,19 +74,23 @@ def tidy_doc(doc: Doc, source: Source, index: int) -> None:
 
 def _need_no_repair(mentions: list[Mention], words: list[str]) -> bool:
     """Mentions made from tags lie on tokens and never overlap, so most can skip the aligner."""
-    return all(
+    return all(left.end <= right.start for left, right in pairwise(mentions)) and all(
         answer is Answer.ENTITY and not words[start].isspace() and not words[end - 1].isspace()
         for start, end, _, _, answer in mentions
     )
 
 
-def _tokenize(text: str, record: Record, nlp: Language, source: Source) -> Doc:
+def _check_unicode(record: Record, source: Source) -> None:
+    words = [record.content] if isinstance(record.content, str) else record.content
     try:
-        "".join([text, *(mention.label for mention in record.mentions)]).encode()
+        "".join([*words, *(mention.label for mention in record.mentions)]).encode()
     except UnicodeEncodeError:
         raise source.error(
             record.line, "the record holds half an emoji (a lone surrogate). Replace it."
         ) from None
+
+
+def _tokenize(text: str, record: Record, nlp: Language, source: Source) -> Doc:
     doc = nlp.make_doc(text)
     if doc.text.rstrip() != text.rstrip():
         raise source.error(

@@ -15,6 +15,7 @@ _OTHER = re.compile(r"[REAMN#*]\S*\t|[REAMN#][0-9]+ ")
 
 def read(text: str, annotations: str, source: Source) -> Record:
     """Return the record of a text, given with its own line ends, and its annotations."""
+    source.reading = "brat: the text-bound annotations of each .ann file"
     mentions: list[Mention] = []
     quotes, sizes = [], []
     for line, content in enumerate(annotations.split("\n"), 1):
@@ -29,7 +30,8 @@ def read(text: str, annotations: str, source: Source) -> Record:
             )
         pieces = [tuple(map(int, piece.split())) for piece in match[2].split(";")]
         mentions.extend(Mention(start, end, match[1], line) for start, end in pieces)
-        quotes.extend(_split_quote(match[3], [end - start for start, end in pieces]))
+        quote = match[3] and _without_tail(match[3], text, pieces)
+        quotes.extend(_split_quote(quote, [end - start for start, end in pieces]))
         sizes.append(len(pieces))
     located = iter(locate(text, mentions, quotes, source))
     joined = [
@@ -46,6 +48,14 @@ def read(text: str, annotations: str, source: Source) -> Record:
         for m in joined
     ]
     return Record(1, text.replace("\r\n", "\n").replace("\r", "\n"), shifted)
+
+
+def _without_tail(quote: str, text: str, pieces: list[tuple[int, ...]]) -> str:
+    """brat allows anything after the quoted words and a blank, such as a score or a remark."""
+    size = sum(end - start + 1 for start, end in pieces) - 1
+    if 0 < size < len(quote) and quote[size].isspace() and quote[:size] in text:
+        return quote[:size]
+    return quote
 
 
 def _split_quote(quote: str | None, lengths: list[int]) -> list[str | None]:

@@ -48,7 +48,9 @@ def read(text: str, source: Source) -> Iterator[Record]:
     plain = list(filter(uncommented.__contains__, unmarked))
     if not plain:
         return
-    widths = Counter(map(len, plain))
+    # Labels may hold spaces, but O does not.
+    outside = [cells for cells in plain if cells[-1] == "O"] if separator == " " else []
+    widths = Counter(map(len, outside if len(outside) > 2 else plain))
     # Of two widths that are as common, the greater has separators in its tokens.
     width = max(widths, key=lambda width: (width > 1, widths[width], -width))
     if width > MAX_COLUMNS:
@@ -58,7 +60,11 @@ def read(text: str, source: Source) -> Iterator[Record]:
     regular = [cells for cells in plain if len(cells) == width]
     columns = [list(map(itemgetter(i), regular)) for i in range(width)]
     layout = find_layout(columns, header, source)
-    table = _Table(layout, width, separator, set(columns[layout.tag]), source)
+    table = _Table(layout, columns, separator, source)
+    source.reading = (
+        f"a token a row, with the tokens in column {layout.token + 1} and the tags in column "
+        f"{layout.tag + 1}"
+    )
     tagged, kept = table.collect(rows, marks)
     if tagged.document_starts == {0} and all(cells[1:3] == ("-X-", "_") for cells in kept):
         # Label Studio writes one mark above the whole export, and a blank line after each text.
@@ -72,12 +78,14 @@ class _Table:
     """Sorts the rows of a table with a known layout into tokens, breaks and comments."""
 
     def __init__(
-        self, layout: Layout, width: int, separator: str, tags: set[str], source: Source
+        self, layout: Layout, columns: list[list[str]], separator: str, source: Source
     ) -> None:
         self.layout = layout
-        self.width = width
+        self.width = len(columns)
         self.separator = separator
-        self.tags = tags
+        self.tags = set(columns[layout.tag])
+        # Some tools give each space between two words a row.
+        self.spaced = columns[layout.token].count(" ") > max(2, len(columns[0]) / 3)
         self.source = source
 
     def collect(self, rows: list[Row], marks: set[int]) -> tuple[Tagged, list[Cells]]:
@@ -86,6 +94,7 @@ class _Table:
         kept: list[Cells] = []
         token_column, tag_column = self.layout.token, self.layout.tag
         words, tags, lines, width = tagged.words, tagged.tags, tagged.lines, self.width
+        gaps: list[tuple[int, int]] = []
         for line, cells in rows:
             if line in marks:
                 tagged.document_starts.add(len(kept))
@@ -105,14 +114,32 @@ class _Table:
                 continue
             # A token of whitespace is a token; the spaces around any other are padding.
             word = word or cells[token_column]
+            if tag in ("O", "o") and (not word or (word == " " and self.spaced)):
+                gaps.append((line, len(kept)))
+                continue
             if not word:
-                raise self.source.error(line, "the token is missing. Add it, or delete the row.")
+                self.source.report(Kind.BAD, line, "the token is missing. Add it.")
+                continue
             words.append(word)
             tags.append(tag)
             lines.append(line)
             kept.append(cells)
         self._add_numbered_starts(tagged, kept)
+        self._explain_gaps(gaps, tagged)
         return tagged, kept
+
+    def _explain_gaps(self, gaps: list[tuple[int, int]], tagged: Tagged) -> None:
+        """Rows with O and no token are spaces, the ends of sentences, or slips."""
+        if len(gaps) > 2 and len(gaps) > len(tagged.words) / 2:
+            self.source.report(Kind.GUESSED, None, "rows without a token were read as spaces")
+        elif len(gaps) > 1 and tagged.sentence_starts <= {0, len(tagged.words)} | (
+            tagged.document_starts
+        ):
+            tagged.sentence_starts.update(token for _, token in gaps)
+            self.source.report(Kind.GUESSED, None, "rows without a token end the sentences")
+        else:
+            for line, _ in gaps:
+                self.source.report(Kind.NO_TOKEN, line)
 
     def _is_comment(self, cells: Cells, inside_sentence: bool) -> bool:
         """Tell a comment from a row whose token is "#" or a hashtag."""
@@ -136,6 +163,8 @@ class _Table:
             size -= 1
         if size == width:
             return cells[:width]
+        if size > width and self.separator == " " and self._ends_in_spaced_label(cells):
+            return (*cells[: width - 1], " ".join(cells[width - 1 :]))
         if size > width and self.separator != "\t":
             pieces = cells[token : token + size - width + 1]
             # A tag among the pieces shows two rows run together, or a column too many.
@@ -144,12 +173,21 @@ class _Table:
                 return (*cells[:token], word, *cells[token + len(pieces) : size])
         if max(token, self.layout.tag) < size < width and self.separator != " ":
             return cells + ("",) * (width - size)
+        if token == 0 and size == width - 1 == self.layout.tag and cells[-1] in self.tags:
+            return ("", *cells)
+        if token < size < width and self.layout.tag >= size:
+            return cells + ("",) * (width - size)
         raise self.source.error(
             line,
             f"the row {excerpt(self.separator.join(cells))} does not have the {width} columns "
             "of the others. Give it one token and one tag. If it is a title or a comment, start "
             "it with '#'.",
         )
+
+    def _ends_in_spaced_label(self, cells: Cells) -> bool:
+        tag, *rest = cells[self.width - 1 :]
+        is_last = self.layout.tag == self.width - 1
+        return is_last and len(tag) > 2 and is_tag(tag) and not any(map(is_tag, rest))
 
     def _add_numbered_starts(self, tagged: Tagged, kept: list[Cells]) -> None:
         """Start sentences and documents where their id changes or the words' count restarts."""

@@ -1,10 +1,8 @@
 """A file or a folder as Docs, with the place of each and a report of all repairs."""
 
 import errno
-import os
-import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,134 +11,108 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from ..textfile import decode_file, normalize_line_ends
-from . import brat, columns, docbin, inline, iob, json, xml
+from . import brat, columns, docbin, objects
 from .align import make_doc, tidy_doc
-from .records import IN_MEMORY, Kind, Options, Record, Repair, Source, excerpt
+from .detection import READERS, SUFFIXES, format_of
+from .files import brat_pair, input_files, is_companion, walk
+from .merge import Placed, merge
+from .objects.fields import plain
+from .records import IN_MEMORY, Answer, Kind, Options, Record, Repair, Source, excerpt, place
+
+__all__ = ["FORMATS", "Corpus", "input_files", "load_corpus", "load_records"]
 
 MAX_LABELS = 1000
-
-_READERS: dict[str, Callable[[str, Source], Iterable[Record]]] = {
-    "columns": columns.read,
-    "iob": iob.read,
-    "json": json.read,
-    "xml": xml.read,
-    "inline": inline.read,
-    "inline_lines": inline.read_lines,
-}
-FORMATS = ("spacy", "brat", *_READERS)
-
-_DETECTORS = {
-    "json": json.detect,
-    "xml": xml.detect,
-    "iob": iob.detect,
-    "columns": columns.detect,
-    "inline": inline.detect,
-}
-# For content that shows no format: the reader that the name promises can say what is wrong.
-_SUFFIXES = {
-    ".json": "json",
-    ".jsonl": "json",
-    ".conll": "columns",
-    ".csv": "columns",
-    ".tsv": "columns",
-    ".iob": "iob",
-}
-_COMPANION = re.compile(r"(readme|licen[cs]e|copying)(\..*)?|.*\.conf|thumbs\.db|desktop\.ini")
+# A file is refused if more than this share of its annotations is bad.
+MAX_BAD_SHARE = 0.25
+FORMATS = ("spacy", "brat", *READERS)
 
 
 @dataclass
 class Corpus:
-    """Docs, the file and first line of each (None in a binary file), and the repairs made."""
+    """Docs, the file and first line of each (None in a binary file), and the repairs made.
+
+    readings: how each file was understood.
+    """
 
     docs: list[Doc] = field(default_factory=list)
     places: list[tuple[Path, int | None]] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
+    readings: dict[Path, str] = field(default_factory=dict)
 
 
 def load_corpus(path: Path, nlp: Language, options: Options) -> Corpus:
     """Read a file, or the files in and under a folder in the order of their names."""
-    _check_options(options)
+    loader = _Loader(nlp, options)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "No such corpus. Check the path", str(path))
-    loader = _Loader(nlp, options)
     if path.is_dir():
         loader.add_folder(path)
     else:
         loader.add_file(path)
-    corpus = loader.corpus
+    corpus = loader.finish(path)
     if not corpus.docs:
-        reason = f" ({corpus.repairs[0]})" if corpus.repairs and corpus.repairs[0].detail else ""
-        raise ValueError(f"{path} holds no labelled documents{reason}. Export the data again.")
+        first = next((repair for repair in corpus.repairs if repair.detail), None)
+        reason = f" ({first})" if first else ""
+        cure = "Export the data again."
+        if unreviewed := sum(repair.kind is Kind.UNREVIEWED for repair in corpus.repairs):
+            reason = f", but {unreviewed:,} suggestions that nobody reviewed{reason}"
+            cure = "Review them in the annotation tool, and export them."
+        raise ValueError(f"{path} holds no labelled documents{reason}. {cure}")
     return corpus
 
 
 def load_records(records: Iterable[Any], nlp: Language, options: Options) -> Corpus:
     """Read Python objects, such as (text, {"entities": [(start, end, label)]}) pairs."""
-    _check_options(options)
     loader = _Loader(nlp, options)
-    source = loader._source(IN_MEMORY)
-    for record in json.read_records(enumerate(records, 1), source):
-        loader._add_record(record, source)
-    return loader.corpus
-
-
-def input_files(path: Path) -> list[Path]:
-    """Return every file that reading `path` may open."""
-    return list(_walk(path)) if path.is_dir() else [path, *(_brat_pair(path) or ())]
+    source = loader.source(IN_MEMORY)
+    source.reading = "Python objects"
+    values = [(number, plain(record)) for number, record in enumerate(records, 1)]
+    if values:
+        loader.add_records(objects.read(values, source, are_records=True), source, 0)
+    return loader.finish(IN_MEMORY)
 
 
 def _check_options(options: Options) -> None:
     if options.format is not None and options.format not in FORMATS:
         raise ValueError(f"The format {options.format!r} is unknown. Use one of {FORMATS}.")
-    if isinstance(options.ignore_labels, str):
-        raise ValueError(f"ignore_labels takes a list: write [{options.ignore_labels!r}].")
-
-
-def _walk(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "~$", "__MACOSX")):
-            continue
-        if not path.is_dir():
-            yield path
-        elif not (path.is_symlink() and _leads_back(path)):
-            yield from _walk(path)
-
-
-def _leads_back(link: Path) -> bool:
-    return any(os.path.samefile(link, parent) for parent in link.absolute().parents)
-
-
-def _brat_pair(path: Path) -> tuple[Path, Path] | None:
-    """Return the text and the annotations of which `path` is one, if both exist."""
-    suffix = path.suffix.lower()
-    if suffix in (".txt", ".ann"):
-        other = ".ann" if suffix == ".txt" else ".txt"
-        for partner in (path.with_suffix(other), path.with_suffix(other.upper())):
-            if partner.is_file():
-                return (path, partner) if suffix == ".txt" else (partner, path)
-    return None
+    for option in ("ignore_labels", "label_names"):
+        names = getattr(options, option)
+        if isinstance(names, str):
+            raise ValueError(f"{option} takes a list: write {names.split(',')}.")
+        if names is not None and not (
+            isinstance(names, Iterable) and all(isinstance(name, str) for name in names)
+        ):
+            raise ValueError(f"{option} is {excerpt(names)}. Give a list of strings.")
 
 
 class _Loader:
-    """Adds files to a corpus."""
+    """Gathers the records of files, and then makes their Docs."""
 
     def __init__(self, nlp: Language, options: Options) -> None:
+        _check_options(options)
         self.nlp = nlp
         self.options = options
         self.corpus = Corpus()
+        # Docs that were read whole stand in their place among the records.
+        self.records: list[Placed] = []
+        self.ready: dict[int, Doc] = {}
         self.labels: set[str] = set()
+        self.markup: set[str] = set()
         self.spellings: dict[str, str] = {}
         self.usual_formats: dict[str, str | None] = {}
 
+    def source(self, path: Path) -> Source:
+        return Source(path, self.options, self.corpus.repairs, self._tokenize, markup=self.markup)
+
     def add_folder(self, folder: Path) -> None:
-        files = list(_walk(folder))
-        is_brat = self.options.format in (None, "brat") and any(map(_brat_pair, files))
+        files = list(walk(folder))
+        is_brat = self.options.format in (None, "brat") and any(map(brat_pair, files))
         for path in files:
-            source = self._source(path)
-            pair = _brat_pair(path) if is_brat else None
+            source = self.source(path)
+            pair = brat_pair(path) if is_brat else None
             if pair and path == pair[0]:
                 continue
-            if _COMPANION.fullmatch(path.name.lower()) and not pair:
+            if is_companion(path) and not pair:
                 source.report(Kind.FILE, None)
             elif is_brat and path.suffix.lower() == ".txt":
                 source.report(Kind.FILE, None, "it has no .ann file")
@@ -148,25 +120,55 @@ class _Loader:
                 self.add_file(path, files)
 
     def add_file(self, path: Path, neighbours: Iterable[Path] = ()) -> None:
-        source = self._source(path)
-        format, before = self.options.format, len(self.corpus.docs)
-        is_brat = path.suffix.lower() == ".ann" or _brat_pair(path)
+        source, format = self.source(path), self.options.format
+        before, first_repair = len(self.records), len(self.corpus.repairs)
+        is_brat = path.suffix.lower() == ".ann" or brat_pair(path)
         if format == "brat" or (format is None and is_brat):
             self._add_brat(source)
         elif format == "spacy" or (format is None and path.is_file() and docbin.detect(path)):
+            self.corpus.readings[path] = "spaCy's binary format, with the entities in doc.ents"
             for doc in docbin.read(source, self.nlp.vocab):
-                tidy_doc(doc, source, len(self.corpus.docs))
-                self._count_labels((entity.label_ for entity in doc.ents), None, source)
-                self.corpus.docs.append(doc)
-                self.corpus.places.append((path, None))
+                record = Record(0, "", [])
+                self.ready[id(record)] = doc
+                self.records.append((record, source))
         elif (text := normalize_line_ends(self._decode(source))).strip():
-            for record in _READERS[format or self._detect(text, source, neighbours)](text, source):
-                self._add_record(record, source)
-        if len(self.corpus.docs) == before:
+            reader = READERS[format or self._detect(text, source, neighbours)]
+            self.add_records(reader(text, source), source, first_repair)
+        if len(self.records) == before:
             source.report(Kind.FILE, None)
 
-    def _source(self, path: Path) -> Source:
-        return Source(path, self.options, self.corpus.repairs)
+    def add_records(self, records: Iterable[Record], source: Source, first_repair: int) -> None:
+        """A file with one text is judged with its folder, since one slip may be all it has."""
+        placed = [(record, source) for record in records]
+        source.lines.clear()
+        if len(placed) != 1:
+            _refuse_if_much_is_bad(placed, self.corpus.repairs[first_repair:])
+        self.records += placed
+        self.corpus.readings[source.path] = source.reading
+
+    def finish(self, path: Path) -> Corpus:
+        corpus = self.corpus
+        _refuse_if_much_is_bad(self.records, corpus.repairs)
+        for record, source in merge(self.records):
+            doc = self.ready.get(id(record))
+            if doc is None:
+                self._count_labels((m.label for m in record.mentions), record.line, source)
+                doc = make_doc(record, self.nlp, source, len(corpus.docs))
+            else:
+                self._count_labels((entity.label_ for entity in doc.ents), None, source)
+                tidy_doc(doc, source, len(corpus.docs))
+            corpus.docs.append(doc)
+            corpus.places.append((source.path, record.line or None))
+        for name in self.options.ignore_labels if corpus.docs else ():
+            if name not in self.labels and name not in self.markup:
+                detail = f"{name!r} is none of {excerpt(sorted(self.labels | self.markup))}"
+                self.source(path).report(Kind.UNUSED_NAME, None, detail)
+        if self.options.strict:
+            _refuse_repairs(corpus.repairs)
+        return corpus
+
+    def _tokenize(self, text: str) -> list[str]:
+        return [token.text for token in self.nlp.tokenizer(text.encode(errors="replace").decode())]
 
     def _decode(self, source: Source) -> str:
         text, assumed = decode_file(source.path, encoding=self.options.encoding)
@@ -175,23 +177,21 @@ class _Loader:
         return text
 
     def _detect(self, text: str, source: Source, neighbours: Iterable[Path]) -> str:
-        suffix = source.path.suffix.lower()
-        if self.options.token_column is not None or self.options.tag_column is not None:
-            return "columns"
-        if suffix == ".xml" and text.lstrip().startswith("<"):
-            return "xml"
-        if format := _format_of(text):
-            return format
+        suffix, options = source.path.suffix.lower(), self.options
+        format = format_of(text, suffix)
+        if options.token_column is not None or options.tag_column is not None:
+            return format if format in ("table", "json", "python") else "columns"
         # Among texts with inline tags, one without any is a text without entities.
-        if self._usual_format(suffix, neighbours) == "inline":
+        if format in (None, "brackets") and self._usual_format(suffix, neighbours) == "inline":
             source.report(Kind.UNLABELLED, None, "it has no tags")
             return "inline"
-        if format := "columns" if columns.suspect(text) else _SUFFIXES.get(suffix):
+        if format := format or ("columns" if columns.suspect(text) else SUFFIXES.get(suffix)):
             return format
         raise source.error(
             None,
-            f"no labels were found in the text that starts {excerpt(text.lstrip())}. If it has "
-            f"some, set the option format to one of {', '.join(FORMATS)}.",
+            f"no labels were found in the text that starts {excerpt(text.lstrip())}. It was tried "
+            "as JSON, Python, XML, a table, a token a line, word|tag, and text with tags or "
+            "brackets. Mark its entities as [Ada](PER), or give an annotation tool's export.",
         )
 
     def _usual_format(self, suffix: str, files: Iterable[Path]) -> str | None:
@@ -202,33 +202,31 @@ class _Loader:
                 for path in files
                 if path.suffix.lower() == suffix
             )
-            self.usual_formats[suffix] = next(filter(None, map(_format_of, texts)), None)
+            formats = (format_of(text, suffix) for text in texts)
+            self.usual_formats[suffix] = next(filter(None, formats), None)
         return self.usual_formats[suffix]
 
     def _add_brat(self, source: Source) -> None:
-        pair = _brat_pair(source.path)
+        pair = brat_pair(source.path)
         if pair is None:
             raise source.error(
                 None, "brat needs NAME.txt and NAME.ann side by side. Add the missing file."
             )
-        text, annotations = map(self._source, pair)
+        text, annotations = map(self.source, pair)
         content = normalize_line_ends(self._decode(annotations))
-        self._add_record(brat.read(self._decode(text), content, annotations), annotations)
-
-    def _add_record(self, record: Record, source: Source) -> None:
-        self._count_labels((mention.label for mention in record.mentions), record.line, source)
-        self.corpus.docs.append(make_doc(record, self.nlp, source, len(self.corpus.docs)))
-        self.corpus.places.append((source.path, record.line))
+        self.add_records([brat.read(self._decode(text), content, annotations)], annotations, 0)
 
     def _count_labels(self, labels: Iterable[str], line: int | None, source: Source) -> None:
         for label in labels:
-            if not label or label in self.labels or label in self.options.ignore_labels:
+            if not label or label in self.labels:
                 continue
             self.labels.add(label)
+            if label in self.options.ignore_labels:
+                continue
             key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
             if (first := self.spellings.setdefault(key, label)) != label:
                 source.report(Kind.SIMILAR_LABEL, line, f"{label!r} and {first!r}", label)
-            if len(self.labels) > MAX_LABELS:
+            if len(self.labels.difference(self.options.ignore_labels)) > MAX_LABELS:
                 raise source.error(
                     line,
                     f"{excerpt(label)} is over the limit of {MAX_LABELS:,} labels. Check that the "
@@ -236,5 +234,24 @@ class _Loader:
                 )
 
 
-def _format_of(text: str) -> str | None:
-    return next((format for format, detect in _DETECTORS.items() if detect(text)), None)
+def _refuse_if_much_is_bad(records: Sequence[Placed], repairs: Sequence[Repair]) -> None:
+    bad = [repair for repair in repairs if repair.kind is Kind.BAD]
+    if not bad:
+        return
+    good = sum(m.answer is not Answer.UNKNOWN for record, _ in records for m in record.mentions)
+    if len(bad) > MAX_BAD_SHARE * (len(bad) + good):
+        raise ValueError(
+            f"{bad[0]} Of {len(bad) + good:,} annotations, {len(bad):,} cannot be read, which is "
+            "too many to pass over."
+        )
+
+
+def _refuse_repairs(repairs: Sequence[Repair]) -> None:
+    """A stated guess changes nothing in the data, and a README is no data."""
+    for repair in repairs:
+        if repair.kind is not Kind.GUESSED and (repair.kind is not Kind.FILE or repair.detail):
+            detail = f" ({repair.detail})" if repair.detail else ""
+            raise ValueError(
+                f"{place(repair.path, repair.line)}: the option strict allows no repair, and here "
+                f"is one of these: {repair.kind.value}{detail}. Correct the data, or drop strict."
+            )

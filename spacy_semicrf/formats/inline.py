@@ -25,15 +25,22 @@ def label_of(name: str, attributes: Mapping[str, str]) -> str:
 
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield the whole file as one record."""
-    yield _read_record(text, 1, set(_CLOSING_TAG.findall(text)), source)
+    source.reading = "one text with tags around its entities"
+    yield read_text(text, 1, source)
 
 
 def read_lines(text: str, source: Source) -> Iterator[Record]:
     """Yield a record for each line that is not blank."""
+    source.reading = "a text a line, with tags around its entities"
     names = set(_CLOSING_TAG.findall(text))
     for line, content in enumerate(text.split("\n"), 1):
         if content.strip():
             yield _read_record(content.strip(), line, names, source)
+
+
+def read_text(text: str, line: int, source: Source) -> Record:
+    """Return the record of one tagged text."""
+    return _read_record(text, line, set(_CLOSING_TAG.findall(text)), source)
 
 
 def _read_record(text: str, first_line: int, names: set[str], source: Source) -> Record:
@@ -54,6 +61,7 @@ def _read_record(text: str, first_line: int, names: set[str], source: Source) ->
         length += len(pieces[-1])
         copied = tag.end()
         if name in ignored:
+            source.markup.add(name)
             continue
         if not closing:
             attributes = {key: value.strip("\"'") for key, value in _ATTRIBUTE.findall(tag[3])}

@@ -1,8 +1,7 @@
-"""The values of a JSON array or of JSON Lines, one at a time and with their lines."""
+"""The values of a JSON or JSON Lines file, with the lines of the records in them."""
 
 import json
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from .records import Source
@@ -11,55 +10,111 @@ MAX_RECORD_CHARACTERS = 1 << 24
 
 _DECODER = json.JSONDecoder()
 _GAP = re.compile(r"[\s,]*")
-# An array that starts with a string is itself a record: ["text", {"entities": ...}].
-_ARRAY = re.compile(r'\s*\[(?!\s*")')
+_COLON = re.compile(r"\s*:\s*")
+# An array that starts with a string may itself be a record: ["text", {"entities": ...}].
+_ARRAY_OF_RECORDS = re.compile(r"\[\s*+([\[{]|null|\Z)")
+_WRAPPER_DEPTH = 3
 
 
-def read_values(text: str, source: Source) -> Iterator[tuple[int, Any]]:
-    """Yield each record and the line on which it starts."""
-    position, counted, line, in_array = 0, 0, 1, False
-    while True:
-        gap = _GAP.match(text, position)
-        position = gap.end() if gap else position
-        line += text.count("\n", counted, position)
-        counted = position
-        if position == len(text):
-            if in_array:
-                raise source.error(line, "the JSON array is cut short. Export the file again.")
-            return
-        if in_array and text[position] == "]":
-            position, in_array = position + 1, False
-        elif not in_array and _ARRAY.match(text, position):
-            position, in_array = position + 1, True
-        else:
-            value, length = _decode(text, position, line, source)
-            position += length
-            yield line, value
+def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
+    """Return the file's outermost values, each with the line on which it starts."""
+    reader = _Reader(text, source)
+    values: list[tuple[int, Any]] = []
+    while reader.skip():
+        # Only the first object can be a wrapper around all the records.
+        values.append((reader.line, reader.read(0 if values else _WRAPPER_DEPTH)))
+    return values
 
 
-def _decode(text: str, start: int, line: int, source: Source) -> tuple[Any, int]:
-    """Decode from a growing window, so that no record is built beyond the limit."""
-    size = 1 << 13
-    while True:
-        try:
-            return _DECODER.raw_decode(text[start : start + size])
-        except json.JSONDecodeError as error:
-            # The longest piece that a window can cut, strings aside, is a pair of \u escapes.
-            cut = error.pos > size - 16 or error.msg.startswith("Unterminated string")
-            if not cut or start + size >= len(text):
-                found = line + error.lineno - 1
-                raise source.error(
-                    line,
-                    f"this record is not valid JSON ({error.msg.removesuffix(' at')} at line "
-                    f"{found}, column {error.colno}). Correct or delete it.",
+class _Reader:
+    """Opens arrays and wrappers by hand, so that each record has its own line and limit."""
+
+    def __init__(self, text: str, source: Source) -> None:
+        self.text, self.source = text, source
+        self.position = self.counted = 0
+        self.line = 1
+
+    def skip(self) -> str:
+        """Move to the next value or bracket, and return its first character."""
+        gap = _GAP.match(self.text, self.position)
+        self.position = gap.end() if gap else self.position
+        self.line += self.text.count("\n", self.counted, self.position)
+        self.counted = self.position
+        return self.text[self.position : self.position + 1]
+
+    def read(self, depth: int) -> Any:
+        """Read a value. Objects are opened down to `depth`."""
+        if _ARRAY_OF_RECORDS.match(self.text, self.position):
+            return self._array()
+        if depth and self.text.startswith("{", self.position):
+            return self._object(depth)
+        return self._decode()
+
+    def _array(self) -> list[Any]:
+        self.position += 1
+        items = []
+        while (character := self.skip()) != "]":
+            if not character:
+                raise self.source.error(
+                    self.line, "the JSON array is cut short. Export the file again."
+                )
+            items.append(self._decode())
+            if isinstance(items[-1], list | dict):
+                self.source.lines[id(items[-1])] = self.line
+        self.position += 1
+        return items
+
+    def _object(self, depth: int) -> dict[str, Any]:
+        line, members = self.line, {}
+        self.position += 1
+        while (character := self.skip()) != "}":
+            key = self._decode() if character == '"' else None
+            colon = _COLON.match(self.text, self.position)
+            if key is None or colon is None:
+                problem = "Expecting a key in double quotes and a colon"
+                raise self._invalid(line, problem if character else "Cut short", self.line)
+            self.position = colon.end()
+            self.skip()
+            members[key] = self.read(depth - 1)
+        self.position += 1
+        self.source.lines[id(members)] = line
+        return members
+
+    def _decode(self) -> Any:
+        """Decode from a growing window, so that no record is built beyond the limit."""
+        text, start, line, size = self.text, self.position, self.line, 1 << 13
+        while True:
+            try:
+                value, length = _DECODER.raw_decode(text[start : start + size])
+            except json.JSONDecodeError as error:
+                # The longest piece that a window can cut, strings aside, is a pair of \u escapes.
+                cut = error.pos > size - 16 or error.msg.startswith("Unterminated string")
+                if not cut or start + size >= len(text):
+                    problem = error.msg.removesuffix(" at")
+                    raise self._invalid(line, problem, line + error.lineno - 1) from None
+            except RecursionError:
+                raise self.source.error(
+                    line, "this record is nested too deeply. Flatten it."
                 ) from None
-        except RecursionError:
-            raise source.error(line, "this record is nested too deeply. Flatten it.") from None
-        except ValueError:
-            raise source.error(line, "a number has too many digits. Correct it.") from None
-        if size >= MAX_RECORD_CHARACTERS:
-            raise source.error(
-                line,
-                f"this record is over the limit of {MAX_RECORD_CHARACTERS:,} characters. Split it.",
-            )
-        size = min(8 * size, MAX_RECORD_CHARACTERS)
+            except ValueError:
+                raise self.source.error(line, "a number has too many digits. Correct it.") from None
+            else:
+                self.position += length
+                return value
+            if size >= MAX_RECORD_CHARACTERS:
+                raise self.source.error(
+                    line,
+                    f"this record is over the limit of {MAX_RECORD_CHARACTERS:,} characters. "
+                    "Split it.",
+                )
+            size = min(8 * size, MAX_RECORD_CHARACTERS)
+
+    def _invalid(self, line: int, problem: str, found: int) -> "InvalidJSONError":
+        message = (
+            f"this record is not valid JSON ({problem} at line {found}). Correct or delete it."
+        )
+        return InvalidJSONError(*self.source.error(line, message).args)
+
+
+class InvalidJSONError(ValueError):
+    """A fault of syntax, as opposed to a limit."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from .records import Source
+from .records import Source, excerpt
 from .table import Row
-from .tags import UNKNOWN_TAGS, is_tag, resembles_tag
+from .tags import OUTSIDE_WORDS, UNKNOWN_TAGS, is_tag, resembles_tag
 
 _TOKEN_NAME = re.compile("(token|word|form|text)s?")
 _TAG_NAME = re.compile("(ner?|entity|iob2?|bio)?(tag|label|type)s?|ner?|entity|entities|iob2?|bio")
@@ -37,7 +37,7 @@ class Layout(NamedTuple):
 
 def find_header(rows: Sequence[Row], source: Source) -> int | None:
     """Return the index of the last row that names columns, above the first row with a tag."""
-    asked = (source.options.token_column, source.options.tag_column)
+    asked = (_option("token_column", source), _option("tag_column", source))
     given = {_name(column) for column in asked if isinstance(column, str)}
     header = None
     for index, (_, cells) in enumerate(rows[:_MAX_TITLE_ROWS]):
@@ -77,8 +77,13 @@ def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source:
             tag = named(_TAG_NAME)[-1]
         other_tags = [i for i in found if i != tag and all(map(is_tag, counts[i]))]
     if tag is None:
+        tag = _column_without_o(counts, token, source)
+    if tag is None:
+        first = excerpt([column[0] for column in columns])
         raise source.error(
-            None, "no column holds tags such as O and B-PER. Name it with the option tag_column."
+            None,
+            f"no column holds tags such as O and B-PER, in rows such as {first}. Write a token "
+            f"and its tag in each row.{_tag_column_cure(counts)}",
         )
     sentence = next((i for i in named(_SENTENCE_NAME) if any(counts[i])), None)
     document = next(iter(named(_DOCUMENT_NAME)), None)
@@ -114,8 +119,16 @@ def _is_number(cell: str) -> bool:
     return cell.isdecimal() and len(cell) < 19
 
 
+def _option(name: str, source: Source) -> int | str | None:
+    """The options for keys name columns too."""
+    options = source.options
+    column = getattr(options, name)
+    key = options.text_key if name == "token_column" else options.entities_key
+    return key if column is None else column
+
+
 def _asked_column(option: str, names: list[str], width: int, source: Source) -> int | None:
-    asked = getattr(source.options, option)
+    asked = _option(option, source)
     if asked is None:
         return None
     if isinstance(asked, str) and _name(asked) in names:
@@ -124,7 +137,7 @@ def _asked_column(option: str, names: list[str], width: int, source: Source) -> 
         return asked - 1
     raise source.error(
         None,
-        f"{option} is {asked!r}, but there is no such column. Give a number from 1 to {width}, "
+        f"there is no column {asked!r}. Give a number from 1 to {width}, "
         "or a name from the header row.",
     )
 
@@ -143,6 +156,29 @@ def _tag_columns(counts: list[Counter[str]], token: int | None) -> list[int]:
         del found[0]
     found = [i for i in found if not _holds_chunks(counts[i])] or found
     return sorted(found, key=lambda i: set(counts[i]) == {"O"})
+
+
+def _column_without_o(counts: list[Counter[str]], token: int | None, source: Source) -> int | None:
+    """Return the last column that has few values, and mostly 0 or a word such as OTHER."""
+    for i in reversed(range(len(counts))):
+        commonest, n = counts[i].most_common(1)[0]
+        if i == token or len(counts) == 1 or len(counts[i]) > 10 + counts[i].total() / 10:
+            continue
+        if source.options.label_names and _is_number(commonest):
+            return i
+        is_outside = commonest == "0" or OUTSIDE_WORDS.fullmatch(commonest)
+        if is_outside and n > 1 and 3 * n >= counts[i].total():
+            return i
+    return None
+
+
+def _tag_column_cure(counts: list[Counter[str]]) -> str:
+    """Name the option only where some column could be one of labels."""
+    for i, count in enumerate(counts):
+        is_words = all(cell[:1].isalpha() and len(cell.split()) < 4 for cell in count)
+        if len(counts) > 1 and is_words and len(count) <= count.total() / 2:
+            return f" If column {i + 1} holds each token's label, set tag_column to {i + 1}."
+    return ""
 
 
 def _holds_chunks(count: Counter[str]) -> bool:

@@ -19,6 +19,11 @@ def create_reader(
     ignore_labels: Sequence[str] = (),
     token_column: int | str | None = None,
     tag_column: int | str | None = None,
+    text_key: int | str | None = None,
+    entities_key: int | str | None = None,
+    label_names: Sequence[str] | None = None,
+    strict: bool = False,
+    approved: bool = False,
 ) -> Callable[[Language], Iterator[Example]]:
     """Return a reader whose Examples keep the corpus's own tokens and sentence starts.
 
@@ -42,6 +47,11 @@ def create_reader(
                 ignore_labels=ignore_labels,
                 token_column=token_column,
                 tag_column=tag_column,
+                text_key=text_key,
+                entities_key=entities_key,
+                label_names=label_names,
+                strict=strict,
+                approved=approved,
             )
         for reference in tuple(references):
             yield Example(bare_copy(reference, nlp.vocab), reference)

@@ -1,14 +1,21 @@
 """What every format produces: records with labelled spans, and repairs made on the way."""
 
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
 
 MAX_NESTING = 100
+# The label of entities in a file that names none.
+DEFAULT_LABEL = "ENTITY"
 # Stands for the file where the records are Python objects. Its lines are the items, from 1.
 IN_MEMORY = Path("the list")
+
+# Unlike repr, this stops at a fixed depth.
+_SHORT = reprlib.Repr()
+_SHORT.maxlevel, _SHORT.maxlist, _SHORT.maxdict, _SHORT.maxstring = 4, 12, 8, 60
 
 
 class Answer(Enum):
@@ -29,10 +36,23 @@ class Mention(NamedTuple):
     answer: Answer = Answer.ENTITY
 
 
+class Identity(NamedTuple):
+    """What a tool calls a text, by which its copies are known.
+
+    The copies of a text are passes that add up or, if `rivals`, different people's answers.
+    """
+
+    id: str
+    rivals: bool = False
+
+
 class Record(NamedTuple):
     """One document: a text to tokenise, or words with the indices at which sentences start.
 
-    In a partial record, the tokens outside the mentions are unknown rather than O.
+    In a partial record, the tokens outside the mentions are unknown rather than O. `spaces` says
+    which words are followed by a space. Only a record with an `identity` may merge with others, and
+    its id is empty where the file gives none. An `unreviewed` record is a model's suggestion that
+    nobody changed, and is left out once the other files have been compared with it.
     """
 
     line: int
@@ -40,11 +60,18 @@ class Record(NamedTuple):
     mentions: list[Mention]
     sentence_starts: Sequence[int] = ()
     partial: bool = False
+    spaces: list[bool] | None = None
+    identity: Identity | None = None
+    unreviewed: bool = False
 
 
 class Kind(Enum):
     """The kinds of repair, each with its heading in the report."""
 
+    GUESSED = "Choices that the file leaves open"
+    BAD = "Annotations that cannot be read, whose tokens are marked unknown"
+    MOVED = "Spans whose offsets miss the words that they quote, moved to those words"
+    DOUBTFUL = "Records whose offsets depend on how emoji are counted, which the file does not show"
     WIDENED = "Spans that cut a token, widened to whole tokens"
     TRIMMED = "Spans with whitespace at an edge, trimmed"
     OVERLAP = "Spans that overlap a longer or earlier one, left out (see the option ignore_labels)"
@@ -52,13 +79,18 @@ class Kind(Enum):
     EMPTY = "Spans that cover no word, left out"
     DISCONTINUOUS = "Spans in several pieces, whose tokens are marked unknown"
     OTHER_COLUMN = "Spans in another column of tags, left out (see the option tag_column)"
+    OTHER_KEY = "Keys with other annotations, left out (see the option entities_key)"
+    NO_TOKEN = "Rows with a tag but no token, left out"
     UNOPENED = "Spans that start with an inner tag where others start with B, kept"
     SIMILAR_LABEL = "Labels that differ from another only in how they are typed, kept apart"
     RECOUNTED = "Records whose offsets count emoji or line ends in another way, corrected"
     SKIPPED = "Records that were not accepted or not annotated, left out"
+    UNREVIEWED = "Records with a model's suggestions that nobody reviewed, left out"
+    MERGED = "Texts whose entities are spread over several records, merged"
     RIVALS = "Records with several annotations, of which one is used"
     UNLABELLED = "Records that say nothing of entities, read as having none"
     STRAY_TAG = "Tags that are never closed, kept as text"
+    UNUSED_NAME = "Names in ignore_labels that match no label or tag"
     FILE = "Files that hold no labelled data, left out"
     ENCODING = "Files that are not UTF-8, read as Windows-1252 (see the option encoding)"
 
@@ -93,15 +125,30 @@ class Options:
     ignore_labels: Sequence[str] = ()
     token_column: int | str | None = None
     tag_column: int | str | None = None
+    text_key: int | str | None = None
+    entities_key: int | str | None = None
+    label_names: Sequence[str] | None = None
+    strict: bool = False
+    approved: bool = False
 
 
 @dataclass
 class Source:
-    """A file being read: its path, the options, and the corpus's list of repairs."""
+    """A file being read: its path, the options, and the corpus's list of repairs.
+
+    tokenize: the pipeline's tokenizer, as a function from a text to its words.
+    reading: how the file was understood, in words for the user.
+    lines: the line of each parsed list or object, by its `id`, where the parser knows it.
+    markup: the names of the tags that were taken out of the text.
+    """
 
     path: Path
     options: Options
     repairs: list[Repair] = field(default_factory=list)
+    tokenize: Callable[[str], list[str]] = str.split
+    reading: str = ""
+    lines: dict[int, int] = field(default_factory=dict)
+    markup: set[str] = field(default_factory=set)
 
     def error(self, line: int | None, message: str) -> ValueError:
         """Return an error that names the file and the line."""
@@ -122,7 +169,7 @@ def place(path: Path, line: int | None) -> str:
 
 def excerpt(value: object) -> str:
     """Quote a value in a message, cut to a length that fits a line."""
-    shown = repr(value[:61] if isinstance(value, str) else value)
+    shown = repr(value[:61]) if isinstance(value, str) else _SHORT.repr(value)
     return shown if len(shown) <= 62 else f"{shown[:59]}..."
 
 

@@ -1,18 +1,26 @@
 """Tags on tokens, in any of the usual schemes, as spans."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .records import Answer, Kind, Mention, Record, Source, excerpt
+from .label_names import name_numbers
+from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt
 
-UNKNOWN_TAGS = ("-", "?")
-# The label of entities in a file that has B, I and O alone.
-DEFAULT_LABEL = "ENTITY"
+# -100 is the tag of a token that a transformer's loss passes over.
+UNKNOWN_TAGS = ("-", "?", "-100")
+# What files without O write for a token outside the entities.
+OUTSIDE_WORDS = re.compile(
+    r"(?i)others?|oth|out(side)?|none|null|nan|n/?a|n|no|(no[nt]?)[-_ ]?(an[-_ ])?(entity|tag|ne)"
+)
 
 _ROLES = "BIELMSU"
 _PREFIXED = re.compile(f"([{_ROLES}])[-_](\\S.*)")
+_LOWER_CASE = re.compile(f"[{_ROLES.lower()}][-_]\\S.*|o")
 _SUFFIXED = re.compile(f"(.*\\S)[-_]([{_ROLES}])")
+_TAG = re.compile(f"[Oo]|([{_ROLES}][-_]|[bi]-)\\S.*")
+_SEVERAL_TAGS = re.compile(r"[\s,;|](O(?![^\s,;|])|[BI]-)")
 _NEAR_TAG = re.compile(r"\w[-_]")
 _DOCUMENT_MARK = re.compile(
     r"""(?<![^\s,;|"])
@@ -21,6 +29,7 @@ _DOCUMENT_MARK = re.compile(
     re.VERBOSE,
 )
 _DOCUMENT_MARK_HINT = re.compile("DOC|-[Dd]oc|MEDLINE|newdoc")
+_TAG_CURE = "Write the letter O, a label after B-, I-, E-, L-, M-, S- or U-, or '-' for unknown."
 
 
 class Tagged(NamedTuple):
@@ -31,11 +40,12 @@ class Tagged(NamedTuple):
     lines: list[int]
     sentence_starts: set[int]
     document_starts: set[int]
+    spaces: list[bool] | None = None
 
 
 def is_tag(cell: str) -> bool:
     """Tell whether a cell is O, or a label with its place in the entity."""
-    return cell == "O" or _PREFIXED.fullmatch(cell) is not None
+    return cell == "O" or (_TAG.fullmatch(cell) is not None and not _SEVERAL_TAGS.search(cell))
 
 
 def resembles_tag(cell: str) -> bool:
@@ -61,7 +71,8 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
     size = len(tagged.words)
     sentences = sorted(({0} | tagged.sentence_starts | tagged.document_starts) - {size})
     documents = tagged.document_starts or tagged.sentence_starts
-    scheme = read_scheme(tagged.tags, tagged.lines, source)
+    all_tags = standardize(tagged.tags, source)
+    scheme = read_scheme(all_tags, tagged.lines, source)
     starts: list[int] = []
     opened, unopened = 0, []
     for start, end in zip(sentences, [*sentences[1:], size], strict=False):
@@ -69,7 +80,7 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
         if end < size and end not in documents:
             continue
         first = starts[0]
-        words, tags = tagged.words[first:end], tagged.tags[first:end]
+        words, tags = tagged.words[first:end], all_tags[first:end]
         local = {start - first for start in starts}
         mentions = decode(tags, tagged.lines[first:end], local, scheme)
         for i, stop, label, line, _ in mentions:
@@ -77,7 +88,8 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
                 opened += i in local or tags[i - 1] == "O"
             elif label and label not in source.options.ignore_labels:
                 unopened.append((line, label, " ".join(words[i:stop])))
-        yield Record(tagged.lines[first], words, mentions, sorted(local))
+        spaces = tagged.spaces and tagged.spaces[first:end]
+        yield Record(tagged.lines[first], words, mentions, sorted(local), spaces=spaces)
         starts = []
     # IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break.
     if opened >= len(unopened):
@@ -85,33 +97,76 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
             source.report(Kind.UNOPENED, line, f"{label} {excerpt(phrase)}", label)
 
 
+def standardize(tags: list[str], source: Source, key: str = "") -> list[str]:
+    """Give numbers their names, put roles in upper case, and write the outside tag as O.
+
+    key: the name of the tags' key or column, by which a dataset's description lists their names.
+    """
+    counts = Counter(tags)
+    renamed = name_numbers(counts, key, source)
+    lower = [tag for tag in counts if _LOWER_CASE.fullmatch(tag)]
+    # A few such tags are slips of the finger, and say nothing sure.
+    if 10 * sum(counts[tag] for tag in lower) > len(tags) or (
+        "O" in counts and not any(map(_PREFIXED.fullmatch, counts)) and _has_lower_b(lower)
+    ):
+        renamed |= {tag: tag[0].upper() + tag[1:] for tag in lower}
+    if not renamed and "O" not in counts and (outside := _outside_tag(counts)) is not None:
+        renamed[outside] = "O"
+        shown = excerpt(outside) if outside else "an empty tag"
+        source.report(Kind.GUESSED, None, f"no tag is O, so {shown} was read as no entity")
+    return [renamed.get(tag, tag) for tag in tags] if renamed else tags
+
+
+def _has_lower_b(tags: list[str]) -> bool:
+    return any(tag.startswith("b-") for tag in tags)
+
+
+def _outside_tag(counts: Counter[str]) -> str | None:
+    """Return the tag that stands for O: the commonest, if its name or its share shows that."""
+    plain = [(n, tag) for tag, n in counts.items() if not is_tag(tag) and tag not in UNKNOWN_TAGS]
+    if not plain or len(counts) == 1:
+        return None
+    n, tag = max(plain)
+    if tag in ("B", "I") or _SUFFIXED.fullmatch(tag):
+        return None
+    if tag in ("", "0", "_") or OUTSIDE_WORDS.fullmatch(tag):
+        return tag if 3 * n >= counts.total() else None
+    return tag if n >= 20 and 3 * n >= 2 * counts.total() else None
+
+
 def read_scheme(
     tags: Sequence[str], lines: Sequence[int], source: Source
 ) -> dict[str, tuple[str, str]]:
-    """Map each tag but O to its role (B, I, E, ...) and its label. Unknown tokens have no label."""
-    names = [tag for tag in dict.fromkeys(tags) if tag != "O" and tag not in UNKNOWN_TAGS]
-    scheme = {}
-    if any(_PREFIXED.fullmatch(tag) for tag in names):
-        scheme = {tag: (m[1], m[2]) for tag in names if (m := _PREFIXED.fullmatch(tag))}
-    elif any(tag.endswith(("-B", "_B", "-I", "_I")) for tag in names):
-        scheme = {tag: (m[2], m[1]) for tag in names if (m := _SUFFIXED.fullmatch(tag))}
-    elif "B" in names or names == ["I"]:
+    """Map each tag but O to its role (B, I, E, ...) and its label.
+
+    Unknown tokens have no label. That goes for those with a bad tag too, which are reported.
+    """
+    counts = Counter(tag for tag in tags if tag != "O" and tag not in UNKNOWN_TAGS)
+    bare = {
+        tag: ("I", tag)
+        for tag in counts
+        if tag[:1].isalpha() and tag != "o" and not resembles_tag(tag)
+    }
+    prefixed = {tag: (m[1], m[2]) for tag in counts if (m := _PREFIXED.fullmatch(tag))}
+    suffixed = {tag: (m[2], m[1]) for tag in counts if (m := _SUFFIXED.fullmatch(tag))}
+    # One bare label, such as "side-B", may look like a tag of another scheme.
+    least = counts.total() / 3
+    if prefixed and sum(map(counts.__getitem__, prefixed)) >= least:
+        scheme = prefixed
+    elif sum(map(counts.__getitem__, suffixed)) > least and {"B", "I"} & {
+        role for role, _ in suffixed.values()
+    }:
+        scheme = suffixed
+    elif "B" in counts or list(counts) == ["I"]:
         scheme = {role: (role, DEFAULT_LABEL) for role in _ROLES}
     else:
-        scheme = {
-            tag: ("I", tag)
-            for tag in names
-            if tag[:1].isalpha() and tag != "o" and not resembles_tag(tag)
-        }
-    for tag in names:
-        if tag not in scheme:
+        scheme = bare | prefixed
+    bad = counts.keys() - scheme.keys()
+    for tag, line in zip(tags, lines, strict=True) if bad else ():
+        if tag in bad:
             problem = f"{excerpt(tag)} is no known tag" if tag else "the tag is missing"
-            raise source.error(
-                lines[tags.index(tag)],
-                f"{problem}. Write the letter O, a label after B-, I-, E-, L-, M-, S- or U-, or "
-                "'-' for unknown. If this is a title or a header, start its line with '#'.",
-            )
-    return scheme | dict.fromkeys(UNKNOWN_TAGS, ("I", ""))
+            source.report(Kind.BAD, line, f"{problem}. {_TAG_CURE}")
+    return scheme | dict.fromkeys([*UNKNOWN_TAGS, *bad], ("I", ""))
 
 
 def decode(

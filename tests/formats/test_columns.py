@@ -109,8 +109,8 @@ def test_columns_by_name(read):
         ("x 0", "'0' is no known tag"),
         ("x PER", "'PER' is no known tag"),
         ("#x X-PER", "'X-PER' is no known tag"),
-        ("x", "does not have the 2 columns"),
-        ("#x", "does not have the 2 columns"),
+        ("x", "the tag is missing"),
+        ("#x", "the tag is missing"),
         ("x O y O", "does not have the 2 columns"),
     ],
 )
@@ -122,7 +122,7 @@ def test_bad_rows(read, row, message):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("a,O\n,O\nb,B-X\n", {}, "line 2: the token is missing"),
+        ("a,O\n,B-X\nb,B-X\n", {}, "line 2: the token is missing"),
         ("a,O\nb,\nc,B-X\n", {}, "line 2: the tag is missing"),
         ('",",O\n"b,O\nc,B-X\n', {}, "line 2: a quotation mark is not closed"),
         ("a,0\nb,1\n", {"name": "a.csv"}, "no column holds tags"),

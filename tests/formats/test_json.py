@@ -118,7 +118,6 @@ def test_ways_of_counting(read, text, start, kinds, quote):
         ('{"text": "a", "answer": "yes"}', "answer 'yes' is unknown"),
         ('{"text": "\\ud83d", "spans": []}', "lone surrogate"),
         ('{"body": "a"}', 'has no "text"'),
-        ('{"paragraphs": []}', "spacy convert"),
         ("7", "is not a record"),
         ('[{"text": "a"}', "cut short"),
         pytest.param('{"a":' * 100_000, "nested too deeply", id="nesting"),

@@ -40,7 +40,7 @@ def test_an_untagged_text_among_tagged_ones_has_no_entities(read):
     ],
 )
 def test_xml_documents(read, xml, texts):
-    result = read(xml, ignore_labels=["s"])
+    result = read(xml, ignore_labels=["s"] * ("<s>" in xml))
     assert (result.texts, result.entities, result.kinds) == (texts, [("x", "A"), ("&", "B")], [])
 
 

@@ -58,7 +58,7 @@ def test_a_link_to_a_parent_folder_is_not_followed(english, tmp_path):
     [
         ("", {}, "corpus holds no labelled documents"),
         ({}, {}, "holds no labelled documents"),
-        ("Some plain words.", {}, "no labels were found.*option format"),
+        ("Some plain words.", {}, "no labels were found.*It was tried as"),
         ({"a": COLUMNS, "b.png": b"\x89PNG\r\n\x1a\n\0\0"}, {}, r"b\.png, line 3: .*binary"),
         (COLUMNS, {"format": "json"}, "not valid JSON"),
         (COLUMNS, {"format": "excel"}, "format 'excel' is unknown"),

@@ -1,0 +1,156 @@
+"""Records of any shape, whichever syntax held them: JSON, Python, YAML, a table or XML.
+
+`levels` offers the lists of values that could be the records, and `tools` applies what a tool
+means by its own fields. `plans` then tells from a sample where the text and the annotations are,
+and of which kind they are: offsets or words (`spanned`), tags (`tagged`), or markup.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..records import Kind, Record, Source, excerpt
+from . import names
+from .entries import Entry
+from .fields import EACH, Path, get, is_empty, name_of, paths
+from .levels import levels
+from .plans import SURE, Choice, choose, rank_texts, sample_of
+from .spanned import SpanPlan, content_of, looks_like_annotations
+from .tools import apply_tools
+
+RECORD_CURE = 'Write it as {"text": "...", "spans": [{"start": 0, "end": 5, "label": "..."}]}.'
+
+
+def read(
+    values: Iterable[tuple[int, Any]], source: Source, *, are_records: bool = False
+) -> Iterator[Record]:
+    """Yield the records in a file's outermost values, each of which is given with its line.
+
+    are_records: whether the values are the records themselves, and wrap none.
+    """
+    best: tuple[Choice, list[Entry], int] | None = None
+    tried: list[list[Entry]] = []
+    top = [Entry(line, value) for line, value in values]
+    for level in [top] if are_records else levels(top, source):
+        entries = apply_tools(_with_texts(level) if tried else _strings_as_texts(level), source)
+        if not tried and not any(entry.left_out is None for entry in entries):
+            for entry in entries:
+                _is_left_out(entry, source)
+            return iter(())
+        choice = choose(entries, source)
+        if choice and (best is None or choice.score > best[0].score + 0.2):
+            best = choice, entries, len(tried)
+        if best and best[0].score >= SURE:
+            break
+        tried.append(entries)
+    # Deep in a file, any object with a "text" would do as a record without entities.
+    if best is None or (best[2] and best[0].score == 0 and _hides(tried)):
+        raise _refusal(tried, source)
+    choice, entries, depth = best
+    source.reading += f", with {choice.plan}"
+    for kind, detail in choice.notes:
+        source.report(kind, None, detail)
+    if depth:
+        entries = _in_groups_of_records(entries, choice, source)
+    kept = [entry for entry in entries if _is_record(entry, choice.plan.text, source)]
+    return choice.plan.read(kept, source)
+
+
+def _with_texts(level: list[Entry]) -> list[Entry]:
+    """A string may be a text with markup."""
+    return [
+        Entry(entry.line, [entry.value, None], entry.group)
+        if isinstance(entry.value, str)
+        else entry
+        for entry in level
+    ]
+
+
+def _strings_as_texts(level: list[Entry]) -> list[Entry]:
+    return _with_texts(level) if all(isinstance(entry.value, str) for entry in level) else level
+
+
+def _hides(tried: list[list[Entry]]) -> bool:
+    return any(_annotation_keys(sample_of(entries)) for entries in tried[:1])
+
+
+def _annotation_keys(sample: list[Any]) -> list[tuple[Any, Any]]:
+    records = [record for record in sample if isinstance(record, dict)]
+    return [(key, r[key]) for r in records for key in r if looks_like_annotations(key, r)]
+
+
+def _in_groups_of_records(entries: list[Entry], choice: Choice, source: Source) -> list[Entry]:
+    """A wrapper holds other things beside its records, such as a list of the labels."""
+    plan = choice.plan
+    with_text = [entry for entry in entries if content_of(entry.value, plan.text)]
+    groups = {entry.group for entry in with_text}
+    if isinstance(plan, SpanPlan) and plan.fields:
+        fields = [field.path for field in plan.fields]
+        annotated = {
+            entry.group
+            for entry in with_text
+            if any(isinstance(get(entry.value, path), list | dict) or not path for path in fields)
+        }
+        unlabelled = groups - annotated if annotated else set()
+        for group in sorted(map(str, unlabelled)):
+            if any(str(e.group) == group and isinstance(e.value, dict) for e in with_text):
+                source.report(Kind.SKIPPED, None, f"those in {excerpt(group)} have no annotations")
+        groups -= unlabelled
+    elif not isinstance(plan, SpanPlan) and hasattr(plan, "tags"):
+        groups = {entry.group for entry in with_text if get(entry.value, plan.tags)}
+    return [entry for entry in entries if entry.group in groups]
+
+
+def _is_left_out(entry: Entry, source: Source) -> bool:
+    if report := entry.left_out or entry.note:
+        source.report(report[0], entry.line, report[1])
+    return entry.left_out is not None
+
+
+def _is_record(entry: Entry, text: Path, source: Source) -> bool:
+    value = entry.value
+    if _is_left_out(entry, source) or value is None or value == []:
+        return False
+    if content_of(value, text) is not None:
+        return True
+    if isinstance(value, dict):
+        problem = f'the record with the keys {excerpt(list(value))} has no "{name_of(text)}"'
+        source.report(Kind.BAD, entry.line, f"{problem}, as the others do. Add its text.")
+    else:
+        source.report(Kind.BAD, entry.line, f"{excerpt(value)} is not a record. Delete it.")
+    return False
+
+
+def _refusal(tried: list[list[Entry]], source: Source) -> ValueError:
+    """Say what the likeliest records hold, and what they were tried as."""
+    entries = max(tried, key=lambda level: bool(_texts(sample_of(level)[:20], named=True)))
+    sample = sample_of(entries)
+    line = next((entry.line for entry in entries if sample and entry.value is sample[0]), None)
+    if not sample:
+        first = entries[0]
+        return source.error(first.line, f"{excerpt(first.value)} is not a record. {RECORD_CURE}")
+    known = [name_of(path) for path in paths(sample[0]) if len(path) == 1]
+    found = f"the records have the keys {excerpt(known)}"
+    if isinstance(sample[0], list):
+        found = f"the records are lists such as {excerpt(sample[0])}"
+    options = source.options
+    every = {n for record in sample for p in paths(record) for n in (name_of(p), p[-1])}
+    for option in ("text_key", "entities_key", "token_column", "tag_column"):
+        asked = getattr(options, option)
+        if asked is not None and str(asked) not in every:
+            return source.error(line, f"{option} is {asked!r}, but {found}. Name one of them.")
+    if not _texts(sample, named=False):
+        return source.error(line, f"{found}, and none holds a text or tokens. {RECORD_CURE}")
+    for key, value in _annotation_keys(sample)[:1]:
+        found += f", and {excerpt(key)} is {excerpt(value)}"
+    return source.error(
+        line,
+        f"{found}. They were tried as offsets, as a tag for each token, as words to find in the "
+        f"text and as markup, and nothing fits the text. {RECORD_CURE.replace(' it ', ' each ')}",
+    )
+
+
+def _texts(sample: list[Any], named: bool) -> list[Path]:
+    known = list(dict.fromkeys(path for record in sample for path in paths(record)))[:200]
+    texts = [path for path in rank_texts(sample, known) if EACH not in path]
+    texts = [path for path in texts if not all(is_empty(get(record, path)) for record in sample)]
+    return [p for p in texts if not named or p[-1] in names.TEXT or p[-1] in names.TOKENS]

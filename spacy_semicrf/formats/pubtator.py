@@ -1,0 +1,51 @@
+"""PubTator: a title, an abstract, and a row for each annotation."""
+
+import re
+from collections.abc import Iterator
+
+from .offsets import locate
+from .records import Kind, Mention, Record, Source, excerpt
+
+_TEXT = re.compile(r"([^|\s]++) ?\| ?([ta]) ?\|(.*)")
+_SPAN = re.compile(r"([^\t]++)\t([0-9]{1,18})\t([0-9]{1,18})\t([^\t]*+)\t([^\t]++)")
+_RELATION = re.compile(r"[^\t]++\t[^\W\d][^\t]*+\t")
+
+
+def detect(text: str) -> bool:
+    """Tell whether the text starts with a title or an abstract."""
+    return _TEXT.match(text[:1000].lstrip()) is not None and text[:1000].split("|")[1] in "ta"
+
+
+def read(text: str, source: Source) -> Iterator[Record]:
+    """Yield each article. Offsets count over its title, one character and its abstract."""
+    source.reading = "PubTator: each article's title and abstract"
+    first, id_ = 0, None
+    parts: list[str] = []
+    mentions: list[Mention] = []
+    quotes: list[str | None] = []
+    for line, content in enumerate(text.split("\n"), 1):
+        if part := _TEXT.fullmatch(content):
+            if part[1] != id_ or part[2] == "t":
+                if parts:
+                    yield _record(first, parts, mentions, quotes, source)
+                first, id_, parts, mentions, quotes = line, part[1], [], [], []
+            parts.append(part[3])
+        elif (span := _SPAN.match(content)) and span[1] == id_:
+            mentions.append(Mention(int(span[2]), int(span[3]), span[5].strip(), line))
+            quotes.append(span[4] or None)
+        elif content.strip() and not _RELATION.match(content):
+            source.report(
+                Kind.BAD,
+                line,
+                f"{excerpt(content)} is no annotation of the article above it. Write the id, the "
+                "start, the end, the words and the label, with tabs between them.",
+            )
+    if parts:
+        yield _record(first, parts, mentions, quotes, source)
+
+
+def _record(
+    line: int, parts: list[str], mentions: list[Mention], quotes: list[str | None], source: Source
+) -> Record:
+    text = " ".join(parts)
+    return Record(line, text, locate(text, mentions, quotes, source))
