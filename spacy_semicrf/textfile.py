@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 MAX_FILE_BYTES = 1 << 30
+# How deep the lists, objects or tags in a file may be nested.
+MAX_NESTING = 100
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (

@@ -10,6 +10,17 @@ from ..hashing import Ints
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES, TokenScores
 
 _ROLES = {"B": FIRST, "I": INSIDE, "M": INSIDE, "E": LAST, "L": LAST, "S": ONLY, "U": ONLY}
+_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<role>[BIMELSU])[-_](?P<label>.+)",
+        r"(?P<label>.+)[-_](?P<role>[BIMELSU])",
+        r"(?P<role>[bimelsu])[-_](?P<label>.+)",
+        r"(?P<role>[BIMELSU])[-_]?(?P<label>)",
+    )
+]
+# The label of a model whose tags are B, I and O alone. A corpus with such tags gets it too.
+UNTYPED_LABEL = "ENTITY"
 _LEAST_PROBABILITY = 1e-20
 
 
@@ -21,7 +32,7 @@ class TagScheme:
     """
 
     def __init__(self, name: str, tags: Sequence[str]) -> None:
-        parsed = {column: _parse(tag) for column, tag in enumerate(tags) if tag != "O"}
+        parsed = _parse(tags)
         roles = {role for role, _ in parsed.values()}
         self.marks_ends = bool(roles & {LAST, ONLY})
         if "O" not in tags or not parsed or (self.marks_ends and {FIRST, LAST, ONLY} - roles):
@@ -67,7 +78,23 @@ class TagScheme:
         return scores
 
 
-def _parse(tag: str) -> tuple[int, str]:
-    """A tag's role and label. A bare label is read as its I."""
-    match = re.fullmatch(r"([BIMELSU])[-_](.+)", tag)
-    return (_ROLES[match[1]], match[2]) if match else (INSIDE, tag)
+def _parse(tags: Sequence[str]) -> dict[int, tuple[int, str]]:
+    """The role and the label of each tag but O, by its column.
+
+    All tags are written in one way: as B-PER, as PER-B, or as B alone. A bare label is read as its
+    I, so the S of a set such as O, S, M, L is a label, and no role.
+    """
+    named = {column: tag for column, tag in enumerate(tags) if tag != "O"}
+    for pattern in _PATTERNS:
+        matches = {column: pattern.fullmatch(tag) for column, tag in named.items()}
+        roles = {match["role"] for match in matches.values() if match}
+        if roles and (pattern is _PATTERNS[0] or roles & set("BbIi")):
+            break
+    else:
+        matches = dict.fromkeys(named)
+    return {
+        column: (_ROLES[match["role"].upper()], match["label"] or UNTYPED_LABEL)
+        if match
+        else (INSIDE, named[column])
+        for column, match in matches.items()
+    }

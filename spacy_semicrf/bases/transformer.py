@@ -54,9 +54,16 @@ class Transformer:
         ids, special = sample["input_ids"][0], sample["special_tokens_mask"][0]
         self._before = ids[: special.index(0)]
         self._after = ids[len(ids) - special[::-1].index(0) :]
-        positions = getattr(config, "max_position_embeddings", _LONGEST_INPUT)
-        longest = min(_LONGEST_INPUT, positions, self._tokenizer.model_max_length)
+        # XLNet and Funnel know their class token by its type.
+        types = sample.get("token_type_ids", [[0] * len(ids)])[0]
+        self._types = (types[: len(self._before)], types[len(ids) - len(self._after) :])
+        longest = longest_input(model, self._tokenizer.model_max_length)
         self.window: int = longest - len(self._before) - len(self._after)
+        if self.window < 1:
+            raise ValueError(
+                f"The Hugging Face model '{name}' takes {longest} word pieces, which leaves none "
+                "for text. Correct `max_position_embeddings` or `model_max_length` in its files."
+            )
 
     def split(self, words: Sequence[str]) -> Sequence[Sequence[int]]:
         return self._tokenizer(
@@ -84,12 +91,31 @@ class Transformer:
         ids = np.full(mask.shape, self._tokenizer.pad_token_id or 0, np.int64)
         ids[mask] = np.concatenate(inputs)
         torch, device = self._torch, self._model.device
+        arrays = {"input_ids": ids, "attention_mask": mask.astype(np.int64)}
+        before, after = self._types
+        if any(before) or any(after):
+            types = arrays["token_type_ids"] = np.zeros_like(ids)
+            for row, size in zip(types, sizes, strict=True):
+                row[: len(before)], row[size - len(after) : size] = before, after
         with torch.inference_mode():
             output = self._model(
-                input_ids=torch.as_tensor(ids, device=device),
-                attention_mask=torch.as_tensor(mask, dtype=torch.long, device=device),
+                **{name: torch.as_tensor(array, device=device) for name, array in arrays.items()}
             )
         return output.logits.float().cpu().numpy()
+
+
+def longest_input(model: Any, tokenizer_limit: int) -> int:
+    """The most pieces that a model takes at once, the special ones included.
+
+    A model with relative positions has no limit: XLNet's config says -1, and T5's says nothing.
+    RoBERTa and its kin number their positions from after the padding's, so 130 hold 128 pieces.
+    """
+    positions = getattr(model.config, "max_position_embeddings", None) or 0
+    embeddings = getattr(model.base_model, "embeddings", None)
+    padding = getattr(getattr(embeddings, "position_embeddings", None), "padding_idx", None)
+    if positions > 0 and padding is not None:
+        positions -= padding + 1
+    return int(min(limit for limit in (_LONGEST_INPUT, positions, tokenizer_limit) if limit > 0))
 
 
 def _require(module: str) -> Any:
@@ -98,5 +124,6 @@ def _require(module: str) -> Any:
     except ImportError as error:
         raise ValueError(
             f"A Hugging Face base needs {module}, which cannot be imported ({error}). "
-            'Install it with: pip install "spacy-semicrf[huggingface]"'
+            "Install the extra `huggingface`: in the folder of spacy-semicrf, pip install "
+            '".[huggingface]"'
         ) from error

@@ -3,13 +3,13 @@
 import os
 import sys
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from tqdm import tqdm
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from ..formats.records import place
 from ..jobs.models import Model
@@ -30,7 +30,7 @@ LOG_SECONDS = 30
 def annotate(
     model: Annotated[str, Argument(help="A pipeline's folder or package.")],
     input: Annotated[
-        Path, Argument(help="Text or JSON Lines: a file, a folder, or - for standard input.")
+        Path, Argument(help="Text, JSON or a table: a file, a folder, or - for standard input.")
     ],
     output: Annotated[Path, Argument(help="The .jsonl or .spacy file to write.")],
     *,
@@ -40,6 +40,7 @@ def annotate(
     ] = None,
     format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
     encoding: reading.Encoding = None,
+    text_key: reading.TextKey = None,
     code: reading.Code = None,
 ) -> None:
     """Find the entities in a stream of texts. Run again, a killed job resumes."""
@@ -50,11 +51,11 @@ def annotate(
     if scheduler is not None and n_process > 1:
         raise ValueError("--n-process and --scheduler both choose the workers. Give one of them.")
     require_suffix(output, *OUTPUTS)
-    source, pipeline = Source(input, format, encoding), Model.find(model, code)
+    source, pipeline = Source(input, format, encoding, text_key), Model.find(model, code)
     for path in (output, journal_path(output)):
         _protect_inputs(input, pipeline, path)
     workers = pools.dask_pool(scheduler) if scheduler else pools.local_pool(pipeline, n_process)
-    with workers as pool, open_journal(output) as journal:
+    with _how_to_resume(journal_path(output)), workers as pool, open_journal(output) as journal:
         if len(journal):
             say(f"Resuming from {journal.path}", err=True)
         steps = job.run(pipeline, source, output, pool, journal)
@@ -70,6 +71,23 @@ def annotate(
     if left_out:
         say(f"Bad records, named above and left out: {left_out:,}", err=True)
     say(f"Wrote {output}: {tally.records:,} documents, {tally.entities:,} entities")
+
+
+@contextmanager
+def _how_to_resume(journal: Path) -> Iterator[None]:
+    """Answer Ctrl-C, once the workers have stopped and the journal is closed."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if journal.exists():
+            say(
+                f"Interrupted. The finished work is kept in {journal}. To resume, run the same "
+                "command again. To start afresh, delete that file first.",
+                err=True,
+            )
+        else:
+            say("Interrupted with nothing to resume. Run the same command again.", err=True)
+        raise Exit(130) from None
 
 
 def _protect_inputs(input: Path, model: Model, output: Path) -> None:

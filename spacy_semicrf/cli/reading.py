@@ -76,7 +76,7 @@ def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) ->
         more = f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""
         say(f"Read {paths[0]}{more} as {reading}.", err=err)
         if reading in examples:
-            say(f"  For example: {_in_context(examples[reading])}", err=err)
+            say(f"  For example, {_in_context(examples[reading])}", err=err)
     if repairs:
         say(*summarize(corpus.repairs).splitlines(), err=err)
 

@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..textfile import read_text
+from ..textfile import MAX_NESTING, read_text
 
 Entry = tuple[str, str | None]
 Source = str | PathLike[str] | Iterable[Any]
@@ -27,6 +27,7 @@ _QUOTED_BREAK = re.compile(r'(?<![^\t\n])"[^"\t\n]*\n[^"\t]*"(?![^\t\n])')
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|\w+[^<>]*>.*</\w+>\s*$)", re.IGNORECASE | re.DOTALL)
 _WORD_KEYS = {"ORTH", "TEXT", "LOWER", "NORM"}
 _CURE = "Give one name a line, a CSV or TSV file of names and ids, or entity_ruler patterns."
+_TOO_DEEP = f"this record is nested too deeply. {_CURE}"
 
 
 def read_entries(source: Source, place: str) -> list[Entry]:
@@ -72,7 +73,9 @@ def _json_items(text: str, path: Path) -> list[Any]:
     for number, line in enumerate([text] if is_array else text.split("\n")):
         try:
             items += json.loads(line) if is_array else [json.loads(line)] if line.strip() else []
-        except (ValueError, RecursionError) as error:
+        except RecursionError:
+            raise ValueError(f"{path}, line {number + 1}: {_TOO_DEEP}") from None
+        except ValueError as error:
             number += getattr(error, "lineno", 1)
             raise ValueError(f"{path}, line {number}: this is no JSON record. {_CURE}") from None
     return items
@@ -81,6 +84,8 @@ def _json_items(text: str, path: Path) -> list[Any]:
 def _item_entries(items: Iterable[Any], place: str) -> Iterator[Entry]:
     left_out = 0
     for number, item in enumerate(items, 1):
+        if not isinstance(item, str) and _is_too_deep(item):
+            raise ValueError(f"{place}, item {number}: {_TOO_DEEP}")
         match item:
             case str(name):
                 yield name, None
@@ -103,6 +108,17 @@ def _item_entries(items: Iterable[Any], place: str) -> Iterator[Entry]:
             "words. An entity_ruler can still apply them.",
             stacklevel=2,
         )
+
+
+def _is_too_deep(item: Any) -> bool:
+    """Python's parser takes deeper records than Python can print."""
+    level = [item]
+    for _ in range(MAX_NESTING):
+        containers = {id(v): v for v in level if isinstance(v, list | tuple | dict)}.values()
+        level = [v for c in containers for v in (c.values() if isinstance(c, dict) else c)]
+        if not level:
+            return False
+    return True
 
 
 def _plain_word(token: Any) -> str:

@@ -36,8 +36,8 @@ def read(source: Source, vocab: Vocab) -> list[Doc]:
     except Exception as error:  # spaCy checks nothing, so damage shows as any exception.
         raise source.error(
             None,
-            "this is not a whole .spacy file. Write it again or, if it is text, name its format "
-            "with the option format.",
+            "this is not a whole .spacy file, but a damaged or another binary file. Write it "
+            "again or, if it is text, name its format with the option format.",
         ) from error
     return docs
 

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from .records import MAX_NESTING, Kind, Mention, Record, Source
+from ..textfile import MAX_NESTING
+from .records import Kind, Mention, Record, Source
 
 _NAME = r"[^\W\d][\w.:-]{0,100}+"
 _ATTRIBUTE = re.compile(rf"""({_NAME})\s*+=\s*+("[^"<>]*+"|'[^'<>]*+'|[^\s"'<>]++)""")

@@ -137,8 +137,8 @@ def _asked_column(option: str, names: list[str], width: int, source: Source) -> 
         return asked - 1
     raise source.error(
         None,
-        f"there is no column {asked!r}. Give a number from 1 to {width}, "
-        "or a name from the header row.",
+        f"{asked!r} is asked for, but there is no such column. Give a number from 1 to "
+        f"{width}, or a name from the header row.",
     )
 
 

@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from .records import MAX_NESTING, Source, excerpt
+from ..textfile import MAX_NESTING
+from .records import Source, excerpt
 
 _TOKEN = re.compile(
     r"""(?:\s++|\#[^\n]*+|\\\n)*+

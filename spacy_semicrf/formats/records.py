@@ -7,7 +7,6 @@ from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
 
-MAX_NESTING = 100
 # The label of entities in a file that names none.
 DEFAULT_LABEL = "ENTITY"
 # Stands for the file where the records are Python objects. Its lines are the items, from 1.

@@ -43,20 +43,24 @@ class Sheet(NamedTuple):
         return any(map(_holds_texts, columns)) and not any(map(_holds_tags, columns))
 
 
-def find_sheet(text: str) -> Sheet | None:
-    """Return the way of writing that gives the first rows one width, if there is any."""
+def find_sheet(text: str, is_whole: bool = True) -> Sheet | None:
+    """Return the way of writing that gives the first rows one width, if there is any.
+
+    is_whole: whether the text is all of the file, and not its first lines.
+    """
     sample = text[:SAMPLE_CHARACTERS]
     found: list[tuple[tuple[float, ...], Sheet]] = []
     for separator in filter(sample.__contains__, _SEPARATORS):
         # Without quoting, a text that starts with a quotation mark swallows the rows after it.
         for quoting in (csv.QUOTE_MINIMAL, csv.QUOTE_NONE):
-            reader = _reader(io.StringIO(sample), separator, quoting)
+            reader = _reader(io.StringIO(sample, newline=""), separator, quoting)
             rows: list[list[str]] = []
             is_valid = True
             try:
                 rows.extend(islice(reader, 200))
             except csv.Error as error:
-                is_valid = len(text) > len(sample) and "end of data" in str(error)
+                is_cut = len(text) > len(sample) or not is_whole
+                is_valid = is_cut and "end of data" in str(error)
             if len(text) > len(sample) and len(rows) > 2:
                 rows.pop()
             if sheet := _sheet(rows, separator, quoting):
@@ -65,6 +69,17 @@ def find_sheet(text: str) -> Sheet | None:
                 rank = (sheet.header is not None, round(share, 1), is_valid, -len(found))
                 found += [(rank, sheet)] if share >= 0.7 else []
     return max(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def one_column(text: str) -> Sheet:
+    """Return the way to read a table that has only its column of texts."""
+    first = text.lstrip().partition("\n")[0].strip()
+    name = first.strip('"')
+    is_quoted = re.search(r'^".*"\s*$', text, re.MULTILINE) is not None
+    quoting = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
+    header = [name] if name in names.TEXT and len(name.split()) < 3 else None
+    # No text has the unit separator, so no comma cuts one.
+    return Sheet("\x1f", quoting, 0, header, [[first]])
 
 
 def detect(text: str, suffix: str = "") -> bool:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from .records import MAX_NESTING, Source
+from ..textfile import MAX_NESTING
+from .records import Source
 
 
 @dataclass(slots=True)

@@ -68,7 +68,10 @@ def dask_pool(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise ValueError("--scheduler needs Dask: pip install 'spacy-semicrf[dask]'") from None
+        raise ValueError(
+            "--scheduler needs Dask. Install the extra `dask`: in the folder of spacy-semicrf, "
+            'pip install ".[dask]"'
+        ) from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # It logs tracebacks.
     try:
         client = Client(address, set_as_default=False)

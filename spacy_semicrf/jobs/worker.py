@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from spacy.language import Language
 from spacy.tokenizer import Tokenizer
 
+from ..formats import texts
+from ..formats.objects.fields import name_of
 from ..formats.records import excerpt
 from .models import Model
 from .outputs import OUTPUTS, Output, Record
@@ -117,7 +119,7 @@ def _parse(item: Item, max_length: int) -> Record:
         )
     record: Record
     if item.format == "jsonl":
-        record = _parse_json(item.content)
+        record = _parse_json(item)
     elif item.format == "lines":
         record = {"text": item.content.rstrip("\r\n"), "file": item.file, "line": item.line}
     else:
@@ -134,9 +136,9 @@ def _parse(item: Item, max_length: int) -> Record:
     return record
 
 
-def _parse_json(line: str) -> Record:
+def _parse_json(item: Item) -> Record:
     try:
-        record: Any = json.loads(line)
+        record: Any = json.loads(item.content)
     except json.JSONDecodeError as error:
         raise ValueError(
             f"this is not valid JSON ({error.msg.removesuffix(' at')} at column {error.pos + 1}). "
@@ -144,6 +146,9 @@ def _parse_json(line: str) -> Record:
         ) from None
     except RecursionError:
         raise ValueError("this record is nested too deeply. Flatten it.") from None
-    if not isinstance(record, dict) or not isinstance(record.get("text"), str):
-        raise ValueError(f'{excerpt(line.strip())} has no string "text". {_RECORD_CURE}')
-    return record
+    with_text = texts.with_text(record, item.key)
+    if with_text is None:
+        raise ValueError(
+            f'{excerpt(item.content.strip())} has no string "{name_of(item.key)}". {_RECORD_CURE}'
+        )
+    return with_text

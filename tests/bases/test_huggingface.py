@@ -153,5 +153,5 @@ def test_the_temperature_must_be_positive():
 def test_a_missing_extra_is_named_at_first_use(ask, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     base = HuggingFace("letters")
-    with pytest.raises(ValueError, match=r'pip install "spacy-semicrf\[huggingface\]"'):
+    with pytest.raises(ValueError, match=r'pip install "\.\[huggingface\]"'):
         ask(base, [marked("a")])

@@ -277,7 +277,7 @@ def test_code_registers_what_the_pipeline_needs(ruler, run):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.json", json.dumps([{"text": "Ada"}] * 9, indent=1).encode(), "JSON array"),
+        ("a.json", json.dumps([{"text": "Ada"}] * 9, indent=1)[:-1].encode(), "cut short"),
         ("a.spacy", b"x\x9c and more\nlines\n", "binary file"),
     ],
 )

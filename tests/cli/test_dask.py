@@ -54,4 +54,4 @@ def test_a_cluster_that_loses_a_worker_gives_the_output_of_one_process(
 def test_without_dask_the_extra_is_named(run, saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = run(f"annotate {saved} - out.jsonl --scheduler unused", "Ada")
-    assert (result.exit_code, "spacy-semicrf[dask]" in result.output) == (1, True)
+    assert (result.exit_code, ".[dask]" in result.output) == (1, True)

@@ -13,7 +13,7 @@ from . import names
 from .entries import Entry
 from .fields import EACH, Path, get, is_empty, name_of, paths
 from .levels import levels
-from .plans import SURE, Choice, choose, rank_texts, sample_of
+from .plans import SURE, Choice, asked_paths, choose, known_paths, rank_texts, sample_of
 from .spanned import SpanPlan, content_of, looks_like_annotations
 from .tools import apply_tools
 
@@ -53,6 +53,45 @@ def read(
         entries = _in_groups_of_records(entries, choice, source)
     kept = [entry for entry in entries if _is_record(entry, choice.plan.text, source)]
     return choice.plan.read(kept, source)
+
+
+def find_text(records: list[Any], source: Source) -> Path:
+    """Return the path of the text in these records."""
+    known = known_paths(records)
+    texts = rank_texts(records, asked_paths(known, source.options.text_key))
+    if not texts:
+        raise _no_text(known, source)
+    return texts[0]
+
+
+def find_records(values: list[tuple[int, Any]], source: Source) -> tuple[list[Entry], Path]:
+    """Return the records that hold most text, labelled or not, and the path of their text."""
+    asked = source.options.text_key
+    best: tuple[float, list[Entry], Path] | None = None
+    keys: list[Path] = []
+    for level in levels([Entry(line, value) for line, value in values], source):
+        level = _with_texts(level)
+        sample = sample_of(level)
+        known = known_paths(sample)
+        keys = keys or known
+        for path in rank_texts(sample, asked_paths(known, asked))[:1]:
+            contents = [(entry, content_of(entry.value, path)) for entry in level]
+            size = sum(len(content.text) for _, content in contents if content)
+            if size and (best is None or size > 1.5 * best[0]):
+                groups = {entry.group for entry, content in contents if content}
+                best = size, [entry for entry in level if entry.group in groups], path
+        if best and len(level) > 1 and best[2][-1] in names.TEXT:
+            break
+    if best is None:
+        raise _no_text(keys, source)
+    return best[1:]
+
+
+def _no_text(known: list[Path], source: Source) -> ValueError:
+    keys = excerpt([name_of(path) for path in known if EACH not in path])
+    if (asked := source.options.text_key) is not None:
+        return source.error(None, f"no text is named {asked!r}. Name one of the keys {keys}.")
+    return source.error(None, f'none of the keys {keys} holds text. Write {{"text": "..."}}.')
 
 
 def _with_texts(level: list[Entry]) -> list[Entry]:
@@ -150,7 +189,6 @@ def _refusal(tried: list[list[Entry]], source: Source) -> ValueError:
 
 
 def _texts(sample: list[Any], named: bool) -> list[Path]:
-    known = list(dict.fromkeys(path for record in sample for path in paths(record)))[:200]
-    texts = [path for path in rank_texts(sample, known) if EACH not in path]
+    texts = [path for path in rank_texts(sample, known_paths(sample)) if EACH not in path]
     texts = [path for path in texts if not all(is_empty(get(record, path)) for record in sample)]
     return [p for p in texts if not named or p[-1] in names.TEXT or p[-1] in names.TOKENS]

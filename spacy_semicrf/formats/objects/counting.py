@@ -96,7 +96,9 @@ def find_counting(sample: Sequence[tuple[Span, Content]], inclusive: bool) -> Ve
     fits = {usual: Counter(content.judge(span, usual) for span, content in sample)}
     if fits[usual][Fit.CONFIRMED] == size:
         return Verdict(usual, 1.0, False)
-    for unit in units:
+    # One span that cuts a word is a slip, however often its text is repeated.
+    distinct = {(span.start, span.end, content.text) for span, content in sample}
+    for unit in units if quoted or has_words or len(distinct) > 1 else ():
         # Almost any numbers fit as tokens, so that needs more evidence.
         if unit != usual.unit and not quoted and (size < 3 or fits[best][Fit.REFUTED] < size / 2):
             continue

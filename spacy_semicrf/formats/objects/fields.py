@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy
 
+from ...textfile import MAX_NESTING
 from .. import literals
-from ..records import MAX_NESTING
 from ..strings import UNSPACED
 from .names import TEXT
 

@@ -57,11 +57,10 @@ def choose(entries: list[Entry], source: Source) -> Choice | None:
     """Return the best reading of the entries as records, or None if they are none."""
     sample = sample_of(entries)
     options = source.options
-    found = Counter(path for record in sample for path in paths(record))
-    known = [path for path, _ in found.most_common(MAX_KEYS)]
-    texts = rank_texts(sample, _asked(known, options.text_key or options.token_column))
+    known = known_paths(sample)
+    texts = rank_texts(sample, asked_paths(known, options.text_key or options.token_column))
     asked = options.entities_key or options.tag_column
-    fields = _asked(known, asked)
+    fields = asked_paths(known, asked)
     if asked is None:
         fields = [path for path in fields if not any(key in names.PREDICTIONS for key in path)]
     if not texts:
@@ -111,6 +110,12 @@ def sample_of(entries: list[Entry]) -> list[Any]:
     return sample
 
 
+def known_paths(sample: list[Any]) -> list[Path]:
+    """Return the commonest paths in the records."""
+    found = Counter(path for record in sample for path in paths(record))
+    return [path for path, _ in found.most_common(MAX_KEYS)]
+
+
 def rank_texts(sample: list[Any], known: list[Path]) -> list[Path]:
     """Return the paths that hold a text or tokens, by their names and then by their length."""
     ranked = []
@@ -128,7 +133,8 @@ def rank_texts(sample: list[Any], known: list[Path]) -> list[Path]:
     return [path for _, path in sorted(ranked, key=lambda pair: pair[0], reverse=True)]
 
 
-def _asked(known: list[Path], option: int | str | None) -> list[Path]:
+def asked_paths(known: list[Path], option: int | str | None) -> list[Path]:
+    """Return the paths that an option names, or all of them if it is not set."""
     if option is None:
         return known
     return [path for path in known if str(option) in (name_of(path), path[-1])]

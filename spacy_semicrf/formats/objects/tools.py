@@ -97,7 +97,8 @@ def _doccano(entry: Entry, source: Source) -> None:
     if "id" not in record:
         entry.left_out = Kind.UNREVIEWED, "it was not exported from doccano"
     elif now == set(re.split(r", (?=[0-9]+-[0-9]+ )", given)) - {""}:
-        entry.unreviewed = not source.options.approved
+        if not source.options.approved:
+            entry.note = Kind.GUESSED, "it is as it was suggested, and was read as approved"
 
 
 def _argilla(entry: Entry) -> None:
