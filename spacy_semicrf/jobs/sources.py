@@ -155,7 +155,8 @@ class Source:
 
     def _split(self, stream: TextIO, name: str, file: File) -> Iterator[Item]:
         lines = _lines(stream)
-        head, size = [], 0
+        head: list[str] = []
+        size = 0
         while len(head) < _HEAD_LINES and size < SAMPLE_CHARACTERS and (line := next(lines, "")):
             head.append(line)
             size += len(line)

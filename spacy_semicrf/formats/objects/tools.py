@@ -97,8 +97,8 @@ def _doccano(entry: Entry, source: Source) -> None:
     if "id" not in record:
         entry.left_out = Kind.UNREVIEWED, "it was not exported from doccano"
     elif now == set(re.split(r", (?=[0-9]+-[0-9]+ )", given)) - {""}:
-        if not source.options.approved:
-            entry.note = Kind.GUESSED, "it is as it was suggested, and was read as approved"
+        note = Kind.GUESSED, "it is as it was suggested, and was read as approved"
+        entry.note = None if source.options.approved else note
 
 
 def _argilla(entry: Entry) -> None:
