@@ -1,14 +1,16 @@
 """Exact-match micro F1, and the calibration of confidences."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import spacy
 from spacy.language import Language
-from spacy.tokens import Span
+from spacy.tokens import Doc, Span
 
 from .corpora import Corpus
 from .tagger import Tagger, untagged
+from .views import TOKENS, Text, texts_of
 
 BINS = 10
 
@@ -22,15 +24,24 @@ class Scores(NamedTuple):
     calibration_error: float | None
 
 
-def score(tagger: Tagger, corpus: Corpus, split: str) -> Scores:
-    references = corpus.read(split, spacy.blank("en"))
-    gold = {_key(i, entity) for i, doc in enumerate(references) for entity in doc.ents}
-    docs = list(tagger.pipe(untagged(references, tagger)))
-    found = [(i, entity) for i, doc in enumerate(docs) for entity in doc.ents]
+def score(tagger: Tagger, corpus: Corpus, split: str, view: str = TOKENS) -> Scores:
+    return score_docs(tagger, corpus.read(split, spacy.blank("en")), view)
+
+
+def score_docs(tagger: Tagger, references: Sequence[Doc], view: str) -> Scores:
+    """In any view but that of the file's tokens, the tagger is given strings."""
+    if view == TOKENS:
+        texts = [Text(doc.text, list(map(_place, doc.ents))) for doc in references]
+        docs = untagged(references, tagger)
+    else:
+        texts = list(texts_of(references, view))
+        docs = [tagger.make_doc(text) for text, _ in texts]
+    gold = {(i, place) for i, text in enumerate(texts) for place in text.entities}
+    found = [(i, entity) for i, doc in enumerate(tagger.pipe(docs)) for entity in doc.ents]
     if isinstance(tagger, Language):  # A joint component also gives its base's other labels.
         labels = getattr(tagger.pipeline[-1][1], "labels", ())
         found = [(i, entity) for i, entity in found if entity.label_ in labels]
-    correct = [_key(i, entity) in gold for i, entity in found]
+    correct = [(i, _place(entity)) in gold for i, entity in found]
     confidences = [getattr(entity._, "semicrf_confidence", None) for _, entity in found]
     calibrated = bool(found) and None not in confidences
     return Scores(
@@ -43,8 +54,8 @@ def score(tagger: Tagger, corpus: Corpus, split: str) -> Scores:
     )
 
 
-def _key(doc_index: int, entity: Span) -> tuple[int, int, int, str]:
-    return doc_index, entity.start, entity.end, entity.label_
+def _place(entity: Span) -> tuple[int, int, str]:
+    return entity.start_char, entity.end_char, entity.label_
 
 
 def _calibration_error(confidences: np.ndarray, correct: list[bool]) -> float:

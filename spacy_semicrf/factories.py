@@ -16,8 +16,9 @@ DEFAULT_CONFIG = {
     "incorrect_spans_key": None,
     "skip_chain": False,
     "static_vectors": False,
+    "augment": True,
     "learner": {"@misc": "spacy_semicrf.AdaGrad.v1"},
-    "model": {"@architectures": "spacy_semicrf.Linear.v1"},
+    "model": {"@architectures": "spacy_semicrf.Linear.v2"},
     "scorer": {"@scorers": "spacy.ner_scorer.v1"},
 }
 _META: dict[str, Any] = {
@@ -39,6 +40,7 @@ def make_semicrf_ner(
     skip_chain: bool,
     static_vectors: bool,
     scorer: Callable | None,
+    augment: bool = True,
 ) -> Any:
     arguments = dict(locals())
     from .pipeline.ner import SemiCRFRecognizer
@@ -63,6 +65,7 @@ def make_semicrf_joint(
     skip_chain: bool,
     static_vectors: bool,
     scorer: Callable | None,
+    augment: bool = True,
 ) -> Any:
     arguments = dict(locals())
     from .configuration import require_a_pipeline_for
@@ -83,16 +86,35 @@ def make_linear(
     count_feature: bool = False,
     naive_bayes_threshold: float | None = None,
 ) -> Model:
-    arguments = dict(locals())
-    from .features.extractor import Features, FeatureSettings
+    return _linear("V1", dict(locals()))
+
+
+@registry.architectures("spacy_semicrf.Linear.v2")
+def make_linear_v2(
+    attrs: list[str] = [],  # noqa: B006
+    document_features: bool = True,
+    features: dict[str, Any] = {},  # noqa: B006
+    dictionary_features: list[str] = ["position", "tfidf"],  # noqa: B006
+    internal_dictionary: bool = False,
+    preceding_entity: bool = False,
+    count_feature: bool = False,
+    naive_bayes_threshold: float | None = None,
+) -> Model:
+    return _linear("V2", dict(locals()))
+
+
+def _linear(name: str, settings: dict[str, Any]) -> Model:
+    from .features import feature_set
+    from .features.features import Features
+    from .features.settings import FeatureSettings
     from .model.architecture import make_architecture
 
-    return make_architecture(Features(FeatureSettings(**arguments)))
+    return make_architecture(Features(getattr(feature_set, name), FeatureSettings(**settings)))
 
 
 @registry.architectures("spacy_semicrf.Neural.v1")
 def make_neural(tok2vec: Model, linear: Model | None = None) -> Model:
-    """linear: a block of spacy_semicrf.Linear.v1, for other settings than its defaults."""
+    """linear: a block of spacy_semicrf.Linear.v2 or v1. By default it is v1, with its defaults."""
     from .model.architecture import make_architecture
     from .model.encoder import make_encoder
 

@@ -11,7 +11,10 @@ from spacy.training import Example
 from spacy.vectors import Vectors
 
 from spacy_semicrf.docs import bare_copy
-from spacy_semicrf.features.extractor import Features, FeatureSettings
+from spacy_semicrf.features.feature_set import V1
+from spacy_semicrf.features.features import Features
+from spacy_semicrf.features.settings import FeatureSettings
+from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.pipeline.gold import GoldReader
 
 ROOT = Path(__file__).parent.parent
@@ -55,10 +58,25 @@ def examples(docs, nlp):
     return [Example(bare_copy(doc, nlp.vocab), doc) for doc in docs]
 
 
-def dataset(docs, labels=("LOC", "PER")):
+def make_features(feature_set=V1, **settings):
+    return Features(feature_set, FeatureSettings(**settings))
+
+
+def read(docs, features=None):
+    features = features or make_features()
+    return features.reader.read(Tokens.of(docs, features.attrs))
+
+
+def dataset(docs, labels=("LOC", "PER"), features=None):
     batch = [Example(bare_copy(doc, VOCAB), doc) for doc in docs]
-    tokens = Features(FeatureSettings()).read([example.predicted for example in batch])
-    return GoldReader("test", None).read(batch, tokens, labels)
+    return GoldReader("test", None).read(
+        batch, read([eg.predicted for eg in batch], features), labels
+    )
+
+
+def rebalance(component, **changes):
+    tagger = component.model.attrs["tagger"]
+    component.model.attrs["tagger"] = tagger.with_balance(tagger.balance._replace(**changes))
 
 
 def entities(doc):

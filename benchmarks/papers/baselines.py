@@ -11,28 +11,32 @@ start, CRF/1 has half the F1 on speakers.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from spacy.strings import get_string_id
 from spacy.tokens import Doc
 
-from spacy_semicrf.cache import RowCache
-from spacy_semicrf.features.extractor import Features
+from spacy_semicrf.features.batch import Batch
+from spacy_semicrf.features.features import Features
+from spacy_semicrf.features.reader import Reader
 from spacy_semicrf.features.templates import Templates
+from spacy_semicrf.features.terms import SparseTerm, Term
 from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.hashing import Ints, KeyIndex, Keys
 from spacy_semicrf.inference.lattice import Floats
 from spacy_semicrf.inference.tags import FIRST, LAST, ONLY, UNKNOWN
 from spacy_semicrf.learners.interface import Learner, Run
+from spacy_semicrf.model.model import Model
 from spacy_semicrf.model.weights import Table, Weights
 
 from ..docs import sentence_bounds
 from .encoding import Encoding
 
 _IMPOSSIBLE = -1000.0
-_SMOOTHING = 0.5
+_SMOOTHING, _COPIES = 0.5, 20
 _TOO_LONG = np.array([0x243F6A8885A308D3], np.uint64)
 _BIAS = Templates.parse(["bias = "], []).salts
 # Small enough to cancel in single precision.
@@ -47,7 +51,9 @@ def fit_baseline(
     dev = None if dev is None else [encoding.encode(doc) for doc in dev]
     states = sorted({entity.label_ for doc in train for entity in doc.ents})
     features = component._features
-    component._install([], _OneTokenFeatures(features.settings, features.resources), None)
+    component._install(
+        [], _OneTokenFeatures(features.feature_set, features.settings, features.dictionaries), None
+    )
     component._learner = _OneTokenLearner(component._learner, _transitions(encoding, states, train))
     component.fit(train, dev=dev, seed=seed)
     if list(component.labels) != states:
@@ -55,20 +61,32 @@ def fit_baseline(
 
 
 class _OneTokenFeatures(Features):
-    def with_resources(self, **changes: Any) -> Features:
-        return _OneTokenFeatures(self.settings, self.resources._replace(**changes))
+    @cached_property
+    def terms(self) -> list[Term]:
+        return [*super().terms, _TooLong()]
 
-    def read(self, docs: Sequence[Doc], lexicon: RowCache | None = None) -> Tokens:
+    def make_reader(self, terms: Sequence[Term]) -> Reader:
+        return _OpenReader(self, terms)
+
+
+class _OpenReader(Reader):
+    def read(self, tokens: Tokens) -> Batch:
         """A line break in or after an entity has a state too, so whitespace can be a segment."""
-        tokens = super().read(docs, lexicon)
-        tokens.open_tags[:] = UNKNOWN
-        return tokens
+        batch = super().read(tokens)
+        batch.open_tags[:] = UNKNOWN
+        return batch
 
-    def segment_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
-        """Every key of a longer segment forbids it, so that dropout cannot let it through."""
-        keys = super().segment_keys(tokens, starts, ends)
-        keys[ends - starts > 1] = _TOO_LONG
-        return keys
+
+class _TooLong(SparseTerm):
+    """It forbids a longer segment many times over, so that dropout cannot let one through."""
+
+    of_segments = True
+
+    def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
+        return (ends - starts > 1)[:, None] * _TOO_LONG.repeat(_COPIES)
+
+    def names(self, batch: Batch, start: int, end: int) -> list[str]:
+        return ["the span: it has several tokens"] * _COPIES
 
 
 @dataclass(frozen=True)
@@ -86,14 +104,15 @@ class _OneTokenLearner:
     def patience(self) -> int:
         return self.learner.patience
 
-    def start(self, features: Features, weights: Weights, seed: int) -> Run:
+    def start(self, model: Model, seed: int) -> Run:
+        weights = model.weights
         bias, too_long = (np.zeros((1, own.rows.shape[1]), np.float32) for own in weights[:2])
         too_long[0, 0] = _IMPOSSIBLE
         # The filter sees token scores alone. These cancel on one token, and keep it from spending
         # its candidates on longer segments.
         bias[0, [FIRST, LAST, ONLY]] = -_BARRIER, -_BARRIER, 2 * _BARRIER
         tables = Table(KeyIndex.of(_BIAS), bias), Table(KeyIndex.of(_TOO_LONG), too_long)
-        return self.learner.start(features, Weights(*tables, self.transitions), seed)
+        return self.learner.start(replace(model, weights=Weights(*tables, self.transitions)), seed)
 
 
 def _transitions(encoding: Encoding, states: Sequence[str], docs: Sequence[Doc]) -> Floats:

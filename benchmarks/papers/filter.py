@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc
 
-from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.features.naive_bayes import LONGEST, NaiveBayes, all_segments
 from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.hashing import Ints
 
 from ..command import print_header, print_row
 from .study import Study
+from .tasks import AS_IN_PAPERS, candidates_of
 
 THRESHOLDS = (1e-3, 1e-6, 1e-9, 1e-10, 1e-12, 1e-14, 1e-15, 1e-18)
 
@@ -21,8 +21,9 @@ Places = set[tuple[int, int]]
 
 def print_table(study: Study) -> None:
     train, dev = (study.docs("jnlpba", split) for split in ("train", "dev"))
-    component = study.component({})
-    tokens = component._features.read(dev)
+    component = study.component({"model": {"@architectures": AS_IN_PAPERS}})
+    batch = component._features.reader.read(Tokens.of(dev))
+    tokens = batch.tokens
     gold = _short(*_entities(dev, tokens).T)
     n_segments = len(all_segments(tokens.bounds)[0])
     print("## Filters of candidates (Okanohara et al. 2006, table 4)\n")
@@ -39,18 +40,17 @@ def print_table(study: Study) -> None:
         shares = len(kept) / n_segments, len(kept & gold) / len(gold)
         print_row(name, *(f"{100 * share:.2f}" for share in shares))
 
-    seen = component._features.read(train)
-    naive_bayes = NaiveBayes.learn([(seen, _entities(train, seen))])
+    seen = component._features.reader.read(Tokens.of(train))
+    naive_bayes = NaiveBayes.learn([(seen, _entities(train, seen.tokens))])
     positions = np.arange(len(tokens), dtype=np.int32)
     for threshold in THRESHOLDS:
-        kept = naive_bayes.segments(tokens, positions, tokens.bounds, threshold)
+        kept = naive_bayes.segments(batch, positions, tokens.bounds, threshold)
         report(f"naive Bayes, {threshold:.0e}", *kept)
 
     # The default filter has the model's own weights. Its choices are kept off the Docs it is
     # judged on, by a tenth of train that stands in for dev.
     component.fit([doc for i, doc in enumerate(train) if i % 10], dev=train[::10])
-    decoding = component._decode([bare_copy(doc, doc.vocab) for doc in dev]).decoding
-    candidates = decoding.segments(with_marginals=False)
+    _, candidates = candidates_of(component, dev)
     report("default, trained on nine tenths of train", candidates.starts, candidates.ends)
 
 

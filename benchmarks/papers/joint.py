@@ -10,7 +10,7 @@ import numpy as np
 import spacy
 from spacy.tokens import Doc
 
-from spacy_semicrf.model.calibration import BaseUse
+from spacy_semicrf.features.bases import BaseUse
 
 from ..command import print_header, print_row
 from .scorers import count_hosts, one_field_f1, spread
@@ -70,8 +70,8 @@ class Experiment:
         self._results[model, split, size] = _judge(component, test)
         if model == CASCADE:
             tagger = component.model.attrs["tagger"]
-            calibration = tagger.calibration.using(BaseUse(1.0))
-            component.model.attrs["tagger"] = tagger.with_calibration(calibration)
+            balance = tagger.balance._replace(base=BaseUse(1.0))
+            component.model.attrs["tagger"] = tagger.with_balance(balance)
             component.decoding = "joint"
             self._results[AS_IN_PAPER, split, size] = _judge(component, test)
 

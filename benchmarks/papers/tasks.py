@@ -8,6 +8,9 @@ from spacy.tokens import Doc, Span
 from spacy.util import minibatch
 
 from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.features.tokens import Tokens
+from spacy_semicrf.model.distribution import Segments
+from spacy_semicrf.model.forward import decode, segments_of
 
 from .baselines import fit_baseline
 from .encoding import Encoding, Entity
@@ -15,6 +18,9 @@ from .scorers import exact_f1
 from .study import Study
 
 RUNS = 7
+AS_IN_PAPERS = "spacy_semicrf.Linear.v1"
+"""The papers train and test on a corpus's own tokens, and do not vary them."""
+
 PARTS = 10
 _NAMES = ("first_names.txt", "last_names.txt")
 
@@ -76,12 +82,16 @@ def measure(study: Study, task: Task, system: System, runs: range) -> list[float
     return [study.scores[task, system, run] for run in runs]
 
 
+def candidates_of(component: Any, docs: Sequence[Doc]) -> tuple[Tokens, Segments]:
+    tagger, tokens = component.model.attrs["tagger"], Tokens.of(docs)
+    return tokens, segments_of(decode(tagger, tagger.read(tokens)), with_marginals=False)
+
+
 def best_segments(component: Any, docs: Sequence[Doc]) -> list[list[Entity]]:
     """What a component would write to each `doc.ents`, without the cost of confidences."""
     labels, found = component.labels, []
     for batch in minibatch(docs, 64):
-        _, tokens, decoding = component._decode(batch)
-        segments = decoding.segments(with_marginals=False)
+        tokens, segments = candidates_of(component, batch)
         starts, ends, numbers, *_ = segments.where(segments.chosen)
         owners, entities = tokens.owners(starts), [[] for _ in batch]
         offsets = tokens.doc_bounds[owners]
@@ -109,7 +119,7 @@ def _run(study: Study, task: Task, system: System, run: int) -> float:
     component = study.component(
         {
             "learner": {"@misc": system.learner},
-            "model": {"internal_dictionary": system.internal},
+            "model": {"@architectures": AS_IN_PAPERS, "internal_dictionary": system.internal},
         }
     )
     if system.external:

@@ -17,7 +17,8 @@ from .crfsuite_features import sentence_features
 
 class CrfsuiteTagger:
     def __init__(self, path: Path) -> None:
-        self.vocab = spacy.blank("en").vocab
+        blank = spacy.blank("en")
+        self.vocab, self.make_doc = blank.vocab, blank.make_doc
         self._model = pycrfsuite.Tagger()
         self._model.open(str(path))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc
 
-from ..features.evidence import Evidence
+from ..features.bases import BaseLattice
 from ..hashing import Ints
 from ..inference.lattice import Lattice
 
@@ -38,11 +38,11 @@ class Base(Protocol):
 
     def answer(
         self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]
-    ) -> Answers | Evidence:
+    ) -> Answers | BaseLattice:
         """Run the model once on the Docs, and leave them as they are.
 
         bounds: (sentences + 1,) where each sentence starts among the Docs' tokens, end to end.
             They are the lattice's chains.
         closed: (tokens,) the tokens that no entity may cover.
-        A base that has bases of its own gives all their layers, as `Evidence`.
+        A base that has bases of its own gives all their layers, as `BaseLattice`.
         """

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc
 
-from ..features.evidence import Evidence
+from ..features.bases import BaseLattice
 from ..hashing import Ints
 
 _LEAST_EDGE = 1e-3
@@ -18,7 +18,7 @@ class SemiCRFComponent(Protocol):
     @property
     def labels(self) -> tuple[str, ...]: ...
 
-    def layers(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> Evidence:
+    def layers(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> BaseLattice:
         """The component's lattice and its bases', on the scale of its confidences."""
 
 
@@ -30,8 +30,8 @@ class SemiCRF:
     def labels(self) -> Sequence[str]:
         return self._component.labels
 
-    def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> Evidence:
+    def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> BaseLattice:
         layers = self._component.layers(docs, closed)
         # A product's edges multiply with each layer. Without the unlikely ones they stay few.
         keep = layers.trellis.best | (layers.marginals > _LEAST_EDGE)
-        return Evidence(layers.trellis.where(keep), layers.labels, bounds)
+        return BaseLattice(layers.trellis.where(keep), layers.labels, bounds)

@@ -35,7 +35,12 @@ class SegmentFeature:
 Feature = WordFeature | TokenFeature | SegmentFeature
 
 
-def token_values(name: str, feature: TokenFeature, docs: Iterable[Doc]) -> Iterator[Value]:
+def token_values(name: str, feature: TokenFeature, docs: Iterable[Doc]) -> NDArray[np.uint64]:
+    """The keys of a feature's values for all tokens of the Docs."""
+    return hash_values(name, _token_values(name, feature, docs))
+
+
+def _token_values(name: str, feature: TokenFeature, docs: Iterable[Doc]) -> Iterator[Value]:
     for doc in docs:
         values = list(feature.function(doc))
         if len(values) != len(doc):

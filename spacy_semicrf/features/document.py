@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..hashing import Ints, Keys, empty_slots, find_slot, mix
+from ..hashing import Ints, empty_slots, find_slot, mix
 from ..jit import kernel
-from .templates import EDGE
-from .words import BRIEF, CASE, LOWER, LOWER_CASE, NEWLINE, SPACE, TITLE_CASE
+from .templates import EDGE, Columns
+from .words import BRIEF, CASE, CASELESS, LOWER, LOWER_CASE, NEWLINE, SPACE, TITLE_CASE
 
 MENTIONS = 3
 DOCUMENT_COLUMNS = (
@@ -15,112 +15,102 @@ DOCUMENT_COLUMNS = (
     "before_gap",  # after a whitespace token, the word before it
     "after_gap",  # before a whitespace token, the word after it
     "cases",  # how the word is capitalised elsewhere, other than to open a line
-    # For the first, previous and next other mention of a capitalised word: the words to its left
-    # and right, and the shapes of all three.
+    # For the first, previous and next other mention of a capitalised or caseless word: the words
+    # to its left and right, and the shapes of all three.
     *(f"{side}{n}" for side in ("left", "right", "around") for n in range(MENTIONS)),
+    "gap",  # the kind of whitespace before the word, if it is more than a space
+    "next_gap",  # the same after it
+    "wrapped_head",  # the first word of the word's line, where that line goes on with a sentence
+    "glue",  # whether a hyphen or a slash ties the word to its neighbours
 )
 HEAD, ABOVE, STYLE, BEFORE_GAP, AFTER_GAP, CASES, LEFT = range(7)
 RIGHT, AROUND = LEFT + MENTIONS, LEFT + 2 * MENTIONS
+GAP, NEXT_GAP, WRAPPED_HEAD, GLUE = range(AROUND + MENTIONS, len(DOCUMENT_COLUMNS))
 
 
 @kernel
-def _beside(columns: Keys, sentences: Ints, token: int, step: int, column: int) -> np.uint64:
-    other = token + step
-    if 0 <= other < len(sentences) and sentences[other] == sentences[token]:
-        return columns[other, column]
+def _beside(columns: Columns, word: int, step: int, column: int) -> np.uint64:
+    other = word + step
+    if 0 <= other < len(columns.rows) and columns.sentences[other] == columns.sentences[word]:
+        return columns.lexicon[columns.rows[other], column]
     return EDGE
 
 
 @kernel
-def _first_mentions(columns: Keys, doc_bounds: Ints) -> Ints:
-    """For each token, the first one of its Doc that is the same word in lower case."""
-    keys = np.empty(len(columns), np.uint64)
-    firsts = np.empty(len(columns), np.int32)
-    for doc in range(len(doc_bounds) - 1):
-        slots = empty_slots(np.int64(doc_bounds[doc + 1] - doc_bounds[doc]))
-        for t in range(doc_bounds[doc], doc_bounds[doc + 1]):
-            keys[t] = columns[t, LOWER]
-            slot = find_slot(slots, keys, keys[t])
-            if slots[slot] < 0:
-                slots[slot] = t
-            firsts[t] = slots[slot]
-    return firsts
+def describe_lines(columns: Columns, doc_bounds: Ints) -> Ints:
+    """Write the columns up to AFTER_GAP where whitespace counts as a word, as in version 1.
 
-
-@kernel
-def _describe_lines(columns: Keys, sentences: Ints, doc_bounds: Ints, offset: int) -> Ints:
-    """Write the columns up to AFTER_GAP, and return the first token of each token's line."""
-    heads = np.empty(len(columns), np.int32)
+    Returns the first word of each word's line.
+    """
+    lexicon, rows, context, sentences, _ = columns
+    heads = np.empty(len(rows), np.int32)
     for doc in range(len(doc_bounds) - 1):
         first = doc_bounds[doc]
         head = above = EDGE
         opening, style = True, np.int64(0)
-        for t in range(doc_bounds[doc], doc_bounds[doc + 1]):
-            case = np.int64(columns[t, CASE])
-            opening |= t > 0 and sentences[t] != sentences[t - 1]
+        for w in range(doc_bounds[doc], doc_bounds[doc + 1]):
+            case = np.int64(lexicon[rows[w], CASE])
+            opening |= w > 0 and sentences[w] != sentences[w - 1]
             if opening and case > NEWLINE:
-                first, head, above, style = t, columns[t, LOWER], head, np.int64(0)
+                first, head, above, style = w, lexicon[rows[w], LOWER], head, np.int64(0)
             opening = case == NEWLINE or (opening and case == SPACE)
             if case >= LOWER_CASE:
                 style |= 1 << (case - LOWER_CASE)
-            heads[t], columns[first, offset + STYLE] = first, style + 1
-            columns[t, offset + HEAD], columns[t, offset + ABOVE] = head, above
-    for t in range(len(columns)):
-        columns[t, offset + STYLE] = columns[heads[t], offset + STYLE]
-        if columns[t, CASE] <= NEWLINE:
+            heads[w], context[first, STYLE] = first, style + 1
+            context[w, HEAD], context[w, ABOVE] = head, above
+    for w in range(len(rows)):
+        context[w, STYLE] = context[heads[w], STYLE]
+        if lexicon[rows[w], CASE] <= NEWLINE:
             for step, column in (1, BEFORE_GAP), (-1, AFTER_GAP):
-                if 0 <= t + step < len(columns) and sentences[t + step] == sentences[t]:
-                    columns[t + step, offset + column] = _beside(
-                        columns, sentences, t, -step, LOWER
-                    )
+                if 0 <= w + step < len(rows) and sentences[w + step] == sentences[w]:
+                    context[w + step, column] = _beside(columns, w, -step, LOWER)
     return heads
 
 
 @kernel
-def _describe_cases(columns: Keys, firsts: Ints, heads: Ints, offset: int) -> None:
-    counts = np.zeros((len(columns), 4), np.int32)
-    counted = np.full(len(columns), -1, np.int32)
-    for t in range(len(columns)):
-        case = np.int64(columns[t, CASE])
-        if case >= LOWER_CASE and not (case == TITLE_CASE and heads[t] == t):
-            counted[t] = case - LOWER_CASE
-            counts[firsts[t], counted[t]] += 1
-    for t in range(len(columns)):
-        if columns[t, CASE] >= LOWER_CASE:
-            cases = 0
-            for kind in range(4):
-                cases |= (counts[firsts[t], kind] > (counted[t] == kind)) << kind
-            columns[t, offset + CASES] = cases + 1
-
-
-@kernel
-def _describe_mentions(columns: Keys, sentences: Ints, firsts: Ints, offset: int) -> None:
-    others = np.full((len(columns), MENTIONS), -1, np.int32)
-    latest = np.full(len(columns), -1, np.int32)
-    for t in range(len(columns)):
-        if columns[t, CASE] >= TITLE_CASE:
-            previous, latest[firsts[t]] = latest[firsts[t]], t
-            if previous >= 0:
-                others[previous, 2] = t
-                first = others[previous, 0]
-                others[t, 0] = previous if first < 0 else first
-                others[t, 1] = -1 if first < 0 else previous
-    for t in range(len(columns)):
+def describe_mentions(columns: Columns, doc_bounds: Ints, heads: Ints) -> None:
+    """Write the columns from CASES on. heads: the first word of each word's line."""
+    lexicon, rows, context, sentences, ranks = columns
+    lowers, briefs = np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint64)
+    # The first word of the Doc that is the same in lower case, and the case that a word shows.
+    firsts, shown = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
+    counts, others = np.zeros((len(rows), 4), np.int32), np.zeros((len(rows), MENTIONS), np.int32)
+    latest = np.zeros(len(rows), np.int32)  # This and `others` hold a word's place plus 1.
+    for doc in range(len(doc_bounds) - 1):
+        start, end = ranks[doc_bounds[doc]], ranks[doc_bounds[doc + 1]]
+        slots = empty_slots(np.int64(end - start))
+        for w in range(start, end):
+            lowers[w], briefs[w] = lexicon[rows[w], LOWER], lexicon[rows[w], BRIEF]
+            case, firsts[w], shown[w] = np.int64(lexicon[rows[w], CASE]), -1, -1
+            if case < LOWER_CASE:
+                continue
+            slot = find_slot(slots, lowers, lowers[w])
+            if slots[slot] < 0:
+                slots[slot] = w
+            first = firsts[w] = slots[slot]
+            if case != CASELESS and not (case == TITLE_CASE and heads[w] == w):
+                shown[w] = case - LOWER_CASE
+                counts[first, shown[w]] += 1
+            if case >= TITLE_CASE:
+                previous, latest[first] = latest[first], w + 1
+                if previous:
+                    others[previous - 1, 2] = w + 1
+                    earliest = others[previous - 1, 0]
+                    others[w, 0] = earliest if earliest else previous
+                    others[w, 1] = previous if earliest else 0
+    for w in range(len(rows)):
+        if firsts[w] < 0:
+            continue
+        cases = 0
+        for kind in range(4):
+            cases |= (counts[firsts[w], kind] > (shown[w] == kind)) << kind
+        context[w, CASES] = cases + 1
         for m in range(MENTIONS):
-            other = others[t, m]
+            other = others[w, m] - 1
             if other >= 0:
-                columns[t, offset + LEFT + m] = _beside(columns, sentences, other, -1, LOWER)
-                columns[t, offset + RIGHT + m] = _beside(columns, sentences, other, 1, LOWER)
-                shapes = mix(EDGE, _beside(columns, sentences, other, -1, BRIEF))
-                shapes = mix(shapes, columns[other, BRIEF])
-                shapes = mix(shapes, _beside(columns, sentences, other, 1, BRIEF))
-                columns[t, offset + AROUND + m] = shapes
-
-
-@kernel
-def describe_documents(columns: Keys, sentences: Ints, doc_bounds: Ints, offset: int) -> None:
-    """Write DOCUMENT_COLUMNS into `columns` from `offset` on, reading its WORD_COLUMNS."""
-    firsts = _first_mentions(columns, doc_bounds)
-    heads = _describe_lines(columns, sentences, doc_bounds, offset)
-    _describe_cases(columns, firsts, heads, offset)
-    _describe_mentions(columns, sentences, firsts, offset)
+                has_left = other > 0 and sentences[other - 1] == sentences[other]
+                has_right = other + 1 < len(rows) and sentences[other + 1] == sentences[other]
+                context[w, LEFT + m] = lowers[other - 1] if has_left else EDGE
+                context[w, RIGHT + m] = lowers[other + 1] if has_right else EDGE
+                shapes = mix(mix(EDGE, briefs[other - 1] if has_left else EDGE), briefs[other])
+                context[w, AROUND + m] = mix(shapes, briefs[other + 1] if has_right else EDGE)

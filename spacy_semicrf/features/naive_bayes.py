@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from ..hashing import ABSENT, Ints, KeyIndex, Keys, find_keys
 from ..inference.lattice import Floats
 from ..jit import kernel
+from .batch import Batch
 from .templates import Templates
-from .tokens import Tokens
 from .words import WORD_COLUMNS
 
 LONGEST = 10
@@ -38,15 +38,16 @@ class NaiveBayes(NamedTuple):
     log_odds: Floats
 
     @classmethod
-    def learn(cls, batches: Iterable[tuple[Tokens, NDArray[np.int64]]]) -> "NaiveBayes":
-        """batches: tokens, with their entities' starts and ends as the first two columns."""
+    def learn(cls, batches: Iterable[tuple[Batch, NDArray[np.int64]]]) -> "NaiveBayes":
+        """batches: each with its entities' starts and ends as the first two columns."""
         keys, counts, totals = [], [], np.zeros(2)
-        for tokens, entities in batches:
+        for batch, entities in batches:
+            tokens = batch.tokens
             entities = entities[entities[:, 1] - entities[:, 0] <= LONGEST]
             every = np.column_stack(all_segments(tokens.bounds))
             totals += len(entities), len(every) - len(entities)
             right, total = (_role_counts(own, len(tokens))[:, _ROLES] for own in (entities, every))
-            keys.append(_keys(tokens, np.arange(len(tokens), dtype=np.int32)).ravel())
+            keys.append(_keys(batch, np.arange(len(tokens), dtype=np.int32)).ravel())
             counts.append(np.column_stack([right.ravel(), (total - right).ravel()]))
         distinct, inverse = np.unique(np.concatenate(keys), return_inverse=True)
         right, wrong = (np.bincount(inverse, column) for column in np.concatenate(counts).T)
@@ -56,10 +57,10 @@ class NaiveBayes(NamedTuple):
         return cls(KeyIndex.of(distinct[fires]), np.r_[log_odds[fires], math.log(prior), 0.0])
 
     def segments(
-        self, tokens: Tokens, positions: Ints, bounds: Ints, threshold: float
+        self, batch: Batch, positions: Ints, bounds: Ints, threshold: float
     ) -> tuple[Ints, Ints]:
         """The segments among `positions` that are entities with a probability above `threshold`."""
-        keys = _keys(tokens, positions)
+        keys = _keys(batch, positions)
         evidence = self.log_odds[find_keys(self.keys, keys.ravel())].reshape(keys.shape)
         first, last, inside = (evidence[:, role == _ROLES].sum(axis=1) for role in range(3))
         starts, ends = all_segments(bounds)
@@ -76,8 +77,8 @@ def all_segments(bounds: Ints) -> tuple[Ints, Ints]:
     return starts[within], ends[within]
 
 
-def _keys(tokens: Tokens, positions: Ints) -> Keys:
-    return tokens.keys(_TEMPLATES, positions, positions + 1)
+def _keys(batch: Batch, positions: Ints) -> Keys:
+    return batch.keys(_TEMPLATES, positions, positions + 1)
 
 
 def _role_counts(segments: NDArray, n_tokens: int) -> NDArray[np.int64]:

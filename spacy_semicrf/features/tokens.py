@@ -1,20 +1,19 @@
-"""A batch of Docs as arrays."""
+"""A batch of Docs as arrays. No model has a say in them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from spacy.attrs import ENT_IOB, ENT_TYPE, IDX, LENGTH, ORTH, SENT_START
+from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START
 from spacy.tokens import Doc, Span
 
 from ..arrays import concatenate_ranges
 from ..hashing import Ints, Keys, hash_runs
-from .evidence import Evidence
-from .repeats import same_word_links
-from .templates import Templates, make_keys
+from ..jit import kernel
 
 READ = (ORTH, SENT_START, ENT_IOB, ENT_TYPE, IDX, LENGTH)
 """The attributes that are always read from a Doc."""
@@ -25,35 +24,40 @@ ORTHS, SENT_STARTS, ENT_IOBS, ENT_TYPES, OFFSETS, LENGTHS = range(len(READ))
 class Tokens:
     """The tokens of a batch of Docs, end to end.
 
-    doc_bounds, bounds: (Docs + 1,) and (sentences + 1,) where each Doc and each sentence starts.
-    sentences: (tokens,) each token's sentence.
     attrs: (tokens, attributes) what was read from the Docs: READ, and then the config's.
-    orths: (tokens,) the first of those by itself.
-    columns: (tokens, columns) the values that templates refer to.
-    open_tags: (tokens,) BLANK for whitespace and UNKNOWN for the rest.
-    words, word_arrays: each token's row in the cache of words, and the cache's arrays.
+    doc_bounds, bounds: (Docs + 1,) and (sentences + 1,) where each Doc and each sentence starts.
+    sentences, orths: (tokens,) each token's sentence, and its ORTH.
     in_training: whether the Docs' own entities must be hidden from them.
-    evidence: what the bases say, if the model has any.
     """
 
     docs: Sequence[Doc]
-    doc_bounds: Ints
-    bounds: Ints
-    sentences: Ints
     attrs: Keys
-    orths: Keys
-    columns: Keys
-    open_tags: Ints
-    words: Ints
-    word_arrays: list[NDArray]
+    doc_bounds: Ints
     in_training: bool = False
-    evidence: Evidence | None = None
+    bounds: Ints = field(init=False)
+    sentences: Ints = field(init=False)
+    orths: Keys = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bounds, self.sentences, self.orths = _split(self.attrs, self.doc_bounds)
+
+    @classmethod
+    def of(cls, docs: Sequence[Doc], attrs: Sequence[str] = ()) -> "Tokens":
+        wanted: Any = [*READ, *(IDS[attr] for attr in attrs)] if attrs else READ
+        arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
+        doc_bounds = np.fromiter(accumulate(map(len, arrays), initial=0), np.int32)
+        if len(arrays) != 1:
+            arrays = [np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])]
+        return cls(docs, arrays[0], doc_bounds)
 
     def __len__(self) -> int:
-        return len(self.sentences)
+        return len(self.orths)
 
-    def keys(self, templates: Templates, starts: Ints, ends: Ints) -> Keys:
-        return make_keys(templates, self.columns, self.sentences, starts, ends)
+    def missing(self, attrs: Sequence[str]) -> list[str]:
+        """Those of the attributes that `of` was given which no token has."""
+        columns = {attr: column for column, attr in enumerate(attrs, len(READ))}
+        columns["ENT_TYPE"] = ENT_IOBS  # A text without entities has no type, but is marked O.
+        return [attr for attr in attrs if len(self) and not self.attrs[:, columns[attr]].any()]
 
     def phrase_keys(self, starts: Ints, ends: Ints) -> Keys:
         """A key for the words of each segment."""
@@ -63,13 +67,13 @@ class Tokens:
     def doc_keys(self) -> Keys:
         return self.phrase_keys(self.doc_bounds[:-1], self.doc_bounds[1:])
 
-    @cached_property
-    def same_words(self) -> Ints:
-        return same_word_links(self.orths, self.sentences)
-
     def owners(self, positions: NDArray[np.integer]) -> NDArray[np.intp]:
         """The Doc that holds each position."""
         return self.doc_bounds.searchsorted(positions, "right") - 1
+
+    def values(self, of_docs: Callable[[Sequence[Doc]], Keys]) -> Keys:
+        """A value for each token, from a function that needs the Docs themselves."""
+        return of_docs(self.docs)
 
     def spans(self, starts: Ints, ends: Ints) -> list[Span]:
         owners = self.owners(starts)
@@ -77,17 +81,28 @@ class Tokens:
         places = np.column_stack([owners, starts - offsets, ends - offsets]).tolist()
         return [self.docs[owner][start:end] for owner, start, end in places]
 
+    def spell(self, positions: NDArray[np.integer]) -> list[str]:
+        """The texts of some tokens. Each Doc may have a vocabulary of its own."""
+        stores = [doc.vocab.strings for doc in self.docs]
+        pairs = zip(self.owners(positions).tolist(), self.orths[positions].tolist(), strict=True)
+        return [stores[owner][orth] for owner, orth in pairs]
+
     def words_of(self, starts: Ints, ends: Ints) -> list[list[str]]:
         """The texts of each segment's tokens."""
         positions, bounds = concatenate_ranges(starts, ends)
-        texts = spell(self.docs, self.doc_bounds, self.orths, positions)
+        texts = self.spell(positions)
         return [texts[start:end] for start, end in pairwise(bounds.tolist())]
 
 
-def spell(docs: Sequence[Doc], doc_bounds: Ints, orths: Keys, positions: NDArray) -> list[str]:
-    """The texts of some tokens. Each Doc may have a vocabulary of its own."""
-    stores = [None, *(doc.vocab.strings for doc in docs)]
-    pairs = zip(
-        doc_bounds.searchsorted(positions, "right").tolist(), orths[positions].tolist(), strict=True
-    )
-    return [stores[owner][orth] for owner, orth in pairs]
+@kernel
+def _split(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Ints, Keys]:
+    bounds, sentences = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.int32)
+    orths, count = np.empty(len(attrs), np.uint64), 0
+    for doc in range(len(doc_bounds) - 1):
+        for token in range(doc_bounds[doc], doc_bounds[doc + 1]):
+            if token == doc_bounds[doc] or attrs[token, SENT_STARTS] == 1:
+                bounds[count] = token
+                count += 1
+            sentences[token], orths[token] = count - 1, attrs[token, ORTHS]
+    bounds[count] = len(attrs)
+    return bounds[: count + 1], sentences, orths

@@ -1,4 +1,4 @@
-"""A pipeline's word vectors as features with real values."""
+"""Word vectors as features with real values."""
 
 import zlib
 from collections.abc import Sequence
@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from spacy.attrs import ORTH
-from spacy.strings import get_string_id
+from spacy.strings import get_string_id, hash_string
 from spacy.vocab import Vocab
 
-from ..hashing import Ints
+from ..hashing import Ints, Keys
 from ..jit import kernel
+from ..vectors import Table
+from .batch import Batch
+from .templates import Columns
+from .terms import DenseTerm
+from .wording import neighbour
 
 OFFSETS = (-1, 0, 1)
 """Where the words stand whose vectors a token sees."""
-
-LENGTH = 2.5
-"""Every vector is scaled to this length, so that one learning rate serves all tables."""
 
 _FIRST_KEY = np.uint64(0xBE5466CF34E90C6C)
 
@@ -42,18 +44,14 @@ class Fingerprint(NamedTuple):
 
 
 class WordVectors:
-    """The vectors of a vocabulary, which must stay those that a model was trained with.
-
-    keys: (offsets * width, 1) the feature key of each dimension at each offset.
-    """
+    """The vectors of a vocabulary, which must stay those that a model was trained with."""
 
     def __init__(self, vocab: Vocab, fingerprint: Fingerprint | None = None) -> None:
         """fingerprint: by default, that of the vocabulary's present vectors."""
         self._vocab = vocab
         self._checked: object = None
         self.fingerprint = fingerprint or Fingerprint.of(self._table())
-        count = len(OFFSETS) * self.fingerprint.width
-        self.keys = np.arange(count, dtype=np.uint64)[:, None] + _FIRST_KEY
+        self.width = self.fingerprint.width
 
     def require_unchanged(self) -> None:
         """Reading a whole table takes long, so that waits until a glance at it shows a change."""
@@ -69,8 +67,8 @@ class WordVectors:
             )
         self._checked = glance
 
-    def of(self, words: Sequence[str]) -> Vectors:
-        """A word that the table lacks has the vector of its lower case, or else zeros."""
+    def vectors(self, words: Sequence[str]) -> Vectors:
+        """Of length 1. A word that the table lacks has that of its lower case, or else zeros."""
         table = self._table()
         if table.mode != "default":
             vectors = table.get_batch(words) if words else np.empty((0, self.fingerprint.width))
@@ -98,6 +96,31 @@ class WordVectors:
         return self._vocab.vectors
 
 
+class VectorTerm(DenseTerm):
+    """The vectors of a token's word and of its neighbours."""
+
+    def __init__(self, name: str, table: WordVectors | Table, length: float) -> None:
+        """name: "" for the pipeline's vectors."""
+        first_key = _FIRST_KEY
+        if isinstance(table, Table):
+            # Weights that were learnt for another table of this name must not meet this one.
+            first_key = np.uint64(hash_string(f"{name}:{table.checksum}") >> 1)
+        super().__init__(first_key, len(OFFSETS) * table.width)
+        self.name, self.table, self.length = f"vectors:{name}", table, length
+        self._where = f" in '{name}'" if name else ""
+
+    def describe(self, words: Sequence[str], values: Keys) -> Vectors:
+        return self.table.vectors(words) * np.float32(self.length)
+
+    def values(self, batch: Batch, starts: Ints, ends: Ints) -> Vectors:
+        return _vectors_around(batch.described[self.name], batch.columns, starts)
+
+    def names(self, batch: Batch, start: int, end: int) -> list[str]:
+        text = batch.tokens.docs[0][start].text
+        names = [f'"{text}": the vector of {neighbour(offset)}{self._where}' for offset in OFFSETS]
+        return [name for name in names for _ in range(self.table.width)]
+
+
 def _on_cpu(array: Any) -> NDArray:
     return array.get() if hasattr(array, "get") else array
 
@@ -110,22 +133,25 @@ def _scaled(vectors: Vectors) -> Vectors:
         for column in range(vectors.shape[1]):
             squares += vectors[word, column] ** 2
         if 0.0 < squares < np.inf:
-            scale = np.float32(LENGTH / np.sqrt(squares))
+            scale = np.float32(1 / np.sqrt(squares))
             for column in range(vectors.shape[1]):
                 scaled[word, column] = vectors[word, column] * scale
     return scaled
 
 
 @kernel
-def vectors_around(vectors: Vectors, words: Ints, sentences: Ints, positions: Ints) -> Vectors:
+def _vectors_around(vectors: Vectors, columns: Columns, positions: Ints) -> Vectors:
     """The vectors at OFFSETS from each position, side by side; zeros beyond its sentence."""
+    _, rows, _, sentences, ranks = columns
     width = vectors.shape[1]
     around = np.zeros((len(positions), len(OFFSETS), width), np.float32)
     for place, token in enumerate(positions):
+        word = ranks[token]
         for side, offset in enumerate(OFFSETS):
-            other = token + offset
-            if 0 <= other < len(words) and sentences[other] == sentences[token]:
-                word = words[other]
+            other = word + offset
+            is_there = ranks[token + 1] > word and 0 <= other < len(rows)
+            if is_there and sentences[other] == sentences[word]:
+                row = rows[other]
                 for column in range(width):
-                    around[place, side, column] = vectors[word, column]
+                    around[place, side, column] = vectors[row, column]
     return around.reshape(len(positions), len(OFFSETS) * width)

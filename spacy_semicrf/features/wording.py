@@ -1,19 +1,24 @@
-"""The features of one Doc in readable words, in the order in which `Features` gives their keys."""
+"""What templates say of one Doc, in readable words."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..hashing import ABSENT
-from . import defaults
-from .custom import SegmentFeature, TokenFeature, WordFeature
+from .batch import Batch
+from .custom import TokenFeature, WordFeature
 from .document import MENTIONS
-from .extractor import Features
 from .templates import ALL, EDGE, FROM_FIRST, LENGTH, parse_atoms
-from .tokens import Tokens
-from .words import AFFIXES, LOWER, LOWER_CASE, spelling
+from .words import AFFIXES, CASE, CASELESS, LEADS, LOWER, LOWER_CASE, plain_form, spelling
+
+if TYPE_CHECKING:
+    from .features import Features
 
 _CASES = (
     *("whitespace", "a line break", "without letters", "in a script without case"),
     *("in lower case", "capitalised", "in capitals", "in mixed case"),
+    "in a text whose case says nothing",
 )
 _SPELLINGS = {
     "word": 'is written "{}"',
@@ -23,14 +28,27 @@ _SPELLINGS = {
     "size": "has the length {}",
     **{f"prefix{n + 1}": 'starts with "{}"' for n in range(AFFIXES)},
     **{f"suffix{n + 1}": 'ends in "{}"' for n in range(AFFIXES)},
+    **{f"lead{n + 1}": "has digits that start with {}" for n in range(LEADS)},
 }
 _OTHER_WORDS = {
     "head": "is in a line that starts with {}",
+    "wrapped_head": "is in a line that starts with {}",
     "above": "is in the line after {}",
-    "before_gap": "stands after {} and a gap",
+    "before_gap": "stands after {} and a gap or a stop",
     "after_gap": "stands before a gap and {}",
     **{f"left{n}": "stands after {} elsewhere" for n in range(MENTIONS)},
     **{f"right{n}": "stands before {} elsewhere" for n in range(MENTIONS)},
+}
+_GAPS = (
+    *("", "a wide gap", "a line break", "a line break and an indent"),
+    *("a blank line", "a blank line and an indent"),
+)
+_LAYOUT = {
+    "gap": [f"stands after {gap}" for gap in _GAPS],
+    "next_gap": [f"stands before {gap}" for gap in _GAPS],
+    "glue": [
+        f"is joined, as by a hyphen, {side}" for side in ("", "left", "right", "on both sides")
+    ],
 }
 _SETS_OF_CASES = {
     "style": ("is in a line whose words are {}", "is in a line without case"),
@@ -39,40 +57,22 @@ _SETS_OF_CASES = {
 
 
 class Wording:
-    def __init__(self, features: Features, tokens: Tokens) -> None:
-        self._features, self._tokens, self._doc = features, tokens, tokens.docs[0]
+    """Its places count words, not tokens."""
 
-    def of_token(self, token: int) -> list[str]:
-        return self._names(self._features.token_templates, token, token + 1, is_token=True)
+    def __init__(self, features: "Features", batch: Batch) -> None:
+        self._features, self._columns = features, batch.columns
+        self._doc = batch.tokens.docs[0]
+        self._words = [self._doc[i] for i in np.flatnonzero(np.diff(batch.columns.ranks)).tolist()]
 
-    def of_reading(self, token: int, reading: str) -> list[str]:
-        """reading: what a base says of the token."""
-        return self._names(defaults.READING_TEMPLATES, token, token + 1, reading, is_token=True)
-
-    def of_vectors(self, token: int, offset: int) -> str:
-        return f'"{self._doc[token].text}": the vector of {_neighbour(offset)}'
-
-    def of_segment(self, start: int, end: int) -> list[str]:
-        features = self._features
-        names = self._names(features.segment_templates, start, end, is_token=False)
-        others = features.lists.segment_names(self._tokens, start, end)
-        others += ["whether its sentence repeats it"] * features.settings.count_feature
-        for name, feature in features.settings.own(SegmentFeature).items():
-            others += [f"{name} is {feature.function(self._doc[start:end])!r}"] * defaults.EMPHASIS
-        return [*names, *(f"the span: {name}" for name in others)]
-
-    def _names(
-        self,
-        templates: tuple[str, ...] | list[str],
-        start: int,
-        end: int,
-        *known: str,
-        is_token: bool,
+    def names(
+        self, templates: Sequence[str], start: int, end: int, *known: str, is_token: bool
     ) -> list[str]:
+        """What each template says of the tokens [start, end), after the facts that are `known`."""
         subject = f'"{self._doc[start].text}"' if is_token else "the span"
+        start, end = self._columns.ranks[[start, end]].tolist()
         names = []
         for template in templates:
-            atoms = parse_atoms(template, self._features.columns)
+            atoms = parse_atoms(template, self._features.columns) if start < end else []
             facts = dict.fromkeys([*known, *(self._fact(a, start, end, is_token) for a in atoms)])
             names.append(f"{subject}: {', and '.join(facts) or 'the base rate of any token'}")
         return names
@@ -84,37 +84,46 @@ class Wording:
         name = self._features.columns[column]
         if anchor == ALL:
             if name in _SPELLINGS:
-                values = (spelling(token.text)[name] for token in self._doc[start:end])
+                values = (self._spelling(word)[name] for word in range(start, end))
                 return "it " + _SPELLINGS[name].format(" ".join(values))
-            return "word by word, it " + "; ".join(self._of(column, t) for t in range(start, end))
-        token = (start if anchor == FROM_FIRST else end - 1) + offset
-        sentences = self._tokens.sentences
-        if not 0 <= token < len(sentences) or sentences[token] != sentences[start]:
+            return "word by word, it " + "; ".join(self._of(column, w) for w in range(start, end))
+        word, sentences = start if anchor == FROM_FIRST else end - 1, self._columns.sentences
+        if not 0 <= word + offset < len(sentences) or sentences[word + offset] != sentences[word]:
             side = "before" if offset < 0 else "after"
             within = "no token" if abs(offset) == 1 else f"under {abs(offset)} tokens"
             return f"its sentence has {within} {side} it"
-        subject = _neighbour(offset) if offset else "it"
+        subject = neighbour(offset) if offset else "it"
         if not offset and not is_token:
             subject = f"its {'first' if anchor == FROM_FIRST else 'last'} word"
-        return f"{subject} {self._of(column, token)}"
+        return f"{subject} {self._of(column, word + offset)}"
 
-    def _of(self, column: int, token: int) -> str:
-        """What a token's value in a column says."""
-        features, doc = self._features, self._doc
-        name, value = features.columns[column], int(self._tokens.columns[token, column])
+    def _spelling(self, word: int) -> dict[str, str]:
+        text = self._words[word].text
+        text = text if self._features.feature_set.version == 1 else plain_form(text)
+        is_caseless = self._columns.lexicon[self._columns.rows[word], CASE] == CASELESS
+        return spelling(text.lower() if is_caseless else text)
+
+    def _of(self, column: int, word: int) -> str:
+        """What a word's value in a column says."""
+        features, doc, token = self._features, self._doc, self._words[word]
+        name, value = features.columns[column], int(self._columns.column(column)[word])
         if value == ABSENT:
             return f"has no {name.removeprefix('user:')}"
         if name in _SPELLINGS:
-            return _SPELLINGS[name].format(spelling(doc[token].text)[name])
+            return _SPELLINGS[name].format(self._spelling(word)[name])
         if name == "case":
             return f"is {_CASES[value - 1]}"
+        if name in _LAYOUT:
+            return _LAYOUT[name][value]
         if name in _OTHER_WORDS:
             if value == EDGE:
                 return _OTHER_WORDS[name].format("the edge of a sentence")
-            other = int((self._tokens.columns[:, LOWER] == np.uint64(value)).argmax())
-            return _OTHER_WORDS[name].format(f'"{spelling(doc[other].text)["lower"]}"')
+            other = int((self._columns.column(LOWER) == np.uint64(value)).argmax())
+            return _OTHER_WORDS[name].format(f'"{self._spelling(other)["lower"]}"')
         if name in _SETS_OF_CASES:
-            cases = [c for bit, c in enumerate(_CASES[LOWER_CASE - 1 :]) if (value - 1) >> bit & 1]
+            cases = [
+                c for bit, c in enumerate(_CASES[LOWER_CASE - 1 : -1]) if (value - 1) >> bit & 1
+            ]
             some, none = _SETS_OF_CASES[name]
             return some.format(" or ".join(cases)) if cases else none
         if name in features.attrs:
@@ -123,12 +132,12 @@ class Wording:
             return features.lists.word_name(name, value)
         feature = features.settings.features.get(name := name.removeprefix("user:"))
         if isinstance(feature, WordFeature):
-            return f"has the {name} {feature.function(doc[token].text)!r}"
+            return f"has the {name} {feature.function(token.text)!r}"
         if isinstance(feature, TokenFeature):
-            return f"has the {name} {list(feature.function(doc))[token]!r}"
+            return f"has the {name} {list(feature.function(doc))[token.i]!r}"
         return "is seen elsewhere, and the outlines of the words around it there"
 
 
-def _neighbour(offset: int) -> str:
+def neighbour(offset: int) -> str:
     distance = f" {abs(offset)}" if abs(offset) > 1 else ""
     return f"the word{distance} {'before' if offset < 0 else 'after'}" if offset else "the word"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..hashing import Keys, mix
 from ..jit import kernel
 
-AFFIXES = 5
+AFFIXES, LEADS = 5, 4
 WORD_COLUMNS = (
     "word",  # as written
     "lower",  # in lower case, with every digit 0
@@ -21,34 +21,64 @@ WORD_COLUMNS = (
     "size",  # the number of characters, up to 12
     *(f"prefix{n}" for n in range(1, AFFIXES + 1)),
     *(f"suffix{n}" for n in range(1, AFFIXES + 1)),
+    *(f"lead{n}" for n in range(1, LEADS + 1)),  # the first digits that it has
+    "marks",  # what it says of the text's layout, unhashed: see below
 )
 WORD, LOWER, SHAPE, BRIEF, CASE, SIZE, PREFIXES = range(7)
 SUFFIXES = PREFIXES + AFFIXES
+DIGITS = SUFFIXES + AFFIXES
+MARKS = DIGITS + LEADS
 
 SPACE, NEWLINE, NO_LETTERS, UNCASED, LOWER_CASE, TITLE_CASE, UPPER_CASE, MIXED_CASE = range(1, 9)
+CASELESS = 9
+"""The case of a word that has one, in a text where it carries no information."""
 
-_SEED = np.uint64(0x243F6A8885A308D3)
-_UPPER, _LOWER, _UNCASED, _HIRAGANA, _KATAKANA, _SPACE, _NEWLINE = map(ord, "Xxahk \n")
+# The marks of whitespace are the gap that it makes. Those of other words are bits.
+NO_GAP, WIDE, LINE_BREAK, INDENT, BLANK_LINE, BLANK_LINE_AND_INDENT = range(6)
+STOP, CLOSER, JOINER, SHORTENED = 8, 16, 32, 64
+_MARKS = {STOP: ".!?。؟।॥۔።։។", CLOSER: "\"')]»«」』", JOINER: "-/"}
+
+_PLAIN = {
+    **dict.fromkeys(map(ord, "“”„‟″«»"), '"'),
+    **dict.fromkeys(map(ord, "‘’‚‛′´ʼ‹›"), "'"),
+    **dict.fromkeys(map(ord, "‐‑‒–—―−"), "-"),
+    **dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"), None),
+}
+_TYPEWRITER = {"``": '"', "''": '"', "`": "'", "--": "-", "---": "-"}
+
+_SEED, _CASELESS_SEED = np.uint64(0x243F6A8885A308D3), np.uint64(0x13198A2E03707344)
+_UPPER, _LOWER, _DIGIT, _UNCASED, _HIRAGANA, _KATAKANA = map(ord, "Xxdahk")
+_SPACE, _NEWLINE, _RETURN, _TAB, _DOT = map(ord, " \n\r\t.")
 
 
-def describe_words(words: Sequence[str]) -> Keys:
-    """The values of WORD_COLUMNS for each word: (words, columns)."""
+def plain_form(word: str) -> str:
+    """A word with its curly quotes, dashes and compatibility forms made plain."""
+    if not word.isascii():
+        word = unicodedata.normalize("NFKC", word.translate(_PLAIN)).translate(_PLAIN) or " "
+    return _TYPEWRITER.get(word, word)
+
+
+def describe_words(words: Sequence[str], caseless: NDArray[np.bool_]) -> Keys:
+    """The values of WORD_COLUMNS for each word: (words, columns).
+
+    caseless: which words' case says nothing. They are given in lower case.
+    """
     codes = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), np.uint32)
     table = _character_table()
     sizes = np.fromiter(map(len, words), np.int64, len(words))
-    values, is_complete = _describe(codes, sizes, table)
+    values, is_complete = _describe(codes, sizes, caseless, table)
     if is_complete:
         return values
     for code in set(codes.tolist()):
         table[code] = _describe_character(chr(code))
-    return _describe(codes, sizes, table)[0]
+    return _describe(codes, sizes, caseless, table)[0]
 
 
 def spelling(word: str) -> dict[str, str]:
     """The texts that a word's hashed values stand for, by column. # is any digit."""
     described = [_describe_character(character) for character in word]
-    lower = "".join(chr(code) for code, _ in described).replace("0", "#")
-    runs = [chr(kind) * len(list(run)) for kind, run in groupby(kind for _, kind in described)]
+    lower = "".join(chr(code) for code, _, _ in described).replace("0", "#")
+    runs = [chr(kind) * len(list(run)) for kind, run in groupby(kind for _, kind, _ in described)]
     return {
         "word": word,
         "lower": lower,
@@ -57,21 +87,22 @@ def spelling(word: str) -> dict[str, str]:
         "size": str(len(word)) if len(word) < 12 else "12 or more",
         **{f"prefix{n}": lower[:n] for n in range(1, AFFIXES + 1)},
         **{f"suffix{n}": lower[-n:] for n in range(1, AFFIXES + 1)},
+        **{f"lead{n}": "".join(filter(str.isdigit, word))[:n] for n in range(1, LEADS + 1)},
     }
 
 
 @functools.cache
 def _character_table() -> NDArray[np.uint32]:
-    """Each code point's lower case and kind, filled in as characters are met."""
-    return np.zeros((0x110000, 2), np.uint32)
+    """Each code point's lower case, kind and marks, filled in as characters are met."""
+    return np.zeros((0x110000, 3), np.uint32)
 
 
-def _describe_character(character: str) -> tuple[int, int]:
+def _describe_character(character: str) -> tuple[int, int, int]:
     if character.isdigit():
-        return ord("0"), ord("d")
+        return ord("0"), ord("d"), 0
     if character.isspace():
         kind = " " if character.splitlines()[0] else "\n"
-        return ord(kind), ord(kind)
+        return ord(kind), ord(kind), 0
     if character.islower():
         kind = "x"
     elif character.isupper() or character.istitle():
@@ -82,21 +113,24 @@ def _describe_character(character: str) -> tuple[int, int]:
         kind = {"HIRAGANA": "h", "KATAKANA": "k", "COMBINING": "x"}.get(script, "a")
     else:
         kind = character if character.isprintable() else "?"
-    return ord(character.lower()[0]), ord(kind)
+    marks = sum(mark for mark, characters in _MARKS.items() if character in characters)
+    return ord(character.lower()[0]), ord(kind), marks
 
 
 @kernel
 def _describe(
-    codes: NDArray[np.uint32], sizes: NDArray[np.int64], table: NDArray
+    codes: NDArray[np.uint32], sizes: NDArray[np.int64], caseless: NDArray, table: NDArray
 ) -> tuple[Keys, bool]:
     """Also tells whether `table` knew every character."""
     is_complete = True
-    values = np.zeros((len(sizes), SUFFIXES + AFFIXES), np.uint64)
+    values = np.zeros((len(sizes), MARKS + 1), np.uint64)
     end = 0
     for w in range(len(sizes)):
         start, end = end, end + sizes[w]
-        word = lower = shape = brief = _SEED
-        run = uppers = lowers = uncased = spaces = newlines = 0
+        lower = lead = _SEED
+        word = shape = brief = _CASELESS_SEED if caseless[w] else _SEED
+        run = uppers = lowers = uncased = spaces = newlines = breaks = digits = dots = 0
+        marks = STOP | CLOSER | JOINER
         for i in range(start, end):
             kind = table[codes[i], 1]
             is_complete &= kind != 0
@@ -111,21 +145,36 @@ def _describe(
                 values[w, PREFIXES + i - start] = lower
             uppers += kind == _UPPER
             lowers += kind == _LOWER
-            uncased += kind in (_UNCASED, _HIRAGANA, _KATAKANA)
+            uncased += (kind == _UNCASED) | (kind == _HIRAGANA) | (kind == _KATAKANA)
             spaces += kind == _SPACE
             newlines += kind == _NEWLINE
+            breaks += kind == _NEWLINE and not (i > start and codes[i - 1] == _RETURN != codes[i])
+            dots += kind == _DOT
+            marks &= table[codes[i], 2]
+            if kind == _DIGIT and digits < LEADS:
+                lead = values[w, DIGITS + digits] = mix(lead, np.uint64(codes[i]))
+                digits += 1
         suffix = _SEED
         for n in range(min(AFFIXES, end - start)):
             suffix = mix(suffix, np.uint64(table[codes[end - 1 - n], 0]))
             values[w, SUFFIXES + n] = suffix
         if spaces + newlines == end - start:
             case = NEWLINE if newlines else SPACE
+            marks = WIDE if end > start and codes[start] == _TAB else NO_GAP
+            if newlines:
+                is_indented = table[codes[end - 1], 1] == _SPACE
+                marks = (LINE_BREAK if breaks == 1 else BLANK_LINE) + is_indented
+        elif caseless[w]:
+            case = CASELESS
         elif uppers == 0:
             case = LOWER_CASE if lowers else UNCASED if uncased else NO_LETTERS
         elif lowers == 0:
             case = UPPER_CASE
         else:
             case = TITLE_CASE if table[codes[start], 1] == _UPPER else MIXED_CASE
+        if uppers + lowers and (dots or end - start <= 2):
+            marks = SHORTENED
+        values[w, MARKS] = marks
         values[w, WORD], values[w, LOWER] = word, lower
         values[w, SHAPE], values[w, BRIEF] = shape, brief
         values[w, CASE], values[w, SIZE] = case, min(end - start, 12)

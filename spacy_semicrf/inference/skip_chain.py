@@ -19,7 +19,6 @@ from ..hashing import Ints
 from ..jit import kernel
 from .lattice import Floats, Lattice, arc_marginals
 
-ROUNDS = 4
 _DAMPING = 0.25
 _STRONGEST = 20.0
 
@@ -56,7 +55,7 @@ class Beliefs(NamedTuple):
     correction: float
 
 
-def propagate(lattice: Lattice, cover: Cover, links: Links, rounds: int = ROUNDS) -> Beliefs:
+def propagate(lattice: Lattice, cover: Cover, links: Links, rounds: int) -> Beliefs:
     """Exact where links and chains make no loop, given a round for each link in a row."""
     messages = np.zeros((len(links.tokens), 2, links.agreement.shape[1]))
     # Only linked tokens need beliefs. `before` counts them, which gives each its row.

@@ -32,17 +32,6 @@ def role_of(position: int, start: int, end: int) -> int:
 
 
 @kernel
-def biased(scores: TokenScores, bias: float) -> TokenScores:
-    """A copy in which every entity scores `bias` more."""
-    scores = scores.copy()
-    for token in range(len(scores)):
-        for label in range(1, scores.shape[1]):
-            scores[token, label, FIRST] += np.float32(bias)
-            scores[token, label, ONLY] += np.float32(bias)
-    return scores
-
-
-@kernel
 def restrict(scores: TokenScores, tags: Ints) -> None:
     """Take away, in place, every tag that a token cannot have, by giving it a score of -inf.
 

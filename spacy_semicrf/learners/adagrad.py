@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..features.extractor import Features
-from ..model.weights import Weights
+from ..model.model import Model
 from .interface import check_settings
 from .objective import Objective
 from .online import AveragedWeights, OnlineRun
@@ -29,7 +28,7 @@ class AdaGrad:
             margin=(0 <= self.margin <= 20, "from 0 to 20"),
         )
 
-    def start(self, features: Features, weights: Weights, seed: int) -> OnlineRun:
-        averaged = AveragedWeights(weights, self.learn_rate, adaptive=True)
+    def start(self, model: Model, seed: int) -> OnlineRun:
+        averaged = AveragedWeights(model.weights, self.learn_rate, adaptive=True)
         objective = Objective(self.dropout, self.margin)
-        return OnlineRun(objective, features, averaged, BATCH_TOKENS, seed)
+        return OnlineRun(objective, model, averaged, BATCH_TOKENS, seed)

@@ -1,16 +1,15 @@
 """Labelled tokens, cut into the pieces that a learner shuffles and batches."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import concatenate_ranges
-from ..features.evidence import Readings
+from ..features.batch import Batch, Chains
 from ..features.tokens import Tokens
 from ..hashing import Ints
 from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
@@ -20,29 +19,33 @@ LONGEST_PIECE = 64
 BLOCK = 1024
 
 
-class Batch(NamedTuple):
-    """Some pieces of a dataset, end to end.
-
-    positions: (tokens,) each token's place in the dataset. bounds: (pieces + 1,).
-    """
-
-    positions: Ints
-    bounds: Ints
-
-
 @dataclass(frozen=True)
 class Dataset:
-    """Tokens and what is known of their tags.
+    """A batch, and what is known of its tags.
 
     tags: (tokens,) the right tag, or UNKNOWN or BLANK.
     wrong: (segments, 3) the start, end and label of segments known to be wrong.
-    readings: what the model is shown of its bases' answers.
+    n_gold: how many tokens come before those that a teacher has labelled, if any has.
+    vary: gives the same text as it might arrive in use, anew for each pass.
     """
 
-    tokens: Tokens
+    batch: Batch
     tags: Ints
     wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
-    readings: Readings | None = None
+    n_gold: int | None = None
+    vary: "Callable[[Dataset, np.random.Generator], Dataset] | None" = None
+
+    def varied(self, random: np.random.Generator) -> "Dataset":
+        return self if self.vary is None else self.vary(self, random)
+
+    @property
+    def tokens(self) -> Tokens:
+        return self.batch.tokens
+
+    def without(self, hidden: NDArray[np.bool_]) -> "Dataset":
+        """The same tokens, with nothing known of the `hidden` ones."""
+        tags = np.where(hidden, self.batch.open_tags, self.tags)
+        return replace(self, tags=tags, wrong=self.wrong[~hidden[self.wrong[:, 0]]])
 
     @cached_property
     def entities(self) -> NDArray[np.int64]:
@@ -68,9 +71,14 @@ class Dataset:
         doc_starts = self.tokens.doc_bounds[self.tokens.owners(starts)]
         return np.unique(doc_starts + (starts - doc_starts) // BLOCK, return_index=True)[1]
 
+    @cached_property
+    def block_bounds(self) -> Ints:
+        """Where each block starts among the tokens, and where the last one ends."""
+        return np.union1d(self.pieces[self.blocks, 0], self.tokens.doc_bounds)
+
     def batches(
         self, size: int, random: np.random.Generator, *, by_doc: bool = False
-    ) -> Iterator[Batch]:
+    ) -> Iterator[Chains]:
         """All pieces in a random order, in batches of about `size` tokens.
 
         by_doc: keep the pieces of a block together, as links between them need.
@@ -81,8 +89,8 @@ class Dataset:
         positions, bounds = concatenate_ranges(*self.pieces[pieces].T)
         firsts = np.unique(bounds[group_bounds[:-1]] // size, return_index=True)[1]
         for first, last in pairwise([*group_bounds[firsts].tolist(), len(pieces)]):
-            own = bounds[first : last + 1]
-            yield Batch(positions[own[0] : own[-1]], own - own[0])
+            start, end = bounds[first], bounds[last]
+            yield Chains(positions[start:end], bounds[first : last + 1] - start)
 
 
 @kernel

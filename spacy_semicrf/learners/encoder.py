@@ -8,6 +8,7 @@ Held-out data then weighs the encoder against the linear model.
 import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,13 +16,14 @@ from spacy.tokens import Doc
 from thinc.api import Adam, set_dropout_rate
 
 from ..arrays import concatenate_ranges
+from ..features.terms import Rows
 from ..hashing import Ints
-from ..model.calibration import Calibration
+from ..inference.tags import restrict
 from ..model.encoder import Encoder, initialize_encoder, load_encoder, widen_encoder
-from ..model.weights import Weights
+from ..model.model import Balance, Model
+from ..model.weights import Weights, backprop_token_scores, to_token_scores
 from .dataset import Dataset
 from .evaluation import Evaluation
-from .holdout import Holdout
 from .objective import tag_loss
 from .rehearsal import Rehearsal
 from .trainer import FEWEST_TOKENS, Progress, Setup
@@ -42,16 +44,19 @@ class EncoderTrainer:
         widen_encoder(self._encoder, n_labels)
         set_dropout_rate(self._encoder, dropout)
         positions = np.arange(len(data.tokens), dtype=np.int32)
-        return self._backprop(self._own_part(data), data.tokens.docs, positions)
+        return self._backprop(self._not_held_out(data), data.tokens.docs, positions)
 
     def fit(self, data: Dataset, progress: Progress) -> None:
         """Make passes over `data` while the held-out score rises, and keep the best."""
-        encoder, data = self._encoder, self._own_part(data)
-        start, n_labels, _, held_out, seed, _ = self._setup
-        held_out = held_out.dataset() if isinstance(held_out, Holdout) else held_out
+        encoder, data = self._encoder, self._not_held_out(data)
+        start, n_labels, seed = self._setup.start, self._setup.n_labels, self._setup.seed
+        held_out = self._setup.dev or self._setup.holdouts[0].dataset()
         held_out = self._rehearsal.complete(held_out) if len(held_out.entities) else data
         # With this bias, weights that are empty leave all to the encoder.
-        alone, empty = Calibration(bias=1.0, encoder_weight=1.0), Weights.empty(n_labels)
+        alone, empty = (
+            Balance(bias=1.0, encoder=1.0),
+            Model(start.features, Weights.empty(n_labels)),
+        )
         optimizer, best, waited = Adam(LEARN_RATE, L2=0.01, use_averages=True), -1.0, 0
         with _seeded(seed):
             if not start.is_trained:
@@ -67,8 +72,7 @@ class EncoderTrainer:
                     loss += self._backprop(data, [docs[i] for i in batch], positions)
                     encoder.finish_update(optimizer)
                 with encoder.use_params(optimizer.averages or {}):
-                    scores = encode(encoder, held_out.tokens.docs)
-                    score = Evaluation(start.features, empty, held_out, scores).f_score(alone)
+                    score = Evaluation([(empty, encoded(encoder, held_out))]).f_score(alone)
                     if score >= best:
                         kept = encoder.to_bytes()
                 best, waited = (score, 0) if score > best else (best, waited + 1)
@@ -77,27 +81,31 @@ class EncoderTrainer:
                     break
         load_encoder(encoder, kept)
 
-    def _own_part(self, data: Dataset) -> Dataset:
-        data, held_out = self._rehearsal.complete(data), self._setup.held_out
-        return held_out.take(data) if isinstance(held_out, Holdout) else data
+    def _not_held_out(self, data: Dataset) -> Dataset:
+        data = self._rehearsal.complete(data)
+        return self._setup.holdouts[0].take(data) if self._setup.holdouts else data
 
     def _backprop(self, data: Dataset, docs: Sequence[Doc], positions: Ints) -> float:
         """docs: those that hold the tokens at `positions`."""
         if not len(positions):
             return 0.0
-        scores, backprop = self._encoder.begin_update(docs)
+        totals, backprop = self._encoder.begin_update(docs)
+        scores = to_token_scores(totals, 0.0)
+        restrict(scores, data.batch.open_tags[positions])
         breaks = np.diff(data.tokens.sentences[positions]) | (np.diff(positions) != 1)
         bounds = np.r_[0, np.flatnonzero(breaks) + 1, len(positions)].astype(np.int32)
         transitions = np.zeros((scores.shape[1] + 1,) * 2)
-        found = tag_loss(scores, transitions, data, positions, bounds, 1.0)
-        backprop(found.d_scores)
+        found = tag_loss(scores, transitions, data.tags[positions], bounds, 1.0)
+        backprop(backprop_token_scores(found.d_scores))
         return found.loss
 
 
-def encode(encoder: Encoder, docs: Sequence[Doc]) -> np.ndarray:
-    """The encoder's scores for any number of Docs, a few at a time."""
+def encoded(encoder: Encoder, data: Dataset, docs: Sequence[Doc] | None = None) -> Dataset:
+    """`data` with the encoder's output for its Docs, or for these copies of them."""
+    docs = data.tokens.docs if docs is None else docs
     batches = range(0, max(len(docs), 1), 32)
-    return np.concatenate([encoder.predict(docs[first : first + 32]) for first in batches])
+    rows: Rows = np.concatenate([encoder.predict(docs[first : first + 32]) for first in batches])
+    return replace(data, batch=replace(data.batch, encoded=rows))
 
 
 def _blocks(data: Dataset) -> tuple[list[Doc], Ints]:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.extractor import Features
+from ..features.bases import BaseUse
+from ..features.terms import Rows
 from ..inference.lattice import Floats
-from ..inference.tags import TokenScores, restrict
-from ..model.calibration import BaseUse, Calibration, log_odds
-from ..model.decoding import Decoding, Segments, token_scores
-from ..model.weights import Weights
+from ..model.calibration import Calibration, log_odds
+from ..model.distribution import Segments
+from ..model.forward import Forward
+from ..model.model import Balance, Model
 from .dataset import Dataset
 
 BIAS_STEP = 0.75
@@ -25,93 +27,91 @@ PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""
 
 
+Judged = tuple[Segments, NDArray[np.bool_]]
+"""The candidates whose tokens are all known, and whether each is right."""
+
+
 class Evaluation:
-    """One set of weights on held-out data."""
+    """Models on data that they have not learnt from: one on dev data, or one on each fold."""
 
-    def __init__(
-        self,
-        features: Features,
-        weights: Weights,
-        data: Dataset,
-        encoded: TokenScores | None = None,
-    ) -> None:
-        """encoded: an encoder's scores of the tokens, if the model has one."""
-        self._encoded = encoded
-        self._features, self._weights, self._data = features, weights, data
-        self._scores = token_scores(features, weights, data.tokens)
-        restrict(self._scores, data.tokens.open_tags)
-        self._found: dict[Calibration, tuple[Segments, NDArray[np.bool_]]] = {}
+    def __init__(self, folds: Sequence[tuple[Model, Dataset]]) -> None:
+        self.folds = folds
+        self.n_entities = sum(len(data.entities) for _, data in folds)
+        self._totals: dict[tuple[int, BaseUse, float], Rows] = {}
+        self._mistakes: dict[Balance, tuple[set[tuple[int, ...]], int]] = {}
 
-    @property
-    def n_entities(self) -> int:
-        return len(self._data.entities)
+    def f_score(self, balance: Balance) -> float:
+        mistakes, n_found = self._compare(balance)
+        total = n_found + self.n_entities
+        return 1 - len(mistakes) / total if total else 0.0
 
-    def f_score(self, choices: Calibration) -> float:
-        found, right = self._entities(choices)
-        return float(2 * right.sum() / max(len(found.starts) + self.n_entities, 1))
-
-    def mistakes(self, choices: Calibration) -> set[tuple[int, ...]]:
+    def mistakes(self, balance: Balance) -> set[tuple[int, ...]]:
         """The entities that are found and wrong, or missed."""
-        found = np.column_stack(self._entities(choices)[0][:3])
-        return set(map(tuple, found.tolist())) ^ set(map(tuple, self._data.entities.tolist()))
+        return self._compare(balance)[0]
 
-    def balance(self, usual: Calibration, start: Calibration | None = None) -> Calibration:
-        """`start` with the best bias near its own. With few entities it stays near `usual`'s."""
-        start = start or usual
+    def with_best_bias(self, start: Balance, usual: float) -> Balance:
+        """`start` with the best bias near its own. With few entities, that stays near `usual`."""
 
-        def at(steps: int) -> Calibration:
+        def at(steps: int) -> Balance:
             return start._replace(bias=start.bias + steps * BIAS_STEP)
 
         def merit(steps: int) -> float:
             # F1 moves in jumps, an entity at a time. Its mean over three steps does not chase them.
             near = [self.f_score(at(steps + side)) for side in (-1, 0, 1)]
             entities = np.average(near, weights=(1, 2, 1)) * self.n_entities
-            return float(entities - BIAS_PRIOR * (at(steps).bias - usual.bias) ** 2)
+            return float(entities - BIAS_PRIOR * (at(steps).bias - usual) ** 2)
 
         steps, direction = 0, 1 if merit(1) >= merit(-1) else -1
         while abs(steps) < BIAS_STEPS and merit(steps + direction) > merit(steps):
             steps += direction
         return at(steps)
 
-    def calibrate(self, usual: Calibration, base_uses: Sequence[BaseUse] = ()) -> Calibration:
-        """All the choices. base_uses: those to try beside `usual`'s."""
-        choices = self.balance(usual)
-        if self._encoded is not None:
-            tried = [choices._replace(encoder_weight=weight) for weight in ENCODER_WEIGHTS]
-            without, *weighted = (self.balance(usual, own) for own in tried)
+    def balance(self, usual: Balance, base_uses: Sequence[BaseUse] = ()) -> Balance:
+        """The weights of all parts. base_uses: those to try beside `usual`'s."""
+        best = self.with_best_bias(usual, usual.bias)
+        if any(data.batch.encoded is not None for _, data in self.folds):
+            tried = [best._replace(encoder=weight) for weight in ENCODER_WEIGHTS]
+            without, *weighted = (self.with_best_bias(balance, usual.bias) for balance in tried)
             best = max(weighted, key=self.f_score)
             # Tagging with an encoder takes forty times as long, so luck must not bring it in.
-            choices = best if is_better(self.mistakes(best), self.mistakes(without)) else without
-        if others := [use for use in base_uses if usual.using(use) != usual]:
+            best = best if is_better(self.mistakes(best), self.mistakes(without)) else without
+        if others := [use for use in base_uses if use != usual.base]:
             # Joint decoding lets the base give way to the task's entities, so it wants less bias.
-            tried = [
-                choices.using(use)._replace(bias=choices.bias - lower * BIAS_STEP)
-                for use in others
-                for lower in (0, 1)
-            ]
-            joint = self.balance(usual, max(tried, key=self.f_score))
-            choices = max(choices, joint, key=self.f_score)
-        segments, right = self._judge(choices, with_marginals=True)
-        shown = segments.chosen | (segments.probabilities > 0.05)
-        slope, intercept = _platt(segments.probabilities[shown], right[shown], usual)
-        return choices._replace(slope=slope, intercept=intercept)
+            biases = best.bias, best.bias - BIAS_STEP
+            tried = [best._replace(base=use, bias=bias) for use in others for bias in biases]
+            joint = self.with_best_bias(max(tried, key=self.f_score), usual.bias)
+            best = max(best, joint, key=self.f_score)
+        return best
 
-    def _entities(self, choices: Calibration) -> tuple[Segments, NDArray[np.bool_]]:
-        key = choices
-        if key not in self._found:
-            segments, right = self._judge(choices, with_marginals=False)
-            self._found[key] = segments.where(segments.chosen), right[segments.chosen]
-        return self._found[key]
+    def calibrate(self, balance: Balance, usual: Calibration) -> Calibration:
+        marginals, right = [np.empty(0)], [np.empty(0, bool)]
+        for fold in range(len(self.folds)):
+            segments, is_right = self._judge(fold, balance, with_marginals=True)
+            shown = segments.chosen | (segments.probabilities > 0.05)
+            marginals.append(segments.probabilities[shown])
+            right.append(is_right[shown])
+        return _platt(np.concatenate(marginals), np.concatenate(right), usual)
 
-    def _judge(
-        self, choices: Calibration, *, with_marginals: bool
-    ) -> tuple[Segments, NDArray[np.bool_]]:
-        """The candidates whose tokens are all known, and whether each is right."""
-        data, scores = self._data, self._scores
-        if self._encoded is not None:
-            scores = scores + choices.encoder_weight * self._encoded
-        decoding = Decoding(self._features, self._weights, data.tokens, scores, choices)
-        segments = decoding.segments(with_marginals=with_marginals)
+    def _compare(self, balance: Balance) -> tuple[set[tuple[int, ...]], int]:
+        if balance not in self._mistakes:
+            mistakes, n_found = set(), 0
+            for fold, (_, data) in enumerate(self.folds):
+                segments, right = self._judge(fold, balance, with_marginals=False)
+                is_found = np.zeros(len(data.tags), bool)
+                is_found[segments.starts[segments.chosen & right]] = True
+                missed = data.entities[~is_found[data.entities[:, 0]]]
+                wrong = np.column_stack(segments[:3])[segments.chosen & ~right]
+                mistakes |= {(fold, *place) for place in np.vstack([missed, wrong]).tolist()}
+                n_found += int(segments.chosen.sum())
+            self._mistakes[balance] = mistakes, n_found
+        return self._mistakes[balance]
+
+    def _judge(self, fold: int, balance: Balance, *, with_marginals: bool) -> Judged:
+        (model, data), key = self.folds[fold], (fold, balance.base, balance.encoder)
+        model, chains = replace(model, balance=balance), data.batch.sentences()
+        forward = Forward(model, data.batch, chains, totals=self._totals.get(key))
+        self._totals[key] = forward.totals
+        segments = forward.choose().distribution().segments(with_marginals=with_marginals)
         unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
         segments = segments.where(unknown_before[segments.ends] == unknown_before[segments.starts])
         end_and_label = np.zeros((len(data.tags), 2), np.int64)
@@ -125,7 +125,7 @@ def is_better(mistakes: set, others: set, deviations: float = 1.0) -> bool:
     return len(others) - len(mistakes) > deviations * math.sqrt(len(mistakes ^ others))
 
 
-def _platt(marginals: Floats, right: NDArray[np.bool_], usual: Calibration) -> tuple[float, float]:
+def _platt(marginals: Floats, right: NDArray[np.bool_], usual: Calibration) -> Calibration:
     """Logistic regression of `right` on the log-odds, by Newton's method with a halving step."""
     inputs = np.column_stack([log_odds(marginals), np.ones(len(marginals))])
     prior = np.array([usual.slope, usual.intercept])
@@ -146,4 +146,4 @@ def _platt(marginals: Floats, right: NDArray[np.bool_], usual: Calibration) -> t
         if np.abs(step).max() < 1e-6:
             break
     # A higher marginal must never give a lower confidence.
-    return max(float(point[0]), 0.01), float(point[1])
+    return Calibration(max(float(point[0]), 0.01), float(point[1]))

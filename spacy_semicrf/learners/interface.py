@@ -2,7 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-from ..features.extractor import Features
+from ..model.model import Model
 from ..model.weights import Weights
 from .dataset import Dataset
 
@@ -29,8 +29,8 @@ class Learner(Protocol):
     def patience(self) -> int:
         """`fit` stops after this many passes without a better score on held-out data."""
 
-    def start(self, features: Features, weights: Weights, seed: int) -> Run:
-        """Start training from `weights`, which are left as they are."""
+    def start(self, model: Model, seed: int) -> Run:
+        """Start training from the model's weights, which are left as they are."""
 
 
 def check_settings(learner: Learner, **checks: tuple[bool, str]) -> None:

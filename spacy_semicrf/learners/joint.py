@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
-from ..model.calibration import CASCADE, NO_BASE, BaseUse, Calibration
-from ..model.tagger import Tagger
+from ..features.bases import CASCADE, NO_BASE, BaseUse
 from .dataset import Dataset
-from .evaluation import Evaluation, is_better
-from .trainer import Progress, Setup, Trainer
+from .evaluation import is_better
+from .trainer import Progress, Setup, Trained, Trainer
 
 IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
 
@@ -45,40 +43,34 @@ class JointTrainer:
             trainer.widen(n_labels)
 
     def learn(self, data: Dataset) -> float:
-        return min(trainer.learn(_as_seen(data, kind)) for kind, trainer in self._trainers.items())
+        return min(trainer.learn(data) for trainer in self._trainers.values())
 
-    def tagger(self) -> tuple[Tagger, Evaluation]:
-        results = [trainer.tagger() for trainer in self._trainers.values()]
-        return results[self._choose([(own, tagger.calibration) for tagger, own in results])]
+    def result(self) -> Trained:
+        return self._choose([trainer.result() for trainer in self._trainers.values()])
 
-    def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]:
-        results = [own.fit(_as_seen(data, kind), progress) for kind, own in self._trainers.items()]
-        return results[self._choose([(own, tagger.calibration) for tagger, _, own in results])]
+    def fit(self, data: Dataset, progress: Progress) -> Trained:
+        return self._choose([trainer.fit(data, progress) for trainer in self._trainers.values()])
 
-    def _choose(self, models: Sequence[tuple[Evaluation, Calibration]]) -> int:
+    def _choose(self, results: Sequence[Trained]) -> Trained:
         kinds = list(self._trainers)
-        scores = [evaluation.f_score(choices) for evaluation, choices in models]
+        scores = [evaluation.f_score(model.balance) for model, evaluation in results]
         best = 0
         if len(kinds) > 1:
-            alone, on_best, on_marginals = (own.mistakes(choices) for own, choices in models)
+            alone, on_best, on_marginals = (e.mistakes(model.balance) for model, e in results)
             # The marginals are the better teacher on most corpora, so they win where it is close.
             kind, informed = MARGINALS, on_marginals
             if is_better(on_best, on_marginals):
                 kind, informed = BEST, on_best
-            if is_better(informed, alone, min(models[0][0].n_entities / ENOUGH_ENTITIES, 1.0)):
+            if is_better(
+                informed, alone, min(results[0].evaluation.n_entities / ENOUGH_ENTITIES, 1.0)
+            ):
                 best = kinds.index(kind)
-        winner = kinds[best], models[best][1].base_weight
+        winner = kinds[best], results[best].model.balance.base.weight
         if winner != self._announced:
             self._announced = winner
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
-        return best
-
-
-def _as_seen(data: Dataset, kind: str) -> Dataset:
-    if kind == IGNORING or data.tokens.evidence is None:
-        return data
-    return replace(data, readings=data.tokens.evidence.for_training(marginal=kind == MARGINALS))
+        return results[best]
 
 
 def _describe(kind: str, base_weight: float) -> str:

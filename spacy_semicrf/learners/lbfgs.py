@@ -3,21 +3,22 @@
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import with_rows
-from ..features.extractor import Features
+from ..features.batch import Chains
 from ..hashing import ABSENT, KeyIndex, add_keys
 from ..inference.candidates import Codes
 from ..inference.lattice import Floats
 from ..jit import kernel
+from ..model.lookup import TableGradient
+from ..model.model import Model
 from ..model.weights import Table, Weights
-from .dataset import Batch, Dataset
+from .dataset import Dataset
 from .interface import check_settings
-from .lookup import TableGradient
 from .objective import Gradient, Objective, gradient
 
 BATCH_TOKENS = 4096
@@ -48,15 +49,15 @@ class LBFGS:
             threads=(self.threads >= 0, "0 or more"),
         )
 
-    def start(self, features: Features, weights: Weights, seed: int) -> "_Run":
-        return _Run(self, features, weights)
+    def start(self, model: Model, seed: int) -> "_Run":
+        return _Run(self, model, seed)
 
 
 class _Run:
-    def __init__(self, settings: LBFGS, features: Features, weights: Weights) -> None:
-        self._settings, self._features = settings, features
+    def __init__(self, settings: LBFGS, model: Model, seed: int) -> None:
+        self._settings, self._model, self._seed = settings, model, seed
         # The prior pulls towards the weights that training starts from.
-        self._mean = self._weights = weights
+        self._mean = self._weights = model.weights
         self._corpus: int | None = None
 
     def weights(self) -> Weights:
@@ -70,18 +71,25 @@ class _Run:
                 'batches. Set [training.batcher] to @batchers = "spacy_semicrf.WholeCorpus.v1".'
             )
         is_first, self._corpus = self._corpus is None, corpus
-        batches = list(data.batches(BATCH_TOKENS, np.random.default_rng(0), by_doc=True))
+        # An epoch converges on what it is given, so each has the same text and the same variation.
+        random = np.random.default_rng(self._seed)
+        versions = [data] if data.vary is None else [data, data.varied(random)]
+        batches = [
+            (v, chains) for v in versions for chains in v.batches(BATCH_TOKENS, random, by_doc=True)
+        ]
         with ThreadPoolExecutor(self._settings.threads or os.cpu_count()) as pool:
 
             def gradients(weights: Weights, codes: Sequence[Codes | None]) -> Iterator[Gradient]:
-                def one(batch: Batch, own: Codes | None) -> Gradient:
-                    return gradient(objective, self._features, weights, data, batch, codes=own)
+                model = replace(self._model, weights=weights)
+
+                def one(batch: tuple[Dataset, Chains], candidates: Codes | None) -> Gradient:
+                    return gradient(objective, model, *batch, codes=candidates)
 
                 # In the order of the batches, so that the sums do not depend on the threads.
                 return pool.map(one, batches, codes)
 
             # Untrained scores cannot choose candidates, so the first epoch has next to none.
-            objective = Objective(filter_weight=1.0, floor=0.5 if is_first else 1e-3)
+            objective = Objective(filter_weight=1.0, floor=0.5 if is_first else None)
             start, codes = self._weights, []
             for found in gradients(start, [None] * len(batches)):
                 codes.append(found.candidates)
@@ -125,8 +133,8 @@ def _with_features(table: Table, parts: list[TableGradient], *, only_right: bool
 def _flatten(weights: Weights, layout: Weights) -> Floats:
     """The weights as one vector, with zeros for the features that only `layout` has."""
     rows = [
-        with_rows(own.rows, other.keys.size)
-        for own, other in zip(weights[:2], layout[:2], strict=True)
+        with_rows(table.rows, other.keys.size)
+        for table, other in zip(weights[:2], layout[:2], strict=True)
     ]
     return np.concatenate([array.ravel() for array in (*rows, weights.transitions)])
 
@@ -140,8 +148,10 @@ def _parts(vector: Floats, layout: Weights) -> list[Floats]:
 def _unflatten(vector: Floats, layout: Weights) -> Weights:
     *rows, transitions = _parts(vector, layout)
     tokens, segments = (
-        Table(KeyIndex(index.slots, index.keys[: index.size], index.filled), own.astype(np.float32))
-        for (index, _), own in zip(layout[:2], rows, strict=True)
+        Table(
+            KeyIndex(index.slots, index.keys[: index.size], index.filled), part.astype(np.float32)
+        )
+        for (index, _), part in zip(layout[:2], rows, strict=True)
     )
     return Weights(tokens, segments, transitions.copy())
 

@@ -1,19 +1,21 @@
 """Learning a small batch at a time, and averaging the weights over those steps."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import with_rows
-from ..features.extractor import Features
 from ..hashing import ABSENT, KeyIndex, add_key
 from ..jit import kernel
+from ..model.lookup import TableGradient
+from ..model.model import Model
 from ..model.weights import Rows, Table, Weights
 from .dataset import Dataset
-from .lookup import TableGradient
 from .objective import Gradient, Objective, gradient
+from .skipping import Skipper
 
 # Most tokens are soon tagged right beyond doubt. Passing over them makes training several times as
 # fast and the model half the size, at no cost on dev.
@@ -105,20 +107,29 @@ class OnlineRun:
     def __init__(
         self,
         objective: Objective,
-        features: Features,
+        model: Model,
         weights: AveragedWeights,
         batch_tokens: int,
         seed: int,
     ) -> None:
-        self._objective, self._features, self._weights = objective, features, weights
+        self._objective, self._model, self._weights = objective, model, weights
         self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
+        self._skipper = Skipper() if model.features.can_cut_at_outside else None
 
     def learn(self, data: Dataset) -> float:
-        loss, by_doc = 0.0, self._features.settings.skip_chain
-        for batch in data.batches(self._batch_tokens, self._random, by_doc=by_doc):
-            seed, current = int(self._random.integers(1 << 62)), self._weights.current
-            found = gradient(self._objective, self._features, current, data, batch, seed=seed)
+        return self._pass(data.varied(self._random))
+
+    def _pass(self, data: Dataset) -> float:
+        loss, by_doc = 0.0, self._model.features.settings.skip_chain
+        for chains in data.batches(self._batch_tokens, self._random, by_doc=by_doc):
+            seed = int(self._random.integers(1 << 62))
+            if self._skipper is not None:
+                chains = self._skipper.select(data, chains, seed)
+            model = replace(self._model, weights=self._weights.current)
+            found = gradient(self._objective, model, data, chains, seed=seed)
             self._weights.step(found)
+            if self._skipper is not None:
+                self._skipper.note(found.tokens[0].items)
             loss += found.loss
         return loss
 
@@ -169,11 +180,11 @@ def _step(
                     slopes[count, column] = found.items[item, column]
                 count += 1
     for place in range(count):
-        own = touched[place]
+        stepped = touched[place]
         for column in range(width):
             slope = slopes[place, column]
-            squares[own, column] += slope * slope
-            scale = math.sqrt(squares[own, column] + _DAMPING) if adaptive else np.float32(1.0)
+            squares[stepped, column] += slope * slope
+            scale = math.sqrt(squares[stepped, column] + _DAMPING) if adaptive else np.float32(1.0)
             step = rate * slope / scale
-            rows[own, column] -= step
-            lags[own, column] += time * step
+            rows[stepped, column] -= step
+            lags[stepped, column] += time * step

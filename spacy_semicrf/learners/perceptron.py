@@ -1,15 +1,15 @@
 """The averaged perceptron on its K best answers (Cohen and Sarawagi 2004, figure 1)."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..features.extractor import Features
-from ..inference.k_best import best_paths
-from ..inference.lattice import Floats, Lattice, Marginals, best_path, chains_of
-from ..inference.tags import UNKNOWN
-from ..model.weights import Weights
+from ..arrays import concatenate_ranges
+from ..hashing import Ints
+from ..inference.lattice import Floats, Marginals, chains_of
+from ..model.distribution import Distribution
+from ..model.model import Model
 from .dataset import Dataset
 from .interface import check_settings
 from .objective import Objective
@@ -38,8 +38,8 @@ class Perceptron:
             beta=(0 <= self.beta < 1, "from 0 to below 1"),
         )
 
-    def start(self, features: Features, weights: Weights, seed: int) -> "_Run":
-        if features.settings.skip_chain:
+    def start(self, model: Model, seed: int) -> "_Run":
+        if model.features.settings.skip_chain:
             raise ValueError(
                 "The perceptron needs exact best paths, which a skip chain does not have. Set "
                 "skip_chain to false, or choose another learner."
@@ -47,24 +47,25 @@ class Perceptron:
         # The filter keeps its own small loss. Without it, segment features such as a dictionary's
         # take over, and the token scores no longer propose the right candidates.
         objective = Objective(compare=self.compare)
-        averaged = AveragedWeights(weights, STEP, adaptive=False)
-        return _Run(objective, features, averaged, BATCH_TOKENS, seed)
+        averaged = AveragedWeights(model.weights, STEP, adaptive=False)
+        return _Run(objective, model, averaged, BATCH_TOKENS, seed)
 
-    def compare(self, every: Lattice, right: Lattice) -> Marginals:
-        """The number of paths that come too close as `log_partition`, and their step."""
-        chains, gold = chains_of(every), best_path(right)
-        paths, scores = best_paths(every, self.k)
-        gold_scores = best_paths(right, 1)[1][0]
+    def compare(self, every: Distribution, right: Distribution) -> float:
+        """The number of paths that come too close."""
+        lattice, gold = every.lattice, right.best
+        chains, (paths, scores) = chains_of(lattice), every.k_best(self.k)
+        gold_scores = right.k_best(1)[1][0]
         # The paper's (1 - beta) * score, which would be above a negative score.
         close = scores >= gold_scores - self.beta * np.abs(gold_scores)
-        d_arcs, d_transitions, mistakes = np.zeros(len(gold)), np.zeros(every.transitions.shape), 0
+        d_arcs, d_transitions, mistakes = np.zeros(len(gold)), np.zeros_like(lattice.transitions), 0
         for path, is_close in zip(paths, close, strict=True):
             counted = is_close & (np.bincount(chains, path != gold, len(is_close)) > 0)
             mistakes += int(counted.sum())
             for arcs, sign in (path & counted[chains], 1), (gold & counted[chains], -1):
                 d_arcs[arcs] += sign
-                _count_transitions(every.labels[arcs], chains[arcs], sign, d_transitions)
-        return Marginals(d_arcs, d_transitions, mistakes)
+                _count_transitions(lattice.labels[arcs], chains[arcs], sign, d_transitions)
+        every.backprop(Marginals(d_arcs, d_transitions, mistakes), 1)
+        return mistakes
 
 
 def _count_transitions(labels: np.ndarray, chains: np.ndarray, sign: int, counts: Floats) -> None:
@@ -79,17 +80,19 @@ def _count_transitions(labels: np.ndarray, chains: np.ndarray, sign: int, counts
 
 class _Run(OnlineRun):
     def learn(self, data: Dataset) -> float:
-        starts, ends = data.pieces.T
-        unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
-        partial = unknown_before[ends] > unknown_before[starts]
-        if partial.any():
+        if len(_partial_pieces(data)):
             warnings.warn(
                 "The perceptron cannot learn from partial annotation, so it leaves out sentences "
                 "with unknown tokens. The default learner and spacy_semicrf.LBFGS.v1 can use them.",
                 stacklevel=2,
             )
-            tags = data.tags.copy()
-            for start, end in data.pieces[partial]:
-                tags[start:end] = UNKNOWN
-            data = replace(data, tags=tags, wrong=data.wrong[:0])
-        return super().learn(data)
+        data = data.varied(self._random)
+        hidden = np.zeros(len(data.tags), bool)
+        hidden[concatenate_ranges(*_partial_pieces(data).T)[0]] = True
+        return self._pass(data.without(hidden))
+
+
+def _partial_pieces(data: Dataset) -> Ints:
+    starts, ends = data.pieces.T
+    unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
+    return data.pieces[unknown_before[ends] > unknown_before[starts]]

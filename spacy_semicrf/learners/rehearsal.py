@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inference.tags import OUTSIDE, ROLES, restrict, role_of
-from ..model.decoding import Decoding, token_scores
-from ..model.tagger import Tagger
+from ..inference.tags import OUTSIDE
+from ..model.forward import decode, segments_of
+from ..model.model import Model
 from .dataset import Dataset
 
 
@@ -17,7 +17,7 @@ class Rehearsal:
     supplies that label's entities, among the tokens marked O.
     """
 
-    def __init__(self, start: Tagger) -> None:
+    def __init__(self, start: Model) -> None:
         self._start = start
         self._unseen = set(range(1, start.weights.n_labels) if start.is_trained else ())
 
@@ -26,13 +26,10 @@ class Rehearsal:
             self._unseen -= set(data.entities[:, 2].tolist())
         if not self._unseen:
             return data
-        start, tokens = self._start, data.tokens
-        scores = token_scores(start.features, start.weights, tokens)
-        restrict(scores, np.where(data.tags == OUTSIDE, tokens.open_tags, np.int32(OUTSIDE)))
-        decoding = Decoding(start.features, start.weights, tokens, scores, start.calibration)
-        found = decoding.segments(with_marginals=False)
+        open_tags = np.where(data.tags == OUTSIDE, data.batch.open_tags, np.int32(OUTSIDE))
+        parts = decode(self._start, replace(data.batch, open_tags=open_tags))
+        found = segments_of(parts, with_marginals=False)
         found = found.where(found.chosen & np.isin(found.labels, list(self._unseen)))
         tags = data.tags.copy()
-        for first, end, label in np.column_stack(found[:3]).tolist():
-            tags[first:end] = [label * ROLES + role_of(t, first, end) for t in range(first, end)]
+        found.write_tags(tags)
         return replace(data, tags=tags)

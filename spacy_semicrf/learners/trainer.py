@@ -1,26 +1,27 @@
 """The one implementation of training, behind both `fit` and `update`."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from spacy.tokens import Doc
-
-from ..features.extractor import Features
-from ..inference.tags import TokenScores
-from ..model.calibration import NO_BASE, BaseUse, Calibration
-from ..model.tagger import Tagger
+from ..features.bases import NO_BASE, BaseUse
+from ..model.model import Balance, Model
 from ..model.weights import Weights
 from .dataset import Dataset
-from .evaluation import Evaluation
-from .holdout import SHARE, Holdout
+from .evaluation import Evaluation, is_better
+from .holdout import Holdout
 from .interface import Learner
 from .rehearsal import Rehearsal
 
-NOISE = 2
-"""A difference in the held-out score that comes to this many entities is no difference."""
+CLEARLY = 1.5
+"""By how many deviations of a sign test an earlier pass must win."""
 
+USUAL_BIAS = 0.5
 SCARCE, SCARCE_BIAS = 400, 1.5
 """A model of no more than 400 entities knows few words and misses much, so it gets more bias."""
+
+MOST_FEATURES = 1_000_000
+"""A `fit` on more data, after an earlier one, starts with no more than these in a table."""
 
 FEWEST_TOKENS = 200_000
 """`fit` does not stop early before it has learnt from this many tokens: that takes a second."""
@@ -31,118 +32,132 @@ class Progress(Protocol):
         """Take note of an epoch, after which at most `most_left` follow."""
 
 
+class Trained(NamedTuple):
+    """A model, and the evidence on which its balance and calibration were chosen."""
+
+    model: Model
+    evaluation: Evaluation
+
+
 class Training(Protocol):
     """A model in training. `Trainer` describes the methods."""
 
     def widen(self, n_labels: int) -> None: ...
     def learn(self, data: Dataset) -> float: ...
-    def tagger(self) -> tuple[Tagger, Evaluation]: ...
-    def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]: ...
+    def result(self) -> Trained: ...
+    def fit(self, data: Dataset, progress: Progress) -> Trained: ...
 
 
 class Setup(NamedTuple):
-    """What a run of training starts with.
+    """What a run of training starts with. It has `dev` or `holdouts`.
 
-    n_labels: counts O. encode: gives the scores of the model's encoder, or None if it has none.
+    n_labels: counts O. encode: adds the output of the model's encoder, if any, to held-out data.
     """
 
-    start: Tagger
+    start: Model
     n_labels: int
     learner: Learner
-    held_out: Dataset | Holdout
+    dev: Dataset | None
+    holdouts: Sequence[Holdout]
     seed: int
-    encode: Callable[[Sequence[Doc]], TokenScores | None]
+    encode: Callable[[Dataset], Dataset]
 
 
 class Trainer:
     """Trains a model on all the data it is given, and makes choices on data it has not seen.
 
-    With no dev data, a twin of the model learns in step with it from all but a holdout. The choices
-    are made for the twin and carried over, so no example is lost to them.
+    With no dev data, a twin of the model for each holdout learns in step with it from the rest. The
+    choices are made for the twins and carried over, so no example is lost to them.
     """
 
     def __init__(self, setup: Setup, base_uses: Sequence[BaseUse] = (NO_BASE,)) -> None:
-        """base_uses: those to choose from. The first one serves until the choice is made."""
-        start, n_labels, self._learner, self._held_out, self._seed, self._encode = setup
-        self._features: Features = start.features
-        self._base_uses = base_uses
-        self._start_tagger = start
+        """base_uses: those to choose from. The first one is that of training."""
+        self._setup, self._base_uses = setup, base_uses
+        self._model = replace(setup.start, balance=Balance(base=base_uses[0]))
         self._learnt = self._calibrated = 0
-        self._rehearsal = Rehearsal(start)
-        self._start(*[start.weights.widened(n_labels)] * 2)
+        self._rehearsal = Rehearsal(setup.start)
+        self._start([setup.start.weights.widened(setup.n_labels)] * (1 + len(setup.holdouts)))
 
-    def _start(self, weights: Weights, twin_weights: Weights) -> None:
-        self._n_labels = weights.n_labels
-        self._run = self._twin = self._learner.start(self._features, weights, self._seed)
-        if isinstance(self._held_out, Holdout):
-            self._twin = self._learner.start(self._features, twin_weights, self._seed)
+    def _start(self, weights: Sequence[Weights]) -> None:
+        self._n_labels = weights[0].n_labels
+        models = [replace(self._model, weights=start) for start in weights]
+        self._run, *self._twins = (self._setup.learner.start(m, self._setup.seed) for m in models)
 
     def widen(self, n_labels: int) -> None:
         """Make room for new labels, if there are any."""
         if n_labels > self._n_labels:
-            self._start(*(run.weights().widened(n_labels) for run in (self._run, self._twin)))
+            self._start([run.weights().widened(n_labels) for run in (self._run, *self._twins)])
 
     def learn(self, data: Dataset) -> float:
         """Make one pass over `data`, and return its loss."""
         return self._learn(self._rehearsal.complete(data))
 
     def _learn(self, data: Dataset) -> float:
-        if isinstance(self._held_out, Holdout):
-            self._twin.learn(self._held_out.take(data))
+        for twin, holdout in zip(self._twins, self._setup.holdouts, strict=True):
+            twin.learn(holdout.take(data))
         self._learnt += len(data.tokens)
         return self._run.learn(data)
 
-    def _usual(self, n_entities: float) -> Calibration:
-        """The choices before held-out data has its say, for a model of that many entities."""
-        usual = self._start_tagger.calibration.using(self._base_uses[0])
-        if self._start_tagger.is_trained:
-            return usual
-        return usual._replace(bias=usual.bias + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE))
-
-    def held_out(self) -> Dataset:
-        if isinstance(self._held_out, Holdout):
-            return self._held_out.dataset()
-        return self._rehearsal.complete(self._held_out)
-
-    def tagger(self) -> tuple[Tagger, Evaluation]:
-        """The model as it stands, and the latest evaluation on held-out data."""
-        # A pipeline may predict after every update, and the calibration moves slowly.
+    def result(self) -> Trained:
+        """The model as it stands, with the latest choices."""
+        # A pipeline may predict after every update, and the choices move slowly.
         if self._learnt >= 1.1 * self._calibrated:
-            held_out = self.held_out()
-            encoded = self._encode(held_out.tokens.docs)
-            self._evaluation = Evaluation(self._features, self._twin.weights(), held_out, encoded)
-            usual = self._usual(len(held_out.entities) / SHARE)
-            self._calibration = self._evaluation.calibrate(usual, self._base_uses)
+            evaluation = self._evaluate(self._held_out())
+            share = sum(holdout.share for holdout in self._setup.holdouts)
+            self._result = self._finish(evaluation, self._usual(evaluation.n_entities / share))
             self._calibrated = self._learnt
-        return Tagger(self._features, self._run.weights(), self._calibration), self._evaluation
+        model, evaluation = self._result
+        return Trained(replace(model, weights=self._run.weights()), evaluation)
 
-    def fit(self, data: Dataset, progress: Progress) -> tuple[Tagger, Tagger, Evaluation]:
-        """Make passes over `data` while the held-out score rises.
-
-        Returns the model of the best pass, the one to score on held-out data, and its evaluation.
-        """
-        data = self._rehearsal.complete(data)
+    def fit(self, data: Dataset, progress: Progress) -> Trained:
+        """Make passes over `data` while the held-out score rises. Return the best one's model."""
+        data, learner = self._rehearsal.complete(data), self._setup.learner
+        if (
+            self._learnt
+            and max(table.keys.size for table in self._run.weights()[:2]) > MOST_FEATURES
+        ):
+            self._start(
+                [run.weights().strongest(MOST_FEATURES // 2) for run in (self._run, *self._twins)]
+            )
         usual, best, waited = self._usual(len(data.entities)), -1.0, 0
-        for epoch in range(self._learner.max_epochs):
+        for epoch in range(learner.max_epochs):
             loss = self._learn(data)
             if epoch == 0:
-                held_out = self.held_out()
-                encoded = self._encode(held_out.tokens.docs)
-            twin = self._twin.weights()
-            evaluation = Evaluation(self._features, twin, held_out, encoded)
+                held_out = self._held_out()
+            evaluation = self._evaluate(held_out)
             # The best bias settles within a few passes, and finding it takes several decodings.
             if epoch & (epoch + 1) == 0:
-                choices = evaluation.balance(usual)
-            score = evaluation.f_score(choices)
-            progress.report(loss, score, self._learner.max_epochs - epoch - 1)
-            best, waited = (score, 0) if score > best else (best, waited + 1)
+                balance = evaluation.with_best_bias(usual, usual.bias)
+            score = evaluation.f_score(balance)
+            progress.report(loss, score, learner.max_epochs - epoch - 1)
+            waited += 1
+            if score > best:
+                best, fewest, waited = score, evaluation.mistakes(balance), 0
             # A later pass has the steadier weights, so it is kept unless it is clearly worse.
-            if (best - score) * len(held_out.entities) <= NOISE:
-                weights = twin if self._twin is self._run else self._run.weights()
-                kept = weights, twin, evaluation
-            if waited >= self._learner.patience and self._learnt >= FEWEST_TOKENS:
+            if not is_better(fewest, evaluation.mistakes(balance), CLEARLY):
+                weights = self._run.weights() if self._twins else evaluation.folds[0][0].weights
+                kept = evaluation
+            if waited >= learner.patience and self._learnt >= FEWEST_TOKENS:
                 break
-        weights, twin, evaluation = kept
-        calibration = evaluation.calibrate(usual, self._base_uses)
-        tagger, judged = (Tagger(self._features, own, calibration) for own in (weights, twin))
-        return tagger, judged, evaluation
+        return Trained(replace(self._finish(kept, usual).model, weights=weights), kept)
+
+    def _usual(self, n_entities: float) -> Balance:
+        """The balance before held-out data has its say, for a model of that many entities."""
+        start, base = self._setup.start, self._base_uses[0]
+        if start.is_trained:
+            return start.balance._replace(base=base)
+        return Balance(USUAL_BIAS + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE), base)
+
+    def _held_out(self) -> list[Dataset]:
+        if self._setup.dev is not None:
+            return [self._setup.encode(self._rehearsal.complete(self._setup.dev))]
+        return [self._setup.encode(holdout.dataset()) for holdout in self._setup.holdouts]
+
+    def _evaluate(self, held_out: Sequence[Dataset]) -> Evaluation:
+        models = [replace(self._model, weights=run.weights()) for run in self._twins or [self._run]]
+        return Evaluation(list(zip(models, held_out, strict=True)))
+
+    def _finish(self, evaluation: Evaluation, usual: Balance) -> Trained:
+        balance = evaluation.balance(usual, self._base_uses)
+        calibration = evaluation.calibrate(balance, self._setup.start.calibration)
+        return Trained(replace(self._model, balance=balance, calibration=calibration), evaluation)

@@ -1,16 +1,18 @@
-"""The thinc architectures: Docs in, token scores out."""
+"""The thinc architectures: a batch in, its distributions out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from spacy.tokens import Doc
 from thinc.api import Model
 
-from ..features.extractor import Features
-from ..features.tokens import Tokens
-from ..inference.tags import TokenScores
+from ..features.batch import Batch
+from ..features.features import Features
+from .distribution import Distribution
 from .encoder import Encoder
+from .forward import decode
+from .tagger import Tagger
 
-Architecture = Model[Sequence[Doc], tuple[Tokens, TokenScores]]
+Architecture = Model[tuple[Tagger, Batch], list[Distribution]]
 
 
 def make_architecture(features: Features, encoder: Encoder | None = None) -> Architecture:
@@ -24,10 +26,9 @@ def make_architecture(features: Features, encoder: Encoder | None = None) -> Arc
 
 
 def _forward(
-    model: Architecture, docs: Sequence[Doc], is_train: bool
-) -> tuple[tuple[Tokens, TokenScores], Callable[[object], list[Doc]]]:
-    tagger = model.attrs["tagger"]
-    tokens, scores = tagger.score_tokens(docs)
-    for encoder in model.layers if tagger.calibration.encoder_weight else ():
-        scores += tagger.calibration.encoder_weight * encoder.predict(docs)
-    return (tokens, scores), lambda d_scores: []
+    model: Architecture, inputs: tuple[Tagger, Batch], is_train: bool
+) -> tuple[list[Distribution], Callable[[object], list[Doc]]]:
+    tagger, batch = inputs
+    if tagger.balance.encoder and model.layers:
+        batch.encoded = model.layers[0].predict(batch.tokens.docs)
+    return decode(tagger, batch), lambda gradient: []

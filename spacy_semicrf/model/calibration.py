@@ -1,4 +1,4 @@
-"""What a model takes from held-out data rather than from its gradient."""
+"""From a segment's marginal to its confidence."""
 
 import math
 from typing import NamedTuple
@@ -11,39 +11,11 @@ from ..jit import kernel
 _CERTAIN = 1e-12
 
 
-class BaseUse(NamedTuple):
-    """How decoding uses the bases.
-
-    base_weight: of their scores in joint decoding. 0 ignores them; infinity never revises them.
-    marginal_share: the share of their evidence that comes from their marginals, rather than from
-        their tags on the path at hand.
-    """
-
-    base_weight: float
-    marginal_share: float = 0.0
-
-
-NO_BASE, CASCADE = BaseUse(0.0), BaseUse(math.inf)
-
-
 class Calibration(NamedTuple):
-    """The defaults are what dev data most often chooses. They stand where there is none.
+    """Platt's (1999) scaling of log-odds. The defaults stand where there is no held-out data."""
 
-    bias: added to the score of each entity, to balance precision and recall.
-    slope, intercept: Platt's (1999) scaling of a marginal's log-odds.
-    base_weight, marginal_share: see `BaseUse`.
-    encoder_weight: of a neural encoder's token scores, if the model has one.
-    """
-
-    bias: float = 0.5
     slope: float = 0.6
     intercept: float = 0.0
-    base_weight: float = 0.0
-    marginal_share: float = 0.0
-    encoder_weight: float = 0.0
-
-    def using(self, use: BaseUse) -> "Calibration":
-        return self._replace(**use._asdict())
 
     def confidences(self, marginals: Floats) -> Floats:
         return _rescale(marginals, self.slope, self.intercept)

@@ -1,4 +1,4 @@
-"""A neural encoder: a spaCy tok2vec and a layer that turns its output into token scores."""
+"""A neural encoder: a spaCy tok2vec and a layer that turns its output into a row for each token."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -9,10 +9,10 @@ from spacy.tokens import Doc
 from thinc.api import Linear, Model, zero_init
 
 from ..docs import unfed_listener
-from ..inference.tags import ROLES, TokenScores
-from .weights import backprop_token_scores, to_token_scores
+from ..features.terms import Rows
+from ..inference.tags import ROLES
 
-Encoder = Model[Sequence[Doc], TokenScores]
+Encoder = Model[Sequence[Doc], Rows]
 
 
 def make_encoder(tok2vec: Model) -> Encoder:
@@ -53,11 +53,11 @@ def detached_copy(encoder: Encoder) -> Encoder:
 
 def _forward(
     model: Encoder, docs: Sequence[Doc], is_train: bool
-) -> tuple[TokenScores, Callable[[TokenScores], Any]]:
+) -> tuple[Rows, Callable[[Rows], Any]]:
     tok2vec, output = model.layers
     lengths = [len(doc) for doc in docs]
     if not any(lengths):
-        return np.zeros((0, output.get_dim("nO") // ROLES, ROLES), np.float32), lambda d_scores: []
+        return np.zeros((0, output.get_dim("nO")), np.float32), lambda d_totals: []
     if not is_train and (upstream := unfed_listener(tok2vec, docs)):
         raise ValueError(
             f"The encoder listens to the component '{upstream}', but a Doc has no tensor from it. "
@@ -66,9 +66,8 @@ def _forward(
     vectors, backprop_vectors = tok2vec(list(docs), is_train)
     totals, backprop_totals = output(model.ops.flatten(vectors), is_train)
 
-    def backprop(d_scores: TokenScores) -> Any:
-        d_totals: Any = backprop_token_scores(d_scores)
+    def backprop(d_totals: Any) -> Any:
         d_vectors = backprop_totals(model.ops.asarray(d_totals))
         return backprop_vectors(model.ops.xp.split(d_vectors, np.cumsum(lengths[:-1], dtype=int)))
 
-    return to_token_scores(np.ascontiguousarray(model.ops.to_numpy(totals))), backprop
+    return np.ascontiguousarray(model.ops.to_numpy(totals)), backprop

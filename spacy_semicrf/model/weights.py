@@ -3,14 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..features.terms import Rows
 from ..hashing import Ints, KeyIndex, Keys, find_keys
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
 from ..jit import add_four, kernel
-
-Rows = NDArray[np.float32]
 
 _RARE = -1.0  # The transition to a label of which nothing is known yet.
 
@@ -25,19 +23,15 @@ class Table(NamedTuple):
     def empty(cls, width: int) -> "Table":
         return cls(KeyIndex.of(np.empty(0, np.uint64)), np.zeros((0, width), np.float32))
 
-    def find(self, keys: Keys) -> Ints:
-        """The row of each key, or -1, in the shape of `keys`."""
-        return find_keys(self.keys, keys.ravel()).reshape(keys.shape)
-
     def total(self, keys: Keys) -> Rows:
         """The sum of the rows of each item's features: (items, features) to (items, width)."""
-        return total_rows(self, keys)
+        return sum_rows(self, keys, 1.0)[0]
 
 
 class Weights(NamedTuple):
     """All that a model learns by gradient. Label 0 is O.
 
-    tokens: rows of (labels, roles); see `write_token_scores`.
+    tokens: rows of (labels, roles); see `to_token_scores`.
     segments: rows of (labels,). Column 0 counts for every entity label.
     transitions: (labels + 1, labels + 1) as in `Lattice`. From O to O is always 0.
     """
@@ -57,6 +51,14 @@ class Weights(NamedTuple):
     def n_labels(self) -> int:
         return len(self.transitions) - 1
 
+    def strongest(self, count: int) -> "Weights":
+        """A copy with no more than `count` rows in each table: those with the largest weights."""
+        tables = []
+        for keys, rows in self.tokens, self.segments:
+            kept = np.argsort(-np.abs(rows).max(axis=1), kind="stable")[:count]
+            tables.append(Table(KeyIndex.of(keys.keys[kept]), rows[kept]))
+        return self._replace(tokens=tables[0], segments=tables[1])
+
     def widened(self, n_labels: int) -> "Weights":
         """A copy with room for more labels."""
         extra = n_labels - self.n_labels
@@ -70,10 +72,11 @@ class Weights(NamedTuple):
 
 
 @kernel
-def sum_rows(rows: Rows, found: Ints) -> Rows:
-    """The sum of each item's rows, where -1 stands for none."""
-    width = rows.shape[1]
-    totals, flat = np.zeros(len(found) * width, np.float32), rows.reshape(rows.size)
+def sum_rows(table: Table, keys: Keys, scale: float) -> tuple[Rows, Ints]:
+    """`scale` times the sum of each item's rows, and the row of each key or -1."""
+    found = find_keys(table.keys, keys.reshape(keys.size)).reshape(len(keys), keys.shape[1])
+    width = table.rows.shape[1]
+    totals, flat = np.zeros(len(found) * width, np.float32), table.rows.reshape(table.rows.size)
     places = np.empty(found.shape[1] + 1, np.int64)
     for item in range(len(found)):
         count = 0
@@ -86,18 +89,14 @@ def sum_rows(rows: Rows, found: Ints) -> Rows:
                 add_four(totals, at + column, flat, place + column)
             for column in range(width & ~3, width):
                 totals[np.uint64(at + column)] += flat[np.uint64(place + column)]
-    return totals.reshape(len(found), width)
+    for i in range(len(totals) if scale != 1.0 else 0):
+        totals[i] *= np.float32(scale)
+    return totals.reshape(len(found), width), found
 
 
 @kernel
-def total_rows(table: Table, keys: Keys) -> Rows:
-    """See `Table.total`."""
-    return sum_rows(table.rows, find_keys(table.keys, keys.reshape(keys.size)).reshape(keys.shape))
-
-
-@kernel
-def write_token_scores(totals: Rows, scores: TokenScores) -> None:
-    """Turn the summed rows of tokens into their scores by label and role.
+def to_token_scores(totals: Rows, bias: float) -> TokenScores:
+    """Turn the summed rows of tokens into their scores by label and role, with `bias` an entity.
 
     A row holds, for each label, the weights of a feature on a segment's first token (at FIRST), on
     any token (INSIDE), on its last (LAST) and on its only one (ONLY), as in Cohen and Sarawagi
@@ -105,24 +104,18 @@ def write_token_scores(totals: Rows, scores: TokenScores) -> None:
     what is learnt of one role or label carries over to the others.
     """
     parts = totals.reshape(len(totals), totals.shape[1] // ROLES, ROLES)
+    scores = np.empty(parts.shape, np.float32)
     for t in range(len(parts)):
         for role in range(ROLES):
             scores[t, 0, role] = 0.0
         for y in range(1, parts.shape[1]):
             anywhere = parts[t, 0, INSIDE] + parts[t, y, INSIDE]
-            first = parts[t, 0, FIRST] + parts[t, y, FIRST]
+            first = parts[t, 0, FIRST] + parts[t, y, FIRST] + np.float32(bias)
             last = parts[t, 0, LAST] + parts[t, y, LAST]
             scores[t, y, INSIDE] = anywhere
             scores[t, y, FIRST] = anywhere + first
             scores[t, y, LAST] = anywhere + last
             scores[t, y, ONLY] = anywhere + first + last + parts[t, 0, ONLY] + parts[t, y, ONLY]
-
-
-@kernel
-def to_token_scores(totals: Rows) -> TokenScores:
-    """`write_token_scores` into a new array."""
-    scores = np.empty((len(totals), totals.shape[1] // ROLES, ROLES), np.float32)
-    write_token_scores(totals, scores)
     return scores
 
 

@@ -14,9 +14,8 @@ from ..dictionary.trust import is_same_name
 from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
 from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
-from ..inference.tags import OUTSIDE, TokenScores, restrict
 from ..jit import kernel
-from ..model.decoding import Segments
+from ..model.distribution import Segments
 from ..spacy_internals import set_span_group, span_groups
 from . import extensions
 from .extensions import ENDS, LABELS, MATCHES, RECORDS, SCORES, STARTS
@@ -76,15 +75,6 @@ def preset_marks(attrs: Keys, overwrite: bool) -> Keys:
         marks[token, 0] = attrs[token, ENT_IOBS] if closed[token] else np.uint64(IOB_OUTSIDE)
         marks[token, 1] = attrs[token, ENT_TYPES] if closed[token] else np.uint64(0)
     return marks
-
-
-@kernel
-def close(scores: TokenScores, open_tags: Ints, closed: NDArray[np.bool_]) -> None:
-    """Keep entities off the closed tokens, and their ends off whitespace."""
-    tags = open_tags.copy()
-    for token in range(len(tags)):
-        tags[token] = OUTSIDE if closed[token] else tags[token]
-    restrict(scores, tags)
 
 
 @kernel
@@ -162,7 +152,7 @@ def place_bases(
         taken_before = np.r_[0, np.cumsum(marks[:, 0] != IOB_OUTSIDE)]
         free = taken_before[layer.ends] == taken_before[layer.starts]
         place(key, tokens, layer.where(free & allowed[layer.labels]), labels, marks)
-    joined = Segments(*map(np.concatenate, zip(Segments.none(), *layers, strict=True)))
+    joined = Segments.joined(layers)
     joined = joined.where(np.lexsort((joined.ends, joined.starts)))
     return place(key, tokens, joined, labels, marks, threshold=np.inf)
 

@@ -10,17 +10,19 @@ from spacy.strings import get_string_id
 from spacy.training import Example
 
 from ..arrays import concatenate_ranges
+from ..features.batch import Batch
 from ..features.tokens import ENT_TYPES, Tokens
 from ..hashing import Ints, Keys
 from ..inference.tags import BLANK, FIRST, ONLY, OUTSIDE, ROLES, role_of
 from ..jit import kernel
 from ..learners.dataset import Dataset
+from .examples import Pair
 
 IOB_MISSING, IOB_INSIDE, IOB_OUTSIDE, IOB_BEGIN = range(4)
 _IOB_OF_BILUO = {"B": IOB_BEGIN, "U": IOB_BEGIN, "I": IOB_INSIDE, "L": IOB_INSIDE, "O": IOB_OUTSIDE}
 
 
-def labels_of(examples: Iterable[Example]) -> list[str]:
+def labels_of(examples: Iterable[Example | Pair]) -> list[str]:
     """The labels of the references' entities, sorted."""
     labels = set()
     for example in examples:
@@ -38,9 +40,10 @@ class GoldReader:
         self._warned: set[str] = set()
         self._attrs_seen: set[str] = set()
 
-    def require_attrs(self, attrs: Sequence[str], missing: Sequence[str], n_tokens: int) -> None:
+    def require_attrs(self, attrs: Sequence[str], tokens: Tokens) -> None:
         """Refuse to train without an attribute that the model will have in use."""
-        if n_tokens:
+        missing = tokens.missing(attrs)
+        if len(tokens):
             self._attrs_seen |= set(attrs) - set(missing)
         if never := [attr for attr in missing if attr not in self._attrs_seen]:
             raise ValueError(
@@ -49,8 +52,11 @@ class GoldReader:
                 "`spacy train`, list that component in [training] annotating_components."
             )
 
-    def read(self, examples: Sequence[Example], tokens: Tokens, labels: Sequence[str]) -> Dataset:
-        """tokens: those of the predicted Docs. An entity of a label not in `labels` counts as O."""
+    def read(
+        self, examples: Sequence[Example | Pair], batch: Batch, labels: Sequence[str]
+    ) -> Dataset:
+        """batch: of the predicted Docs. An entity of a label not in `labels` counts as O."""
+        tokens = batch.tokens
         marks = np.zeros((len(tokens), 2), np.uint64)
         misaligned: list[str] = []
         for example, start, end in zip(
@@ -60,11 +66,11 @@ class GoldReader:
             if np.array_equal(reference[:, 2], tokens.orths[start:end]):
                 marks[start:end] = reference[:, :2]
             elif end > start:
-                marks[start:end] = _aligned_marks(example, misaligned)
+                marks[start:end] = _aligned_marks(_as_example(example), misaligned)
         numbers = {get_string_id(label): number for number, label in enumerate(labels, 1)}
         types, inverse = np.unique(marks[:, 1], return_inverse=True)
         known = np.array([numbers.get(t, 0) if t else -1 for t in types.tolist()], np.int32)
-        tags = tokens.open_tags.copy()
+        tags = batch.open_tags.copy()
         iobs = marks[:, 0].astype(np.int32)
         split = _write_tags(iobs, known[inverse], tokens.sentences, tags)
         self._warn(
@@ -77,7 +83,7 @@ class GoldReader:
             "cross a sentence start, which no predicted entity does. Correct the sentence "
             "starts, or set them after this component.",
         )
-        return Dataset(tokens, tags, self._wrong(examples, tokens, tags, numbers))
+        return Dataset(batch, tags, self._wrong(examples, tokens, tags, numbers))
 
     def check_presets(self, data: Dataset, labels: Sequence[str], overwrite: bool) -> None:
         """Warn if earlier components give other labels to much of what is to be learnt."""
@@ -97,7 +103,11 @@ class GoldReader:
             )
 
     def _wrong(
-        self, examples: Sequence[Example], tokens: Tokens, tags: Ints, numbers: dict[int, int]
+        self,
+        examples: Sequence[Example | Pair],
+        tokens: Tokens,
+        tags: Ints,
+        numbers: dict[int, int],
     ) -> Ints:
         """The spans known to be wrong, where the tags do not settle the matter already."""
         wrong = []
@@ -108,7 +118,9 @@ class GoldReader:
                     example.predicted.vocab.strings.add(span.label_)
                 wrong += [
                     (offset + span.start, offset + span.end, numbers[span.label])
-                    for span in example.get_aligned_spans_y2x(spans, allow_overlap=True)
+                    for span in _as_example(example).get_aligned_spans_y2x(
+                        spans, allow_overlap=True
+                    )
                     if span.label in numbers and tags[offset + span.start] < 0
                 ]
         return np.array(wrong, np.int32).reshape(-1, 3)
@@ -121,6 +133,10 @@ class GoldReader:
                 f"unknown. {len(texts)} so far, such as {texts[0]!r}, {problem}",
                 stacklevel=2,
             )
+
+
+def _as_example(pair: Example | Pair) -> Example:
+    return pair if isinstance(pair, Example) else Example(*pair)
 
 
 def _aligned_marks(example: Example, misaligned: list[str]) -> Keys:
@@ -179,6 +195,6 @@ def as_examples(data: Dataset, labels: Sequence[str]) -> list[Example]:
     marks = np.column_stack([iobs.astype(np.uint64), types[np.maximum(tags, 0) // ROLES]])
     parts: list[Any] = np.split(marks, tokens.doc_bounds[1:])
     return [
-        Example(doc, doc.copy().from_array([ENT_IOB, ENT_TYPE], own))
-        for doc, own in zip(tokens.docs, parts, strict=False)
+        Example(doc, doc.copy().from_array([ENT_IOB, ENT_TYPE], part))
+        for doc, part in zip(tokens.docs, parts, strict=False)
     ]

@@ -10,26 +10,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from spacy.language import Language
-from spacy.tokens import Doc
 from spacy.training import Example
 
 from ..bases.interface import Base
 from ..bases.segments import FLOOR
-from ..features.evidence import Evidence
-from ..features.extractor import Features
+from ..features.bases import CASCADE, BaseLattice
+from ..features.batch import Batch
+from ..features.features import Features
 from ..features.tokens import Tokens
 from ..hashing import Keys
 from ..inference.product import Trellis
 from ..learners.joint import JointTrainer
 from ..learners.trainer import Setup, Training
-from ..model.calibration import CASCADE, Calibration
-from ..model.decoding import Segments
+from ..model.calibration import Calibration
+from ..model.distribution import Distribution, Segments
 from ..model.tagger import Tagger
 from ..spacy_internals import name_in, names_being_loaded
 from . import annotation, settings
+from .examples import Labelled, Pair
 from .ner import SemiCRFRecognizer
 from .progress import Progress
-from .recognizer import Decoded
 from .scoring import only_labels
 from .takeover import Bases
 
@@ -58,7 +58,7 @@ class JointRecognizer(SemiCRFRecognizer):
     @property
     def base_weight(self) -> float:
         """What training chose: 0 ignores the bases, infinity is the cascade, the rest is joint."""
-        return self._trained_tagger().calibration.base_weight
+        return self._trained_tagger().balance.base.weight
 
     def update(self, examples: Iterable[Example], **options: Any) -> dict[str, float]:
         # spaCy has already updated an enabled base by now, unless it is frozen.
@@ -84,7 +84,7 @@ class JointRecognizer(SemiCRFRecognizer):
             )
         return super().to_bytes()
 
-    def _prepare(self, items: Iterable[Doc | Example], argument: str) -> list[Example]:
+    def _prepare(self, items: Iterable[Labelled], argument: str) -> list[Pair]:
         self._resolved()
         return super()._prepare(items, argument)
 
@@ -98,20 +98,22 @@ class JointRecognizer(SemiCRFRecognizer):
 
     def _fresh_features(self) -> Features:
         labels = [list(base.labels) for base in self._resolved()]
-        return super()._fresh_features().with_resources(base_labels=labels)
+        return replace(super()._fresh_features(), base_labels=labels)
 
-    def _with_evidence(
+    def _ask_bases(
         self, features: Features, tokens: Tokens, closed: NDArray[np.bool_]
-    ) -> Tokens:
+    ) -> BaseLattice | None:
         bases = self._resolved()
-        self._require_labels_of(bases, features.resources.base_labels)
+        self._require_labels_of(bases, features.base_labels)
         parts = []
         for base in bases if len(tokens) else ():
             part = base.answer(tokens.docs, tokens.bounds, closed)
-            if not isinstance(part, Evidence):
-                part = Evidence(Trellis.of(part.lattice, part.best), [part.labels], tokens.bounds)
+            if not isinstance(part, BaseLattice):
+                part = BaseLattice(
+                    Trellis.of(part.lattice, part.best), [part.labels], tokens.bounds
+                )
             parts.append(part)
-        return replace(tokens, evidence=reduce(Evidence.times, parts) if parts else None)
+        return reduce(BaseLattice.times, parts) if parts else None
 
     def _require_labels_of(self, bases: list[Base], known: Sequence[Sequence[str]]) -> None:
         if len(bases) != len(known):
@@ -135,24 +137,25 @@ class JointRecognizer(SemiCRFRecognizer):
 
     def _trained_tagger(self) -> Tagger:
         tagger = super()._trained_tagger()
-        if self.decoding == "cascade" and tagger.calibration.base_weight:
-            return tagger.with_calibration(tagger.calibration.using(CASCADE))
+        if self.decoding == "cascade" and tagger.balance.base.weight:
+            return tagger.with_balance(tagger.balance._replace(base=CASCADE))
         return tagger
 
-    def _groups(self, decoded: Decoded, marks: Keys) -> list[annotation.Group]:
-        groups = super()._groups(decoded, marks)
-        tagger, tokens, decoding = decoded
+    def _groups(
+        self, tagger: Tagger, batch: Batch, parts: Sequence[Distribution], marks: Keys
+    ) -> list[annotation.Group]:
+        groups, tokens = super()._groups(tagger, batch, parts, marks), batch.tokens
         labels: list[str] = []
         layers = []
-        if (evidence := tokens.evidence) is not None:
-            for number, names in enumerate(evidence.labels):
-                if decoding.is_joint:
-                    found = Segments.of_layer(decoding.trellis, number + 1, decoding.probabilities)
+        if (bases := batch.bases) is not None:
+            for number, names in enumerate(bases.labels):
+                if tagger.decodes_jointly(batch):
+                    found = Segments.of_layer(parts[0].trellis, number + 1, parts[0].marginals)
                     # A high weight has made the base's probabilities sharper than they are.
-                    blunt = Calibration(slope=1 / max(tagger.calibration.base_weight, 1.0))
+                    blunt = Calibration(slope=1 / max(tagger.balance.base.weight, 1.0))
                     found = found._replace(probabilities=blunt.confidences(found.probabilities))
                 else:
-                    found = Segments.of_layer(evidence.trellis, number, evidence.marginals)
+                    found = Segments.of_layer(bases.trellis, number, bases.marginals)
                 # A base's lattice lacks its unlikely rivals, so it is never quite as sure as this.
                 found = found._replace(probabilities=found.probabilities * (1 - FLOOR))
                 found = found.where(found.chosen & (found.probabilities >= self.threshold))

@@ -2,7 +2,8 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -15,34 +16,36 @@ from spacy.training import Example, validate_examples
 from spacy.util import minibatch
 from thinc.api import Optimizer
 
-from ..features.dictionaries import INTERNAL
-from ..features.extractor import Features
-from ..features.naive_bayes import NaiveBayes
+from ..features.batch import Batch
+from ..features.features import Features
 from ..features.tokens import Tokens
 from ..features.vectors import WordVectors
-from ..inference.tags import TokenScores
 from ..learners.dataset import Dataset
-from ..learners.encoder import EncoderTrainer, encode
+from ..learners.encoder import EncoderTrainer, encoded
 from ..learners.holdout import Holdout
 from ..learners.interface import Learner
 from ..learners.trainer import Setup, Trainer, Training
 from ..model.architecture import make_architecture
-from ..model.calibration import Calibration
-from ..model.encoder import Encoder, detached_copy, initialize_encoder, load_encoder
+from ..model.encoder import Encoder, initialize_encoder, load_encoder
+from ..model.model import Model
 from ..model.tagger import Tagger
 from ..model.weights import Weights
-from . import settings
-from .dictionaries import configured_sources, internal_dictionary, read_dictionary
-from .examples import prepare_examples
-from .gold import GoldReader, as_examples, labels_of
+from ..teachers import Teacher
+from ..variation.variation import Variation
+from . import preparation, settings
+from .examples import Labelled, Pair, prepare_examples
+from .fitting import Fitting
+from .gold import GoldReader, labels_of
 from .progress import Progress
 from .recognizer import Recognizer
+from .teachable import warn_unless_teachable
 
 
 class SemiCRFRecognizer(Recognizer):
     """A semi-Markov CRF that reads a Doc's tokens and writes `doc.ents`."""
 
     incorrect_spans_key = settings.optional_group_name()
+    augment = settings.flag()
     _trainer: Training | None
 
     def __init__(self, nlp: Language, name: str, *, learner: Learner, **config: Any) -> None:
@@ -56,60 +59,40 @@ class SemiCRFRecognizer(Recognizer):
 
     def fit(
         self,
-        train: Iterable[Doc | Example],
+        train: Iterable[Labelled],
         *,
-        dev: Iterable[Doc | Example] | None = None,
+        dev: Iterable[Labelled] | None = None,
         seed: int = 0,
         resume: bool = False,
+        unlabelled: Iterable[str | Doc] | None = None,
+        teacher: Teacher | None = None,
     ) -> dict[str, Any]:
-        """Train the component, and return its scores on held-out data.
+        """Train the component, and return its scores on held-out data, with their uncertainty.
 
-        train: Docs with entities, or Examples. They are left as they are.
-        dev: data for stopping and calibration. Without it, a part of `train` serves for those
+        train: Docs with entities, Examples, or (text, {"entities": [...]}) pairs.
+        dev: data for stopping and calibration. Without it, parts of `train` serve for those
             choices, and the model still learns from all of `train`.
         seed: the same data and seed give the same model.
         resume: go on from the present weights, rather than start afresh.
+        unlabelled: more text to learn from. With a teacher that needs none, `train` may be [].
+        teacher: what labels that text: a pipeline, a function from Doc to Doc, or "hf:NAME" for an
+            encoder that is first fine-tuned on `train`. By default, a model of `train` does.
         """
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ValueError(f"The seed is {seed!r}. Make it a whole number from 0 up.")
+        if teacher is not None and unlabelled is None:
+            raise ValueError("The teacher has no text to label. Give some as `unlabelled`.")
         with Progress(self.name) as progress:
-            examples = self._prepare(train, "train")
-            dev_examples = None if dev is None else self._prepare(dev, "dev")
+            examples = self._labelled(train, "train", may_be_empty=teacher is not None)
+            dev_examples = None if dev is None else self._labelled(dev, "dev")
             earlier = self._tagger() if resume else None
-            if earlier and (vectors := earlier.features.resources.vectors):
-                vectors.require_unchanged()
-            labels = list(dict.fromkeys([*(self._labels if earlier else ()), *labels_of(examples)]))
-            configured = self._nlp.config.interpolate()["initialize"]["components"]
-            sources = configured.get(self.name, {}).get("dictionaries")
-            features = self._with_sources(None if self._features.lists.users else sources)
-            gold = GoldReader(self.name, self.incorrect_spans_key)
-            data = self._read(features, examples, labels, gold, in_training=True)
-            self._require_entities(data.entities, "`train`, as tokenised,")
-            held_out: Dataset | Holdout = Holdout.with_an_entity(
-                partial(self._tokens, features), data
-            )
-            if dev_examples is not None:
-                held_out = self._read(features, dev_examples, labels, gold, in_training=False)
-            start = self._start(self._with_statistics(features, [data], labels, earlier), earlier)
-            encoder = self._encoder and detached_copy(self._encoder)
-            setup = self._setup(start, labels, held_out, int(seed), encoder)
-            if encoder:
-                EncoderTrainer(encoder, setup).fit(data, progress)
-            tagger, judged, _ = self._make_trainer(setup).fit(data, progress)
-            if isinstance(held_out, Holdout):
-                dev_examples = as_examples(held_out.dataset(), labels)
-                unseen = self._with_statistics(features, [held_out.take(data)], labels, earlier)
-                judged = Tagger(unseen, judged.weights, judged.calibration)
-        if not dev_examples:
-            warnings.warn(
-                f"'{self.name}' has too few Docs to hold any out, so its scores are those on "
-                "`train` and its confidences are not calibrated. Give more Docs, or `dev`.",
-                stacklevel=2,
-            )
-        scores = self._score_with(labels, judged, encoder, dev_examples or examples)
+            if earlier and earlier.features.vectors:
+                earlier.features.vectors.require_unchanged()
+            fitting = Fitting(self, earlier and earlier.plain, examples, dev_examples, int(seed))
+            labels, model, encoder, scores = fitting.run(progress, unlabelled, teacher)
         if encoder and self._encoder:
             load_encoder(self._encoder, encoder.to_bytes())
-        self._install(labels, tagger.features, tagger)
+        self._install(labels, model.features, Tagger.of(model))
         return scores
 
     def initialize(
@@ -119,11 +102,13 @@ class SemiCRFRecognizer(Recognizer):
         nlp: Language | None = None,
         labels: list[str] | None = None,
         dictionaries: Any = None,
+        vectors: Any = None,
     ) -> None:
         """Forget all weights, and get ready for `update`.
 
         labels: as `spacy init labels` writes them. By default they are read from the examples.
         dictionaries: a table of sources by name, the path of one, or that of a folder of them.
+        vectors: a table of sources for `add_vectors` by name, or one such source.
         """
         self._nlp = nlp or self._nlp
         if not labels:
@@ -134,17 +119,25 @@ class SemiCRFRecognizer(Recognizer):
             labels = labels_of(chain([first], examples))
         labels = list(dict.fromkeys([*self._labels, *labels]))
         self._require_entities(labels, "the training data")
-        features = self._with_sources(dictionaries)
+        sample = list(islice(get_examples(), preparation.SAMPLE))
+        features = self._fresh_features()
+        features = preparation.with_sources(features, dictionaries, vectors, self._nlp.tokenizer)
+        docs = [example.predicted for example in sample]
+        features = preparation.with_case_rule(features, docs, self.augment)
         gold = GoldReader(self.name, None)
 
-        def datasets() -> Iterator[Dataset]:
-            for batch in minibatch(get_examples(), 1000):
-                yield gold.read(batch, features.read([eg.predicted for eg in batch]), labels)
+        def read(examples: list[Example]) -> Dataset:
+            tokens = Tokens.of([example.predicted for example in examples], features.attrs)
+            return gold.read(examples, features.reader.read(tokens), labels)
 
-        features = self._with_statistics(features, datasets(), labels, None)
+        with warnings.catch_warnings(action="ignore"):  # `update` will say the same.
+            data = read(sample)
+        warn_unless_teachable(self.name, data, labels)
+        datasets = map(read, minibatch(get_examples(), preparation.SAMPLE))
+        features = preparation.with_statistics(features, datasets, labels, None)
         if self._encoder:
-            initialize_encoder(self._encoder, [eg.predicted for eg in islice(get_examples(), 10)])
-        self._install(labels, features, self._start(features, None))
+            initialize_encoder(self._encoder, docs[:10])
+        self._install(labels, features, Tagger.of(self._start(features, None)))
 
     def update(
         self,
@@ -162,16 +155,17 @@ class SemiCRFRecognizer(Recognizer):
         if self._trainer is None:
             if (start := self._tagger()) is None:
                 raise ValueError(f"'{self.name}' is not initialized. Call nlp.initialize first.")
-            holdout = Holdout(partial(self._tokens, self._features))
-            setup = self._setup(start, self._labels, holdout, 0, self._encoder)
+            holdout = Holdout(partial(self._batch, self._features))
+            setup = self._setup(start.plain, self._labels, None, [holdout], 0, self._encoder)
             self._trainer = self._make_trainer(setup)
             self._encoder_trainer = self._encoder and EncoderTrainer(self._encoder, setup)
+            self._vary = self._variation(self._features)
             self._gold = GoldReader(self.name, self.incorrect_spans_key)
         for label in labels_of(examples):
             self.add_label(label)
         self._trainer.widen(len(self._labels) + 1)
-        data = self._read(self._features, examples, self._labels, self._gold, in_training=True)
-        losses[self.name] += self._trainer.learn(data)
+        data = self._dataset(self._features, examples, self._labels, self._gold, True)
+        losses[self.name] += self._trainer.learn(replace(data, vary=self._vary))
         self._is_behind = True
         if self._encoder_trainer:
             losses[self.name] += self._encoder_trainer.learn(data, len(self._labels) + 1, drop)
@@ -187,104 +181,117 @@ class SemiCRFRecognizer(Recognizer):
     def _tagger(self) -> Tagger | None:
         # Averaging and calibrating take far longer than an update, so they wait until needed.
         if self._trainer is not None and self._is_behind:
-            self.model.attrs["tagger"], self._is_behind = self._trainer.tagger()[0], False
+            self.model.attrs["tagger"] = Tagger.of(self._trainer.result().model)
+            self._is_behind = False
         return super()._tagger()
 
     def _setup(
         self,
-        start: Tagger,
+        start: Model,
         labels: Sequence[str],
-        held_out: Dataset | Holdout,
+        dev: Dataset | None,
+        holdouts: list[Holdout],
         seed: int,
         encoder: Encoder | None,
     ) -> Setup:
-        encoded = partial(self._encode_held_out, encoder)
-        return Setup(start, len(labels) + 1, self._learner, held_out, seed, encoded)
+        encode = partial(self._encode, encoder)
+        return Setup(start, len(labels) + 1, self._learner, dev, holdouts, seed, encode)
 
     def _make_trainer(self, setup: Setup) -> Training:
         return Trainer(setup)
 
-    def _encode_held_out(self, encoder: Encoder | None, docs: Sequence[Doc]) -> TokenScores | None:
+    def _encode(self, encoder: Encoder | None, data: Dataset) -> Dataset:
         if encoder is None:
-            return None
+            return data
         # A component that the encoder listens to has learnt more since it saw these Docs.
-        nodes = set(encoder.walk())
+        nodes, docs = set(encoder.walk()), data.tokens.docs
         for _, upstream in self._nlp.pipeline:
             if nodes.intersection(getattr(upstream, "listeners", ())):
                 docs = list(upstream.pipe(docs))  # type: ignore[attr-defined]
-        return encode(encoder, docs)
+        return encoded(encoder, data, docs)
 
-    def _start(self, features: Features, earlier: Tagger | None) -> Tagger:
+    def _start(self, features: Features, earlier: Model | None) -> Model:
         """The model that training starts from."""
         if earlier is None:
-            return Tagger(features, Weights.empty(2), Calibration())
-        return Tagger(features, earlier.weights, earlier.calibration)
+            return Model(features, Weights.empty(2))
+        return replace(earlier, features=features)
 
     def _fresh_features(self) -> Features:
         """The features for a new run of training."""
-        if self.static_vectors:
-            return self._features.with_resources(vectors=WordVectors(self.vocab))
-        return self._features
+        vectors = WordVectors(self.vocab) if self.static_vectors else None
+        return replace(self._features, feature_set=self._feature_set, vectors=vectors)
 
-    def _with_sources(self, setting: Any) -> Features:
-        """The component's features with the dictionaries of a config's [initialize] block."""
-        sources = configured_sources(setting).items()
-        return self._fresh_features().with_dictionaries(
-            {name: read_dictionary(name, source, self._nlp.tokenizer) for name, source in sources}
-        )
+    def _features_to_fit(self, earlier: Model | None, docs: Sequence[Doc]) -> Features:
+        """A config's sources are read once: `fit` must not need their files again."""
+        configured = self._nlp.config.interpolate()["initialize"]["components"].get(self.name, {})
+        features = self._fresh_features()
+        dictionaries = None if features.lists.users else configured.get("dictionaries")
+        vectors = None if features.tables else configured.get("vectors")
+        features = preparation.with_sources(features, dictionaries, vectors, self._nlp.tokenizer)
+        if earlier is None:
+            return preparation.with_case_rule(features, docs, self.augment)
+        return replace(features, feature_set=earlier.features.feature_set)
 
-    def _with_statistics(
-        self, features: Features, data: Iterable[Dataset], labels: list[str], earlier: Tagger | None
-    ) -> Features:
-        """`features` with what the config wants counted in the training data beforehand."""
-        wanted = features.settings
-        if wanted.naive_bayes_threshold is not None:
-            data = list(data)
-            counted = NaiveBayes.learn((part.tokens, part.entities) for part in data)
-            features = features.with_resources(naive_bayes=counted)
-        if wanted.internal_dictionary:
-            kept = earlier.features.lists.dictionaries.get(INTERNAL) if earlier else None
-            dictionary = internal_dictionary(data, labels, kept)
-            own = {} if dictionary is None else {INTERNAL: dictionary}
-            features = features.with_resources(dictionaries={**features.lists.users, **own})
-        return features
+    def _variation(self, features: Features) -> Variation | None:
+        if self.augment and features.feature_set.version > 1:
+            return Variation(self._nlp.tokenizer, features)
+        return None
 
-    def _prepare(self, items: Iterable[Doc | Example], argument: str) -> list[Example]:
+    def _prepare(self, items: Iterable[Labelled], argument: str) -> list[Pair]:
         skipped = self._names_from_self()
-        examples = prepare_examples(items, argument, self._nlp, skipped, self._features.attrs)
-        self._require_entities(labels_of(examples), f"`{argument}`")
+        return prepare_examples(items, argument, self._nlp, skipped, self._features.attrs)
+
+    def _labelled(
+        self, items: Iterable[Labelled], argument: str, *, may_be_empty: bool = False
+    ) -> list[Pair]:
+        if examples := self._prepare(items, argument):
+            self._require_entities(labels_of(examples), f"`{argument}`")
+        elif not may_be_empty:
+            raise ValueError(
+                f"`{argument}` holds no examples. Pass Docs or Examples with entities."
+            )
         return examples
 
-    def _tokens(self, features: Features, docs: Sequence[Doc]) -> Tokens:
+    def _batch(self, features: Features, docs: Sequence[Doc], in_training: bool = True) -> Batch:
         """Docs as training sees them, with no regard to their presets."""
-        tokens = features.read(docs)
-        return self._with_evidence(features, tokens, np.zeros(len(tokens), bool))
+        tokens = Tokens.of(docs, features.attrs)
+        tokens.in_training = in_training
+        batch = features.reader.read(tokens)
+        batch.add_bases(self._ask_bases(features, tokens, np.zeros(len(tokens), bool)))
+        return batch
 
-    def _read(
+    def _dataset(
         self,
         features: Features,
-        examples: list[Example],
+        examples: Sequence[Example | Pair],
         labels: Sequence[str],
         gold: GoldReader,
-        *,
         in_training: bool,
     ) -> Dataset:
-        tokens = self._tokens(features, [example.predicted for example in examples])
-        gold.require_attrs(features.attrs, features.missing_attrs(tokens), len(tokens))
-        data = gold.read(examples, replace(tokens, in_training=in_training), labels)
+        batch = self._batch(features, [example.predicted for example in examples], in_training)
+        gold.require_attrs(features.attrs, batch.tokens)
+        data = gold.read(examples, batch, labels)
         if in_training:
             gold.check_presets(data, labels, self.overwrite)
         return data
 
-    def _score_with(
-        self, labels: list[str], tagger: Tagger, encoder: Encoder | None, examples: list[Example]
-    ) -> dict[str, Any]:
-        """Score a model with this component's settings, and leave the component as it is."""
+    def _predict_with(
+        self,
+        labels: list[str],
+        model: Model,
+        encoder: Encoder | None,
+        examples: Sequence[Example | Pair],
+    ) -> list[Example]:
+        """Annotate the predicted Docs with a model, and leave the component as it is."""
         twin = copy.copy(self)
-        twin.model = make_architecture(tagger.features, encoder)
-        twin._install(labels, tagger.features, tagger)
-        for _ in twin.pipe(example.predicted for example in examples):
-            pass
+        twin.model = make_architecture(model.features, encoder)
+        twin._install(labels, model.features, Tagger.of(model))
+        deque(twin.pipe(example.predicted for example in examples), maxlen=0)
+        return [Example(example.predicted, example.reference) for example in examples]
+
+    def _score(self, labels: list[str], examples: list[Example]) -> dict[str, Any]:
+        twin = copy.copy(self)
+        twin._labels = labels
         return twin.score(examples)
 
     def _require_entities(self, found: Sequence[Any] | np.ndarray, where: str) -> None:

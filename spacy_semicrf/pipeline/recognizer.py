@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,28 +14,27 @@ from spacy.pipeline import TrainablePipe
 from spacy.tokens import Doc, Span
 
 from ..dictionary.sources import Source
-from ..features.evidence import Evidence
-from ..features.extractor import Features
-from ..features.tokens import Tokens
+from ..features.bases import BaseLattice
+from ..features.batch import Batch
+from ..features.features import Features
+from ..features.tokens import READ, Tokens
 from ..hashing import ABSENT, Keys
+from ..inference.tags import OUTSIDE
 from ..model.architecture import Architecture
-from ..model.decoding import Decoding, Segments, token_scores
+from ..model.distribution import Distribution, Segments
 from ..model.encoder import Encoder, load_encoder
-from ..model.explanation import Explanation
+from ..model.explanation import explain
+from ..model.forward import Forward, segments_of
+from ..model.model import Model
 from ..model.tagger import Tagger
 from ..spacy_internals import Hosts, components, linking_pipeline, name_in
+from ..vectors import read_table
 from . import annotation, extensions, settings, storage
 from .annotation import Prediction
 from .dictionaries import read_dictionary
 
 BATCH_TOKENS = 4096
 """`pipe` ends a batch at this many tokens. A larger one only outgrows the CPU's cache."""
-
-
-class Decoded(NamedTuple):
-    tagger: Tagger
-    tokens: Tokens
-    decoding: Decoding
 
 
 class Recognizer(TrainablePipe):
@@ -66,8 +65,12 @@ class Recognizer(TrainablePipe):
         for key, value in config.items():
             setattr(self, key, value)
         self.scorer = scorer
-        own = replace(self._features.settings, skip_chain=skip_chain, static_vectors=static_vectors)
-        self._install([], Features(own), None)
+        configured = replace(
+            self._features.settings, skip_chain=skip_chain, static_vectors=static_vectors
+        )
+        # Loaded weights bring their feature set along. Training afresh returns to this one.
+        self._feature_set = self._features.feature_set
+        self._install([], Features(self._feature_set, configured), None)
         extensions.register_extensions()
 
     def __setattr__(self, key: str, value: Any) -> None:
@@ -127,13 +130,32 @@ class Recognizer(TrainablePipe):
         dictionary = read_dictionary(name, source, self._nlp.tokenizer)
         features, tagger = self._features.with_dictionaries({name: dictionary}), self._tagger()
         if tagger is not None:
-            if tagger.is_trained and name not in self._features.lists.dictionaries:
+            if tagger.is_trained and name not in self._features.dictionaries:
                 warnings.warn(
                     f"The dictionary '{name}' is new to '{self.name}', and needs training: it "
                     "changes no entity until `fit` or `spacy train` has run.",
                     stacklevel=2,
                 )
-            tagger = Tagger(features, tagger.weights, tagger.calibration)
+            tagger = replace(tagger, features=features)
+        self._install(self._labels, features, tagger)
+
+    def add_vectors(self, name: str, source: str | Path) -> None:
+        """Add a table of word vectors as evidence, or replace the one with this name.
+
+        source: a spaCy pipeline's name or folder, a word2vec or GloVe text file, or "hf:NAME".
+        """
+        if not isinstance(name, str) or not name:
+            raise ValueError(f"Vectors cannot be named {name!r}. Give them a name such as 'web'.")
+        tables, tagger = {**self._features.tables, name: read_table(source)}, self._tagger()
+        features = replace(self._features, tables=tables)
+        if tagger is not None:
+            if tagger.is_trained:
+                warnings.warn(
+                    f"The vectors '{name}' need training: '{self.name}' gets nothing from them, or "
+                    "from any that they replace, until `fit` or `spacy train` has run.",
+                    stacklevel=2,
+                )
+            tagger = replace(tagger, features=features)
         self._install(self._labels, features, tagger)
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
@@ -154,9 +176,12 @@ class Recognizer(TrainablePipe):
 
     def predict(self, docs: Iterable[Doc]) -> Prediction:
         """Find the entities of a batch of Docs, and change nothing."""
-        decoded = self._decode(list(docs))
-        marks = annotation.preset_marks(decoded.tokens.attrs, self.overwrite)
-        return Prediction(decoded.tokens.doc_bounds, marks, self._groups(decoded, marks))
+        tagger = self._trained_tagger()
+        tokens = Tokens.of(list(docs), tagger.features.attrs)
+        batch = self._read(tagger, tokens, annotation.presets(tokens.attrs, self.overwrite))
+        parts = self.model.predict((tagger, batch))
+        marks = annotation.preset_marks(tokens.attrs, self.overwrite)
+        return Prediction(tokens.doc_bounds, marks, self._groups(tagger, batch, parts, marks))
 
     def explain(self, span: Span, *, label: str | None = None) -> list[tuple[str, float]]:
         """The features for and against a span as an entity, with weights that add up to its score.
@@ -173,62 +198,57 @@ class Recognizer(TrainablePipe):
                 f"'{self.name}' was not trained on the label {label!r}. Give `label` as one of: "
                 f"{', '.join(trained)}."
             )
-        doc, tokens = span.doc, tagger.features.read([span.doc])
+        doc, attrs = span.doc, tagger.features.attrs
+        tokens = Tokens.of([doc], attrs)
         # The model must see the Doc as it was before its own entities were set.
-        own = extensions.covered(doc, [self._record_name, f"{self._record_name}_base"])
-        if "ENT_TYPE" in tagger.features.attrs:
-            tokens.columns[own, tagger.features.columns.index("ENT_TYPE")] = ABSENT
-        closed = annotation.presets(tokens.attrs, self.overwrite) & ~own
-        tokens = self._with_evidence(tagger.features, tokens, closed)
-        encoded = self._encoder.predict([doc]) if self._encoder else None
-        scores = token_scores(tagger.features, tagger.weights, tokens)
-        scores += 0.0 if encoded is None else tagger.calibration.encoder_weight * encoded
-        annotation.close(scores, tokens.open_tags, closed)
-        decoding = Decoding(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
-        by_label = [
-            Explanation(tagger, tokens, span.start, span.end, number).parts(decoding, encoded)
-            for number, name in enumerate(trained, 1)
-            if label in ("", name)
-        ]
-        return max(by_label, key=lambda parts: sum(weight for _, weight in parts))
+        found = extensions.covered(doc, [self._record_name, f"{self._record_name}_base"])
+        closed = annotation.presets(tokens.attrs, self.overwrite) & ~found
+        if "ENT_TYPE" in attrs:
+            tokens.attrs[found, len(READ) + attrs.index("ENT_TYPE")] = ABSENT
+        model = tagger.plain
+        batch = self._read(model, tokens, closed)
+        batch.encoded = self._encoder.predict([doc]) if self._encoder else None
+        numbers = [number for number, name in enumerate(trained, 1) if label in ("", name)]
+        return explain(model, batch, span.start, span.end, numbers)
 
-    def layers(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> Evidence:
+    def layers(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> BaseLattice:
         """The lattice and those of the bases, for a `semicrf_joint` that has this as its base."""
-        tagger, tokens, decoding = self._decode(docs, closed)
-        trellis, labels, below = decoding.trellis, [self.labels], tokens.evidence
+        tagger = self._trained_tagger()
+        batch = self._read(tagger, Tokens.of(docs, tagger.features.attrs), closed)
+        if self._encoder and tagger.balance.encoder:
+            batch.encoded = self._encoder.predict(docs)
+        trellis = Forward(tagger, batch, batch.sentences()).choose().distribution().trellis
         # Training with a margin leaves the scores too far apart, by the calibration's slope.
         trellis = trellis._replace(scores=trellis.scores * tagger.calibration.slope)
-        if below is not None and not decoding.is_joint:
-            return Evidence(trellis, labels, tokens.bounds).times(below)
-        return Evidence(trellis, [*labels, *(below.labels if below else ())], tokens.bounds)
+        labels, below, bounds = [self.labels], batch.bases, batch.tokens.bounds
+        if below is not None and not tagger.decodes_jointly(batch):
+            return BaseLattice(trellis, labels, bounds).times(below)
+        return BaseLattice(trellis, [*labels, *(below.labels if below else ())], bounds)
 
-    def _decode(self, docs: Sequence[Doc], closed: NDArray[np.bool_] | None = None) -> Decoded:
-        """closed: the tokens that no entity may cover. By default, those of the presets."""
-        tagger = self._trained_tagger()
-        tokens, scores = self.model.predict(docs)
-        if missing := tagger.features.missing_attrs(tokens):
+    def _read(self, model: Model, tokens: Tokens, closed: NDArray[np.bool_]) -> Batch:
+        """closed: the tokens that no entity may cover."""
+        features = model.features
+        if features.attrs and (missing := tokens.missing(features.attrs)):
             warnings.warn(
                 f"'{self.name}' was trained with {', '.join(missing)}, which these Docs lack, so "
                 "it finds less. Run the component that sets it first.",
                 stacklevel=2,
             )
-        if closed is None:
-            closed = annotation.presets(tokens.attrs, self.overwrite)
-        annotation.close(scores, tokens.open_tags, closed)
-        tokens = self._with_evidence(tagger.features, tokens, closed)
-        decoding = Decoding(tagger.features, tagger.weights, tokens, scores, tagger.calibration)
-        return Decoded(tagger, tokens, decoding)
+        batch = model.read(tokens)
+        batch.open_tags[closed] = OUTSIDE
+        batch.add_bases(self._ask_bases(features, tokens, closed))
+        return batch
 
-    def _with_evidence(
+    def _ask_bases(
         self, features: Features, tokens: Tokens, closed: NDArray[np.bool_]
-    ) -> Tokens:
-        """`tokens` with what the component's bases say of them."""
-        return tokens
+    ) -> BaseLattice | None:
+        return None
 
-    def _groups(self, decoded: Decoded, marks: Keys) -> list[annotation.Group]:
+    def _groups(
+        self, tagger: Tagger, batch: Batch, parts: Sequence[Distribution], marks: Keys
+    ) -> list[annotation.Group]:
         """The span groups of a batch. Their entities are written to `marks`."""
-        tagger, tokens, decoding = decoded
-        segments = decoding.segments()
+        tokens, segments = batch.tokens, segments_of(parts)
         confidences = tagger.calibration.confidences(segments.probabilities)
         segments = Segments(*segments[:3], confidences, segments.chosen)
         group = annotation.place(
@@ -272,7 +292,7 @@ class Recognizer(TrainablePipe):
         return self._load(file.read_bytes(), str(file))
 
     def _load(self, data: bytes, source: str) -> Self:
-        saved = storage.load(data, self._features.settings, self.vocab, source)
+        saved = storage.load(data, self._feature_set, self._features.settings, self.vocab, source)
         other_encoder = (
             f"{source} was trained with another encoder than the config gives. Restore the "
             "component's [model] block, or train again."

@@ -1,13 +1,14 @@
 """The saved form of a component: one NumPy archive, read without pickle.
 
-The array "meta" is UTF-8 JSON with the format version, the labels, the features' signature and the
-calibration. The weights follow, unless the component is untrained. docs/architecture.md lists them.
+The array "meta" is UTF-8 JSON with the format version, the labels, the feature set and the choices
+made on held-out data. docs/architecture.md lists the other arrays.
 """
 
 import io
 import json
 import zipfile
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,16 +16,21 @@ from numpy.typing import NDArray
 from spacy.vocab import Vocab
 
 from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
-from ..features.extractor import Features, FeatureSettings, Resources
+from ..features.bases import BaseUse
+from ..features.feature_set import V1, FeatureSet
+from ..features.features import Features
 from ..features.naive_bayes import NaiveBayes
+from ..features.settings import FeatureSettings
 from ..features.vectors import Fingerprint, WordVectors
 from ..hashing import KeyIndex
 from ..inference.tags import ROLES
 from ..model.calibration import Calibration
+from ..model.model import Balance
 from ..model.tagger import Tagger
 from ..model.weights import Table, Weights
+from ..vectors import Table as VectorTable
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "model.npz"
 
 Archive = Mapping[str, NDArray]
@@ -41,7 +47,7 @@ class Saved(NamedTuple):
 
 def dump(saved: Saved) -> bytes:
     labels, features, tagger, encoder = saved
-    dictionaries = features.lists.dictionaries
+    dictionaries = features.dictionaries
     meta: dict[str, Any] = {"format": FORMAT, "labels": labels, "dictionaries": list(dictionaries)}
     arrays: dict[str, Any] = {}
     for number, dictionary in enumerate(dictionaries.values()):
@@ -52,15 +58,20 @@ def dump(saved: Saved) -> bytes:
         arrays[f"dictionary{number}_sizes"] = np.diff(phrases.bounds).astype(np.uint8)
         if dictionary.owners.any():
             arrays[f"dictionary{number}_owners"] = dictionary.owners
-    meta["base_labels"] = features.resources.base_labels
-    if (naive_bayes := features.resources.naive_bayes) is not None:
+    meta["tables"] = list(features.tables)
+    for number, vectors_table in enumerate(features.tables.values()):
+        arrays |= {f"table{number}_{name}": a for name, a in vectors_table.to_arrays().items()}
+    meta["base_labels"] = features.base_labels
+    if (naive_bayes := features.naive_bayes) is not None:
         arrays["filter_keys"], arrays["filter_odds"] = naive_bayes.keys.keys, naive_bayes.log_odds
-    if (vectors := features.resources.vectors) is not None:
+    if (vectors := features.vectors) is not None:
         meta["vectors"] = vectors.fingerprint._asdict()
     if encoder is not None:
         arrays["encoder"] = np.frombuffer(encoder, np.uint8)
     if tagger is not None:
         meta["features"] = features.settings.signature()
+        meta["feature_set"] = asdict(features.feature_set)
+        meta["balance"] = tagger.balance._asdict()
         meta["calibration"] = tagger.calibration._asdict()
         arrays["transitions"] = tagger.weights.transitions
         for name, table in ("token", tagger.weights.tokens), ("segment", tagger.weights.segments):
@@ -70,11 +81,16 @@ def dump(saved: Saved) -> bytes:
     return archive.getvalue()
 
 
-def load(data: bytes, settings: FeatureSettings, vocab: Vocab, source: str) -> Saved:
-    """Read what `dump` wrote. `source` names it in errors."""
+def load(
+    data: bytes, feature_set: FeatureSet, settings: FeatureSettings, vocab: Vocab, source: str
+) -> Saved:
+    """Read what `dump` wrote. `source` names it in errors.
+
+    feature_set: for a component that was saved untrained.
+    """
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return _load(archive, settings, vocab)
+            return _load(archive, Features(feature_set, settings), vocab)
     except _Unusable as error:
         raise ValueError(f"{source} {error}") from None
     except (
@@ -90,7 +106,7 @@ def load(data: bytes, settings: FeatureSettings, vocab: Vocab, source: str) -> S
         ) from error
 
 
-def _load(archive: Archive, settings: FeatureSettings, vocab: Vocab) -> Saved:
+def _load(archive: Archive, configured: Features, vocab: Vocab) -> Saved:
     meta = json.loads(archive["meta"].tobytes())
     if meta["format"] > FORMAT:
         raise _Unusable(
@@ -98,7 +114,7 @@ def _load(archive: Archive, settings: FeatureSettings, vocab: Vocab) -> Saved:
             f"formats up to {FORMAT}. Upgrade spacy-semicrf."
         )
     labels = [str(label) for label in meta["labels"]]
-    features = Features(settings, _resources(archive, meta, vocab))
+    features, settings = _with_resources(configured, archive, meta, vocab), configured.settings
     if "calibration" not in meta:
         return Saved(labels, features, None)
     if meta["features"] != settings.signature():
@@ -106,12 +122,33 @@ def _load(archive: Archive, settings: FeatureSettings, vocab: Vocab) -> Saved:
             f"was trained with the features {meta['features']}, but the config gives "
             f"{settings.signature()}. Restore the component's [model] block, or train again."
         )
-    calibration = Calibration(**{key: float(value) for key, value in meta["calibration"].items()})
+    meta = _upgraded(meta) if meta["format"] == 1 else meta
+    features = replace(features, feature_set=FeatureSet.from_json(meta["feature_set"]))
+    base = BaseUse(*map(float, meta["balance"].pop("base")))
+    balance = Balance(base=base, **_floats(meta["balance"]))
     # Labels that were added after training have no weights yet.
     n_labels = max(min(len(labels) + 1, len(archive["transitions"]) - 1), 2)
-    tagger = Tagger(features, _weights(archive, n_labels), calibration)
+    tagger = Tagger(
+        features, _weights(archive, n_labels), balance, Calibration(**_floats(meta["calibration"]))
+    )
+    features.parse(features.feature_set.templates)  # A damaged one fails now, not in use.
     encoder = archive["encoder"].tobytes() if "encoder" in archive else None
     return Saved(labels, features, tagger, encoder)
+
+
+def _upgraded(meta: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had one feature set, and kept the balance with the calibration."""
+    old = meta["calibration"]
+    base = old["base_weight"], old["marginal_share"]
+    return {
+        "feature_set": asdict(V1),
+        "balance": {"bias": old["bias"], "base": base, "encoder": old["encoder_weight"]},
+        "calibration": {"slope": old["slope"], "intercept": old["intercept"]},
+    }
+
+
+def _floats(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: float(value) for key, value in values.items()}
 
 
 class _Unusable(Exception):
@@ -140,7 +177,9 @@ def _weights(archive: Archive, n_labels: int) -> Weights:
     return Weights(table("token", n_labels * ROLES), table("segment", n_labels), transitions)
 
 
-def _resources(archive: Archive, meta: dict[str, Any], vocab: Vocab) -> Resources:
+def _with_resources(
+    features: Features, archive: Archive, meta: dict[str, Any], vocab: Vocab
+) -> Features:
     names, naive_bayes = enumerate(meta["dictionaries"]), None
     dictionaries = {name: _dictionary(archive, f"dictionary{n}") for n, name in names}
     if "filter_keys" in archive:
@@ -148,7 +187,21 @@ def _resources(archive: Archive, meta: dict[str, Any], vocab: Vocab) -> Resource
         log_odds = _checked(archive, "filter_odds", np.float64, len(keys) + 2)
         naive_bayes = NaiveBayes(KeyIndex.of(keys), log_odds)
     vectors = WordVectors(vocab, Fingerprint(**meta["vectors"])) if "vectors" in meta else None
-    return Resources(dictionaries, naive_bayes, meta["base_labels"], vectors)
+    tables = {}
+    for number, name in enumerate(meta.get("tables", ())):
+        prefix = f"table{number}_"
+        arrays = {
+            key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)
+        }
+        tables[name] = VectorTable(arrays)
+    return replace(
+        features,
+        tables=tables,
+        dictionaries=dictionaries,
+        naive_bayes=naive_bayes,
+        base_labels=meta["base_labels"],
+        vectors=vectors,
+    )
 
 
 def _dictionary(archive: Archive, name: str) -> Dictionary:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from spacy.tokens import Span
 
+from ..features.tokens import Tokens
 from ..pipeline.recognizer import Recognizer
 from .outcomes import Outcome, Outcomes, Verdict
 from .tagging import Tagged, place_of
@@ -69,7 +70,7 @@ def _match(span: Span, component: Recognizer) -> dict[str, Any] | None:
     if not features.lists.users:
         return None
     starts, ends = np.array([[span.start], [span.end]], np.int32)
-    return features.lists.matches(features.read([span.doc]), starts, ends)[0]
+    return features.lists.matches(Tokens.of([span.doc]), starts, ends)[0]
 
 
 def _shortened(features: list[tuple[str, float]]) -> Explanation:

@@ -60,6 +60,8 @@ def tag(
         example.predicted
         for example in prepare_examples(references, "corpus", nlp, names[position:], attrs)
     ]
+    if not docs:
+        raise ValueError("The corpus holds no examples. Give a file of labelled texts.")
     presets = [set() if component.overwrite else set(map(place_of, doc.ents)) for doc in docs]
     configured, component.threshold = component.threshold, threshold
     try:

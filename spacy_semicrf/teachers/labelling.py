@@ -67,6 +67,11 @@ def label(
     return _written(answers, Review(labels, declared), total)
 
 
+def bare_docs(texts: Iterable[str | Doc], nlp: Language) -> Iterator[Doc]:
+    """The Docs that `label` would give, with no labels."""
+    return (doc for _, doc in _items(texts, nlp))
+
+
 def _items(texts: Any, nlp: Language) -> _Items:
     if isinstance(texts, str | bytes | Doc | Mapping) or not isinstance(texts, Iterable):
         raise ValueError(

@@ -1,6 +1,8 @@
 """A table of word vectors."""
 
+import zlib
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +41,12 @@ class Table:
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, NDArray]]]:
         return Table, (self._arrays,)
+
+    @cached_property
+    def checksum(self) -> int:
+        """It tells tables apart by a sample of each array, which is quick to read."""
+        samples = (self._arrays[name].ravel()[::101].tobytes() for name in sorted(self._arrays))
+        return zlib.crc32(b"".join(samples))
 
     def to_arrays(self) -> dict[str, NDArray]:
         """Arrays of numbers, for `numpy.savez`. They are not copies."""

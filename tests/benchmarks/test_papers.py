@@ -12,7 +12,7 @@ from benchmarks.papers.scorers import (
     spread,
     token_f1,
 )
-from benchmarks.papers.tasks import address_field, best_segments
+from benchmarks.papers.tasks import address_field, best_segments, candidates_of
 
 NLP = spacy.blank("en")
 ENCODINGS = [Encoding(roles, order) for roles in (1, 4) for order in (1, 2, 3)]
@@ -92,11 +92,14 @@ def test_impossible_sequences():
 @pytest.mark.parametrize("encoding", [Encoding(1), Encoding(4, 2)], ids=repr)
 def test_a_baseline_learns_with_one_token_candidates_alone(encoding):
     learner = {"@misc": "spacy_semicrf.AdaGrad.v1", "max_epochs": 4}
-    component = NLP.create_pipe("semicrf_ner", config={"learner": learner})
+    component = NLP.create_pipe(
+        "semicrf_ner",
+        config={"learner": learner, "model": {"@architectures": "spacy_semicrf.Linear.v1"}},
+    )
     fit_baseline(component, encoding, [MAIL] * 5, [MAIL], seed=0)
     seen, unseen = make("Ann _ Lee _ in Baker Hall Bo / Cy came"), make("Hall Lee Ann Ann Baker")
     assert encoding.decode(seen, best_segments(component, [seen])[0]) == entities_of(MAIL)
-    candidates = component._decode([seen, unseen]).decoding.segments()
+    candidates = candidates_of(component, [seen, unseen])[1]
     assert set(candidates.ends - candidates.starts) == {1}
     states = [encoding.outside, *(t.ent_type_ or encoding.outside for t in component(unseen))]
     assert all(map(encoding.allows, states, states[1:]))

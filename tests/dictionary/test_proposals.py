@@ -17,7 +17,7 @@ from spacy_semicrf.dictionary.dictionary import Dictionary, Phrases
 from spacy_semicrf.dictionary.terms import Strings, split_words, terms_of
 from spacy_semicrf.dictionary.typos import TypoIndex
 from spacy_semicrf.features.dictionaries import INTERNAL, DictionaryFeatures
-from spacy_semicrf.features.extractor import Features, FeatureSettings
+from spacy_semicrf.features.tokens import Tokens
 
 VOCAB = spacy.blank("en").vocab
 
@@ -33,7 +33,7 @@ def features_of(lists):
 
 
 def read(*sentences):
-    return Features(FeatureSettings()).read([Doc(VOCAB, words) for words in sentences])
+    return Tokens.of([Doc(VOCAB, words) for words in sentences])
 
 
 def listed(features, tokens):

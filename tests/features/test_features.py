@@ -6,18 +6,17 @@ import pytest
 import spacy
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import entities, f_score, fitted, marked, output, visits
+from samples import entities, f_score, fitted, make_features, marked, output, read, visits
 from spacy.tokens import Span
 
 from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
 from spacy_semicrf.cache import RowCache
-from spacy_semicrf.features.extractor import Features, FeatureSettings
-from spacy_semicrf.features.templates import EDGE, LONGEST_PHRASE, Templates
+from spacy_semicrf.features.templates import EDGE
 from spacy_semicrf.features.words import WORD_COLUMNS, describe_words
 from spacy_semicrf.hashing import KeyIndex, add_keys, find_keys
-from spacy_semicrf.model.weights import to_token_scores
 
-FEATURES = Features(FeatureSettings())
+FEATURES = make_features()
+LONGEST_PHRASE = FEATURES.feature_set.longest_phrase
 
 
 def assert_same_groups(keys, values):
@@ -43,7 +42,9 @@ def spelling(word):
 
 @given(st.lists(st.text("aAéÉ17-", min_size=1, max_size=14), min_size=1, max_size=30))
 def test_word_columns_equal_plain_string_work(words):
-    columns = dict(zip(WORD_COLUMNS, describe_words(words).T.tolist(), strict=True))
+    columns = dict(
+        zip(WORD_COLUMNS, describe_words(words, np.zeros(len(words), bool)).T.tolist(), strict=True)
+    )
     for name in spelling("a"):
         assert_same_groups(columns[name], [spelling(word)[name] for word in words])
 
@@ -62,21 +63,19 @@ def test_templates_equal_plain_slicing(words):
         "length word[0]": lambda s: (min(len(s), LONGEST_PHRASE + 1), s[0].text),
     }
     starts, ends = np.int32([s.start for s in spans]), np.int32([s.end for s in spans])
-    keys = FEATURES.read([doc]).keys(
-        Templates.parse(list(expected), FEATURES.columns), starts, ends
-    )
+    keys = read([doc]).keys(FEATURES.parse(list(expected)), starts, ends)
     for column, value in zip(keys.T.tolist(), expected.values(), strict=True):
         assert_same_groups(column, list(map(value, spans)))
 
 
 def test_document_columns():
     doc = marked("Who : Bill \n Bill pays the bill | ask Bill now")
-    tokens = FEATURES.read([marked("other Bill"), doc])
-    names = dict(zip(tokens.columns[2:, 1].tolist(), [t.lower_ for t in doc], strict=True))
+    columns = read([marked("other Bill"), doc]).columns
+    names = dict(zip(columns.column(1)[2:].tolist(), [t.lower_ for t in doc], strict=True))
     names |= {0: None, int(EDGE): "edge"}
 
     def column(name):
-        return tokens.columns[2:, FEATURES.columns.index(name)].tolist()
+        return columns.column(FEATURES.columns.index(name))[2:].tolist()
 
     def words(name):
         return [names[value] for value in column(name)]
@@ -88,17 +87,6 @@ def test_document_columns():
     assert mentions == [[None, None, "\n"], [":", None, "ask"], [None] * 3, [":", "\n", None]]
     # 1 + (1 for lower case elsewhere) + (2 for title case elsewhere, not opening a line)
     assert [column("cases")[t] for t in (0, 2, 7)] == [1, 4, 3]
-
-
-def test_one_row_a_word_equals_looking_up_every_feature(trained, corpus):
-    tagger = trained.get_pipe("semicrf_ner").model.attrs["tagger"]
-    tokens, scores = tagger.score_tokens([*corpus["test"], marked("one | two words")])
-    keys = tagger.features.token_keys(tokens, np.arange(len(tokens), dtype=np.int32))
-    table = dict(
-        zip(tagger.weights.tokens.keys.keys.tolist(), tagger.weights.tokens.rows, strict=True)
-    )
-    totals = np.array([sum(table.get(key, 0) for key in own) for own in keys.tolist()])
-    np.testing.assert_allclose(scores, to_token_scores(totals), atol=1e-4)
 
 
 @given(st.lists(st.integers(1, 40)), st.lists(st.integers(0, 50)))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from spacy_semicrf.inference.lattice import best_path, marginals
 from spacy_semicrf.inference.product import Trellis
 from spacy_semicrf.inference.tags import ONLY, ROLES
-from spacy_semicrf.model.decoding import Segments
+from spacy_semicrf.model.distribution import Segments
 
 
 def tags_of(path):

@@ -35,7 +35,7 @@ def problem(seed, bounds, ends, strength):
     random = np.random.default_rng(seed)
     scores, lattice = naive.random_lattice(random, np.int32(bounds), 3, scale=1.0, density=0.3)
     links = Links(np.int32(ends), random.normal(strength / 2, abs(strength) / 2, (len(ends), 3)))
-    return scores, lattice, links, propagate(lattice, Cover(*lattice[:3]), links)
+    return scores, lattice, links, propagate(lattice, Cover(*lattice[:3]), links, 4)
 
 
 @given(seeds, st.integers(0, 2), st.integers(3, 5))

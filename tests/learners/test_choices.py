@@ -1,16 +1,14 @@
 import numpy as np
 import pytest
-from samples import dataset, visits
+from samples import dataset, read, visits
 from scipy.special import expit
 from spacy.attrs import ENT_IOB, ENT_TYPE
 from spacy.tokens import Doc
 
-from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.learners.evaluation import Evaluation, _platt
 from spacy_semicrf.learners.holdout import Holdout
 from spacy_semicrf.model.calibration import Calibration
-
-FEATURES = Features(FeatureSettings())
+from spacy_semicrf.model.model import Balance
 
 
 def test_platt_scaling_finds_the_true_curve():
@@ -22,22 +20,31 @@ def test_platt_scaling_finds_the_true_curve():
 
 def test_a_few_entities_that_are_all_right_do_not_make_it_certain():
     slope, intercept = _platt(np.full(3, 0.8), np.ones(3, bool), Calibration())
-    assert Calibration(0.0, slope, intercept).confidences(np.array([0.8])) < 0.9
+    assert Calibration(slope, intercept).confidences(np.array([0.8])) < 0.9
 
 
 def test_the_bias_makes_up_for_a_timid_model(trained, corpus):
     ner = trained.get_pipe("semicrf_ner")
-    weights = ner.model.attrs["tagger"].weights
-    weights.transitions[:, 1:-1] -= 6
-    evaluation = Evaluation(FEATURES, weights, dataset(corpus["test"], ner.labels))
-    choices = evaluation.calibrate(Calibration())
-    assert choices.bias > 3
-    assert evaluation.f_score(choices) > evaluation.f_score(Calibration()) + 0.1
+    model = ner.model.attrs["tagger"].plain
+    model.weights.transitions[:, 1:-1] -= 6
+    evaluation = Evaluation([(model, dataset(corpus["test"], ner.labels, model.features))])
+    balance = evaluation.balance(Balance(bias=0.5))
+    assert balance.bias > 3
+    assert evaluation.f_score(balance) > evaluation.f_score(Balance(bias=0.5)) + 0.1
+
+
+def test_each_entity_of_small_data_is_held_out_once():
+    data = dataset(visits(23))
+    folds = Holdout.folds(read, data)
+    rests = [len(fold.take(data).entities) for fold in folds]
+    assert [46 - rest for rest in rests] == [10, 10, 10, 8, 8]
+    held = [doc.text for fold in folds for doc in fold.dataset().tokens.docs]
+    assert sorted(held) == sorted(doc.text for doc in data.tokens.docs)
 
 
 def test_a_doc_is_held_out_or_not_whatever_its_batch():
     docs = visits(400)
-    whole, in_parts = Holdout(FEATURES.read), Holdout(FEATURES.read)
+    whole, in_parts = Holdout(read), Holdout(read)
     rest = whole.take(dataset(docs))
     for start in (300, 0, 200, 100, 0):
         in_parts.take(dataset(docs[start : start + 100]))
@@ -49,7 +56,7 @@ def test_a_doc_is_held_out_or_not_whatever_its_batch():
 
 def test_pieces_and_blocks_of_a_long_doc_keep_entities_whole():
     data = dataset([Doc.from_docs(visits(2000), attrs=[ENT_IOB, ENT_TYPE])])
-    holdout = Holdout.with_an_entity(FEATURES.read, data)
+    (holdout,) = Holdout.folds(read, data)
     parts = [holdout.take(data), holdout.dataset()]
     assert all(len(part.entities) for part in parts)
     assert sorted(e for part in parts for e in part.entities.tolist()) == data.entities.tolist()

@@ -3,37 +3,44 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import examples, marked
+from samples import examples, make_features, marked, read
 from spacy.lang.en import English
 
-from spacy_semicrf.features.evidence import Readings
-from spacy_semicrf.features.extractor import Features, FeatureSettings
+from spacy_semicrf.features.bases import BaseTags, BaseUse
 from spacy_semicrf.hashing import KeyIndex
 from spacy_semicrf.inference.tags import ROLES, UNKNOWN
 from spacy_semicrf.learners.dataset import Dataset
 from spacy_semicrf.learners.objective import Objective, gradient
 from spacy_semicrf.learners.online import AveragedWeights
+from spacy_semicrf.model.model import Balance, Model
 from spacy_semicrf.model.weights import Table, Weights, to_token_scores
 from spacy_semicrf.pipeline.gold import GoldReader
 
-FEATURES = Features(FeatureSettings())
+FEATURES = make_features()
 NLP = English()
 DOCS = [marked("[Ann Lee]A met [Bo]B | [Bo Di Do]B left"), marked("[Ann]A \n sat")]
+
+
+def model(features, weights):
+    return Model(features, weights, Balance(base=BaseUse(np.inf, 0.5)))
 
 
 def problem(seed, features=FEATURES, readings=False):
     """Partly labelled data in one batch, and random weights for all of its features."""
     random = np.random.default_rng(seed)
     batch = examples(DOCS, NLP)
-    tokens = features.read([example.predicted for example in batch])
+    tokens = read([example.predicted for example in batch], features)
     tags = GoldReader("test", None).read(batch, tokens, ["A", "B"]).tags
     wrong = np.empty((0, 3), np.int32)
     if seed % 2:
         tags[2:4], wrong = UNKNOWN, np.array([[3, 4, 1]], np.int32)
-    said = Readings(np.int32([0, 0, 3, 8]), np.uint64([5, 6, 5, 7]), random.random(4))
-    data = Dataset(tokens, tags, wrong, said if readings else None)
+    tokens.base_tags = BaseTags(
+        np.int32([0, 0, 3, 8]), np.uint64([5, 6, 5, 7]), *random.random((2, 4))
+    )
+    tokens.base_tags = tokens.base_tags if readings else None
+    data = Dataset(tokens, tags, wrong)
     (batch,) = data.batches(100, random, by_doc=True)
-    found = gradient(Objective(floor=0.0), features, Weights.empty(3), data, batch)
+    found = gradient(Objective(floor=0.0), model(features, Weights.empty(3)), data, batch)
 
     def table(parts, width):
         keys = np.unique(np.concatenate([part.keys[part.keys > 0] for part in parts]))
@@ -57,10 +64,10 @@ def dense(parts, rows):
 @given(st.integers(0, 2**32), st.sampled_from([0.0, 0.3]), st.sampled_from([0.0, 1.0]))
 def test_the_gradient_equals_finite_differences(option, seed, dropout, margin):
     own = {option: True} if option in ("skip_chain", "preceding_entity") else {}
-    features = Features(FeatureSettings(**own))
+    features = make_features(**own)
     data, batch, weights = problem(seed, features, option == "readings")
     objective = Objective(dropout, margin, floor=0.0)
-    found = gradient(objective, features, weights, data, batch, seed=seed)
+    found = gradient(objective, model(features, weights), data, batch, seed=seed)
     for array, slope in [
         (weights.tokens.rows, dense(found.tokens, weights.tokens.rows)),
         (weights.segments.rows, dense(found.segments, weights.segments.rows)),
@@ -71,7 +78,9 @@ def test_the_gradient_equals_finite_differences(option, seed, dropout, margin):
         original, losses = array.copy(), []
         for step in (5e-4, -5e-4):
             array[:] = original + step * direction
-            losses.append(gradient(objective, features, weights, data, batch, seed=seed).loss)
+            losses.append(
+                gradient(objective, model(features, weights), data, batch, seed=seed).loss
+            )
         array[:] = original
         expected = (losses[0] - losses[1]) / 1e-3
         assert (slope * direction).sum() == pytest.approx(expected, rel=0.01, abs=0.03)
@@ -81,21 +90,22 @@ def test_the_gradient_equals_finite_differences(option, seed, dropout, margin):
 def test_the_loss_is_that_of_the_paths_that_agree_with_what_is_known(seed):
     data, batch, weights = problem(seed)
     tokens = data.tokens
-    keys = FEATURES.token_keys(tokens, np.arange(len(tokens), dtype=np.int32))
+    (of_tokens, of_segments), places = FEATURES.terms, np.arange(len(tokens), dtype=np.int32)
+    keys = of_tokens.keys(data.batch, places, places + 1)
     every, right = {}, {}
     for arc, score in naive.every_segment(
-        to_token_scores(weights.tokens.total(keys)), tokens.bounds
+        to_token_scores(weights.tokens.total(keys), 0.0), tokens.bounds
     ).items():
         start, end, label = arc
         if label and 9 in (start, end - 1):  # the whitespace token
             continue
-        keys = FEATURES.segment_keys(tokens, np.int32([start]), np.int32([end]))
+        keys = of_segments.keys(data.batch, np.int32([start]), np.int32([end]))
         every[arc] = score + (weights.segments.total(keys)[0, [0, label]].sum() if label else 0)
         pairs = zip(data.tags[start:end], naive.roles(start, end), strict=True)
         if all(tag in (UNKNOWN, label * ROLES + role) for tag, role in pairs):
             right[arc] = -np.inf if list(arc) in data.wrong.tolist() else every[arc]
     log_z = [naive.distribution(s, tokens.bounds, weights.transitions)[1] for s in (every, right)]
-    found = gradient(Objective(filter_weight=0.0, floor=0.0), FEATURES, weights, data, batch)
+    found = gradient(Objective(filter_weight=0.0, floor=0.0), model(FEATURES, weights), data, batch)
     assert found.loss == pytest.approx(log_z[0] - log_z[1], abs=1e-4)
 
 
@@ -104,7 +114,9 @@ def test_steps_and_their_lazy_average_equal_plain_adagrad():
     online = AveragedWeights(start, 0.002, adaptive=True)
     rows, squares, history = start.tokens.rows.astype(float), 4.0, []
     for seed in range(5):
-        found = gradient(Objective(dropout=0.5), FEATURES, online.current, data, batch, seed=seed)
+        found = gradient(
+            Objective(dropout=0.5), model(FEATURES, online.current), data, batch, seed=seed
+        )
         found.tokens[0].items[np.abs(found.tokens[0].items).max(axis=1) < 0.01] = 0
         online.step(found)
         slope = dense(found.tokens, rows)

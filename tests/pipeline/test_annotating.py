@@ -7,7 +7,7 @@ from samples import entities, f_score, fitted, invented, marked, output, visits
 from spacy.tokens import Doc, DocBin, Span
 
 from spacy_semicrf.docs import bare_copy
-from spacy_semicrf.model import tagger
+from spacy_semicrf.features import reader
 
 TEXT = "Dr. Ingrid Holm speaks at 4 pm in Alder Hall 12."
 
@@ -106,7 +106,7 @@ def test_batching_changes_nothing(trained, saved, texts):
 
 def test_threads_change_nothing_even_while_the_cache_turns_over(saved, trained, texts, monkeypatch):
     expected = output(trained.pipe(texts)) * 8
-    monkeypatch.setattr(tagger, "LEXICON_BYTES", 50_000)
+    monkeypatch.setattr(reader, "LEXICON_BYTES", 50_000)
     nlp = spacy.load(saved)
     docs = [nlp.make_doc(text) for text in texts * 8]
     with ThreadPoolExecutor(4) as pool:

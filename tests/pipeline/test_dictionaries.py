@@ -31,7 +31,7 @@ def with_drugs(entries, **model):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_evidence_is_learnt(kind):
-    assert f_score(with_drugs(DRUGS, dictionary_features=[kind]), doses(300, 400)) > 0.85
+    assert f_score(with_drugs(DRUGS, dictionary_features=[kind]), doses(300, 400)) > 0.9
 
 
 @pytest.mark.parametrize("kind", ["nearest_word", "jaro_winkler", "soft_tfidf", "exact"])

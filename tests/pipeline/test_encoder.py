@@ -10,6 +10,7 @@ from spacy_semicrf.inference.tags import ROLES
 from spacy_semicrf.learners import encoder as learner
 from spacy_semicrf.learners.objective import tag_loss
 from spacy_semicrf.model.encoder import initialize_encoder, widen_encoder
+from spacy_semicrf.model.weights import backprop_token_scores, to_token_scores
 
 NO_DOCUMENT = {"document_features": False}
 WIDE = {**TOK2VEC, "depth": 2, "window_size": 3}
@@ -68,7 +69,7 @@ def test_the_seed_decides_and_a_failed_fit_changes_nothing(monkeypatch):
         component.fit(visits(30), seed=seed)
         models.append(component.to_bytes())
     assert models[0] == models[2] != models[1]
-    monkeypatch.setattr(learner, "encode", None)
+    monkeypatch.setattr(learner, "encoded", None)
     with pytest.raises(TypeError):
         component.fit(visits(30, person="WHO"))
     assert component.to_bytes() == models[2]
@@ -85,10 +86,10 @@ def test_the_gradient_equals_finite_differences():
     encoder.layers[1].set_param("W", np.random.normal(0, 0.1, (3 * ROLES, 16)).astype(np.float32))
 
     def loss():
-        scores, backprop = encoder(docs, is_train=True)
-        positions = np.arange(len(scores), dtype=np.int32)
-        found = tag_loss(scores, np.zeros((4, 4)), data, positions, data.tokens.bounds, 1.0)
-        return found.loss, lambda: backprop(found.d_scores)
+        totals, backprop = encoder(docs, is_train=True)
+        scores = to_token_scores(totals, 0.0)
+        found = tag_loss(scores, np.zeros((4, 4)), data.tags, data.tokens.bounds, 1.0)
+        return found.loss, lambda: backprop(backprop_token_scores(found.d_scores))
 
     loss()[1]()
     layer = [node for node in encoder.layers[0].walk() if node.name == "layernorm"][-1]
@@ -117,7 +118,7 @@ def test_update_trains_it_through_thinc_and_meets_new_labels(listens):
     assert tok2vec.to_bytes() != before and losses[-1] < losses[0] / 3
     assert f_score(nlp, visits(20, seed=1)) > 0.95
     nlp.update(examples(visits(10, place="TOWN"), nlp), sgd=optimizer)
-    assert component.model.layers[0].predict([nlp("a b")]).shape == (2, 4, ROLES)
+    assert component.model.layers[0].predict([nlp("a b")]).shape == (2, 4 * ROLES)
 
 
 def test_fit_leaves_an_upstream_alone_and_works_under_joint(train_ner, monkeypatch):

@@ -7,8 +7,9 @@ from spacy.tokens import Span
 
 from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
 from spacy_semicrf.features.dictionaries import KINDS
+from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.inference.lattice import marginals
-from spacy_semicrf.model import decoding
+from spacy_semicrf.model.forward import Forward
 
 spacy.registry.misc("tests.explain.word")(lambda: WordFeature(str.istitle))
 spacy.registry.misc("tests.explain.token")(lambda: TokenFeature(lambda d: [t.i < 2 for t in d]))
@@ -27,8 +28,11 @@ TEXT = "Ann Lee met Ann in Oslo"
 
 def log_odds(component, doc, start, end, label):
     """Of the path with this one entity against that with none, by the decoder's own lattice."""
-    found = component._decode([doc]).decoding
-    lattice, cover, number = found._lattice, found._cover, component.labels.index(label) + 1
+    model = component.model.attrs["tagger"]
+    batch = model.read(Tokens.of([doc], model.features.attrs))
+    forward = Forward(model, batch, batch.sentences())
+    found = forward.choose(forward.candidates(0.0)).distribution()
+    lattice, cover, number = found.lattice, found.cover, component.labels.index(label) + 1
     inside = (cover.starts >= start) & (cover.ends <= end)
     is_span = (cover.starts == start) & (cover.ends == end) & (cover.labels == number)
     totals = []
@@ -49,7 +53,8 @@ def test_the_weights_add_up_to_the_lattices_score(config, monkeypatch):
     component.add_dictionary("towns", ["Oslo", "New York"])
     train = [*visits(60), *[marked("[Bo Ek]PER met [Bo]PER in [Oslo]LOC")] * 5]
     component.fit(train)
-    monkeypatch.setattr(decoding, "FLOOR", 0.0)
+    filtered = Forward._filtered
+    monkeypatch.setattr(Forward, "_filtered", lambda self, _, chain: filtered(self, 0.0, chain))
     bare = nlp.get_pipe("entity_ruler")(nlp.make_doc(TEXT))
     doc = nlp(TEXT)
     assert doc.ents
@@ -67,7 +72,7 @@ def test_features_are_named_in_words(corpus):
     component.fit(corpus["train"])
     parts = dict(component.explain(nlp("Place:\nRoom 12")[3:], label="location"))
     assert parts['"Room": it is "room"'] > 0
-    assert parts['"Room": the word before is "\\n"'] != 0
+    assert parts['"Room": it stands after a line break'] != 0
     assert parts['"12": it has the shape dd'] != 0
     assert any("like \"Room 12\" of 'rooms'" in name for name in parts)
 

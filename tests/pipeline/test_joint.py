@@ -5,12 +5,12 @@ import random
 
 import pytest
 import spacy
-from samples import entities, examples, f_score, invented, marked, output, visits
+from samples import entities, examples, f_score, invented, marked, output, rebalance, visits
 from spacy.language import Language
 from spacy.tokens import Span
 
 from spacy_semicrf.docs import bare_copy
-from spacy_semicrf.model.calibration import BaseUse
+from spacy_semicrf.features.bases import BaseUse
 
 STATE = random.Random(0)
 PEOPLE, PLACES = ([invented(STATE, 8).title() for _ in range(300)] for _ in "ab")
@@ -80,10 +80,7 @@ def test_ents_hold_the_task_and_the_rest_of_the_base(joint):
 @pytest.mark.parametrize("use", [(math.inf, 0.0), (math.inf, 1.0), (2.0, 0.0), (2.0, 0.75)])
 def test_an_explanation_names_what_the_base_says(joint, use):
     component = joint.get_pipe("semicrf_joint")
-    tagger = component.model.attrs["tagger"]
-    component.model.attrs["tagger"] = tagger.with_calibration(
-        tagger.calibration.using(BaseUse(*use))
-    )
+    rebalance(component, base=BaseUse(*use))
     guest = joint(f"see {PEOPLE[250]} in May").ents[0]
     names, weights = zip(*component.explain(guest), strict=True)
     assert names[0] == f'"{guest.text}": the base takes it for PER'
@@ -121,10 +118,7 @@ def test_the_cascade_keeps_the_bases_answer_and_joint_decoding_can_overrule_it(b
     doc = nlp(text)
     assert named(doc.spans["semicrf_base"]) == named(nlp.get_pipe("ner")(nlp.make_doc(text)).ents)
     assert base_label(doc) == "LOC"
-    tagger = component.model.attrs["tagger"]
-    component.model.attrs["tagger"] = tagger.with_calibration(
-        tagger.calibration._replace(base_weight=0.5)
-    )
+    rebalance(component, base=BaseUse(0.5))
     assert base_label(nlp(text)) == "LOC"
     component.decoding = "joint"
     assert base_label(nlp(text)) == "PER"

@@ -5,11 +5,23 @@ import random
 import numpy as np
 import pytest
 import spacy
-from samples import entities, examples, f_score, fitted, invented, marked, output, visits
+from samples import (
+    entities,
+    examples,
+    f_score,
+    fitted,
+    invented,
+    make_features,
+    marked,
+    output,
+    read,
+    visits,
+)
 from spacy.tokens import Doc
 
-from spacy_semicrf.features.extractor import Features, FeatureSettings
 from spacy_semicrf.features.naive_bayes import LONGEST, NaiveBayes, all_segments
+from spacy_semicrf.model.factors import link_keys
+from spacy_semicrf.model.model import Model
 
 LBFGS, PERCEPTRON = ({"@misc": f"spacy_semicrf.{name}.v1"} for name in ("LBFGS", "Perceptron"))
 OPTIONS = [
@@ -21,7 +33,7 @@ OPTIONS = [
     {"model": {"preceding_entity": True, "count_feature": True}},
     {"model": {"naive_bayes_threshold": 1e-6}},
 ]
-FEATURES = Features(FeatureSettings(count_feature=True))
+FEATURES = make_features(count_feature=True)
 
 
 @pytest.mark.parametrize("config", OPTIONS, ids=str)
@@ -66,8 +78,8 @@ def test_links_are_linear_in_a_words_mentions_and_stay_in_their_doc():
         Doc(marked("a").vocab, ["Oslo", "or"] * 10_000),
         marked("Oslo 東京 は 東京 は 王 明 王 明 王"),
     ]
-    tokens = FEATURES.read(docs)
-    ends, _ = FEATURES.links(tokens, np.arange(len(tokens), dtype=np.int32))
+    batch = read(docs)
+    ends, _ = link_keys(Model(FEATURES, None), batch, batch.sentences().positions)
     assert (ends[:, 0] < 20_000).sum() == 3 * 10_000 - 6
     assert (ends[ends[:, 1] >= 20_000] - 20_000).tolist() == [[1, 3], [5, 7], [6, 8]]
 
@@ -89,23 +101,24 @@ def test_the_preceding_entity_reaches_across_o():
 
 def test_the_count_feature_equals_searching_the_sentence():
     doc = marked("a b a b c b | a b c")
-    tokens = FEATURES.read([doc])
+    batch = read([doc])
+    tokens = batch.tokens
     starts, ends = all_segments(tokens.bounds)
-    keys = FEATURES.segment_keys(tokens, starts, ends)[:, -1]
+    keys = FEATURES.terms[-1].keys(batch, starts, ends)[:, -1]
     spans = tokens.spans(starts, ends)
     again = [sum(o.text == s.text and o.sent == s.sent for o in spans) > 1 for s in spans]
     assert (keys == keys[0]).tolist() == again
 
 
 def test_naive_bayes_keeps_the_entities_and_few_other_segments():
-    def read(docs):
-        tokens = FEATURES.read(docs)
-        pairs = zip(docs, tokens.doc_bounds, strict=False)
-        return tokens, np.array([(o + e.start, o + e.end) for doc, o in pairs for e in doc.ents])
+    def labelled(docs):
+        batch = read(docs)
+        pairs = zip(docs, batch.tokens.doc_bounds, strict=False)
+        return batch, np.array([(o + e.start, o + e.end) for doc, o in pairs for e in doc.ents])
 
-    model = NaiveBayes.learn([read(visits(100)), read(visits(100, seed=1))])
-    tokens, gold = read(visits(50, seed=2))
-    kept = model.segments(tokens, np.arange(len(tokens), dtype=np.int32), tokens.bounds, 1e-3)
+    model = NaiveBayes.learn([labelled(visits(100)), labelled(visits(100, seed=1))])
+    batch, gold = labelled(visits(50, seed=2))
+    tokens, kept = batch.tokens, model.segments(batch, *batch.sentences(), 1e-3)
     assert set(map(tuple, gold)) <= set(zip(*kept, strict=True))
     assert len(kept[0]) < len(all_segments(tokens.bounds)[0]) / 4
     assert len(all_segments(np.int32([0, 12, 14]))[0]) == sum(range(13 - LONGEST, 13)) + 3

@@ -26,6 +26,7 @@ def ner(nlp):
 def test_fit_returns_what_evaluate_gives_on_dev(nlp, ner, corpus, capsys):
     scores = ner.fit(corpus["train"], dev=corpus["dev"])
     expected = nlp.evaluate(examples(corpus["dev"], nlp))
+    assert 0 < scores.pop("ents_f_error") < min(scores.pop("ents_f_error_per_type").values()) + 0.02
     assert scores == {key: expected[key] for key in ("ents_p", "ents_r", "ents_f", "ents_per_type")}
     assert "held-out F1" in capsys.readouterr().err
 
@@ -95,7 +96,7 @@ def test_fit_starts_afresh_unless_it_resumes(nlp, ner):
         ({"train": []}, "`train` holds no examples"),
         ({"train": [marked("no entity")]}, "`train` has no entity. Set `doc.ents`"),
         ({"train": "train.conll"}, "read_corpus"),
-        ({"train": [("text", {})]}, "holds a tuple"),
+        ({"train": [3]}, "holds a int"),
         ({"train": visits(3), "dev": []}, "`dev` holds no examples"),
         ({"train": visits(3), "dev": [marked("no entity")]}, "`dev` has no entity"),
         ({"train": visits(3), "seed": -1}, "seed"),

@@ -7,8 +7,6 @@ import spacy
 from samples import examples, f_score, invented, marked, output, with_random_vectors
 from spacy.vectors import Vectors
 
-from spacy_semicrf.model.decoding import token_scores
-
 STATE = random.Random(0)
 FRUIT, OTHERS = ([invented(STATE, 8) for _ in range(300)] for _ in "ab")
 CONFIG = {"static_vectors": True}
@@ -51,16 +49,9 @@ def test_each_learner_takes_them_by_update(learner):
     assert f_score(nlp, meals(200, 300)) > 0.9
 
 
-def test_folded_rows_equal_the_features_one_by_one(nlp):
-    tagger = nlp.get_pipe("semicrf_ner").model.attrs["tagger"]
-    docs = [marked(f"{FRUIT[1]} {OTHERS[2].upper()} | unknown {FRUIT[3]} {FRUIT[4]}")]
-    slow = token_scores(tagger.features, tagger.weights, tagger.features.read(docs))
-    np.testing.assert_allclose(tagger.score_tokens(docs)[1], slow, atol=1e-4)
-
-
 def test_a_word_without_a_vector_has_that_of_its_lower_case(nlp):
-    vectors = nlp.get_pipe("semicrf_ner").model.attrs["features"].resources.vectors
-    lower, upper, unknown = vectors.of([FRUIT[0], FRUIT[0].upper(), "unknown"])
+    vectors = nlp.get_pipe("semicrf_ner").model.attrs["features"].vectors
+    lower, upper, unknown = vectors.vectors([FRUIT[0], FRUIT[0].upper(), "unknown"])
     assert lower.any() and (lower == upper).all() and not unknown.any()
 
 

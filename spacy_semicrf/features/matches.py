@@ -1,0 +1,141 @@
+"""Spans that spell a dictionary's entry, or nearly: as evidence, and as candidates."""
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.strings import hash_string
+
+from ..hashing import Ints, Keys, mix
+from ..inference.candidates import Codes, encode
+from ..inference.tags import ROLES, TokenScores, role_of
+from ..jit import kernel
+from .batch import Batch, Chains
+from .dictionaries import DictionaryFeatures
+from .terms import SparseTerm, one_segment
+
+_START, _END, _DICTIONARY, _TYPOS = range(4)
+_LONG = 3
+
+
+class MatchTerm(SparseTerm):
+    """Whether a segment matches an entry or, for a token, where it stands in its longest match.
+
+    Tokens need this too, as the filter of candidates sees their scores alone. Most of the weight of
+    a match is shared by exact ones and those with a typo, of which training data has few.
+    """
+
+    def __init__(self, lists: DictionaryFeatures, emphasis: int, of_segments: bool) -> None:
+        self._lists, self._emphasis, self.of_segments = lists, emphasis, of_segments
+        self._salts = np.array([hash_string(f"match:{name}") for name in lists.users], np.uint64)
+
+    def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
+        return _keys(self._values(batch, starts, ends), self._salts, self._emphasis)
+
+    def names(self, batch: Batch, start: int, end: int) -> list[str]:
+        (values,) = self._values(batch, *one_segment(start, end)).tolist()
+        subject = "the span" if self.of_segments else f'"{batch.tokens.docs[0][start].text}"'
+        names = []
+        for name, value in zip(self._lists.users, values, strict=True):
+            part = ("starts", "is inside", "ends", "is")[value % ROLES]
+            typo = ", but for a typo" * (value // ROLES % 2)
+            names += [f"{subject}: it {part} an entry of '{name}'{typo}"] * (self._emphasis + 2)
+        return names
+
+    def candidates(self, batch: Batch, chains: Chains, scores: TokenScores, least: float) -> Codes:
+        """The matches whose token scores reach `least`, each with its best label."""
+        matches, firsts, _ = self.matches(batch)
+        return _candidates(matches, firsts, *chains, scores, least)
+
+    def matches(self, batch: Batch) -> tuple[Ints, Ints, NDArray[np.uint8]]:
+        """The batch's matches, and what `_mark` makes of them."""
+        if "matches" not in batch.memo:
+            matches = np.array(self._lists.proposals(batch.tokens))
+            batch.memo["matches"] = matches, *_mark(matches, len(batch.tokens), len(self._salts))
+        return batch.memo["matches"]
+
+    def _values(self, batch: Batch, starts: Ints, ends: Ints) -> NDArray[np.uint8]:
+        matches, firsts, of_tokens = self.matches(batch)
+        if self.of_segments:
+            return _of_segments(matches, firsts, starts, ends, len(self._salts))
+        return of_tokens[starts]
+
+
+@kernel
+def _value(length: int, typos: int, role: int) -> int:
+    """What is said of a match, as one number that is not 0."""
+    return (min(length, _LONG) * 2 + typos) * ROLES + role
+
+
+@kernel
+def _mark(matches: Ints, n_tokens: int, n_dictionaries: int) -> tuple[Ints, NDArray[np.uint8]]:
+    """The first match from each token on, and its `_value` in each dictionary's longest one."""
+    firsts, values = (
+        np.empty(n_tokens + 1, np.int32),
+        np.zeros((n_tokens, n_dictionaries), np.uint8),
+    )
+    match = 0
+    for start in range(n_tokens + 1):
+        firsts[start] = match
+        while match < matches.shape[1] and matches[_START, match] == start:
+            match += 1
+        for m in range(match - 1, firsts[start] - 1, -1):
+            end, dictionary = matches[_END, m], matches[_DICTIONARY, m]
+            for token in range(start, start if values[start, dictionary] else end):
+                role = role_of(token, start, end)
+                values[token, dictionary] = _value(end - start, matches[_TYPOS, m], role)
+    return firsts, values
+
+
+@kernel
+def _of_segments(
+    matches: Ints, firsts: Ints, starts: Ints, ends: Ints, n_dictionaries: int
+) -> NDArray[np.uint8]:
+    values = np.zeros((len(starts), n_dictionaries), np.uint8)
+    for segment in range(len(starts)):
+        start, end = starts[segment], ends[segment]
+        for m in range(firsts[start], firsts[start + 1]):
+            if matches[_END, m] == end:
+                value = _value(end - start, matches[_TYPOS, m], ROLES - 1)
+                values[segment, matches[_DICTIONARY, m]] = value
+    return values
+
+
+@kernel
+def _keys(values: NDArray[np.uint8], salts: Keys, emphasis: int) -> Keys:
+    """For each dictionary: the role, `emphasis` times; the role and length; all of the value."""
+    keys = np.zeros((len(values), len(salts) * (emphasis + 2)), np.uint64)
+    for item in range(len(values)):
+        for dictionary in range(len(salts)):
+            value, first = np.int64(values[item, dictionary]), dictionary * (emphasis + 2)
+            if value:
+                key = mix(salts[dictionary], np.uint64(value % ROLES))
+                for column in range(first, first + emphasis):
+                    keys[item, column] = key
+                keys[item, first + emphasis] = mix(key, np.uint64(value // (2 * ROLES)))
+                keys[item, first + emphasis + 1] = mix(key, np.uint64(value))
+    return keys
+
+
+@kernel
+def _candidates(
+    matches: Ints, firsts: Ints, positions: Ints, bounds: Ints, scores: TokenScores, least: float
+) -> Codes:
+    size = 0
+    for token in positions:
+        size += firsts[token + 1] - firsts[token]
+    codes, count = np.empty(size, np.int64), 0
+    for chain in range(len(bounds) - 1):
+        for start in range(bounds[chain], bounds[chain + 1]):
+            for m in range(firsts[positions[start]], firsts[positions[start] + 1]):
+                end = start + matches[_END, m] - matches[_START, m]
+                if end > bounds[chain + 1]:
+                    break
+                best_label, best = 0, least
+                for label in range(1, scores.shape[1]):
+                    total = 0.0
+                    for token in range(start, end):
+                        total += scores[token, label, role_of(token, start, end)]
+                    if total > best:
+                        best_label, best = label, total
+                codes[count] = encode(start, end, best_label, len(positions), scores.shape[1])
+                count += best_label > 0
+    return codes[:count]

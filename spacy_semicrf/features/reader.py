@@ -1,0 +1,90 @@
+"""From tokens to the columns that a model's terms read."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..cache import RowCache
+from ..hashing import Ints, Keys
+from ..inference.tags import BLANK, UNKNOWN
+from .batch import Batch
+from .custom import TokenFeature, WordFeature, hash_values, token_values
+from .document import DOCUMENT_COLUMNS, describe_lines, describe_mentions
+from .feature_set import CASE_RULES
+from .layout import read_layout
+from .templates import Columns
+from .terms import Term
+from .tokens import READ, Tokens
+from .words import CASE, NEWLINE, describe_words, plain_form
+
+if TYPE_CHECKING:
+    from .features import Features
+
+LEXICON_BYTES = 40 << 20
+"""The size at which the cache of words starts afresh."""
+
+
+class Reader:
+    """Its lexicon caches all that depends on a word alone, for the columns and for some terms."""
+
+    def __init__(self, features: "Features", terms: Sequence[Term]) -> None:
+        self._features = features
+        self._terms = {term.name: term for term in terms if term.name}
+        self._of_tokens = [
+            partial(token_values, name, feature)
+            for name, feature in features.settings.of_kind(TokenFeature).items()
+        ]
+        self._width = len(features.columns) - len(features.word_columns)
+        self._case_rule = CASE_RULES.index(features.feature_set.reads_case)
+        self._lexicon = RowCache(self._describe, LEXICON_BYTES)
+
+    def read(self, tokens: Tokens) -> Batch:
+        features = self._features
+        if features.vectors is not None:
+            features.vectors.require_unchanged()
+        rows, (lexicon, *described) = self._lexicon.look_up(
+            tokens.orths, lambda new: (tokens.spell(new), np.zeros(len(new), bool))
+        )
+        if features.feature_set.version == 1:
+            columns, open_tags, heads = self._as_written(tokens, lexicon, rows)
+            places = columns.ranks[:-1]
+        else:
+            context = np.zeros((len(rows), self._width), np.uint64)
+            rows, sentences, ranks, open_tags, heads, places, caseless = read_layout(
+                lexicon, rows, tokens.attrs, tokens.doc_bounds, self._case_rule, context
+            )
+            if len(caseless):
+                rows, (lexicon, *described) = self._lexicon.look_up(
+                    tokens.orths[places] + caseless,
+                    lambda new: (tokens.spell(places[new]), caseless[new] > 0),
+                )
+            columns = Columns(lexicon, rows, context[: len(rows)], sentences, ranks)
+        if features.settings.document_features:
+            describe_mentions(columns, tokens.doc_bounds, heads)
+        if self._width > len(DOCUMENT_COLUMNS):
+            added = [tokens.attrs[:, len(READ) :], *map(tokens.values, self._of_tokens)]
+            columns.context[:, len(DOCUMENT_COLUMNS) :] = np.column_stack(added)[places]
+        return Batch(tokens, columns, open_tags, dict(zip(self._terms, described, strict=True)))
+
+    def _as_written(self, tokens: Tokens, lexicon: Keys, rows: Ints) -> tuple[Columns, Ints, Ints]:
+        context = np.zeros((len(rows), self._width), np.uint64)
+        ranks = np.arange(len(rows) + 1, dtype=np.int32)
+        columns = Columns(lexicon, rows, context, tokens.sentences, ranks)
+        open_tags = np.where(lexicon[rows, CASE] <= NEWLINE, np.int32(BLANK), np.int32(UNKNOWN))
+        return columns, open_tags, describe_lines(columns, tokens.doc_bounds)
+
+    def _describe(self, new: tuple[list[str], NDArray[np.bool_]]) -> tuple[NDArray, ...]:
+        """new: the texts of some tokens, and whether the case of each says nothing."""
+        (texts, caseless), features = new, self._features
+        custom = features.settings.of_kind(WordFeature).items()
+        added = [hash_values(name, map(feature.function, texts)) for name, feature in custom]
+        words = texts if features.feature_set.version == 1 else list(map(plain_form, texts))
+        for place in np.flatnonzero(caseless).tolist():
+            words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
+        added += features.lists.describe_words(words)
+        values = describe_words(words, caseless)
+        values = np.column_stack([values, *added]) if added else values
+        return values, *(term.describe(words, values) for term in self._terms.values())

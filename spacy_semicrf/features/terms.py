@@ -1,0 +1,101 @@
+"""Terms: the parts whose sum is the score of a token or of a segment.
+
+A term sees weights only through a `LookUp`, which finds rows by key and takes their gradient. So
+tagging, every learner, saving and `explain` work for a new term with no code of their own.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..hashing import Ints, Keys
+from .batch import Batch
+
+Rows = NDArray[np.float32]
+Backprop = Callable[[Rows], None]
+LookUp = Callable[[Keys], tuple[Rows, Backprop]]
+"""From the keys of some items, (items, features), to the sum of each item's rows of weights."""
+
+Shares = Iterable[tuple[str, Rows]]
+
+
+class Term(ABC):
+    """of_segments: whether it scores candidate segments. A token is a segment of length one.
+
+    name: set it to have `describe` called, and to find the result in `batch.described[name]`.
+    """
+
+    of_segments = False
+    name = ""
+
+    def describe(self, words: Sequence[str], values: Keys) -> NDArray:
+        """An array with a row for each new word. values: the words' columns."""
+        return values
+
+    @abstractmethod
+    def forward(
+        self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
+    ) -> tuple[Rows, Backprop]:
+        """A new array with a row for each segment [start, end), and what takes its gradient."""
+
+    @abstractmethod
+    def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
+        """One segment's row, as named parts that add up to it. The batch has one Doc."""
+
+
+class SparseTerm(Term):
+    """Features that fire or do not."""
+
+    @abstractmethod
+    def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
+        """A new array of (segments, features), with ABSENT for a feature that does not fire."""
+
+    @abstractmethod
+    def names(self, batch: Batch, start: int, end: int) -> Sequence[str]:
+        """What each of one segment's keys says of it."""
+
+    def forward(
+        self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
+    ) -> tuple[Rows, Backprop]:
+        return look_up(self.keys(batch, starts, ends))
+
+    def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
+        rows, _ = look_up(self.keys(batch, *one_segment(start, end)).reshape(-1, 1))
+        return zip(self.names(batch, start, end), rows, strict=True)
+
+
+class DenseTerm(Term):
+    """Features with real values. Their keys are `width` numbers from `first_key` on."""
+
+    def __init__(self, first_key: int | np.uint64, width: int) -> None:
+        self.keys = np.arange(width, dtype=np.uint64)[:, None] + np.uint64(first_key)
+
+    @abstractmethod
+    def values(self, batch: Batch, starts: Ints, ends: Ints) -> Rows:
+        """(segments, width)."""
+
+    @abstractmethod
+    def names(self, batch: Batch, start: int, end: int) -> Sequence[str]:
+        """What each of one segment's values is."""
+
+    def forward(
+        self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
+    ) -> tuple[Rows, Backprop]:
+        values = self.values(batch, starts, ends)
+        matrix, backprop = look_up(self.keys.copy())
+        return values @ matrix, lambda d_rows: backprop(values.T @ d_rows)
+
+    def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
+        matrix, _ = look_up(self.keys.copy())
+        rows = self.values(batch, *one_segment(start, end)).T * matrix
+        return zip(self.names(batch, start, end), rows, strict=True)
+
+
+def one_segment(start: int, end: int) -> tuple[Ints, Ints]:
+    return np.array([start], np.int32), np.array([end], np.int32)
+
+
+def no_gradient(d_rows: Rows) -> None:
+    """The backward pass of what does not learn."""

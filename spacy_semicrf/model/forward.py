@@ -1,0 +1,177 @@
+"""The model's score, and the one forward pass that tagging, training and `explain` all take.
+
+terms of tokens -> token scores -> candidates -> terms of segments -> lattice -> factors
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..features.batch import Batch, Chains
+from ..features.terms import Backprop, LookUp, Rows, Term
+from ..hashing import Ints
+from ..inference.arcs import backprop_arcs, make_arcs, score_arcs
+from ..inference.candidates import Chain, Codes, encode, filter_segments, likely_segments
+from ..inference.lattice import Floats, Marginals
+from ..inference.skip_chain import Cover
+from ..inference.tags import TokenScores, restrict
+from .distribution import Distribution, Segments
+from .factors import BaseProduct, Factor, PrecedingEntity, SkipChain
+from .lookup import Lookup
+from .model import Model
+from .weights import backprop_token_scores, to_token_scores
+
+
+class Target(NamedTuple):
+    """What is known of some chains, as arcs taken away.
+
+    scores: the token scores, with -inf for each tag that is known to be wrong.
+    wrong: (segments, 3) the start, end and label of segments that are known to be wrong.
+    """
+
+    scores: TokenScores
+    wrong: Ints
+
+
+class Forward:
+    """One pass of a model over some chains of a batch. It is made with the token scores.
+
+    `choose` then gives it its candidates, `distribution` their lattice, and `backward` leaves the
+    gradient in the `gradients` of `by_token` and `by_segment`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        batch: Batch,
+        chains: Chains,
+        *,
+        dropout: float = 0.0,
+        seed: int = 0,
+        totals: Rows | None = None,
+    ) -> None:
+        """totals: those of an earlier pass that differed at most in its bias and its factors."""
+        self.model, self.batch, self.chains = model, batch, chains
+        self.by_token = Lookup(model.weights.tokens, dropout, seed)
+        self.by_segment = Lookup(model.weights.segments, dropout, seed)
+        positions, settings = chains.positions, model.features.settings
+        if totals is None:
+            terms = model.token_terms(batch)
+            totals, self._to_tokens = _sum(terms, self.by_token, batch, positions, positions + 1)
+        self.totals, self.scores = totals, to_token_scores(totals, model.balance.bias)
+        restrict(self.scores, batch.open_tags[positions])
+        self.factors: list[Factor] = []
+        self._product = None
+        if settings.preceding_entity:
+            self.factors.append(PrecedingEntity(model, batch, self.by_segment))
+        if model.decodes_jointly(batch):
+            self._product = BaseProduct(model, batch, self.by_token)
+            self.factors.append(self._product)
+        if settings.skip_chain and model.balance.skip_chain:
+            self.factors.append(SkipChain(model, batch, positions, self.by_segment))
+
+    def candidates(self, floor: float, chain: Chain | None = None) -> Codes:
+        """The segments that pass the filter or match a dictionary's entry, sorted.
+
+        chain: that of `scores`, if the caller has it.
+        """
+        codes, features = self._filtered(floor, chain), self.model.features
+        if features.matches is not None and (least := features.feature_set.least_match) is not None:
+            matches = features.matches.candidates(self.batch, self.chains, self.scores, least)
+            codes = np.concatenate([codes, matches])
+            codes.sort(kind="stable")
+        return codes
+
+    def _filtered(self, floor: float, chain: Chain | None) -> Codes:
+        features, weights, (positions, bounds) = (
+            self.model.features,
+            self.model.weights,
+            self.chains,
+        )
+        threshold = features.settings.naive_bayes_threshold
+        if features.naive_bayes is not None and threshold is not None:
+            starts, ends = features.naive_bayes.segments(self.batch, positions, bounds, threshold)
+            labels, sizes = np.arange(1, weights.n_labels), (len(positions), weights.n_labels)
+            return encode(starts[:, None], ends[:, None], labels, *sizes).ravel()
+        if chain is not None:
+            return likely_segments(chain, floor)
+        scores = self.scores if self._product is None else self.scores + self._product.at_best()
+        return filter_segments(scores, weights.transitions, bounds, floor)
+
+    def choose(self, codes: Codes | None = None) -> "Forward":
+        """Score these candidates, or else the filter's."""
+        model, (positions, bounds) = self.model, self.chains
+        if codes is None:
+            codes = self.candidates(model.features.feature_set.floor)
+        arcs = self._arcs = make_arcs(codes, bounds, model.weights.n_labels)
+        starts, ends = positions[arcs.segment_starts], positions[arcs.segment_ends - 1] + 1
+        self._by_segment, self._to_segments = _sum(
+            model.segment_terms(), self.by_segment, self.batch, starts, ends
+        )
+        self._gradients: list[tuple[Marginals, int]] = []
+        return self
+
+    def distribution(self, target: Target | None = None) -> Distribution:
+        """The distribution over all paths, or over those that agree with a target."""
+        arcs, weights, (positions, bounds) = self._arcs, self.model.weights, self.chains
+        scores = score_arcs(
+            arcs, self.scores if target is None else target.scores, self._by_segment
+        )
+        if target is not None and len(target.wrong):
+            wrong = set(map(tuple, target.wrong[np.isin(target.wrong[:, 0], positions)].tolist()))
+            places = np.c_[positions[arcs.starts], positions[arcs.ends - 1] + 1, arcs.labels]
+            scores[[tuple(arc) in wrong for arc in places.tolist()]] = -np.inf
+        lattice, gradients = arcs.lattice(scores, bounds, weights.transitions), self._gradients
+        distribution = Distribution(
+            lattice,
+            Cover(arcs.starts, arcs.ends, arcs.labels),
+            positions,
+            weights.n_labels,
+            lambda gradient, sign: gradients.append((gradient, sign)),
+        )
+        for factor in self.factors:
+            distribution = factor(distribution)
+        return distribution
+
+    def backward(self, d_scores: TokenScores, d_transitions: Floats) -> None:
+        """Add what the distributions' backprops were given to these two, and pass it all on."""
+        d_arcs = np.zeros(len(self._arcs.starts))
+        for gradient, sign in self._gradients:
+            d_arcs += sign * gradient.arcs
+            d_transitions += sign * gradient.transitions
+        if self.model.features.feature_set.plain_edges:
+            d_transitions[0] = d_transitions[-1] = (d_transitions[0] + d_transitions[-1]) / 2
+            d_transitions[:, 0] = d_transitions[:, -1] = (
+                d_transitions[:, 0] + d_transitions[:, -1]
+            ) / 2
+            d_transitions[:: len(d_transitions) - 1, :: len(d_transitions) - 1] = 0.0
+        d_transitions[0, 0] = 0.0
+        self._to_segments(backprop_arcs(self._arcs, d_arcs, d_scores))
+        self._to_tokens(backprop_token_scores(d_scores))
+
+
+def decode(model: Model, batch: Batch) -> list[Distribution]:
+    """The model's distribution over each part of a batch."""
+    return [Forward(model, batch, chains).choose().distribution() for chains in model.chains(batch)]
+
+
+def segments_of(parts: Sequence[Distribution], *, with_marginals: bool = True) -> Segments:
+    return Segments.joined([part.segments(with_marginals=with_marginals) for part in parts])
+
+
+def _sum(
+    terms: Sequence[Term], look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
+) -> tuple[Rows, Backprop]:
+    totals, first = terms[0].forward(look_up, batch, starts, ends)
+    backprops = [first]
+    for term in terms[1:]:
+        rows, backprop = term.forward(look_up, batch, starts, ends)
+        totals += rows
+        backprops.append(backprop)
+
+    def backprop_all(d_totals: Rows) -> None:
+        for backprop in backprops:
+            backprop(d_totals)
+
+    return totals, backprop_all

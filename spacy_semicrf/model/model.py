@@ -1,0 +1,68 @@
+"""A model: features, weights, and what was chosen for them on held-out data."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from ..features.bases import NO_BASE, BaseUse
+from ..features.batch import Batch, Chains
+from ..features.builtin import BaseTerm, EncoderTerm
+from ..features.features import Features
+from ..features.terms import Term
+from ..features.tokens import Tokens
+from .calibration import Calibration
+from .weights import Weights
+
+
+class Balance(NamedTuple):
+    """How much the parts of a model count.
+
+    bias: added to the score of each entity, to balance precision and recall.
+    encoder, skip_chain: the weights of these parts, if the model has them. At 0 they are not run.
+    """
+
+    bias: float = 0.0
+    base: BaseUse = NO_BASE
+    encoder: float = 0.0
+    skip_chain: float = 1.0
+
+
+@dataclass(frozen=True)
+class Model:
+    features: Features
+    weights: Weights
+    balance: Balance = field(default_factory=Balance)
+    calibration: Calibration = field(default_factory=Calibration)
+
+    @property
+    def is_trained(self) -> bool:
+        return self.weights.tokens.keys.size > 0
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return self.features.terms
+
+    def read(self, tokens: Tokens) -> Batch:
+        return self.features.reader.read(tokens)
+
+    def chains(self, batch: Batch) -> list[Chains]:
+        """The parts of a batch to decode, one after the other."""
+        return [batch.sentences()]
+
+    def decodes_jointly(self, batch: Batch) -> bool:
+        return batch.bases is not None and 0 < self.balance.base.weight < math.inf
+
+    def token_terms(self, batch: Batch) -> list[Term]:
+        terms = [term for term in self.terms if not term.of_segments]
+        base_weight, share = self.balance.base
+        if base_weight and batch.base_tags is not None:
+            # In joint decoding, the product adds what the tags on the path say.
+            of_best = 0.0 if self.decodes_jointly(batch) else 1 - share
+            terms.append(BaseTerm(self.features.base_templates, share, of_best))
+        if self.balance.encoder and batch.encoded is not None:
+            terms.append(EncoderTerm(self.balance.encoder))
+        return terms
+
+    def segment_terms(self) -> list[Term]:
+        return [term for term in self.terms if term.of_segments]
