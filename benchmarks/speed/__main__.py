@@ -1,6 +1,5 @@
 """Print a table of semicrf_ner's speed and memory, against peers measured in the same run."""
 
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,41 +8,59 @@ from ..models import Models
 from . import dictionary, loading, memory, scaling, tagging, training
 from .run import OURS, Run
 
-MEASURES = {
-    "tagging": tagging.tagging,
-    "sentence": tagging.sentence,
-    **{name: partial(tagging.variant, name) for name in tagging.VARIANTS},
+MAIN = {
+    "tagging-scale": scaling.tagging_scale,
+    "fit": training.fit,
+    "training-memory": memory.training_memory,
+    "load": loading.load,
+}
+FURTHER = {
+    "size": loading.size,
     "large-dictionary": dictionary.large_dictionary,
     "spelling": dictionary.spelling,
-    "fit": training.fit,
     "shipped-config": training.shipped_config,
     "generated-config": training.generated_config,
-    "training-memory": memory.training_memory,
-    "tagging-scale": scaling.tagging_scale,
     "fit-scale": scaling.fit_scale,
     "stream-memory": memory.stream_memory,
-    "load": loading.load,
-    "size": loading.size,
 }
+MEASURES = MAIN | FURTHER
+GROUPS = {"main": [*tagging.MAIN, *MAIN], "further": [*tagging.FURTHER, *FURTHER]}
 
 
 def main() -> None:
     parser = make_parser("speed", __doc__)
-    parser.add_argument("--measures", nargs="+", choices=MEASURES, default=MEASURES)
     parser.add_argument(
-        "--repeats", type=int, default=5, help="timings of tagging and loading (default: 5)"
+        "--measures",
+        nargs="+",
+        choices=[*GROUPS, *tagging.COMPARISONS, *MEASURES],
+        default=["main"],
+        metavar="NAME",
+        help="measures, or groups of them (default: main). "
+        + " ".join(f"{group}: {', '.join(names)}." for group, names in GROUPS.items()),
+    )
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="timings of tagging and loading (default: 3)"
+    )
+    parser.add_argument(
+        "--models",
+        type=Path,
+        help="keep this package's trained models here, and reuse them (default: train them anew)",
     )
     options = parser.parse_args()
     if options.repeats < 1:
         parser.error("--repeats must be 1 or more")
+    names = dict.fromkeys(name for given in options.measures for name in GROUPS.get(given, [given]))
 
     print_setup()
     print(f"Times are CPU seconds; tagging and loading are medians of {options.repeats}.\n")
     print_header("measure", OURS, "against", "result", "target")
     with TemporaryDirectory() as scratch:
-        run = Run(options.data, Models(options.work, Path(scratch)), options.repeats)
-        for name in options.measures:
-            for row in MEASURES[name](run):
+        models = Models(options.work, options.models or Path(scratch))
+        run = Run(options.data, models, options.repeats, Path(scratch))
+        comparisons = [tagging.COMPARISONS[name] for name in names if name not in MEASURES]
+        others = [MEASURES[name](run) for name in names if name in MEASURES]
+        for rows in tagging.compare(run, comparisons), *others:
+            for row in rows:
                 print_row(*row)
 
 

@@ -10,13 +10,18 @@ from spacy.tokens import Doc
 
 from ..corpora import Corpus
 from ..process import in_fresh_process
-from ..systems import SYSTEMS
+from ..systems import SEMICRF
+from ..systems.crfsuite import Crfsuite
+from ..systems.interface import System
 from ..systems.semicrf import compile_kernels
 from .run import OURS, Row, Run
 
 CHECKPOINTS = (1_000_000, 5_000_000, 10_000_000)  # tokens
 NEW_WORD_EVERY = 10  # tokens
 DOCS_PER_ZONE = 100
+PEAK_ITERATIONS = (
+    8  # L-BFGS keeps its last six steps, so later ones take no more memory.
+)
 DIGITS_TO_LETTERS = str.maketrans("0123456789", "aeioulnrst")
 
 
@@ -24,12 +29,12 @@ def training_memory(run: Run) -> Iterator[Row]:
     corpus = run.corpus("jnlpba")
     compile_kernels()
     ours, peer = (
-        in_fresh_process(_training_peak, name, corpus, run.scratch(f"peak-{name}"))
-        for name in (OURS, "crfsuite")
+        in_fresh_process(_training_peak, system, corpus, run.scratch(f"peak-{number}"))
+        for number, system in enumerate((SEMICRF, Crfsuite(max_iterations=PEAK_ITERATIONS)))
     )
     figures = f"{ours:,.0f} MB", f"crfsuite: {peer:,.0f} MB"
     result = f"{ours / peer:.2f} times the memory"
-    yield Row("the process's peak memory, training on jnlpba", *figures, result, "under 1,500 MB")
+    yield Row("the process's peak memory, training on jnlpba", *figures, result, "at most 750 MB")
 
 
 def stream_memory(run: Run) -> Iterator[Row]:
@@ -48,8 +53,8 @@ def stream_memory(run: Run) -> Iterator[Row]:
     )
 
 
-def _training_peak(name: str, corpus: Corpus, path: Path) -> float:
-    SYSTEMS[name].train(corpus, path, 0)
+def _training_peak(system: System, corpus: Corpus, path: Path) -> float:
+    system.train(corpus, path, 0)
     # Not `ru_maxrss`, which a new process inherits from its parent.
     return megabytes("VmHWM")
 

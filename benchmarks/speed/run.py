@@ -23,6 +23,7 @@ class Run:
     data: Path
     models: Models
     repeats: int
+    temporary: Path
 
     def corpus(self, name: str = "conll2003") -> Corpus:
         return Corpus(self.data, name)
@@ -32,4 +33,4 @@ class Run:
 
     def scratch(self, name: str) -> Path:
         """A path that is removed when the run ends."""
-        return self.models.scratch / name
+        return self.temporary / name

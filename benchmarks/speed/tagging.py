@@ -1,9 +1,10 @@
-"""Tagging conll2003's test set: in one stream, and one short sentence a call."""
+"""Tagging a test set that the process has not seen: as Docs, one sentence a call, and as text."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import median
+from typing import Any, NamedTuple
 
 import spacy
 from spacy.tokens import Doc
@@ -11,40 +12,14 @@ from spacy.tokens import Doc
 from ..clock import cpu_seconds
 from ..corpora import Corpus
 from ..docs import count_tokens, sentences
-from ..process import in_fresh_process
-from ..systems import SYSTEMS
+from ..process import in_forked_process
+from ..systems import PEERS, SYSTEMS
 from ..tagger import Tagger, untagged
+from ..views import texts_of
 from .run import OURS, Row, Run
 
 SHORT_SENTENCE = 20  # tokens, at most
-
-# The corpus that each is trained on, its peer and its target. All tag conll2003.
-VARIANTS = {
-    "dictionaries": ("conll2003", "ner", "10 times"),
-    "large.txt": ("conll2003", "ner", "5 times"),
-    "skip-chain": ("conll2003", OURS, "0.25 times"),
-    "vectors": ("conll2003", OURS, "0.8 times"),
-    "joint": ("conll2003-10%", "en_core_web_sm", "0.5 times"),
-    "joint-semicrf": ("wnut17", "ner", "10 times"),
-}
-
-Pass = Callable[[Tagger, list[Doc]], float]
-
-
-def tagging(run: Run) -> Iterator[Row]:
-    targets = {"ner": "40 times", "crfsuite": "5 times"}
-    return _compare(run, OURS, "tagging", "tokens/s", _tokens_per_second, targets)
-
-
-def variant(system: str, run: Run) -> Iterator[Row]:
-    corpus, peer, target = VARIANTS[system]
-    measure = f"tagging, {system}"
-    return _compare(run, system, measure, "tokens/s", _tokens_per_second, {peer: target}, corpus)
-
-
-def sentence(run: Run) -> Iterator[Row]:
-    measure = f"one sentence of up to {SHORT_SENTENCE} tokens a call"
-    return _compare(run, OURS, measure, "calls/s", _calls_per_second, {"ner": "10 times"})
+PEER_WARM_UP = 20  # Docs
 
 
 def pipe_seconds(tagger: Tagger, docs: list[Doc]) -> float:
@@ -53,40 +28,94 @@ def pipe_seconds(tagger: Tagger, docs: list[Doc]) -> float:
     return cpu_seconds(lambda: deque(tagger.pipe(copies), maxlen=0))
 
 
-def _tokens_per_second(tagger: Tagger, docs: list[Doc]) -> float:
+def _as_docs(tagger: Tagger, docs: list[Doc]) -> float:
     return count_tokens(docs) / pipe_seconds(tagger, docs)
 
 
-def _calls_per_second(tagger: Tagger, docs: list[Doc]) -> float:
+def _as_sentences(tagger: Tagger, docs: list[Doc]) -> float:
     copies = untagged((doc for doc in sentences(docs) if len(doc) <= SHORT_SENTENCE), tagger)
     return len(copies) / cpu_seconds(lambda: deque(map(tagger, copies), maxlen=0))
 
 
-def _first_pass(name: str, path: Path, corpus: Corpus, timed_pass: Pass) -> float:
-    tagger, reader = SYSTEMS[name].load(path), spacy.blank("en")
-    timed_pass(tagger, corpus.read("dev", reader))
-    return timed_pass(tagger, corpus.read("test", reader))
+def _as_text(nlp: Any, docs: list[Doc]) -> float:
+    texts = [typed.text for typed in texts_of(docs, "typed")]
+    return count_tokens(docs) / cpu_seconds(lambda: deque(nlp.pipe(texts), maxlen=0))
 
 
-def _compare(
-    run: Run,
-    system: str,
-    measure: str,
-    unit: str,
-    timed_pass: Pass,
-    targets: dict[str, str],
-    corpus: str = "conll2003",
-) -> Iterator[Row]:
-    """corpus: the one that `system` is trained on."""
-    paths = {system: run.model(system, corpus).path} | {n: run.model(n).path for n in targets}
-    rates: dict[str, list[float]] = {name: [] for name in paths}
+class Pass(NamedTuple):
+    """A system, trained on one corpus, that tags another's test set. `rate` gives its speed."""
+
+    system: str
+    trained_on: str = "conll2003"
+    tags: str = "conll2003"
+    rate: Callable[[Any, list[Doc]], float] = _as_docs
+
+
+class Comparison(NamedTuple):
+    """peers: for each, how many times as fast as it `ours` should be. They tag what `ours` does."""
+
+    measure: str
+    ours: Pass
+    peers: dict[str, float | None]
+
+    def peer(self, name: str) -> Pass:
+        return Pass(name, "conll2003", self.ours.tags, self.ours.rate)
+
+
+MAIN = {
+    "tagging": Comparison("tagging tokenised Docs", Pass(OURS), {"ner": 80, "crfsuite": 14}),
+    "sentence": Comparison(
+        f"one sentence of up to {SHORT_SENTENCE} tokens a call",
+        Pass(OURS, rate=_as_sentences),
+        {"ner": 30},
+    ),
+    "text": Comparison("from text", Pass(OURS, rate=_as_text), {"ner": None}),
+    "dictionaries": Comparison("with conll2003's dictionaries", Pass("dictionaries"), {"ner": 30}),
+    "bc5cdr": Comparison(
+        "bc5cdr, with its dictionary", Pass("dictionaries", "bc5cdr", "bc5cdr"), {"ner": 30}
+    ),
+    "large.txt": Comparison("with large.txt", Pass("large.txt"), {"ner": 20}),
+    "tables": Comparison("with two tables of vectors", Pass("tables"), {OURS: 0.8}),
+}
+FURTHER = {
+    "skip-chain": Comparison("with the skip chain", Pass("skip-chain"), {OURS: 0.25}),
+    "vectors": Comparison("with the pipeline's vectors", Pass("vectors"), {OURS: 0.8}),
+    "joint": Comparison(
+        "jointly with en_core_web_sm", Pass("joint", "conll2003-10%"), {"en_core_web_sm": 0.5}
+    ),
+    "joint-semicrf": Comparison(
+        "jointly with a semicrf_ner", Pass("joint-semicrf", "wnut17"), {"ner": 10}
+    ),
+}
+COMPARISONS = MAIN | FURTHER
+
+
+def compare(run: Run, comparisons: Sequence[Comparison]) -> Iterator[Row]:
+    """Measure them together, so that a pass which several need is timed for all at once."""
+    rates: dict[Pass, list[float]] = {
+        timed: [] for one in comparisons for timed in (one.ours, *map(one.peer, one.peers))
+    }
+    paths = {timed: run.model(timed.system, timed.trained_on).path for timed in rates}
     # The systems take turns, so that a change in the machine's load falls on all alike. Each pass
     # has its own process, as a cache that outlived a model would already know test's words.
     for _ in range(run.repeats):
-        for name, path in paths.items():
-            rates[name].append(in_fresh_process(_first_pass, name, path, run.corpus(), timed_pass))
-    ours = median(rates[system])
-    for name, target in targets.items():
-        peer = median(rates[name])
-        figures = f"{ours:,.0f} {unit}", f"{name}: {peer:,.0f} {unit}"
-        yield Row(measure, *figures, f"{ours / peer:.3g} times as fast", target)
+        for timed, path in paths.items():
+            rates[timed].append(in_forked_process(_first_pass, timed, path, run.corpus(timed.tags)))
+    for one in comparisons:
+        unit = "calls/s" if one.ours.rate is _as_sentences else "tokens/s"
+        ours = median(rates[one.ours])
+        for name, target in one.peers.items():
+            peer = median(rates[one.peer(name)])
+            figures = f"{ours:,.0f} {unit}", f"{name}: {peer:,.0f} {unit}"
+            wanted = f"at least {target:g}" if target else ""
+            yield Row(one.measure, *figures, f"{ours / peer:.3g} times as fast", wanted)
+
+
+def _first_pass(timed: Pass, path: Path, corpus: Corpus) -> float:
+    tagger, reader = SYSTEMS[timed.system].load(path), spacy.blank("en")
+    warm_up = corpus.read("dev", reader)
+    # A peer remembers nothing from Doc to Doc, though its tokenizer does.
+    if timed.system in PEERS and timed.rate is not _as_text:
+        warm_up = warm_up[:PEER_WARM_UP]
+    timed.rate(tagger, warm_up)
+    return timed.rate(tagger, corpus.read("test", reader))

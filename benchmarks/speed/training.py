@@ -12,18 +12,18 @@ from ..clock import cpu_seconds
 from ..models import Model
 from ..process import in_fresh_process, run_python
 from ..scoring import score
-from ..systems import CRFSUITE
+from ..systems import CRFSUITE, SEMICRF
 from .run import OURS, Row, Run
 
 SPLITS = ("train", "dev")
 
 
 def fit(run: Run) -> Iterator[Row]:
-    ours = run.model(OURS).training_seconds
+    ours = in_fresh_process(SEMICRF.train, run.corpus(), run.scratch("fitted"), 0)
     path = run.scratch("crfsuite")
     features, iterations = in_fresh_process(CRFSUITE.train_in_stages, run.corpus(), path)
     for peer, seconds, target in (
-        (f"crfsuite, {CRFSUITE.max_iterations} iterations alone", iterations, "4 times"),
+        (f"crfsuite, {CRFSUITE.max_iterations} iterations alone", iterations, "at least 6"),
         ("crfsuite, with building its features", features + iterations, ""),
     ):
         figures = f"{ours:.1f} s", f"{peer}: {seconds:.1f} s"

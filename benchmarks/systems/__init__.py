@@ -59,6 +59,7 @@ VARIANTS: dict[str, System] = {
     "preceding-entity": _model(preceding_entity=True),
     "count-feature": _model(count_feature=True),
     "naive-bayes": _model(naive_bayes_threshold=1e-12),
+    "tables": Semicrf(tables=("en_core_web_lg", "hf:google-bert/bert-base-cased")),
     "vectors": Semicrf({"static_vectors": True}),
     "vectors+dictionaries": Semicrf({"static_vectors": True}, True),
     "vectors+dictionaries+skip-chain": Semicrf({"static_vectors": True, "skip_chain": True}, True),

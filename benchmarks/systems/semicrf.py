@@ -19,10 +19,14 @@ from ..resources import add_vectors, load_general_model, paired_dictionaries
 
 @dataclass(frozen=True)
 class Semicrf:
-    """dictionaries: True for those that go with the corpus, or the names of some files."""
+    """dictionaries: True for those that go with the corpus, or the names of some files.
+
+    tables: sources for `add_vectors`.
+    """
 
     config: dict[str, Any] = field(default_factory=dict)
     dictionaries: bool | tuple[str, ...] = ()
+    tables: tuple[str, ...] = ()
 
     def create(self, corpus: Corpus) -> Language:
         """Make the untrained pipeline, whose last component is the one to fit."""
@@ -32,6 +36,8 @@ class Semicrf:
         component: Any = nlp.add_pipe("semicrf_ner", config=self.config)
         for name in paired_dictionaries(corpus) if self.dictionaries is True else self.dictionaries:
             component.add_dictionary(Path(name).stem, corpus.data / "dictionaries" / name)
+        for source in self.tables:
+            component.add_vectors(source, source)
         return nlp
 
     def train(
