@@ -19,9 +19,7 @@ from .run import OURS, Row, Run
 CHECKPOINTS = (1_000_000, 5_000_000, 10_000_000)  # tokens
 NEW_WORD_EVERY = 10  # tokens
 DOCS_PER_ZONE = 100
-PEAK_ITERATIONS = (
-    8  # L-BFGS keeps its last six steps, so later ones take no more memory.
-)
+PEAK_ITERATIONS = 8  # L-BFGS keeps its last six steps, so later ones take no more memory.
 DIGITS_TO_LETTERS = str.maketrans("0123456789", "aeioulnrst")
 
 
