@@ -16,6 +16,8 @@ vars:
   test: "corpus/test.jsonl"
   # A dictionary, a folder of them, or "none".
   dictionaries: "corpus/venues.tsv"
+  # Word vectors: a spaCy pipeline, a word2vec or GloVe text file, "hf:NAME", or "none".
+  vectors: "none"
   # For the joint workflow: a trained pipeline, as a package or a folder, and its recogniser's name,
   # which is "ner" in spaCy's own pipelines.
   base: "training/general/model-best"
@@ -78,10 +80,10 @@ commands:
       - >-
         python -m spacy train "${vars.config}" --output training/${vars.name} --nlp.lang ${vars.lang}
         --paths.train data/${vars.name}/train.spacy --paths.dev data/${vars.name}/dev.spacy
-        --paths.dictionaries "${vars.dictionaries}"
+        --paths.dictionaries "${vars.dictionaries}" --paths.vector_tables "${vars.vectors}"
     deps: ["${vars.config}", "data/${vars.name}/train.spacy", "data/${vars.name}/dev.spacy"]
     outputs: ["training/${vars.name}/model-best"]
-    # The dictionaries are optional, so they cannot be a dependency whose changes are noticed.
+    # Dictionaries and vectors are optional, so they cannot be dependencies whose changes are noticed.
     no_skip: true
 
   - name: "evaluate"
@@ -137,7 +139,7 @@ commands:
         --nlp.lang ${vars.lang} --paths.base "${vars.base}"
         --components.ner.component ${vars.base_component}
         --paths.train data/${vars.name}/train.spacy --paths.dev data/${vars.name}/dev.spacy
-        --paths.dictionaries "${vars.dictionaries}"
+        --paths.dictionaries "${vars.dictionaries}" --paths.vector_tables "${vars.vectors}"
     deps: ["configs/semicrf_joint.cfg", "data/${vars.name}/train.spacy", "data/${vars.name}/dev.spacy"]
     outputs: ["training/${vars.name}-joint/model-best"]
     no_skip: true

@@ -15,35 +15,43 @@ from spacy.training.initialize import load_vectors_into_model
 from spacy.util import dot_to_object, resolve_dot_names
 from thinc.api import ConfigValidationError, Model
 
+from .spacy_internals import names_being_loaded
+
 GetExamples = Callable[[], Iterable[Example]]
 
 _JOINT_CURE = (
     "`spacy init config` cannot name one. Write a config that does with `python -m spacy semicrf "
     "config config.cfg --kind joint`, and train it with --paths.base PIPELINE."
 )
+# paths.vectors is taken: it fills the vocabulary.
+_PATHS = {"dictionaries": "dictionaries", "vectors": "vector_tables"}
 # The options of spacy.Corpus.v1, which are all off by default.
 _SPACY_OPTIONS = ("gold_preproc", "max_length", "limit", "augmenter")
 
 
 def require_a_pipeline_for(base: Any, nlp: Language, name: str) -> None:
     """Refuse a `semicrf_joint` that names its base, in a pipeline with no other component."""
-    if isinstance(base, str) and not nlp.component_names:
+    others = {*nlp.component_names, *names_being_loaded(nlp)} - {name}
+    if isinstance(base, str) and not others:
         raise _error(
             f"The base '{base}' of '{name}' is not in the pipeline. Add a trained model first, or "
             f"use semicrf_ner, which needs none. {_JOINT_CURE}"
         )
 
 
-def dictionaries_in_paths(nlp: Language) -> Any:
-    """The value of --paths.dictionaries, if the config does nothing else about dictionaries."""
-    config = nlp.config
-    if "dictionaries" not in config.get("paths", {}):
+def sources_in_paths(nlp: Language, argument: str) -> Any:
+    """The sources for an argument of `initialize` that stand in [paths], with nothing to use them.
+
+    A generated config has no [initialize] block for our components, so it would ignore them.
+    """
+    config, key = nlp.config, _PATHS[argument]
+    if not config.get("paths", {}).get(key):
         return None
     blocks = config["initialize"]["components"].values()
     text = config.to_str(interpolate=False)
-    if any("dictionaries" in block for block in blocks) or "${paths.dictionaries}" in text:
+    if any(argument in block for block in blocks) or f"${{paths.{key}}}" in text:
         return None
-    return config.interpolate()["paths"]["dictionaries"]
+    return config.interpolate()["paths"][key]
 
 
 def read_any_format(nlp: Language, get_examples: GetExamples) -> GetExamples:
@@ -87,7 +95,7 @@ def _is_unreadable(config: Any, name: str) -> bool:
 
 
 def prepare_bases(nlp: Language, name: str, bases: Sequence[str]) -> None:
-    """Refuse a base that this run would train, and load the word vectors of one that needs them."""
+    """Refuse a base that is not trained, and load the word vectors of one that needs them."""
     config = nlp.config.interpolate()
     paths = config.get("paths", {})
     for base in bases:
@@ -95,11 +103,11 @@ def prepare_bases(nlp: Language, name: str, bases: Sequence[str]) -> None:
         model = getattr(component, "model", None)
         if not isinstance(model, Model):
             continue
-        # `spacy train` has a corpus, and disables the frozen components while it initialises.
-        if paths.get("train") and base in nlp.pipe_names and component.is_trainable:
+        # Only `spacy train` has a corpus in its paths.
+        if paths.get("train") and not getattr(component, "labels", True):
             raise _error(
-                f"The base '{base}' of '{name}' would be trained too, but it must come from a "
-                f"trained pipeline and be listed in frozen_components. {_JOINT_CURE}"
+                f"The base '{base}' of '{name}' is not trained. It must come from a trained "
+                f"pipeline, and be listed in frozen_components. {_JOINT_CURE}"
             )
         needs_vectors = any(node.name == "static_vectors" for node in model.walk())
         if not needs_vectors or nlp.vocab.vectors.shape[0]:

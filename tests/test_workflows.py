@@ -6,9 +6,10 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import spacy
-from samples import ROOT, f_score, with_random_vectors
+from samples import ROOT, TOK2VEC, examples, f_score, visits, with_random_vectors
 from spacy.cli import app
 from spacy.tokens import DocBin
 from typer.testing import CliRunner
@@ -16,12 +17,28 @@ from typer.testing import CliRunner
 from spacy_semicrf.cli.config import KINDS
 
 PATHS = [f"--paths.{split}={ROOT / 'corpus' / split}.jsonl" for split in ("train", "dev")]
+ONE_EPOCH = "--training.max_epochs=1"
 
 
 def run(*arguments, exit_code=0):
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == exit_code, result.output
     return result.output
+
+
+@pytest.fixture
+def table(corpus, tmp_path):
+    """A text file of word vectors."""
+    words = sorted({token.text for doc in corpus["train"] for token in doc if token.is_alpha})
+    rows = np.random.default_rng(0).normal(size=(len(words), 4)).round(3).astype(str)
+    lines = [" ".join([word, *row]) for word, row in zip(words, rows, strict=True)]
+    (tmp_path / "words.txt").write_text("\n".join(lines), "utf-8")
+    return tmp_path / "words.txt"
+
+
+def sources_of(nlp):
+    features = nlp.get_pipe("semicrf_ner").model.attrs["features"]
+    return [*features.dictionaries, *features.tables]
 
 
 def train(name, output, *overrides):
@@ -53,6 +70,26 @@ def test_the_joint_config_takes_spacys_ner_and_leaves_it_as_it_was(train_ner, co
     assert f_score(nlp, corpus["test"]) > 0.65
 
 
+def test_a_base_brings_the_vectors_that_it_reads(corpus, tmp_path):
+    base = with_random_vectors(spacy.blank("en"), ["in", "at", "met"])
+    tok2vec = {**TOK2VEC, "pretrained_vectors": True}
+    base.add_pipe("ner", config={"model": {"tok2vec": tok2vec, "hidden_width": 16}})
+    data = examples(visits(3), base)
+    optimizer = base.initialize(lambda: data)
+    base.update(data, sgd=optimizer)
+    base.to_disk(tmp_path / "base")
+    with pytest.warns(UserWarning, match="W113"):
+        nlp = train("semicrf_joint", tmp_path, f"--paths.base={tmp_path / 'base'}", ONE_EPOCH)
+    assert np.array_equal(nlp.vocab["met"].vector, base.vocab["met"].vector)
+    assert f_score(nlp, corpus["test"]) > 0.5
+
+
+def test_a_config_names_several_tables(table, tmp_path):
+    tables = json.dumps({"first": str(table), "second": str(table)})
+    nlp = train("semicrf_ner", tmp_path, f"--paths.vector_tables={tables}", ONE_EPOCH)
+    assert sources_of(nlp) == ["first", "second"]
+
+
 def test_overrides_switch_vectors_on(corpus, tmp_path):
     words = sorted({token.text for doc in corpus["train"] for token in doc})
     with_random_vectors(spacy.blank("en"), words).to_disk(tmp_path / "vectors")
@@ -76,6 +113,19 @@ def test_a_generated_config_works_unedited(corpus, tmp_path):
     assert json.loads(metrics.read_text())["ents_f"] > 0.7
 
 
+def test_a_generated_config_takes_any_format_and_the_sources_in_its_paths(corpus, table, tmp_path):
+    config = tmp_path / "config.cfg"
+    run("init", "config", config, "--pipeline", "semicrf_ner")
+    sources = f"--paths.dictionaries={ROOT / 'corpus/venues.tsv'}", f"--paths.vector_tables={table}"
+    steps = "--training.max_steps=30", "--training.eval_frequency=30"
+    run("train", config, "--output", tmp_path, *PATHS, *sources, *steps)
+    nlp = spacy.load(tmp_path / "model-best")
+    assert nlp.meta["performance"]["ents_f"] > 0.5
+    assert sources_of(nlp) == ["venues", "words"]
+    refusal = run("train", config, *PATHS, "--corpora.train.limit=5", exit_code=1)
+    assert "semicrf convert" in " ".join(refusal.split())
+
+
 def test_config_writes_each_shipped_config_and_spares_an_edited_one(tmp_path):
     for kind in KINDS:
         run("semicrf", "config", tmp_path / f"semicrf_{kind}.cfg", "--kind", kind)
@@ -87,9 +137,15 @@ def test_config_writes_each_shipped_config_and_spares_an_edited_one(tmp_path):
     assert "your edits" in run("semicrf", "config", tmp_path / "semicrf_joint.cfg", exit_code=1)
 
 
-def test_a_generated_config_for_the_joint_component_names_the_cure(tmp_path):
+def test_a_generated_config_for_the_joint_component_names_the_cure(corpus, tmp_path):
     config = tmp_path / "config.cfg"
     output = run("init", "config", config, "--pipeline", "semicrf_joint", exit_code=1)
+    assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
+    run("init", "config", config, "--pipeline", "ner,semicrf_joint")
+    for split, docs in corpus.items():
+        DocBin(docs=docs[:5]).to_disk(tmp_path / f"{split}.spacy")
+    paths = [f"--paths.{split}={tmp_path / split}.spacy" for split in ("train", "dev")]
+    output = run("train", config, *paths, exit_code=1)
     assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
 
 
@@ -104,24 +160,26 @@ def test_evaluate_says_what_to_run_where_it_does_nothing(saved, corpus, tmp_path
     assert "report" not in run("evaluate", tmp_path / "other", binary, "--displacy-path", tmp_path)
 
 
-def test_the_project_runs_on_a_users_files_and_its_package_holds_the_dictionaries(tmp_path):
+def test_the_project_runs_on_a_users_files_and_its_package_holds_their_sources(table, tmp_path):
     for name in "configs", "scripts":
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copy(ROOT / "project.yml", tmp_path)
     shutil.copytree(ROOT / "corpus", mine := tmp_path / "my files")
     variables = {split: f"my files/{split}.jsonl" for split in ("train", "dev", "test")}
-    variables |= {"name": "mine", "dictionaries": "my files/venues.tsv"}
+    variables |= {"name": "mine", "dictionaries": "my files/venues.tsv", "vectors": table}
     command = [sys.executable, "-m", "spacy", "project", "run", "train-and-evaluate", "."]
     command += [f"--vars.{name}={value}" for name, value in variables.items()]
     subprocess.run(command, cwd=tmp_path, check=True)
     assert json.loads((tmp_path / "metrics" / "mine.json").read_text())["ents_f"] > 0.7
     shutil.rmtree(mine)
+    table.unlink()
     model = tmp_path / "training" / "mine" / "model-best"
     run("package", model, tmp_path / "packages", "--name", "mine", "--build", "none")
     (package,) = tmp_path.glob("packages/en_mine-*")
     assert "spacy-semicrf" in (package / "meta.json").read_text().replace("_", "-")
     nlp = spacy.load(package / "en_mine" / package.name)
     assert nlp("We meet in the Orrery Theatre.").ents[0]._.semicrf_match["dictionary"] == "venues"
+    assert sources_of(nlp) == ["venues", "words"]
 
 
 def test_fetching_one_corpus_checks_it_and_needs_no_other(tmp_path):

@@ -14,6 +14,7 @@ from spacy.training import Example
 
 from ..bases.interface import Base
 from ..bases.segments import FLOOR
+from ..configuration import prepare_bases
 from ..features.bases import CASCADE, BaseLattice
 from ..features.batch import Batch
 from ..features.features import Features
@@ -83,6 +84,10 @@ class JointRecognizer(SemiCRFRecognizer):
                 stacklevel=2,
             )
         return super().to_bytes()
+
+    def _before_training(self) -> None:
+        present = [base for base in self.base_names if base in self._nlp.component_names]
+        prepare_bases(self._nlp, self.name, present)
 
     def _prepare(self, items: Iterable[Labelled], argument: str) -> list[Pair]:
         self._resolved()

@@ -16,6 +16,7 @@ from spacy.training import Example, validate_examples
 from spacy.util import minibatch
 from thinc.api import Optimizer
 
+from ..configuration import read_any_format, sources_in_paths
 from ..features.batch import Batch
 from ..features.features import Features
 from ..features.tokens import Tokens
@@ -111,6 +112,10 @@ class SemiCRFRecognizer(Recognizer):
         vectors: a table of sources for `add_vectors` by name, or one such source.
         """
         self._nlp = nlp or self._nlp
+        get_examples = read_any_format(self._nlp, get_examples)
+        dictionaries = dictionaries or sources_in_paths(self._nlp, "dictionaries")
+        vectors = vectors or sources_in_paths(self._nlp, "vectors")
+        self._before_training()
         if not labels:
             examples = iter(get_examples())
             if (first := next(examples, None)) is None:
@@ -172,6 +177,9 @@ class SemiCRFRecognizer(Recognizer):
             if sgd is not None:
                 self.finish_update(sgd)
         return losses
+
+    def _before_training(self) -> None:
+        """Called by `initialize`, once the component knows its pipeline."""
 
     def _install(self, labels: Sequence[str], features: Features, tagger: Tagger | None) -> None:
         super()._install(labels, features, tagger)
