@@ -22,7 +22,7 @@ from .writing import draft_of, protect_input, require_suffix
 def suggest(
     model: Annotated[str, Argument(help="A pipeline's folder or package.")],
     texts: Annotated[
-        Path, Argument(help="Text or JSON Lines: a file, a folder, or - for standard input.")
+        Path, Argument(help="Text, JSON or a table: a file, a folder, or - for standard input.")
     ],
     output: Annotated[Path, Argument(help="The .jsonl file to write; .json for Label Studio.")],
     *,
@@ -33,6 +33,7 @@ def suggest(
     ] = None,
     format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
     encoding: reading.Encoding = None,
+    text_key: reading.TextKey = None,
     code: reading.Code = None,
 ) -> None:
     """Choose the texts to label next, and fill in the model's entities."""
@@ -42,7 +43,7 @@ def suggest(
     require_suffix(output, ".jsonl", ".json")
     if output.suffix != tool.suffix:
         warnings.warn(f"A file for {to} should end in {tool.suffix}. Rename it.", stacklevel=1)
-    source, pipeline = Source(texts, format, encoding), Model.find(model, code)
+    source, pipeline = Source(texts, format, encoding, text_key), Model.find(model, code)
     for path in (texts, pipeline.folder, *(exclude or ())):
         protect_input(path, output)
     nlp = pipeline.load()

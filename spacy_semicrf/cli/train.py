@@ -29,7 +29,7 @@ def train(
     output: Annotated[Path, Argument(help="The folder to write the pipeline to.")],
     *,
     dev: Annotated[
-        Path | None, Option(help="Labelled text to score on.  [default: a part of DATA]")
+        Path | None, Option(help="Labelled text to score on.  [default: parts of DATA]")
     ] = None,
     lang: reading.Lang = None,
     dictionary: Annotated[
@@ -57,13 +57,29 @@ def train(
     ignore_labels: reading.IgnoreLabels = None,
     token_column: reading.TokenColumn = None,
     tag_column: reading.TagColumn = None,
+    text_key: reading.TextKey = None,
+    entities_key: reading.EntitiesKey = None,
+    label_names: reading.LabelNames = None,
+    strict: reading.Strict = False,
+    approved: reading.Approved = False,
 ) -> None:
     """Train an entity recogniser on labelled text, and save it as a pipeline."""
     if teacher is not None and unlabelled is None:
         raise ValueError("--teacher labels unlabelled text. Give that too, with --unlabelled.")
     inputs = [data, dev, unlabelled, teacher, base, model, *(dictionary or ()), *(vectors or ())]
     model_folder.check_output(output, [Path(path) for path in inputs if path])
-    options = reading.reading_options(format, encoding, ignore_labels, token_column, tag_column)
+    options = reading.reading_options(
+        format,
+        encoding,
+        ignore_labels,
+        token_column,
+        tag_column,
+        text_key,
+        entities_key,
+        label_names,
+        strict,
+        approved,
+    )
     nlp, recognizer = _make_pipeline(lang, model, base, code)
 
     corpus = _read(data, nlp, options)
@@ -82,7 +98,7 @@ def train(
     nlp.meta["performance"] = scores
     model_folder.save(nlp, output)
 
-    scored = dev or f"a part of {data} that was set aside"
+    scored = dev or f"parts of {data} that were held out"
     if any("too few Docs" in message for message in warned):
         scored = "the training data itself, so they are far too high"
     say("", f"Scores on {scored}:", *advice.score_table(corpus, scores), "")

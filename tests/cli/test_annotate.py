@@ -197,7 +197,9 @@ def test_only_the_same_job_resumes(run, ruler, small_chunks, output):
     text = "Ada\nb\nc\nd\ninterrupt\nf\n"
     Path("in.txt").write_text(text)
     Path("armed").touch()
-    assert run(f"annotate {ruler} in.txt {output}").exit_code != 0
+    interrupted = run(f"annotate {ruler} in.txt {output}")
+    assert interrupted.exit_code == 130
+    assert f"kept in {output}.partial. To resume, run the same command" in interrupted.stderr
     assert "another model" in run(f"annotate {save_ruler('other')} in.txt {output}").output
     assert "another input" in run(f"annotate {ruler} in.txt {output} --format text").output
     for other in (text.replace("c", "x"), text + "more\n"):

@@ -213,20 +213,29 @@ def submit_in_label_studio(task):
     return {**task, "id": 1, "annotations": [{"result": task["predictions"][0]["result"]}]}
 
 
-@pytest.mark.parametrize(
-    ("tool", "file", "review"),
-    [
-        (
-            "prodigy",
-            "out.jsonl",
-            lambda task: {**task, "_view_id": "ner_manual", "answer": "accept"},
-        ),
-        ("label-studio", "out.json", submit_in_label_studio),
-        ("doccano", "out.jsonl", lambda record: {"id": 1, **record, "Comments": []}),
-    ],
-)
+REVIEWS = [
+    ("prodigy", "out.jsonl", lambda task: {**task, "_view_id": "ner_manual", "answer": "accept"}),
+    ("label-studio", "out.json", submit_in_label_studio),
+    ("doccano", "out.jsonl", lambda record: {"id": 1, **record, "Comments": []}),
+]
+
+
+@pytest.mark.parametrize(("tool", "file", "review"), REVIEWS)
 @pytest.mark.filterwarnings("ignore:Reading")
 def test_a_reviewed_suggestion_is_read_back(suggested, expected, tool, file, review):
     Path("export.json").write_text(json.dumps([review(suggested(tool, file))]))
-    (doc,) = read_corpus("export.json", spacy.blank("en"))
+    (doc,) = read_corpus("export.json", spacy.blank("en"), approved=True)
     assert [(entity.text, entity.label_) for entity in doc.ents] == expected
+
+
+@pytest.mark.parametrize(("tool", "file", "review"), REVIEWS)
+def test_train_learns_from_the_reviewed_suggestions_alone(run, saved, tool, file, review):
+    run(f"suggest {saved} {ROOT / 'corpus/test.jsonl'} {file} --to {tool} --count 5")
+    first, *others = records(file)
+    Path("labelled").mkdir()
+    Path("labelled/export.json").write_text(json.dumps([review(first), *others]))
+    result = run("train labelled model --approved")
+    assert result.exit_code == 0, result.output
+    assert "that nobody reviewed, left out: 4" in result.stdout
+    (total,) = [line.split() for line in result.stdout.splitlines() if line.startswith("all ")]
+    assert int(total[1]) == len(spacy.load(saved)(first.get("data", first)["text"]).ents)

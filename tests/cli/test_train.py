@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import spacy
-from samples import ROOT, f_score, visits
+from samples import ROOT, f_score, visits, with_random_vectors
 from spacy.tokens import DocBin
 
 from spacy_semicrf.cli import advice, model_folder, wheel
@@ -53,7 +53,7 @@ def test_the_options_reach_the_component(run, data, saved, monkeypatch):
 
     monkeypatch.setattr(SemiCRFRecognizer, "fit", spy)
     for method in "add_vectors", "add_dictionary":
-        monkeypatch.setattr(SemiCRFRecognizer, method, lambda _, *a: calls.append(a), raising=False)
+        monkeypatch.setattr(SemiCRFRecognizer, method, lambda _, *a: calls.append(a))
     Path("texts.txt").write_text("One text\n\nAnother\n")
     resources = "--dictionary a/x.txt --dictionary b/x.tsv --vectors hf:org/bert --vectors web"
     run(f"train data.spacy model {resources} --unlabelled texts.txt --teacher hf:org/teacher")
@@ -71,6 +71,31 @@ def test_the_options_reach_the_component(run, data, saved, monkeypatch):
     run("train data.spacy model --lang de")
     assert calls[-1] == {}
     assert spacy.load("model").lang == "de"
+
+
+@pytest.mark.parametrize("has_teacher", [False, True])
+def test_vectors_and_unlabelled_text_are_learnt_from(run, data, has_teacher):
+    docs = visits(30, seed=2)
+    Path("texts.txt").write_text("\n".join(doc.text for doc in docs))
+    teacher = with_random_vectors(spacy.blank("en"), sorted({t.text for d in docs for t in d}))
+    patterns = [{"label": ent.label_, "pattern": ent.text} for doc in docs for ent in doc.ents]
+    teacher.add_pipe("entity_ruler").add_patterns(patterns)
+    teacher.to_disk("web")
+    options = "--vectors web --unlabelled texts.txt" + " --teacher web" * has_teacher
+    result = run(f"train data.spacy model {options}")
+    assert result.exit_code == 0, result.output
+    assert "the unlabelled text: held-out F1 is" in result.stderr
+    assert "±" in result.stdout
+    shutil.rmtree("web")
+    nlp = spacy.load("model")
+    assert list(nlp.get_pipe("semicrf_ner").model.attrs["features"].tables) == ["web"]
+    assert f_score(nlp, visits(10, seed=1)) > 0.8
+
+
+def test_a_name_to_ignore_that_matches_nothing_is_told(run, data):
+    output = run("train data.spacy model --ignore-labels LOC,PERS").stdout
+    assert "match no label" in output
+    assert "PERS" in output
 
 
 def test_a_base_is_found_in_its_pipeline(run, data, saved):
