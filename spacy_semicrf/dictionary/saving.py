@@ -4,11 +4,16 @@ names, ids, spellings: UTF-8 of the names, the ids and the distinct terms, end t
 name_sizes, id_sizes, spelling_sizes: each one's characters plus 1, or 0 for an id that is None.
 terms, sizes: the numbers of the entries' terms, end to end, and how many each entry has.
 counts, postings: the inverted index. owners: as in `Dictionary`, unless all are 0.
+checksum: of the entries' terms and the index together, so that no other's index is taken for it.
+
+Only the inverted index needs sorting. The hash tables of `Library` are filled in one pass, which
+takes no longer than reading them would.
 
 Format 1 has no index, and in place of the first six arrays `texts`, which is JSON.
 """
 
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -53,6 +58,7 @@ def to_arrays(dictionary: Dictionary, prefix: str = "") -> dict[str, NDArray]:
         "sizes": np.diff(phrases.bounds),
         "counts": postings.counts,
         "postings": postings.entries,
+        "checksum": np.array([_checksum(phrases, postings)]),
     }
     lists = {"name": dictionary.names, "id": dictionary.ids, "spelling": phrases.terms}
     for name, strings in lists.items():
@@ -106,11 +112,18 @@ def from_arrays(arrays: Mapping[str, NDArray], prefix: str = "") -> Dictionary:
         strings = Strings(Strings.of([terms.text]).codes, terms.bounds)
     n_terms, bounds = len(strings.bounds) - 1, np.r_[0, sizes.cumsum(dtype=np.int64)]
     numbers = read("terms", bounds[-1], 0, n_terms).astype(np.int32)
-    owners = postings = None
+    phrases, owners, postings = Phrases(strings, numbers, bounds, strings.keys()), None, None
     if prefix + "owners" in arrays:
         owners = read("owners", len(sizes), 0, 1 << 64).astype(np.uint64)
     if not is_format_1:
         counts = read("counts", n_terms, 0, len(sizes) + 1).astype(np.int32)
         postings = Postings(counts, read("postings", counts.sum(), 0, len(sizes)).astype(np.int32))
-    phrases = Phrases(strings, numbers, bounds, strings.keys())
+        require(read("checksum", 1, 0, 1 << 32)[0] == _checksum(phrases, postings), "postings")
     return Dictionary(names, ids, phrases, owners, postings)
+
+
+def _checksum(phrases: Phrases, postings: Postings) -> int:
+    checksum = 0
+    for array in phrases.numbers, phrases.bounds, *postings:
+        checksum = zlib.crc32(np.ascontiguousarray(array, "<i4").data, checksum)
+    return checksum

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.vocab import Vocab
 
-from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..dictionary import saving
 from ..features.bases import BaseUse
 from ..features.feature_set import V1, FeatureSet
 from ..features.features import Features
@@ -51,13 +51,7 @@ def dump(saved: Saved) -> bytes:
     meta: dict[str, Any] = {"format": FORMAT, "labels": labels, "dictionaries": list(dictionaries)}
     arrays: dict[str, Any] = {}
     for number, dictionary in enumerate(dictionaries.values()):
-        phrases = dictionary.phrases
-        texts = {"names": dictionary.names, "ids": dictionary.ids, "terms": phrases.terms}
-        arrays[f"dictionary{number}_texts"] = _json_array(texts)
-        arrays[f"dictionary{number}_terms"] = phrases.numbers
-        arrays[f"dictionary{number}_sizes"] = np.diff(phrases.bounds).astype(np.uint8)
-        if dictionary.owners.any():
-            arrays[f"dictionary{number}_owners"] = dictionary.owners
+        arrays |= saving.to_arrays(dictionary, f"dictionary{number}_")
     meta["tables"] = list(features.tables)
     for number, vectors_table in enumerate(features.tables.values()):
         arrays |= {f"table{number}_{name}": a for name, a in vectors_table.to_arrays().items()}
@@ -181,7 +175,7 @@ def _with_resources(
     features: Features, archive: Archive, meta: dict[str, Any], vocab: Vocab
 ) -> Features:
     names, naive_bayes = enumerate(meta["dictionaries"]), None
-    dictionaries = {name: _dictionary(archive, f"dictionary{n}") for n, name in names}
+    dictionaries = {name: saving.from_arrays(archive, f"dictionary{n}_") for n, name in names}
     if "filter_keys" in archive:
         keys = _checked(archive, "filter_keys", np.uint64)
         log_odds = _checked(archive, "filter_odds", np.float64, len(keys) + 2)
@@ -202,17 +196,3 @@ def _with_resources(
         base_labels=meta["base_labels"],
         vectors=vectors,
     )
-
-
-def _dictionary(archive: Archive, name: str) -> Dictionary:
-    texts = json.loads(archive[f"{name}_texts"].tobytes())
-    names, ids, terms = texts["names"], texts["ids"], texts["terms"]
-    sizes = _checked(archive, f"{name}_sizes", np.int64, len(names))
-    numbers = _checked(archive, f"{name}_terms", np.int32, sizes.sum())
-    has_owners = f"{name}_owners" in archive
-    owners = _checked(archive, f"{name}_owners", np.uint64, len(names)) if has_owners else None
-    in_range = 0 <= numbers.min() <= numbers.max() < len(terms) and sizes.min() > 0
-    if not in_range or sizes.max() > MOST_TERMS or len(ids) != len(names) or not all(terms):
-        raise ValueError(f"The arrays of {name} are wrong.")
-    phrases = Phrases.numbered(terms, numbers, np.r_[0, sizes.cumsum()])
-    return Dictionary(names, ids, phrases, owners)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import spacy
 
+from spacy_semicrf.dictionary import saving
 from spacy_semicrf.dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
 from spacy_semicrf.dictionary.lexicon import Text
 from spacy_semicrf.dictionary.library import Library
@@ -50,6 +52,22 @@ def test_a_dictionary_comes_back_the_same_and_is_not_indexed_again(monkeypatch):
     np.testing.assert_equal(to_arrays(loaded, "first_"), arrays)
 
 
+def test_a_component_saves_the_index(monkeypatch):
+    ner, other = (spacy.blank("en").add_pipe("semicrf_ner") for _ in range(2))
+    ner.add_dictionary("diseases", NAMES[:2])
+    monkeypatch.delattr(Postings, "of")
+    assert (
+        list(other.from_bytes(ner.to_bytes())._features.dictionaries["diseases"].names) == NAMES[:2]
+    )
+
+
+def test_the_index_of_other_entries_is_refused():
+    stale = to_arrays(Dictionary(NAMES, IDS, Phrases.of(TERMS[::-1])))
+    arrays = to_arrays(DICTIONARY) | {name: stale[name] for name in ("counts", "postings")}
+    with pytest.raises(ValueError, match="postings is missing or damaged"):
+        from_arrays(arrays)
+
+
 def test_format_1_is_read():
     assert everything(from_arrays(FORMAT_1)) == everything(DICTIONARY)
     path = Path(__file__).parent.parent / "saved/format-1/pipeline/options/model.npz"
@@ -69,7 +87,9 @@ def damaged(array):
 
 
 @pytest.mark.parametrize("arrays", [to_arrays(DICTIONARY), FORMAT_1], ids=["now", "format 1"])
-def test_damaged_arrays_are_refused_or_are_safe_to_search(arrays):
+def test_damaged_arrays_are_refused_or_are_safe_to_search(arrays, monkeypatch):
+    # Safety must not rest on the checksum, which anyone can compute.
+    monkeypatch.setattr(saving, "_checksum", lambda *_: arrays["checksum"][0])
     for name, array in arrays.items():
         refused = 0
         for other in damaged(array):
