@@ -61,7 +61,6 @@ def train(
     entities_key: reading.EntitiesKey = None,
     label_names: reading.LabelNames = None,
     strict: reading.Strict = False,
-    approved: reading.Approved = False,
 ) -> None:
     """Train an entity recogniser on labelled text, and save it as a pipeline."""
     if teacher is not None and unlabelled is None:
@@ -78,7 +77,6 @@ def train(
         entities_key,
         label_names,
         strict,
-        approved,
     )
     nlp, recognizer = _make_pipeline(lang, model, base, code)
 

@@ -224,7 +224,7 @@ REVIEWS = [
 @pytest.mark.filterwarnings("ignore:Reading")
 def test_a_reviewed_suggestion_is_read_back(suggested, expected, tool, file, review):
     Path("export.json").write_text(json.dumps([review(suggested(tool, file))]))
-    (doc,) = read_corpus("export.json", spacy.blank("en"), approved=True)
+    (doc,) = read_corpus("export.json", spacy.blank("en"))
     assert [(entity.text, entity.label_) for entity in doc.ents] == expected
 
 
@@ -234,7 +234,7 @@ def test_train_learns_from_the_reviewed_suggestions_alone(run, saved, tool, file
     first, *others = records(file)
     Path("labelled").mkdir()
     Path("labelled/export.json").write_text(json.dumps([review(first), *others]))
-    result = run("train labelled model --approved")
+    result = run("train labelled model")
     assert result.exit_code == 0, result.output
     assert "that nobody reviewed, left out: 4" in result.stdout
     (total,) = [line.split() for line in result.stdout.splitlines() if line.startswith("all ")]
