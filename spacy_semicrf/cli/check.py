@@ -37,7 +37,6 @@ def check(
     entities_key: reading.EntitiesKey = None,
     label_names: reading.LabelNames = None,
     strict: reading.Strict = False,
-    approved: reading.Approved = False,
 ) -> None:
     """Describe labelled text and its problems, and fail if it cannot train."""
     options = reading.reading_options(
@@ -50,7 +49,6 @@ def check(
         entities_key,
         label_names,
         strict,
-        approved,
     )
     nlp = reading.load_tokenizer(lang, model)
     paths = {"train": train} if dev is None else {"train": train, "dev": dev}

@@ -36,7 +36,6 @@ def convert(
     entities_key: reading.EntitiesKey = None,
     label_names: reading.LabelNames = None,
     strict: reading.Strict = False,
-    approved: reading.Approved = False,
 ) -> None:
     """Convert labelled text to .spacy, and optionally split it by document."""
     if dev_share is not None and (dev is None or not 0 < dev_share < 1):
@@ -53,7 +52,6 @@ def convert(
         entities_key,
         label_names,
         strict,
-        approved,
     )
     corpus = load_corpus(source, reading.load_tokenizer(lang, model), options)
     say(*summarize(corpus.repairs).splitlines(), err=True)

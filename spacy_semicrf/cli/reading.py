@@ -31,9 +31,6 @@ LabelNames = Annotated[
     str | None, Option(help="The names of tags that are numbers, from 0, between commas.")
 ]
 Strict = Annotated[bool, Option("--strict", help="Make every repair an error.")]
-Approved = Annotated[
-    bool, Option("--approved", help="doccano exported only approved documents: read them all.")
-]
 
 
 def reading_options(
@@ -46,7 +43,6 @@ def reading_options(
     entities_key: EntitiesKey = None,
     label_names: LabelNames = None,
     strict: Strict = False,
-    approved: Approved = False,
 ) -> Options:
     ignored = [label.strip() for labels in ignore_labels or () for label in labels.split(",")]
     return Options(
@@ -59,7 +55,6 @@ def reading_options(
         _column(entities_key),
         None if label_names is None else [name.strip() for name in label_names.split(",")],
         strict,
-        approved,
     )
 
 

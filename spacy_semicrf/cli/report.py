@@ -32,7 +32,6 @@ def report(
     entities_key: reading.EntitiesKey = None,
     label_names: reading.LabelNames = None,
     strict: reading.Strict = False,
-    approved: reading.Approved = False,
 ) -> None:
     """Write a page of a pipeline's scores, calibration and errors on labelled text."""
     # These import numba.
@@ -55,7 +54,6 @@ def report(
         entities_key,
         label_names,
         strict,
-        approved,
     )
     labelled = load_corpus(corpus, nlp, options)
     say(*summarize(labelled.repairs).splitlines(), err=True)

@@ -28,7 +28,6 @@ def read_corpus(
     entities_key: int | str | None = None,
     label_names: Sequence[str] | None = None,
     strict: bool = False,
-    approved: bool = False,
 ) -> list[Doc]:
     """Read a file or a folder of labelled text, with the entities in `doc.ents`.
 
@@ -44,8 +43,6 @@ def read_corpus(
     text_key, entities_key: The key or column of a record's text or tokens, and of its annotations.
     label_names: The names of tags or labels that the file gives as numbers, from 0.
     strict: Whether any repair is an error.
-    approved: Whether doccano exported only approved documents, so that a suggestion which nobody
-        changed was reviewed all the same.
     """
     if not isinstance(nlp, Language):
         raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
@@ -59,7 +56,6 @@ def read_corpus(
         entities_key,
         label_names,
         strict,
-        approved,
     )
     if isinstance(path, str | PathLike):
         name, corpus = str(path), load_corpus(Path(path), nlp, options)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from operator import itemgetter
 
-from .layout import Layout, find_header, find_layout
+from .layout import Layout, find_header, find_layout, names_tokens_and_tags
 from .records import Kind, Record, Source, excerpt
 from .table import Cells, Row, find_separator, read_rows, sample_lines
 from .tags import (
@@ -24,6 +24,8 @@ def detect(text: str) -> bool:
     """Tell whether the first lines are a regular table with tags, which prose is not."""
     lines = sample_lines(text)
     character, tagged, regular = find_separator(lines)
+    if regular >= 0.5 and lines and names_tokens_and_tags(lines[0].split(character)):
+        return True
     return tagged >= 0.1 and regular >= 0.8 and (character == "\t" or len(lines) > 2)
 
 
@@ -42,6 +44,7 @@ def read(text: str, source: Source) -> Iterator[Record]:
     if (index := find_header(rows, source)) is not None:
         header = rows[index][1]
         rows = [row for row in rows[index:] if row[1] != header]
+    rows = _without_captions(rows, source)
     unmarked = [cells for line, cells in rows if line not in marks]
     filled = {cells for cells in set(unmarked) if "".join(cells).strip()}
     uncommented = {cells for cells in filled if not cells[0].startswith("#")} or filled
@@ -72,6 +75,25 @@ def read(text: str, source: Source) -> Iterator[Record]:
     yield from to_records(tagged, source)
     for column in layout.other_tags:
         _report_column([cells[column].strip() for cells in kept], tagged, source)
+
+
+def _without_captions(rows: list[Row], source: Source) -> list[Row]:
+    """Leave out the lines of text above each sentence, in a table of numbered rows."""
+    sample = [cells for _, cells in rows[:300] if any(cell.strip() for cell in cells[1:])]
+    if not sample or not all(len(cells) > 2 and cells[0].isdecimal() for cells in sample):
+        return rows
+    kept, captions, is_inside = [], [], False
+    for line, cells in rows:
+        if any(cell.strip() for cell in cells[1:]) or not "".join(cells).strip():
+            is_inside = bool("".join(cells).strip())
+        elif not is_inside and cells[0].lstrip()[0] not in "#-":
+            captions.append(line)
+            continue
+        kept.append((line, cells))
+    if captions:
+        detail = f"{len(captions):,} lines with one cell above a sentence were read as comments"
+        source.report(Kind.GUESSED, captions[0], detail)
+    return kept
 
 
 class _Table:

@@ -11,10 +11,19 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from ..textfile import decode_file, normalize_line_ends
-from . import brat, columns, docbin, objects
+from . import brat, columns, docbin, objects, parallel
 from .align import make_doc, tidy_doc
 from .detection import READERS, SUFFIXES, format_of
-from .files import brat_pair, input_files, is_companion, walk
+from .files import (
+    brat_pair,
+    input_files,
+    is_companion,
+    may_hold_tags,
+    nearest_names,
+    walk,
+    without_wrapping,
+)
+from .label_names import is_list_of_names
 from .merge import Placed, merge
 from .objects.fields import plain
 from .records import IN_MEMORY, Answer, Kind, Options, Record, Repair, Source, excerpt, place
@@ -102,18 +111,32 @@ class _Loader:
         self.usual_formats: dict[str, str | None] = {}
 
     def source(self, path: Path) -> Source:
-        return Source(path, self.options, self.corpus.repairs, self._tokenize, markup=self.markup)
+        return Source(
+            path,
+            self.options,
+            self.corpus.repairs,
+            self._tokenize,
+            markup=self.markup,
+            max_length=self.nlp.max_length,
+        )
 
     def add_folder(self, folder: Path) -> None:
         files = list(walk(folder))
         is_brat = self.options.format in (None, "brat") and any(map(brat_pair, files))
+        partners = self._partners(files) if self.options.format in (None, "parallel") else {}
+        used = set(partners.values())
+        paired_folders = {path.parent for path in partners}
         for path in files:
             source = self.source(path)
             pair = brat_pair(path) if is_brat else None
-            if pair and path == pair[0]:
+            if (pair and path == pair[0]) or path in used:
                 continue
-            if is_companion(path) and not pair:
+            if path in partners:
+                self._add_parallel(self.source(partners[path]), source)
+            elif (is_companion(path) or is_list_of_names(source)) and not pair:
                 source.report(Kind.FILE, None)
+            elif path.parent in paired_folders and not self._shows_format(path):
+                source.report(Kind.FILE, None, "it has no file of tags")
             elif is_brat and path.suffix.lower() == ".txt":
                 source.report(Kind.FILE, None, "it has no .ann file")
             else:
@@ -131,7 +154,7 @@ class _Loader:
                 record = Record(0, "", [])
                 self.ready[id(record)] = doc
                 self.records.append((record, source))
-        elif (text := normalize_line_ends(self._decode(source))).strip():
+        elif (text := without_wrapping(normalize_line_ends(self._decode(source)))).strip():
             reader = READERS[format or self._detect(text, source, neighbours)]
             self.add_records(reader(text, source), source, first_repair)
         if len(self.records) == before:
@@ -179,6 +202,12 @@ class _Loader:
     def _detect(self, text: str, source: Source, neighbours: Iterable[Path]) -> str:
         suffix, options = source.path.suffix.lower(), self.options
         format = format_of(text, suffix)
+        if parallel.is_file_of_tags(text):
+            raise source.error(
+                None,
+                "it holds tags and no words. Give the folder that also holds the file of their "
+                "sentences, with a line for each line of tags.",
+            )
         if options.token_column is not None or options.tag_column is not None:
             return format if format in ("table", "json", "python") else "columns"
         # Among texts with inline tags, one without any is a text without entities.
@@ -205,6 +234,36 @@ class _Loader:
             formats = (format_of(text, suffix) for text in texts)
             self.usual_formats[suffix] = next(filter(None, formats), None)
         return self.usual_formats[suffix]
+
+    def _peek(self, path: Path) -> str:
+        """Return a file's text. One that has none gets its error when it is read in earnest."""
+        try:
+            return normalize_line_ends(decode_file(path, encoding=self.options.encoding).text)
+        except ValueError:
+            return ""
+
+    def _shows_format(self, path: Path) -> bool:
+        text = self._peek(path)
+        return not text or format_of(text, path.suffix.lower()) is not None
+
+    def _partners(self, files: list[Path]) -> dict[Path, Path]:
+        """Map each file that holds only tags to the file beside it that holds their sentences."""
+        partners: dict[Path, Path] = {}
+        for path in filter(may_hold_tags, files):
+            if not parallel.is_file_of_tags(tags := self._peek(path)):
+                continue
+            beside = [other for other in files if other.parent == path.parent and other != path]
+            for other in nearest_names(path, beside):
+                if parallel.fit(self._peek(other), tags):
+                    partners[path] = other
+                    break
+        return partners
+
+    def _add_parallel(self, sentences: Source, tags: Source) -> None:
+        tags.reading = f"a line of tags for each line of {sentences.path.name}"
+        texts = [normalize_line_ends(self._decode(source)) for source in (sentences, tags)]
+        first_repair = len(self.corpus.repairs)
+        self.add_records(parallel.read_files(texts[0], texts[1], tags), tags, first_repair)
 
     def _add_brat(self, source: Source) -> None:
         pair = brat_pair(source.path)

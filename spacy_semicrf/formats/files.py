@@ -3,12 +3,16 @@
 import os
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from pathlib import Path
 
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|copying)(\..*)?|.*\.conf|thumbs\.db|desktop\.ini"
     r"|dataset_(infos?|dict)\.json|typesystem\.xml"
 )
+_FENCE = re.compile(r"\A(\s*+)```\w*+[ \t]*+(\n.*\n)[ \t]*+```\s*+\Z", re.DOTALL)
+_EXCEL_LINE = re.compile(r"\Asep=.(?=\n)")
+_ONLY_TAGS = re.compile(rb"\s*+(?:(?:O|[BIES][-_]\S+|\S+[-_][BI])\s++){2}")
 
 
 def input_files(path: Path) -> list[Path]:
@@ -19,6 +23,26 @@ def input_files(path: Path) -> list[Path]:
 def is_companion(path: Path) -> bool:
     """Tell whether a file is one of those that lie beside data and hold none."""
     return _COMPANION.fullmatch(path.name.lower()) is not None
+
+
+def may_hold_tags(path: Path) -> bool:
+    """Tell from its first bytes, in any Unicode encoding, whether a file starts with two tags."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return _ONLY_TAGS.match(head + b" ") is not None
+
+
+def nearest_names(path: Path, others: list[Path]) -> list[Path]:
+    """Return the few of `others` whose names are most like that of `path`, the likest first."""
+    by_name = {other.name: other for other in others}
+    return [by_name[name] for name in get_close_matches(path.name, by_name, n=10, cutoff=0)]
+
+
+def without_wrapping(text: str) -> str:
+    """Blank a code fence around the whole text, and the line that tells Excel the separator."""
+    return _EXCEL_LINE.sub("", _FENCE.sub(r"\1\2", text))
 
 
 def walk(folder: Path) -> Iterator[Path]:

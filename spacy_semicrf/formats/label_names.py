@@ -12,7 +12,11 @@ from .yaml import parse_yaml
 
 # Files in which a Hugging Face dataset describes itself.
 DESCRIPTIONS = ("dataset_info.json", "dataset_infos.json", "README.md")
+LABEL_FILES = ("label.json", "labels.json", "label2id.json", "id2label.json", "tag2id.json")
 
+_NAMES_KEY = re.compile(
+    r"(ner_?)?(label|tag)_?(names|list|map(ping)?|(2|to_?)id)|id_?(2|to_?)(label|tag)"
+)
 _NUMBER = re.compile("[0-9]{1,9}")
 _FRONT_MATTER = re.compile(r"---\n(.*?)\n---", re.DOTALL)
 
@@ -35,11 +39,15 @@ def name_numbers(tags: Counter[str], key: str, source: Source) -> dict[str, str]
 
 
 def find_names(key: str, source: Source) -> Sequence[str] | None:
-    """Return the option's names, or those of a description in the file's folder or just above."""
+    """Return the names from the option, the file itself, or a description beside or above it."""
     if source.options.label_names is not None:
         return source.options.label_names
-    if not source.path.is_file():
-        return None
+    if source.listed_names is not None or not source.path.is_file():
+        return source.listed_names
+    for name in LABEL_FILES:
+        if names := _in_order(_load(Source(source.path.with_name(name), source.options))):
+            source.reading += f", named by {source.path.with_name(name)}"
+            return names
     for folder in source.path.absolute().parents[:2]:
         for name in DESCRIPTIONS:
             lists = list(_class_labels(_load(Source(folder / name, source.options)), ""))
@@ -48,6 +56,36 @@ def find_names(key: str, source: Source) -> Sequence[str] | None:
                 source.reading += f", named by {folder / name}"
                 return found.pop()
     return None
+
+
+def take_names(wrapper: dict[Any, Any]) -> list[str] | None:
+    """Remove and return the names that an object lists beside its records, as under id2label."""
+    firsts = [item[0] for item in wrapper.values() if isinstance(item, list) and item]
+    for key, value in wrapper.items() if any(isinstance(x, dict | list) for x in firsts) else ():
+        if _NAMES_KEY.fullmatch(str(key)) and (names := _in_order(value)):
+            del wrapper[key]
+            return names
+    return None
+
+
+def is_list_of_names(source: Source) -> bool:
+    """Tell whether a file only names the labels of the files beside it."""
+    return source.path.name in LABEL_FILES and _in_order(_load(source)) is not None
+
+
+def _in_order(names: Any) -> list[str] | None:
+    """Read a list of names, or a map from names to numbers or from numbers to names."""
+    if isinstance(names, dict):
+        by_number = {str(k): v for k, v in names.items()} | {
+            str(v): k for k, v in names.items() if type(v) is int
+        }
+        names = [by_number.get(str(number)) for number in range(len(names))]
+    is_names = (
+        isinstance(names, list)
+        and names
+        and all(isinstance(n, str) and len(n.split()) < 4 for n in names)
+    )
+    return names if is_names else None
 
 
 def _load(source: Source) -> Any:

@@ -49,7 +49,7 @@ def find_header(rows: Sequence[Row], source: Source) -> int | None:
         has_token = any(_TOKEN_NAME.fullmatch(name) for name in names)
         has_tag = any(_TAG_NAME.fullmatch(name) for name in names)
         # Labels may have no prefix, and then "word NOUN" or "Ford ENTITY" is a row of data.
-        shouts = any(cell.isupper() for cell in cells)
+        shouts = any(map(str.isupper, cells)) and not (has_token and all(map(str.isupper, cells)))
         if given & names or (has_token and has_tag) or ((has_token or has_tag) and not shouts):
             header = index
             if has_token and has_tag:
@@ -68,7 +68,9 @@ def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source:
     token = _asked_column("token_column", names, len(columns), source)
     tag = _asked_column("tag_column", names, len(columns), source)
     if token is None:
-        token = next((i for i in named(_TOKEN_NAME) if i != tag), None)
+        # Beside a column "token", one named "text" repeats the whole sentence.
+        candidates = sorted(named(_TOKEN_NAME), key=lambda i: _holds_sentences(counts[i]))
+        token = next((i for i in candidates if i != tag), None)
     other_tags: list[int] = []
     if tag is None:
         found = _tag_columns(counts, token)
@@ -86,6 +88,9 @@ def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source:
             f"and its tag in each row.{_tag_column_cure(counts)}",
         )
     sentence = next((i for i in named(_SENTENCE_NAME) if any(counts[i])), None)
+    if sentence is None:
+        texts = (i for i in named(_TOKEN_NAME) if i != token and _holds_sentences(counts[i]))
+        sentence = next(texts, None)
     document = next(iter(named(_DOCUMENT_NAME)), None)
     if token is None:
         token = _token_column(counts, {tag, sentence, document, *other_tags, *named(_SYNTAX_NAME)})
@@ -96,10 +101,10 @@ def find_layout(columns: Sequence[Sequence[str]], header: Sequence[str], source:
     position = group = None
     for i in range(token):
         if i not in (tag, sentence, document) and all(map(_is_number, counts[i])):
-            steps = Counter(int(b) - int(a) for a, b in pairwise(columns[i]))
+            steps = Counter(int(b.strip()) - int(a.strip()) for a, b in pairwise(columns[i]))
             if steps[1] > steps[0]:
                 position = i
-            elif not names:
+            elif not names or (sentence is None and min(steps, default=0) >= 0 and steps[1]):
                 group = i
     return Layout(token, tag, other_tags, sentence, document, position, group)
 
@@ -111,12 +116,22 @@ def _count(column: Sequence[str]) -> Counter[str]:
     return count
 
 
+def _holds_sentences(count: Counter[str]) -> bool:
+    return 2 * sum(n for cell, n in count.items() if cell.count(" ") > 1) > count.total()
+
+
+def names_tokens_and_tags(cells: Sequence[str]) -> bool:
+    """Tell whether a row is the header of a table with a token in each row."""
+    names = [_name(cell) for cell in cells]
+    return bool({"token", "word"}.intersection(names)) and any(map(_TAG_NAME.fullmatch, names))
+
+
 def _name(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell).lower()
 
 
 def _is_number(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) < 19
+    return cell.isascii() and cell.isdecimal() and len(cell) < 19
 
 
 def _option(name: str, source: Source) -> int | str | None:
@@ -162,7 +177,11 @@ def _column_without_o(counts: list[Counter[str]], token: int | None, source: Sou
     """Return the last column that has few values, and mostly 0 or a word such as OTHER."""
     for i in reversed(range(len(counts))):
         commonest, n = counts[i].most_common(1)[0]
-        if i == token or len(counts) == 1 or len(counts[i]) > 10 + counts[i].total() / 10:
+        if (
+            i == token
+            or 1 in (len(counts), len(counts[i]))
+            or len(counts[i]) > 10 + counts[i].total() / 10
+        ):
             continue
         if source.options.label_names and _is_number(commonest):
             return i
@@ -174,9 +193,9 @@ def _column_without_o(counts: list[Counter[str]], token: int | None, source: Sou
 
 def _tag_column_cure(counts: list[Counter[str]]) -> str:
     """Name the option only where some column could be one of labels."""
-    for i, count in enumerate(counts):
+    for i, count in reversed(list(enumerate(counts))):
         is_words = all(cell[:1].isalpha() and len(cell.split()) < 4 for cell in count)
-        if len(counts) > 1 and is_words and len(count) <= count.total() / 2:
+        if len(counts) > 1 and is_words and 1 < len(count) <= count.total() / 2:
             return f" If column {i + 1} holds each token's label, set tag_column to {i + 1}."
     return ""
 

@@ -7,7 +7,7 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..textfile import MAX_NESTING
@@ -56,13 +56,28 @@ def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
     """Return the values of a file, or the lists that a Python file assigns, with their lines."""
     parser = _Parser(text, source.lines)
     try:
-        return list(parser.values() if parser.token in _CLOSERS else parser.assigned())
+        return list(parser.values()) if parser.token in _CLOSERS else _by_name(parser.assigned())
     except LiteralError as error:
         raise source.error(
             error.line,
             f"this is not a Python literal ({error}). Correct it. Code is never run, so save "
             "data that a program builds with json.dump.",
         ) from None
+
+
+def _by_name(assigned: Iterable[tuple[int, str, Any]]) -> list[tuple[int, Any]]:
+    """Several variables are like the keys of a wrapper: not all of them need hold records."""
+    variables: dict[str, list[Any]] = {}
+    values = []
+    for line, name, value in assigned:
+        variables.setdefault(name, []).extend(value if isinstance(value, list) else [value])
+        values.append((line, value))
+    if not values:
+        return []
+    filled = {name: items for name, items in variables.items() if items}
+    if len(filled) > 1:
+        return [(values[0][0], filled)]
+    return values if len(values) == 1 else [(values[0][0], items) for items in filled.values()]
 
 
 class _Parser:
@@ -83,7 +98,7 @@ class _Parser:
             if self.token == ",":
                 self._advance()
 
-    def assigned(self) -> Iterator[tuple[int, Any]]:
+    def assigned(self) -> Iterator[tuple[int, str, Any]]:
         """Yield the lists that are assigned or appended, and pass over all other code."""
         while self.kind != "end":
             is_name, name = self.kind == "name", self._advance()
@@ -102,7 +117,7 @@ class _Parser:
             if isinstance(value, str) and not appends:
                 self.constants[name] = value
             elif isinstance(value, list | dict):
-                yield line, [value] if name.endswith(".append") else value
+                yield line, name.partition(".")[0], [value] if name.endswith(".append") else value
 
     def _advance(self) -> str:
         match = _TOKEN.match(self.text, self.end)

@@ -14,7 +14,6 @@ def merge(records: list[Placed]) -> list[Placed]:
 
     Copies that say the same are a text that occurs twice, and stay apart.
     """
-    records = _without_suggestions(records)
     kept: list[Placed | None] = list(records)
     known = _groups(kept, by_id=True)
     # doccano writes a file for each member of a project, with all the texts in each.
@@ -24,33 +23,18 @@ def merge(records: list[Placed]) -> list[Placed]:
             _choose(kept, group, records)
         elif _differ(records, group) and not any(_identity(records[i][0])[1] for i in group):
             _unite(kept, group)
-    for group in _groups(kept, by_id=False):
-        copies = [placed[0] for i in group if (placed := kept[i])]
-        if copies[0].partial or _complement(copies):
+    groups = [
+        (group, [placed[0] for i in group if (placed := kept[i])], records[group[0]][1].path)
+        for group in _groups(kept, by_id=False)
+    ]
+    in_passes = {path for _, copies, path in groups if _complement(copies)}
+    for group, copies, path in groups:
+        # In a file with a pass for each label, a copy without entities is a pass that found none.
+        answers = {_spans(record) for record in copies}
+        has_empty_pass = path in in_passes and len(answers) == 2 and frozenset() in answers
+        if copies[0].partial or has_empty_pass or _complement(copies):
             _unite(kept, group)
     return [placed for placed in kept if placed]
-
-
-def _without_suggestions(records: list[Placed]) -> list[Placed]:
-    """Leave out the unreviewed records, and the empty copies that other members have of them."""
-    unreviewed = {_key(record): (record, source) for record, source in records if record.unreviewed}
-    if not unreviewed:
-        return records
-    kept = [
-        (record, source)
-        for record, source in records
-        if not record.unreviewed and (record.mentions or _key(record) not in unreviewed)
-    ]
-    reviewed = {_key(record) for record, _ in kept}
-    for key, (record, source) in unreviewed.items():
-        if key not in reviewed:
-            source.report(
-                Kind.UNREVIEWED,
-                record.line,
-                f"{excerpt(record.content)} is as it was suggested. If doccano exported only "
-                "approved documents, set the option approved",
-            )
-    return kept
 
 
 def _key(record: Record) -> tuple[Hashable, Hashable]:

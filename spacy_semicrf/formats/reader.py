@@ -23,7 +23,6 @@ def create_reader(
     entities_key: int | str | None = None,
     label_names: Sequence[str] | None = None,
     strict: bool = False,
-    approved: bool = False,
 ) -> Callable[[Language], Iterator[Example]]:
     """Return a reader whose Examples keep the corpus's own tokens and sentence starts.
 
@@ -51,7 +50,6 @@ def create_reader(
                 entities_key=entities_key,
                 label_names=label_names,
                 strict=strict,
-                approved=approved,
             )
         for reference in tuple(references):
             yield Example(bare_copy(reference, nlp.vocab), reference)

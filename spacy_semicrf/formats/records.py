@@ -50,8 +50,7 @@ class Record(NamedTuple):
 
     In a partial record, the tokens outside the mentions are unknown rather than O. `spaces` says
     which words are followed by a space. Only a record with an `identity` may merge with others, and
-    its id is empty where the file gives none. An `unreviewed` record is a model's suggestion that
-    nobody changed, and is left out once the other files have been compared with it.
+    its id is empty where the file gives none.
     """
 
     line: int
@@ -61,7 +60,6 @@ class Record(NamedTuple):
     partial: bool = False
     spaces: list[bool] | None = None
     identity: Identity | None = None
-    unreviewed: bool = False
 
 
 class Kind(Enum):
@@ -128,7 +126,6 @@ class Options:
     entities_key: int | str | None = None
     label_names: Sequence[str] | None = None
     strict: bool = False
-    approved: bool = False
 
 
 @dataclass
@@ -139,6 +136,8 @@ class Source:
     reading: how the file was understood, in words for the user.
     lines: the line of each parsed list or object, by its `id`, where the parser knows it.
     markup: the names of the tags that were taken out of the text.
+    listed_names: the names that the file itself gives to labels that are numbers.
+    max_length: the most characters that the pipeline takes in one text.
     """
 
     path: Path
@@ -148,6 +147,8 @@ class Source:
     reading: str = ""
     lines: dict[int, int] = field(default_factory=dict)
     markup: set[str] = field(default_factory=set)
+    listed_names: Sequence[str] | None = None
+    max_length: int = 1_000_000
 
     def error(self, line: int | None, message: str) -> ValueError:
         """Return an error that names the file and the line."""

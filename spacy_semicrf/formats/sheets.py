@@ -12,6 +12,7 @@ from . import objects
 from .jsonstream import MAX_RECORD_CHARACTERS
 from .objects import names
 from .objects.fields import parsed
+from .objects.rows import as_triples
 from .records import Record, Source
 from .strings import UNSPACED
 from .tags import OUTSIDE_WORDS, is_tag
@@ -29,6 +30,7 @@ class Sheet(NamedTuple):
     skipped: how many rows stand above the data, the header included.
     header: the columns' names, or None.
     rows: the first rows of the data.
+    is_spaced: whether a space follows each separator.
     """
 
     separator: str
@@ -36,6 +38,7 @@ class Sheet(NamedTuple):
     skipped: int
     header: list[str] | None
     rows: list[list[str]]
+    is_spaced: bool = False
 
     def has_texts(self) -> bool:
         """Tell a text a row from a token a row."""
@@ -51,9 +54,10 @@ def find_sheet(text: str, is_whole: bool = True) -> Sheet | None:
     sample = text[:SAMPLE_CHARACTERS]
     found: list[tuple[tuple[float, ...], Sheet]] = []
     for separator in filter(sample.__contains__, _SEPARATORS):
+        is_spaced = _is_spaced(sample, separator)
         # Without quoting, a text that starts with a quotation mark swallows the rows after it.
         for quoting in (csv.QUOTE_MINIMAL, csv.QUOTE_NONE):
-            reader = _reader(io.StringIO(sample, newline=""), separator, quoting)
+            reader = _Reader(io.StringIO(sample, newline=""), separator, quoting, is_spaced)
             rows: list[list[str]] = []
             is_valid = True
             try:
@@ -67,7 +71,7 @@ def find_sheet(text: str, is_whole: bool = True) -> Sheet | None:
                 filled = sum(any(map(str.strip, row)) for row in rows[sheet.skipped :])
                 share = len(sheet.rows) / filled
                 rank = (sheet.header is not None, round(share, 1), is_valid, -len(found))
-                found += [(rank, sheet)] if share >= 0.7 else []
+                found += [(rank, sheet._replace(is_spaced=is_spaced))] if share >= 0.7 else []
     return max(found, key=lambda pair: pair[0])[1] if found else None
 
 
@@ -105,15 +109,15 @@ def read(text: str, source: Source) -> Iterator[Record]:
         if isinstance(value, str):
             raise source.error(line, value)
         values.append((line, value))
-    return objects.read(values, source, are_records=True)
+    return objects.read(values, source, are_records=True, is_table=True)
 
 
 def read_rows(lines: Iterable[str], sheet: Sheet) -> Iterator[tuple[int, Any]]:
     """Yield each row with its line: a dict, a list if there is no header, or what is wrong."""
-    reader = _reader(lines, sheet.separator, sheet.quoting)
+    reader = _Reader(lines, sheet.separator, sheet.quoting, sheet.is_spaced)
     width, header, count = len(sheet.rows[0]), sheet.header, 0
     while True:
-        line, count = reader.line_num + 1, count + 1
+        line, count = reader.next_line, count + 1
         try:
             cells = next(reader, None)
         except csv.Error as error:
@@ -134,10 +138,45 @@ def read_rows(lines: Iterable[str], sheet: Sheet) -> Iterator[tuple[int, Any]]:
             yield line, cells if header is None else dict(zip(header, cells, strict=True))
 
 
-def _reader(lines: Iterable[str], separator: str, quoting: Any) -> Any:
-    # The limit is the process's own, so it is only ever raised.
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_CHARACTERS))
-    return csv.reader(lines, delimiter=separator, quoting=quoting, strict=True)
+class _Reader:
+    """A CSV reader that keeps a list whole whose writer forgot to put it in quotation marks."""
+
+    def __init__(self, lines: Iterable[str], separator: str, quoting: Any, is_spaced: bool) -> None:
+        # The limit is the process's own, so it is only ever raised.
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_RECORD_CHARACTERS))
+        self._separator = separator
+        self._rows = csv.reader(
+            lines, delimiter=separator, quoting=quoting, strict=True, skipinitialspace=is_spaced
+        )
+
+    @property
+    def next_line(self) -> int:
+        return self._rows.line_num + 1
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return self
+
+    def __next__(self) -> list[str]:
+        cells = next(self._rows)
+        joined: list[str] = []
+        first = depth = 0
+        for i, cell in enumerate(cells):
+            if not depth and cell.lstrip()[:1] not in ("[", "{"):
+                joined.append(cell)
+                continue
+            first = first if depth else i
+            depth += sum(map(cell.count, "[{")) - sum(map(cell.count, "]}"))
+            if not depth:
+                whole = self._separator.join(cells[first : i + 1])
+                is_list = first < i and parsed(whole) is not whole
+                joined += [whole] if is_list else cells[first : i + 1]
+        return joined + cells[first:] if depth else joined
+
+
+def _is_spaced(text: str, separator: str) -> bool:
+    """Tell whether the header has a space after each separator, as a typed table may."""
+    cells = text.lstrip().partition("\n")[0].split(separator)
+    return len(cells) > 1 and not any(map(_is_text, cells)) and all(c[:1] == " " for c in cells[1:])
 
 
 def _sheet(rows: list[list[str]], separator: str, quoting: int) -> Sheet | None:
@@ -168,9 +207,11 @@ def _is_header(cells: list[str], below: list[list[str]]) -> bool:
     # Names in another language show by being short above a column of texts.
     regular = [row for row in below if len(row) == len(cells)]
     is_short = all(len(cell.split()) < 3 and not cell.isdigit() for cell in cells)
-    return is_short and any(
-        all(map(_is_annotations, column)) for column in zip(*regular, strict=True)
-    )
+    columns = list(zip(*regular, strict=True))
+    if is_short and any(all(map(_is_annotations, column)) for column in columns):
+        return True
+    is_words = all(len(cell.split()) == 1 for cell in cells) and len(regular) > 1
+    return is_short and is_words and any(sum(map(_is_text, c)) > 0.8 * len(c) for c in columns)
 
 
 def _is_text(cell: str) -> bool:
@@ -179,7 +220,7 @@ def _is_text(cell: str) -> bool:
 
 
 def _is_annotations(cell: str) -> bool:
-    if isinstance(parsed(cell), list | dict):
+    if isinstance(parsed(cell), list | dict) or as_triples(cell):
         return True
     tags = re.split(r"[\s,\x02]+", cell.strip())
     return len(tags) > 1 and 2 * sum(map(is_tag, tags)) > len(tags)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import lru_cache
 
 from .records import Kind, Mention, Source, excerpt
 
@@ -11,7 +12,7 @@ UNSPACED = re.compile(
 )
 # Korean writes a particle right after a name.
 _HANGUL = re.compile("[\uac00-\ud7af]")
-_LIST_SEPARATOR = re.compile(r"\s*[,;|、，]\s*")
+_LIST_SEPARATORS = "|;、，,"
 _NOTHING = re.compile(r"(?i)\s*(none|null|nan|n/?a|-|)\s*")
 
 
@@ -37,7 +38,7 @@ def occurrences(text: str, words: str) -> list[tuple[int, int]]:
         if is_whole:
             places.append((start, end))
         start = text.find(words, end if is_whole else start + 1)
-    if places or not 0 < len(words) < 500 or _squeezed(words) not in _squeezed(text):
+    if places or not 0 < len(words) < 500 or _squeezed(words) not in _squeezed_text(text):
         return places
     pieces = re.findall(r"\w+|\S", words)
     loose = re.finditer(r"\s*+".join(map(re.escape, pieces)), text, re.IGNORECASE)
@@ -48,13 +49,27 @@ def _squeezed(text: str) -> str:
     return "".join(text.lower().split())
 
 
+# One text is searched for all of its entities in turn.
+_squeezed_text = lru_cache(maxsize=1)(_squeezed)
+
+
 def find_listed(text: str, words: str) -> list[tuple[int, int]]:
     """Return the places of the words or, if they are a list such as "Ada, Bo", of all its items."""
     if places := occurrences(text, words):
         return places
-    items = [item for item in _LIST_SEPARATOR.split(words) if item]
-    found = [occurrences(text, item) for item in items] if len(items) > 1 else []
-    return [place for places in found for place in places] if all(found) else []
+    return [place for item in _items(text, words) for place in occurrences(text, item)]
+
+
+def _items(text: str, words: str) -> list[str]:
+    """Split a list, if the text lacks it as a whole and has at least half of its items."""
+    mark = next((mark for mark in _LIST_SEPARATORS if mark in words), None)
+    if mark is None or occurrences(text, words):
+        return [words]
+    items = [item.strip() for item in words.split(mark) if item.strip()]
+    found = sum(bool(occurrences(text, item)) for item in items)
+    # A comma also stands in addresses and dates, of which a part proves nothing.
+    is_list = found == len(items) or (mark != "," and 2 * found >= len(items))
+    return items if items and is_list else [words]
 
 
 def find_mentions(
@@ -63,12 +78,13 @@ def find_mentions(
     """Return a mention for each place of each (words, label), and whether any were not found."""
     labels: dict[str, list[str]] = defaultdict(list)
     for words, label in entities:
-        labels[words].append(label)
+        for item in _items(text, words):
+            labels[item].append(label)
     mentions: list[Mention] = []
     missed = False
     taken = bytearray(len(text))
     for words in sorted(labels, key=len, reverse=True):
-        places, listed = find_listed(text, words), labels[words]
+        places, listed = occurrences(text, words), labels[words]
         # "York" is not meant where it is a part of "New York", unless it stands nowhere else.
         places = [place for place in places if 0 in taken[slice(*place)]] or places[:1]
         for i, (start, end) in enumerate(places):

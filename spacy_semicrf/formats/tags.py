@@ -20,6 +20,8 @@ _PREFIXED = re.compile(f"([{_ROLES}])[-_](\\S.*)")
 _LOWER_CASE = re.compile(f"[{_ROLES.lower()}][-_]\\S.*|o")
 _SUFFIXED = re.compile(f"(.*\\S)[-_]([{_ROLES}])")
 _TAG = re.compile(f"[Oo]|([{_ROLES}][-_]|[bi]-)\\S.*")
+_SURELY_SUFFIXED = re.compile("[A-Z]{2,}[-_][BI]")
+_DOTTED = re.compile(f"[{_ROLES}][.:][^\\W\\d]\\w+")
 _SEVERAL_TAGS = re.compile(r"[\s,;|](O(?![^\s,;|])|[BI]-)")
 _NEAR_TAG = re.compile(r"\w[-_]")
 _DOCUMENT_MARK = re.compile(
@@ -45,7 +47,9 @@ class Tagged(NamedTuple):
 
 def is_tag(cell: str) -> bool:
     """Tell whether a cell is O, or a label with its place in the entity."""
-    return cell == "O" or (_TAG.fullmatch(cell) is not None and not _SEVERAL_TAGS.search(cell))
+    if cell == "O" or _SURELY_SUFFIXED.fullmatch(cell):
+        return True
+    return _TAG.fullmatch(cell) is not None and not _SEVERAL_TAGS.search(cell)
 
 
 def resembles_tag(cell: str) -> bool:
@@ -110,6 +114,8 @@ def standardize(tags: list[str], source: Source, key: str = "") -> list[str]:
         "O" in counts and not any(map(_PREFIXED.fullmatch, counts)) and _has_lower_b(lower)
     ):
         renamed |= {tag: tag[0].upper() + tag[1:] for tag in lower}
+    if counts.keys() - {"O"} and all(tag == "O" or _DOTTED.fullmatch(tag) for tag in counts):
+        renamed |= {tag: f"{tag[0]}-{tag[2:]}" for tag in counts if tag != "O"}
     if not renamed and "O" not in counts and (outside := _outside_tag(counts)) is not None:
         renamed[outside] = "O"
         shown = excerpt(outside) if outside else "an empty tag"
@@ -123,6 +129,9 @@ def _has_lower_b(tags: list[str]) -> bool:
 
 def _outside_tag(counts: Counter[str]) -> str | None:
     """Return the tag that stands for O: the commonest, if its name or its share shows that."""
+    # Where no token is O, "-" is O if most tokens have it and the tags are written as PER_B.
+    if 3 * counts["-"] > counts.total() and any(map(_SURELY_SUFFIXED.fullmatch, counts)):
+        return "-"
     plain = [(n, tag) for tag, n in counts.items() if not is_tag(tag) and tag not in UNKNOWN_TAGS]
     if not plain or len(counts) == 1:
         return None

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 
 from . import objects, standoff
 from .inline import label_of
+from .objects import names
 from .records import Mention, Record, Source
+from .tagged_spans import join_tagged_spans
+from .tags import is_tag
 from .xmltree import Element, parse
 
 _PROLOG = re.compile(r"\s*<(\?xml|!DOCTYPE|!--)")
@@ -32,6 +35,10 @@ def read(text: str, source: Source) -> Iterator[Record]:
         return
     source.reading = "XML with an element around each entity"
     source.markup.update(element.name for element in _descendants(root))
+    yield from join_tagged_spans(list(_records(root, content, source)), source)
+
+
+def _records(root: Element, content: str, source: Source) -> Iterator[Record]:
     for document in _documents(root):
         body = content[document.start : document.end]
         first = document.end - len(body.lstrip())
@@ -40,13 +47,19 @@ def read(text: str, source: Source) -> Iterator[Record]:
             Mention(
                 min(max(element.start - first, 0), len(body)),
                 min(max(element.end - first, 0), len(body)),
-                label_of(element.name, element.attributes),
+                _tag_of(element) or label_of(element.name, element.attributes),
                 element.line,
             )
             for element in _descendants(document)
             if element.name not in source.options.ignore_labels
         ]
         yield Record(document.line, body, mentions)
+
+
+def _tag_of(element: Element) -> str | None:
+    """An element around each word may give its tag, as <w ner="B-PER"> does."""
+    values = (value for key, value in element.attributes.items() if key in names.ANNOTATIONS)
+    return next(filter(is_tag, values), None)
 
 
 def _documents(root: Element) -> list[Element]:

@@ -6,10 +6,12 @@ from typing import Any
 
 import srsly
 
+from ..textfile import MAX_NESTING
 from .records import Source
 
 MAX_YAML_CHARACTERS = 1 << 24
 
+_DEEP = re.compile(rf"(?:[\[{{] *+){{{MAX_NESTING}}}")
 _ANCHOR = re.compile(r"(?<![^\s\[{,])&([^\s\[\]{},]+)")
 _ALIAS = re.compile(r"(?<![^\s\[{,])\*([^\s\[\]{},]+)")
 
@@ -20,6 +22,10 @@ def parse_yaml(text: str, source: Source) -> Any:
         raise source.error(
             None, f"it is over the limit of {MAX_YAML_CHARACTERS:,} characters of YAML. Split it."
         )
+    # The parser would take seconds to find this out.
+    if deep := _DEEP.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise source.error(line, "it is nested too deeply. Flatten it.")
     # A few lines of aliases can stand for gigabytes.
     anchors = set(_ANCHOR.findall(text))
     for alias in _ALIAS.finditer(text):

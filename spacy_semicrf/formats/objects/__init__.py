@@ -8,6 +8,7 @@ and of which kind they are: offsets or words (`spanned`), tags (`tagged`), or ma
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from ..label_names import take_names
 from ..records import Kind, Record, Source, excerpt
 from . import names
 from .entries import Entry
@@ -21,15 +22,22 @@ RECORD_CURE = 'Write it as {"text": "...", "spans": [{"start": 0, "end": 5, "lab
 
 
 def read(
-    values: Iterable[tuple[int, Any]], source: Source, *, are_records: bool = False
+    values: Iterable[tuple[int, Any]],
+    source: Source,
+    *,
+    are_records: bool = False,
+    is_table: bool = False,
 ) -> Iterator[Record]:
     """Yield the records in a file's outermost values, each of which is given with its line.
 
     are_records: whether the values are the records themselves, and wrap none.
+    is_table: whether they are a table's rows, which must have a column of annotations.
     """
     best: tuple[Choice, list[Entry], int] | None = None
     tried: list[list[Entry]] = []
     top = [Entry(line, value) for line, value in values]
+    if len(top) == 1 and not are_records and isinstance(top[0].value, dict):
+        source.listed_names = take_names(top[0].value)
     for level in [top] if are_records else levels(top, source):
         entries = apply_tools(_with_texts(level) if tried else _strings_as_texts(level), source)
         if not tried and not any(entry.left_out is None for entry in entries):
@@ -43,7 +51,7 @@ def read(
             break
         tried.append(entries)
     # Deep in a file, any object with a "text" would do as a record without entities.
-    if best is None or (best[2] and best[0].score == 0 and _hides(tried)):
+    if best is None or (best[0].score == 0 and (is_table or (best[2] and _hides(tried)))):
         raise _refusal(tried, source)
     choice, entries, depth = best
     source.reading += f", with {choice.plan}"
@@ -52,7 +60,17 @@ def read(
     if depth:
         entries = _in_groups_of_records(entries, choice, source)
     kept = [entry for entry in entries if _is_record(entry, choice.plan.text, source)]
-    return choice.plan.read(kept, source)
+    records = choice.plan.read(kept, source)
+    return _with_words(records, source) if is_table else records
+
+
+def _with_words(records: Iterable[Record], source: Source) -> Iterator[Record]:
+    """A row with no text is one of totals or units."""
+    for record in records:
+        if record.mentions or "".join(record.content).strip():
+            yield record
+        else:
+            source.report(Kind.SKIPPED, record.line, "the row has no text")
 
 
 def find_text(records: list[Any], source: Source) -> Path:
@@ -109,7 +127,8 @@ def _strings_as_texts(level: list[Entry]) -> list[Entry]:
 
 
 def _hides(tried: list[list[Entry]]) -> bool:
-    return any(_annotation_keys(sample_of(entries)) for entries in tried[:1])
+    sample = sample_of(tried[0])
+    return bool(_annotation_keys(sample) or (len(sample) > 1 and _texts(sample, named=True)))
 
 
 def _annotation_keys(sample: list[Any]) -> list[tuple[Any, Any]]:
@@ -130,9 +149,9 @@ def _in_groups_of_records(entries: list[Entry], choice: Choice, source: Source) 
             if any(isinstance(get(entry.value, path), list | dict) or not path for path in fields)
         }
         unlabelled = groups - annotated if annotated else set()
-        for group in sorted(map(str, unlabelled)):
-            if any(str(e.group) == group and isinstance(e.value, dict) for e in with_text):
-                source.report(Kind.SKIPPED, None, f"those in {excerpt(group)} have no annotations")
+        of_objects = {entry.group for entry in with_text if isinstance(entry.value, dict)}
+        for group in sorted(map(str, unlabelled & of_objects)):
+            source.report(Kind.SKIPPED, None, f"those in {excerpt(group)} have no annotations")
         groups -= unlabelled
     elif not isinstance(plan, SpanPlan) and hasattr(plan, "tags"):
         groups = {entry.group for entry in with_text if get(entry.value, plan.tags)}

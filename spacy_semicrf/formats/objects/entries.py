@@ -5,6 +5,7 @@ from typing import Any
 
 from ..records import Answer, Identity, Kind
 from .fields import parsed
+from .rows import as_number
 
 # The value of "suggested_by" in the "meta" of each record that `semicrf suggest` writes.
 SUGGESTED_BY = "spacy-semicrf"
@@ -32,9 +33,14 @@ class Entry:
     partial: bool = False
     complete: bool = False
     identity: Identity = _NO_ID
-    unreviewed: bool = False
     utf16: bool = False
     inclusive: bool = False
+
+
+def id_of(record: dict[str, Any]) -> int | str | None:
+    """Return a record's id. A data frame may have written 7 as 7.0."""
+    id_ = record.get("id")
+    return id_ if isinstance(id_, str) else as_number(id_)
 
 
 def is_suggested(record: dict[str, Any]) -> bool:

@@ -76,13 +76,18 @@ def is_sentence(text: str) -> bool:
     return len(text.split(None, 3)) > 2 or (len(text) > 6 and UNSPACED.search(text) is not None)
 
 
-def is_collection(value: Any) -> bool:
+def is_collection(value: Any, is_inner: bool) -> bool:
     """Tell a dict of like things under their ids or names from one thing with several fields."""
     if not isinstance(value, dict) or len(value) < 2:
         return False
     items = list(value.values())
+    if all(str(key).isdigit() for key in value):
+        # A table's columns may be numbered too, but those are a record's own keys.
+        return is_inner or all(isinstance(item, list | dict) for item in items)
     if not all(isinstance(item, dict) for item in items):
         return False
+    if len(items[0]) > 1 and items[0].keys() == items[1].keys():
+        return True
     return any(key in TEXT or key in ("tokens", "words") for key in items[0].keys() & items[1])
 
 
@@ -118,7 +123,7 @@ def paths(value: Any, above: Path = ()) -> Iterator[Path]:
         has_fields
         and len(above) < _MAX_DEPTH
         and len(value) <= MAX_KEYS
-        and not is_collection(value)
+        and not is_collection(value, bool(above))
     ):
         for key in value if isinstance(value, dict) else range(len(value)):
             if key is not None:

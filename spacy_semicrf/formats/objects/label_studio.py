@@ -5,8 +5,10 @@ from typing import Any
 
 from ..records import Kind, Source, excerpt
 from . import names
-from .entries import Entry, is_suggested
+from .entries import Entry, id_of, is_suggested
 from .fields import is_empty
+
+_TASK_LISTS = ("annotations", "completions", "predictions")
 
 
 def apply(entries: list[Entry], keys: Counter[Any], source: Source) -> None:
@@ -22,7 +24,7 @@ def apply(entries: list[Entry], keys: Counter[Any], source: Source) -> None:
 def _is_task(record: dict[str, Any]) -> bool:
     if not isinstance(record.get("data"), dict):
         return False
-    lists = [record.get(key) for key in ("annotations", "completions", "predictions")]
+    lists = [record.get(key) for key in _TASK_LISTS]
     first = next((own[0] for own in lists if isinstance(own, list) and own), None)
     if first is not None:
         return isinstance(first, dict) and not any(key in names.START for key in first)
@@ -32,14 +34,20 @@ def _is_task(record: dict[str, Any]) -> bool:
 def _regions(entry: Entry, source: Source) -> list[dict[str, Any]]:
     """Return the regions of a task's ground truth, or else of its last annotation."""
     task = entry.value
-    annotations = _objects(task.get("annotations", task.get("completions")), entry.line, source)
+    given = task.get("annotations", task.get("completions"))
+    if source.options.entities_key == "predictions":
+        given = task.get("predictions")
+    annotations = _objects(given, entry.line, source)
     done = [a for a in annotations if not a.get("was_cancelled") and not a.get("skipped")]
     # The action "Create annotations from predictions" makes ones on which nobody spent time.
     reviewed = [a for a in done if not a.get("parent_prediction") or a.get("lead_time") is not None]
     if not reviewed:
         is_suggestion = done or (task.get("predictions") and not annotations)
         kind = Kind.UNREVIEWED if is_suggestion else Kind.SKIPPED
-        entry.left_out = kind, "the task has no finished annotation"
+        reason = "the task has no finished annotation"
+        if is_suggestion and not done:
+            reason += "; to read its predictions, set the option entities_key to 'predictions'"
+        entry.left_out = kind, reason
         return []
     if len(reviewed) > 1:
         entry.note = Kind.RIVALS, f"the task has {len(reviewed)}"
@@ -69,7 +77,10 @@ def _flatten(
     record = {k: v for k, v in data.items() if isinstance(v, str) and k not in names.ANNOTATIONS}
     if isinstance(data.get(target), str):
         record["text"] = data[target]
-    entry.value = record | {"spans": [region["value"] for region in regions]}
+    key = source.options.entities_key
+    entry.value = record | {
+        key if key in _TASK_LISTS else "spans": [region["value"] for region in regions]
+    }
 
 
 def _choose_annotations(entries: list[Entry], is_flat_export: bool) -> None:
@@ -82,8 +93,8 @@ def _choose_annotations(entries: list[Entry], is_flat_export: bool) -> None:
             entry.complete = True
             if is_suggested(record) and "lead_time" in record and is_empty(record["lead_time"]):
                 entry.left_out = Kind.UNREVIEWED, "nobody spent time on the annotation"
-            elif "lead_time" in record and isinstance(record.get("id"), int | str):
-                tasks[record["id"]].append(entry)
+            elif "lead_time" in record and (id_ := id_of(record)) is not None:
+                tasks[id_].append(entry)
         elif is_suggestion or (is_flat_export and "id" in record and _has_no_list(record)):
             kind = Kind.UNREVIEWED if is_suggested(record) else Kind.SKIPPED
             entry.left_out = entry.left_out or (kind, "the task has no annotation")

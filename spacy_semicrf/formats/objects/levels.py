@@ -8,7 +8,7 @@ from ..records import Source
 from ..tags import is_tag
 from . import names
 from .entries import Entry
-from .fields import is_tuple
+from .fields import is_sentence, is_tuple
 
 _MAX_LEVELS = 8
 
@@ -61,6 +61,9 @@ def _rows(entry: Entry) -> list[Entry]:
         ):
             lists = (row for row in rows if isinstance(row, list))
             return [Entry(entry.line, dict(zip(header, row, strict=False))) for row in lists]
+        case dict() if 2 * sum(isinstance(k, str) and is_sentence(k) for k in table) > len(table):
+            # Each text is the key of its annotations.
+            return [Entry(entry.line, [text, spans]) for text, spans in table.items()]
         case dict():
             columns = {
                 key: list(cells.values()) if isinstance(cells, dict) else cells
@@ -91,7 +94,8 @@ def _sentences(level: list[Entry]) -> list[Entry]:
         return level
     tags = [cell for row in cells for cell in row if isinstance(cell, str) and is_tag(cell)]
     is_flat = not any(isinstance(cell, list | dict) for row in cells for cell in row)
-    if not is_flat or "O" not in tags or 2 * len(tags) < len(rows):
+    is_all_tags = len(tags) == sum(map(len, cells))
+    if not is_flat or is_all_tags or "O" not in tags or 2 * len(tags) < len(rows):
         return level
     key = next((k for k in rows[0] if isinstance(rows[0], dict) and k in names.SENTENCE_ID), None)
     current = None

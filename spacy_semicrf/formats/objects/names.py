@@ -36,7 +36,8 @@ TEXT = Hint(
     "text",
     r"(full|raw|original|source|input|doc|document)_?text|data|content|sentence|utterance|utt",
     r"context|body|passage|paragraph|document|query|input|sent|form|message|tweet|texts|sentences",
-    _ANY + r"(text|content|sentence|utterance)s?(_\w+)?|user|human|question|abstract|description",
+    _ANY
+    + r"(text|content|sentence|utterance)s?(_\w+)?|phrase|user|human|question|abstract|description",
 )
 TOKENS = Hint(
     r"tokens|words|tokenized_text",
@@ -51,10 +52,11 @@ ANNOTATIONS = Hint(
 PREDICTIONS = Hint(_ANY + r"(pred|preds|predicted|predictions?|suggested|suggestions?)(_\w+)?")
 # Lists that look like annotations, and are about something else.
 OTHER_LAYERS = Hint(
-    _ANY + r"([ux]?pos|postags?|chunks?|deps?|deprels?|heads?|lemmas?|morph|langs?|mask)(_tags?)?",
+    _ANY + r"([ux]?pos|postags?|chunks?|deps?|deprels?|heads?|lemmas?|morph|langs?)(_tags?)?",
     r"tokens?|words?|sents|sentences?|(\w+_)?relations?(_\w+)?|rels|comments|versions|drafts",
-    r"(input|token|token_type|word)_ids|(\w+_)?(triples?|spo)(_list)?",
+    r"((attention|input|label|loss|tokens?)_)?masks?|(input|token|token_type|word)_ids|(\w+_)?(triples?|spo)(_list)?",
 )
+ID = Hint(_ANY + r"(id|idx|uuid|guid|hash|url|uri)")
 METADATA = Hint(
     _ANY + r"(id|ids|idx|uuid|guid|hash|url|uri|meta|metadata|score|confidence|colou?r|comments?)",
     r"source|title|answer|intent|file|filename|lang|language|split|status|annotator|user|origin",

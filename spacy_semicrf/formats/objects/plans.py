@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import brackets, inline
+from .. import brackets, inline, iob
 from ..records import Kind, Record, Source
 from . import names
 from .entries import Entry
-from .fields import EACH, MAX_KEYS, Path, get, is_empty, key_of, name_of, paths
+from .fields import EACH, MAX_KEYS, Path, get, is_empty, key_of, name_of, parsed, paths
 from .spanned import SpanField, SpanPlan, content_of, is_category, looks_like_annotations
 from .survey import best_field, is_named
 from .tagged import TagPlan, find_tags
@@ -21,21 +21,31 @@ _WEAK = 0.5
 
 _SAMPLE = 120
 _MAX_TEXTS = 6
+_MAX_DEPTH = 12
 
 
 @dataclass
 class MarkupPlan:
-    """Where the text is, with its entities between brackets or, without a style, between tags."""
+    """Where the text is, with its entities in a style of brackets, as word/tag or between tags.
+
+    mark: the character between each word and its tag.
+    """
 
     text: Path
     style: brackets.Style | None
+    mark: str | None = None
 
     def __str__(self) -> str:
         example = self.style.example if self.style else "<label>words</label>"
+        example = f"word{self.mark}tag" if self.mark else example
         return f"the text in {name_of(self.text)!r}, with its entities marked as {example}"
 
     def read(self, entries: Sequence[Entry], source: Source) -> Iterator[Record]:
         """Yield the records."""
+        if self.mark:
+            texts = [(entry.line, str(get(entry.value, self.text))) for entry in entries]
+            yield from iob.read_lines(texts, self.mark, set(), source)
+            return
         for entry in entries:
             text = str(get(entry.value, self.text))
             if self.style is None:
@@ -66,25 +76,31 @@ def choose(entries: list[Entry], source: Source) -> Choice | None:
     if not texts:
         return None
     plain_texts = [path for path in texts if EACH not in path or key_of(path) in names.TOKENS]
+    if key_of(texts[0]) in names.TEXT:
+        plain_texts = [path for path in plain_texts if key_of(path) not in names.ID]
     inclusive = any(entry.inclusive for entry in entries[:_SAMPLE])
     spans = _find_spans(sample, plain_texts[:_MAX_TEXTS], fields, inclusive, asked is not None)
     offsets = [own for own in spans if own.counting and own.label is None]
-    is_plain = any(own.share >= 0.5 or _is_usual(own) for own in offsets)
+    is_plain = any(
+        own.share >= 0.5 or _is_usual(own) for own in offsets if not _is_flat(own, sample)
+    )
     tags = (
         None
         if is_plain and not _has_o(offsets, sample)
         else find_tags(sample, texts, fields, source)
     )
     if tags and (tags.has_outside or not spans):
-        return Choice(tags, 2 if tags.has_outside else _WEAK)
+        return Choice(tags, 2 if tags.has_outside else SURE if tags.is_named else _WEAK)
     if strong := offsets or [own for own in spans if own.label is None or is_named(own.path)]:
         return _span_choice(strong, sample, 1, asked is not None)
     if markup := _find_markup(sample, [path for path in texts if EACH not in path]):
-        return Choice(markup, SURE if markup.style else _WEAK)
+        return Choice(markup, SURE if markup.style or markup.mark else _WEAK)
     if spans:
         return _span_choice(spans, sample, 0, asked is not None)
     records = [record for record in sample if isinstance(record, dict)]
     if any(looks_like_annotations(key, record) for record in records for key in record):
+        return None
+    if any(_buries_spans(record) for record in records):
         return None
     has_lists = any(key_of(path) in names.ANNOTATIONS for path in fields)
     is_text = texts[0] in (("text",), ("data",)) or (has_lists and EACH not in texts[0])
@@ -184,10 +200,18 @@ def _is_usual(field: SpanField) -> bool:
     return key_of(field.path) in names.USUAL_KEYS and field.path[:-1] in ((), (1,))
 
 
+def _is_flat(field: SpanField, sample: list[Any]) -> bool:
+    """Tell whether a field holds lists of numbers. [1, 2, 0] is more likely tags than a span."""
+    values = [parsed(get(record, field.path)) for record in sample[:20]]
+    return all(isinstance(v, list) and all(type(item) is int for item in v) for v in values)
+
+
 def _has_o(fields: list[SpanField], sample: list[Any]) -> bool:
     """Tell whether the "spans" are all the tokens, each with its tag."""
-    spans = [f.roles.read(row) for f in fields for record in sample[:20] for row in f.rows(record)]
-    return 3 * sum(span.labels == ("O",) for span in spans) > len(spans)
+    spans = (
+        [f.roles.read(row) for record in sample[:20] for row in f.rows(record)] for f in fields
+    )
+    return all(3 * sum(span.labels == ("O",) for span in own) > len(own) for own in spans)
 
 
 def _span_choice(fields: list[SpanField], sample: list[Any], base: float, is_asked: bool) -> Choice:
@@ -243,7 +267,26 @@ def _find_markup(sample: list[Any], texts: list[Path]) -> MarkupPlan | None:
             return MarkupPlan(path, style)
         if values and 4 * sum(map(inline.detect, values)) >= len(values):
             return MarkupPlan(path, None)
+        if mark := iob.find_mark(values):
+            return MarkupPlan(path, None, mark)
     return None
+
+
+def _buries_spans(value: Any, depth: int = 0, in_list: bool = False) -> bool:
+    """Tell whether a list at any depth holds an object with a start and an end."""
+    if isinstance(value, list) and depth < _MAX_DEPTH:
+        return any(_buries_spans(item, depth + 1, True) for item in value)
+    if not isinstance(value, dict) or depth >= _MAX_DEPTH:
+        return False
+    if in_list and all(any(key in hint for key in value) for hint in (names.START, names.END)):
+        return True
+    others = (names.OTHER_LAYERS, names.METADATA, names.PREDICTIONS)
+    inner = (item for key, item in value.items() if not any(key in hint for hint in others))
+    return any(_buries_spans(item, depth + 1, in_list) for item in inner)
+
+
+def _has_label(item: Any) -> bool:
+    return isinstance(item, dict) and any(key in names.LABEL for key in item)
 
 
 def _has_more(sample: list[Any], text: Path) -> bool:
@@ -251,7 +294,8 @@ def _has_more(sample: list[Any], text: Path) -> bool:
     return any(
         isinstance(value, list)
         and any(isinstance(item, list | dict) for item in value)
-        and not any(key in hint for hint in (names.OTHER_LAYERS, names.METADATA, names.PREDICTIONS))
+        and not any(key in hint for hint in (names.OTHER_LAYERS, names.PREDICTIONS))
+        and (key not in names.METADATA or any(map(_has_label, value)))
         for record in sample
         for key, value in (record.items() if isinstance(record, dict) else enumerate(record))
         if key != text[0]

@@ -1,5 +1,6 @@
 """Which cells of a row are a span's offsets, its label and its words, told from many rows."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
@@ -12,6 +13,7 @@ from .rows import PIECE, VALUE, Key, Row, as_number
 
 _ANSWERS = {"accept": Answer.ENTITY, "reject": Answer.INCORRECT, "ignore": Answer.UNKNOWN}
 _NOT_A_LABEL = names.Hint(r"(from|to)_name|\w*(id|ids|date|time)", "#cell")
+_ID = re.compile(r"[A-Za-z]{0,3}[-_]?[0-9]+|[0-9a-f-]{16,}")
 SPAN_CURE = 'Write it as {"start": 0, "end": 5, "label": "..."}.'
 
 
@@ -57,7 +59,7 @@ class Roles:
         self._strings: Counter[Key] = Counter()
         self._numbers: Counter[Key] = Counter()
         self._found: Counter[Key] = Counter()
-        self._shapes: Counter[tuple[Key, ...]] = Counter()
+        self._ids: Counter[Key] = Counter()
         self._layouts: dict[tuple[int, tuple[Key, ...], tuple[bool, ...]], _Layout] = {}
         self.choices = 1
         for row, text in sample:
@@ -66,6 +68,7 @@ class Roles:
                     self._numbers[key] += 1
                 if words := _words(value):
                     self._strings[key] += 1
+                    self._ids[key] += _ID.fullmatch(words) is not None
                     may_quote = len(words) < 1000 and key not in names.METADATA
                     self._found[key] += may_quote and bool(find_listed(text, words))
 
@@ -100,6 +103,11 @@ class Roles:
         strings = [key for key in free if self._is_string(key, row[key]) and key != "#cell"]
         quotes = [key for key in strings if self._quote_rank(key) > (0.0, 0)]
         quote = max(quotes, key=self._quote_rank, default=None)
+        if quote is None and not offsets and len(strings) > 1:
+            # In {"label": "Ada", "type": "PER"}, the values outweigh the name "label".
+            quote = next(
+                (k for k in strings if k in names.LABEL and self._share_found(k) > 0.8), None
+            )
         if offsets and isinstance(quote, int) and strings == [quote]:
             quote = None  # The one string of [0, 4, "date"] is the label, even of the word "date".
         labels = [key for key in strings if key != quote and self._label_rank(key) > 0]
@@ -164,7 +172,8 @@ class Roles:
         if isinstance(key, str) and key.startswith(VALUE):
             # The innermost of {"entities": {"PER": [...]}}, after anything in the row itself.
             return 1 + int(key[1:]) / 10 if key[1:].isdigit() else 2
-        return 5 + (key in names.QUOTE) - 2.5 * self._share_found(key) - self._numbers[key] * 1e-9
+        unlike = 2.5 * self._share_found(key) + 2 * self._ids[key] / max(self._strings[key], 1)
+        return 5 + (key in names.QUOTE) - unlike - self._numbers[key] * 1e-9
 
 
 def _names_label(key: Key) -> bool:

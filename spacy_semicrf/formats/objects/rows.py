@@ -5,6 +5,7 @@
 """
 
 import re
+from decimal import Decimal
 from typing import Any
 
 from ..strings import is_nothing
@@ -21,6 +22,8 @@ VALUE = "#"
 PIECE = "#piece"
 
 _MAX_DEPTH = 4
+_NUMBER = re.compile(r"-?\d{1,18}(?:[.,]0?0?|\.\d{1,18}[eE]\+?\d\d?)?")
+_TRIPLE = re.compile(r"(?<![^\s;|])([0-9]{1,18})[:,]([0-9]{1,18})[:,]([^\W\d][\w.-]*+)(?![^\s;|])")
 _RANGE = re.compile(r"\s*([0-9]{1,18})\s*[-:~, ]\s*([0-9]{1,18})\s*")
 _OCCURRENCES = ("points", "mentions", "occurrences", "spans", "positions")
 _CELL_ITEMS = (
@@ -71,17 +74,23 @@ def as_number(value: Any) -> int | None:
     """Data frames and spreadsheets write 12 as 12.0 or "12"."""
     if type(value) is int:
         return value if abs(value) < 10**18 else None
-    if isinstance(value, float | str) and (
-        match := re.fullmatch(r"\s*+(-?[0-9]{1,18})([.,]0*+)?\s*", str(value))
-    ):
-        return int(match[1])
+    if isinstance(value, float | str) and _NUMBER.fullmatch(text := str(value).strip()):
+        number = Decimal(text.replace(",", "."))
+        return int(number) if abs(number) < 10**18 and number == int(number) else None
     return None
 
 
+def as_triples(cell: str) -> list[tuple[str, ...]]:
+    """Return the items of a cell such as "0,3,PER 9,13,LOC", if it holds nothing else."""
+    return [] if _TRIPLE.sub("", cell).strip(" ;|") else _TRIPLE.findall(cell)
+
+
 def _is_span(value: dict[Any, Any]) -> bool:
-    has_offsets = any(names.START.rank(key) > 1 for key in value) and any(
-        key in names.END or key in names.LENGTH for key in value
-    )
+    has_offsets = any(
+        # The slots "from" and "to" of a journey hold words.
+        names.START.rank(key) > 1 and not (key == "from" and as_number(value[key]) is None)
+        for key in value
+    ) and any(key in names.END or key in names.LENGTH for key in value)
     has_label = any(key in ("label", "type", "labels", "types") for key in value)
     return has_offsets or (has_label and any(names.QUOTE.rank(key) for key in value))
 
@@ -96,7 +105,7 @@ def _map_rows(value: dict[Any, Any], as_maps: bool, depth: int) -> list[Row]:
         {f"{VALUE}{depth}": key, **row}
         for key, item in value.items()
         if key not in names.PREDICTIONS and key not in names.OTHER_LAYERS
-        for row in rows_of(item, as_maps, depth + 1)
+        for row in rows_of(str(item) if type(item) is int else item, as_maps, depth + 1)
     ]
 
 
@@ -120,6 +129,8 @@ def _cell_rows(cell: str) -> list[Row]:
     """Read "PER: Ada | LOC: Paris", "Ada (PER), Paris (LOC)" and "0:3:PER,9:14:LOC"."""
     if is_nothing(cell):
         return []
+    if triples := as_triples(cell):
+        return [dict(enumerate(triple)) for triple in triples]
     for separator in (r"[,|;\n]", r"[|;\n]") if re.search(r"[:=)\]]", cell) else ():
         items = [item for item in re.split(separator, cell) if item.strip()]
         for pattern in _CELL_ITEMS:
@@ -187,6 +198,11 @@ def _unzip(span: dict[Any, Any]) -> list[dict[Any, Any]]:
     if len(lists) < 2:
         return []
     size = next((len(lists[key]) for key in lists if key in names.LABEL), None)
+    # One label may stand beside the lists of all its starts and ends.
+    shared = {k: v for k, v in span.items() if k in names.LABEL and isinstance(v, str)}
+    if size is None and shared and any(key in names.END for key in lists):
+        lists = {k: v for k, v in lists.items() if k in names.START or k in names.END}
+        size = len(next(iter(lists.values())))
     lists = {
         key: items
         for key, items in lists.items()
@@ -197,4 +213,5 @@ def _unzip(span: dict[Any, Any]) -> list[dict[Any, Any]]:
     )
     if len(lists) < 2 or not (has_words or any(key in names.START for key in lists)):
         return []
-    return [dict(zip(lists, items, strict=True)) for items in zip(*lists.values(), strict=True)]
+    rows = zip(*lists.values(), strict=True)
+    return [shared | dict(zip(lists, items, strict=True)) for items in rows]

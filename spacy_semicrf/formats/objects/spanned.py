@@ -10,6 +10,7 @@ from ..label_names import find_names
 from ..offsets import Fit, judge, locate
 from ..records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt
 from ..strings import find_mentions
+from ..tagged_spans import join_tagged_spans
 from . import names
 from .counting import Content, Counting
 from .entries import Entry
@@ -63,7 +64,8 @@ def own_rows(record: Any, text: Path) -> list[Row]:
         return []
     fields = {key: parsed(value) for key, value in record.items() if key != text[0]}
     roles = (names.START, names.END, names.LENGTH, names.RANGE, names.QUOTE)
-    if all(is_empty(value) for key, value in fields.items() if any(key in r for r in roles)):
+    places = (key for key in fields if key not in names.METADATA and any(key in r for r in roles))
+    if all(is_empty(fields[key]) for key in places):
         return []
     return object_rows({k: v for k, v in fields.items() if not isinstance(v, dict)})
 
@@ -122,10 +124,12 @@ class SpanPlan:
                 "the labels are numbers, and their names are not in the file, so the numbers "
                 "serve as labels. The option label_names names them, from 0",
             )
+        records = []
         for entry in entries:
             content = content_of(entry.value, self.text)
             assert content is not None
-            yield _Reader(entry, content, label_names or (), source).read(self)
+            records.append(_Reader(entry, content, label_names or (), source).read(self))
+        return iter(join_tagged_spans(records, source))
 
 
 class _Reader:
@@ -143,6 +147,8 @@ class _Reader:
 
     def read(self, plan: SpanPlan) -> Record:
         entry, text = self.entry, self.content.text
+        if len(text) > 2 * self.source.max_length:
+            return Record(entry.line, text, [])  # It will be refused, so spare searching it.
         for field in plan.fields:
             for row in field.rows(entry.value):
                 self._add(field.roles.read(row), row, field)
@@ -153,8 +159,7 @@ class _Reader:
             found, missed = find_mentions(text, self.strings, entry.line, self.source)
             mentions += [mention._replace(answer=entry.answer) for mention in found]
             self.partial |= missed
-        record = Record(entry.line, text, mentions, (), self.partial)
-        record = record._replace(identity=entry.identity, unreviewed=entry.unreviewed)
+        record = Record(entry.line, text, mentions, (), self.partial, identity=entry.identity)
         in_characters = any(f.counting and f.counting.unit != "tokens" for f in plan.fields)
         if not self.content.words or in_characters:
             return record
@@ -219,7 +224,9 @@ class _Reader:
         if not isinstance(record, dict) or self.partial:
             return
         read = {field.path[0] for field in plan.fields if field.path} | {plan.text[0]}
-        for key in record.keys() - read - plan.ignored:
+        if not all(field.path for field in plan.fields):
+            read.update(key for key in record if key in names.LABEL)
+        for key in (key for key in record if key not in read and key not in plan.ignored):
             if not looks_like_annotations(key, record):
                 continue
             if key in names.USUAL_KEYS and isinstance(record[key], list) and plan.fields:

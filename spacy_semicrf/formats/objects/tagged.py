@@ -27,6 +27,11 @@ class TagPlan:
     split: Splitter
     has_outside: bool
 
+    @property
+    def is_named(self) -> bool:
+        """Whether the keys themselves say that they hold tokens and their tags."""
+        return _names_tokens(self.text) and key_of(self.tags) in names.ANNOTATIONS
+
     def __str__(self) -> str:
         return f"the tokens in {name_of(self.text)!r} and a tag for each in {name_of(self.tags)!r}"
 
@@ -89,9 +94,12 @@ def find_tags(
         pairs = [(record, tags) for record in sample if (tags := _tags(get(record, path)))]
         counts = Counter(tag for _, tags in pairs for tag in tags)
         share = _share_of_tags(counts, path, source.options.entities_key is not None)
+        others = [text for text in texts if text != path]
+        if share == 0 and key_of(path) in names.ANNOTATIONS and EACH not in path:
+            # In addresses every token has a label, and only the keys show that these are tags.
+            share, others = 0.01, list(filter(_names_tokens, others))
         if share == 0 or all(len(tags) == 1 for _, tags in pairs):
             continue
-        others = [text for text in texts if text != path]
         if (found := _find_tokens(pairs[:30], others, source)) is not None:
             has_outside = any(_is_outside(tag) for tag in counts)
             is_chunks = any(_CHUNK_TAG.fullmatch(tag) for tag in counts)
@@ -100,6 +108,10 @@ def find_tags(
             rank = (not is_chunks, has_entities, share > 0.1, is_named, share)
             plans.append((rank, TagPlan(found[0], path, found[1], has_outside)))
     return max(plans, key=lambda plan: plan[0])[1] if plans else None
+
+
+def _names_tokens(path: Path) -> bool:
+    return EACH not in path and key_of(path).lower() in ("tokens", "words")
 
 
 def _is_outside(tag: str) -> bool:

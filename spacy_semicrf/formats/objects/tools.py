@@ -7,9 +7,10 @@ from typing import Any
 
 from ..records import Answer, Identity, Kind, Source, excerpt
 from . import label_studio, names
-from .entries import Entry, is_suggested
+from .entries import Entry, id_of, is_suggested
 from .fields import is_empty, is_words, parsed
 from .rows import as_number
+from .shapes import SHAPES, fill_down
 
 _ANSWERS = {"accept": Answer.ENTITY, "reject": Answer.INCORRECT, "ignore": Answer.UNKNOWN}
 _PRODIGY_MARKS = ("_input_hash", "_task_hash", "_view_id")
@@ -24,9 +25,22 @@ def apply_tools(entries: list[Entry], source: Source) -> list[Entry]:
     for entry in records:
         if entry.left_out is None:
             _prodigy(entry, bool(keys["answer"] and keys["_input_hash"]), source)
-            for rule in (_argilla, _bioc, _pieces, _chat, _sentences):
+            if source.options.entities_key != "prediction":
+                _argilla(entry)
+            for rule in (
+                _bioc,
+                _pieces,
+                _chat,
+                _sentences,
+                _prompt,
+                _ubiai,
+                _responses,
+                _labelbox,
+                *SHAPES,
+            ):
                 rule(entry)
-            _doccano(entry, source)
+            _doccano(entry)
+    fill_down(records)
     return entries
 
 
@@ -48,7 +62,7 @@ def _prodigy(entry: Entry, others_are_answered: bool, source: Source) -> None:
         ):
             entry.left_out = Kind.UNREVIEWED, 'it has no "answer"'
         return
-    answer = _ANSWERS.get(given) if isinstance(given, str) else None
+    answer = _ANSWERS.get(given.strip()) if isinstance(given, str) else None
     if answer is None and (is_marked or record.keys() <= {"text", "spans", "answer"}):
         raise source.error(
             entry.line,
@@ -73,11 +87,11 @@ def _is_doccano(record: dict[str, Any]) -> bool:
     )
 
 
-def _doccano(entry: Entry, source: Source) -> None:
+def _doccano(entry: Entry) -> None:
     """doccano stores imported labels like a person's, and exports no mark of approval."""
     record = entry.value
-    if _is_doccano(record) and isinstance(record["id"], int | str):
-        entry.identity = Identity(f"doccano {record['id']}", rivals=True)
+    if _is_doccano(record) and (id_ := id_of(record)) is not None:
+        entry.identity = Identity(f"doccano {id_}", rivals=True)
         entry.utf16 = "Comments" in record
     if not is_suggested(record) or not isinstance(
         given := parsed(record["meta"]).get("suggested"), str
@@ -97,8 +111,7 @@ def _doccano(entry: Entry, source: Source) -> None:
     if "id" not in record:
         entry.left_out = Kind.UNREVIEWED, "it was not exported from doccano"
     elif now == set(re.split(r", (?=[0-9]+-[0-9]+ )", given)) - {""}:
-        note = Kind.GUESSED, "it is as it was suggested, and was read as approved"
-        entry.note = None if source.options.approved else note
+        entry.note = Kind.GUESSED, "it is as it was suggested, and was read as approved"
 
 
 def _argilla(entry: Entry) -> None:
@@ -176,10 +189,60 @@ def _chat(entry: Entry) -> None:
                 }
 
 
+def _prompt(entry: Entry) -> None:
+    """PaddleNLP's UIE has a record for each label, which is the record's "prompt"."""
+    match entry.value:
+        case {"content": str(text), "result_list": list(spans), "prompt": str(label)}:
+            spans = [span | {"label": label} if isinstance(span, dict) else span for span in spans]
+            entry.value = {"text": text, "spans": spans}
+
+
+def _ubiai(entry: Entry) -> None:
+    """UBIAI calls its spans "tokens"."""
+    match entry.value:
+        case {"document": str(text), "tokens": [{"entityLabel": _}, *_] as spans}:
+            entry.value = {"text": text, "spans": spans}
+
+
+def _responses(entry: Entry) -> None:
+    """Argilla 2 has a list of people's responses for each question, and a model's suggestions."""
+    match entry.value:
+        case {"fields": dict(fields), "responses": dict(responses)}:
+            lists = {
+                question: given[-1]["value"]
+                for question, given in responses.items()
+                if isinstance(given, list) and given and isinstance(given[-1], dict)
+                if isinstance(given[-1].get("value"), list)
+                and given[-1].get("status") != "discarded"
+            }
+            entry.value, entry.complete = fields | lists, True
+            if not lists:
+                entry.left_out = Kind.SKIPPED, "it has no response"
+
+
+def _labelbox(entry: Entry) -> None:
+    """Labelbox lists people's labels under each project. Its ends are inclusive."""
+    match entry.value:
+        case {"data_row": {"row_data": str(text)}, "projects": dict(projects)}:
+            entry.left_out = Kind.SKIPPED, "it has no label"
+            for project in projects.values():
+                match project:
+                    case {"labels": [*_, {"annotations": {"objects": list(objects)}}]}:
+                        entry.value = {"text": text, "spans": list(map(_located, objects))}
+                        entry.left_out, entry.inclusive = None, True
+
+
+def _located(span: Any) -> Any:
+    match span:
+        case {"name": label, "location": {"start": start, "end": end}}:
+            return {"start": start, "end": end, "label": label}
+    return span
+
+
 def _sentences(entry: Entry) -> None:
     """GLiNER's and DyGIE's ends are inclusive, and DyGIE counts tokens through the sentences."""
     record = entry.value
-    entry.inclusive = "tokenized_text" in record
+    entry.inclusive |= "tokenized_text" in record
     sentences, spans = record.get("sentences"), record.get("ner")
     if not isinstance(sentences, list) or not isinstance(spans, list) or not sentences:
         return
