@@ -2,6 +2,7 @@ import itertools
 import pickle
 import sys
 from collections import defaultdict
+from types import SimpleNamespace as Namespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from samples import marked
 from spacy_semicrf.bases import huggingface
 from spacy_semicrf.bases.huggingface import HuggingFace
 from spacy_semicrf.bases.segments import FLOOR
+from spacy_semicrf.bases.transformer import longest_input
 from spacy_semicrf.bases.word_pieces import classify_tokens, windows
 
 BIO = ["O", "B-X", "I-X", "B-Y", "I-Y"]
@@ -51,6 +53,8 @@ def base_of(monkeypatch):
         (BIO, "I-X | I-X I-X", [(0, 1, "X"), (1, 3, "X")]),
         (BIO, "\n B-X \n I-X \n B-X ? | \n", [(1, 4, "X"), (5, 6, "X")]),
         (["O", "X", "Y"], "X X Y O", [(0, 2, "X"), (2, 3, "Y")]),
+        (["O", "X-B", "X-I", "Y_B"], "X-B X-I X-B Y_B", [(0, 2, "X"), (2, 3, "X"), (3, 4, "Y")]),
+        (["O", "b-X", "i-X", "b-Y"], "b-X i-X O b-Y", [(0, 2, "X"), (3, 4, "Y")]),
         (BIOES, "B-X I-X E-X S-X O S-Y", [(0, 3, "X"), (3, 4, "X"), (5, 6, "Y")]),
         (BILOU, "U-Y B-Y \n L-Y O", [(0, 1, "Y"), (1, 4, "Y")]),
     ],
@@ -62,6 +66,29 @@ def test_schemes(ask, base_of, tags, tagged, expected):
     assert asked.labels == ("X", "Y")
     assert asked.marginals == pytest.approx(dict.fromkeys(expected, 1), abs=1e-4)
     assert asked.best == expected
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        (["O", "B", "I"], [(0, 2, "ENTITY"), (2, 3, "ENTITY")]),
+        (["O", "S", "M"], [(0, 1, "S"), (1, 2, "M"), (2, 3, "S")]),
+    ],
+)
+def test_tags_of_one_letter(ask, base_of, tags, expected):
+    assert ask(base_of(Letters(tags)), [marked("b c b a")]).best == expected
+
+
+@pytest.mark.parametrize(
+    ("positions", "padding", "tokenizer", "longest"),
+    [(512, None, 10**30, 512), (130, 1, 512, 128), (-1, None, 10**30, 512), (None, None, 64, 64)],
+    ids=["BERT", "RoBERTa", "XLNet", "T5"],
+)
+def test_the_longest_input(positions, padding, tokenizer, longest):
+    embeddings = Namespace(position_embeddings=Namespace(padding_idx=padding))
+    config = Namespace(max_position_embeddings=positions)
+    model = Namespace(config=config, base_model=Namespace(embeddings=embeddings))
+    assert longest_input(model, tokenizer) == longest
 
 
 def read_strictly(tags):

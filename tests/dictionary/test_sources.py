@@ -112,3 +112,11 @@ def test_a_quoted_line_break_in_a_tsv_file_and_an_open_file(read, tmp_path):
         assert read_entries(file, "x") == expected
     with pytest.raises(ValueError, match="line 4: 3 columns"):
         read("a.tsv", '"Bad\nTölz"\tQ1\nKöln\tQ2\nUlm\tQ3\tQ4')
+
+
+@pytest.mark.parametrize("depth", [150, 900, 100_000])
+def test_a_deeply_nested_record_is_refused(tmp_path, depth):
+    path = tmp_path / "names.jsonl"
+    path.write_text(f'{{"pattern": "Oslo", "id": {"[" * depth}{"]" * depth}}}')
+    with pytest.raises(ValueError, match=r"names\.jsonl, .* 1: this record is nested too deeply"):
+        read_entries(path, "names")

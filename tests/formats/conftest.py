@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -38,3 +39,18 @@ def read(english, tmp_path_factory):
         return Result(load_corpus(path, english, Options(**options)))
 
     return read
+
+
+def _shapes():
+    text = Path(__file__).with_name("shapes.txt").read_text("utf-8").replace("→", "\t")
+    parts = re.split(r"^@@ (\S+)\n", text, flags=re.MULTILINE)[1:]
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+SHAPES = _shapes()
+
+
+@pytest.fixture(params=SHAPES)
+def shape(request):
+    """The name and the content of each file in shapes.txt."""
+    return request.param, SHAPES[request.param]
