@@ -163,6 +163,8 @@ def _read(path: Path, nlp: Language, options: Options) -> Corpus:
     corpus = load_corpus(path, nlp, options)
     reading.print_reading(corpus)
     require_entities(corpus, path)
+    entities = sum(len(doc.ents) for doc in corpus.docs)
+    say(f"Texts: {len(corpus.docs):,}. Entities: {entities:,}.")
     return corpus
 
 

@@ -33,6 +33,7 @@ def test_a_file_becomes_a_pipeline_and_a_wheel(run, corpus):
     nlp = spacy.load("out/My-Talks")
     (total,) = [line.split() for line in result.stdout.splitlines() if line.startswith("all ")]
     assert total[1] == "107"
+    assert "Texts: 30. Entities: 107." in result.stdout
     assert float(total[4]) == pytest.approx(100 * f_score(nlp, corpus["test"]), abs=0.06)
     assert "suggest out/My-Talks TEXTS next.jsonl --exclude corpus/dev.jsonl" in result.stdout
 

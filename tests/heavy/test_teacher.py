@@ -7,9 +7,11 @@ import pytest
 import spacy
 import torch
 import transformers
-from samples import marked, visits
-from spacy.tokens import Doc
+from samples import f_score, marked, visits
+from spacy.tokens import Doc, DocBin
+from typer.testing import CliRunner
 
+from spacy_semicrf.cli import app
 from spacy_semicrf.teachers import encoder, label
 from spacy_semicrf.teachers.fine_tuned import FineTuned
 from spacy_semicrf.teachers.store import VARIABLE
@@ -63,6 +65,25 @@ def test_it_learns_from_a_few_partly_labelled_docs_and_tags_long_ones(bert, caps
     assert spans(long) == spans(gold)
     assert [len(doc) for doc in others] == [0, 4]
     assert "fine-tuning" in capsys.readouterr().err
+
+
+def test_the_command_takes_it_as_a_teacher(bert, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    DocBin(docs=visits(20)).to_disk("data.spacy")
+    (tmp_path / "texts.txt").write_text("\n".join(doc.text for doc in visits(30, seed=2)))
+    command = [
+        "train",
+        "data.spacy",
+        "model",
+        "--unlabelled",
+        "texts.txt",
+        "--teacher",
+        f"hf:{bert}",
+    ]
+    result = CliRunner().invoke(app, command, catch_exceptions=False)
+    assert "fine-tuning" in result.stderr
+    assert "the unlabelled text: held-out F1 is" in result.stderr
+    assert f_score(spacy.load("model"), visits(10, seed=1)) > 0.8
 
 
 def test_the_seed_alone_decides(bert, monkeypatch):
