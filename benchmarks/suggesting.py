@@ -23,7 +23,8 @@ from spacy_semicrf.suggest.selection import choose
 from .command import print_header, print_row
 from .corpora import CORPORA, Corpus
 from .docs import count_tokens, sentence_bounds
-from .scoring import score
+from .scoring import score_docs
+from .views import TOKENS
 
 ROUND = 4_000
 SIZES = {
@@ -62,10 +63,9 @@ def fitted(train: Sequence[Doc], seed: int) -> Language:
     return nlp
 
 
-def suggested_models(pool: Sequence[Doc], seed: int) -> Iterator[Language]:
+def suggested_models(pool: Sequence[Doc], nlp: Language, seed: int) -> Iterator[Language]:
+    """The models after `nlp`, which has learnt from the first round."""
     train = list(within(pool, ROUND))
-    nlp = fitted(train, seed)
-    yield nlp
     for size in SIZES["suggested"][1:]:
         texts = ((bare_copy(doc, nlp.vocab), {"index": i}) for i, doc in enumerate(pool))
         chosen = choose(appraise(nlp, texts), COUNT, [doc.text for doc in train])
@@ -74,22 +74,21 @@ def suggested_models(pool: Sequence[Doc], seed: int) -> Iterator[Language]:
         yield nlp
 
 
-def random_models(pool: Sequence[Doc], seed: int) -> Iterator[Language]:
-    return (fitted(list(within(pool, size)), seed) for size in SIZES["random"])
-
-
 def measure(corpus: Corpus, split: str, seeds: int) -> Curves:
     sentences = labelled_sentences(corpus.read("train", spacy.blank("en")))
-    pools = [random.Random(seed).sample(sentences, len(sentences)) for seed in range(seeds)]
-    return {
-        way: np.array(
-            [
-                [score(nlp, corpus, split).f1 for nlp in models(pool, seed)]
-                for seed, pool in enumerate(pools)
-            ]
-        )
-        for way, models in (("suggested", suggested_models), ("random", random_models))
-    }
+    references = corpus.read(split, spacy.blank("en"))
+    curves: dict[str, list[list[float]]] = {way: [] for way in SIZES}
+    for seed in range(seeds):
+        pool = random.Random(seed).sample(sentences, len(sentences))
+        first = fitted(list(within(pool, ROUND)), seed)
+        start = score_docs(first, references, TOKENS).f1
+        later = {
+            "suggested": suggested_models(pool, first, seed),
+            "random": (fitted(list(within(pool, size)), seed) for size in SIZES["random"][1:]),
+        }
+        for way, models in later.items():
+            curves[way].append([start, *(score_docs(nlp, references, TOKENS).f1 for nlp in models)])
+    return {way: np.array(scores) for way, scores in curves.items()}
 
 
 def worth(curves: Curves) -> str:
