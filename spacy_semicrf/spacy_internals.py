@@ -116,5 +116,6 @@ def set_span_group(
     if spans:
         # A group copies what it is given, so one Span can be changed and appended again.
         span: Any = Span(doc, 0, 0)
+        append = group.append
         for span.start, span.end, span.start_char, span.end_char, span.label in spans:
-            group.append(span)
+            append(span)

@@ -1,7 +1,8 @@
 """From decoded segments to what is written on Docs, and the writing."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Group(NamedTuple):
 
     listed: which segments it holds. is_entity: whether each of those is in `doc.ents`.
     bounds: (Docs + 1,) where each Doc's begin among those.
-    spans: each one's start, end, start character, end character and label.
+    spans: their starts, ends, start characters, end characters and labels.
     record: the spans' places and their extensions' values.
     """
 
@@ -41,7 +42,7 @@ class Group(NamedTuple):
     listed: Keys
     is_entity: list[int]
     bounds: list[int]
-    spans: list[tuple[int, ...]]
+    spans: list[list[int]]
     record: extensions.Record
 
 
@@ -134,8 +135,7 @@ def place(
         LABELS: [labels[number] for number in columns[_LABEL]],
         SCORES: scores[: bounds[-1]].tolist(),
     }
-    spans = list(zip(*columns[_START:], strict=True))
-    return Group(key, listed[_SEGMENT], columns[_IS_ENTITY], bounds, spans, record)
+    return Group(key, listed[_SEGMENT], columns[_IS_ENTITY], bounds, columns[_START:], record)
 
 
 def place_bases(
@@ -171,6 +171,8 @@ def write(
     if overwrite:
         attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.hstack([marks, np.zeros_like(marks)])
     labels, vocab = set().union(*[group.record[LABELS] for group in prediction.groups]), None
+    # Each Doc takes its spans from one iterator, so that no list or tuple is made for them.
+    groups = [(group, zip(*group.spans, strict=True)) for group in prediction.groups]
     for i, doc in enumerate(docs):
         if doc.vocab is not vocab:
             vocab = doc.vocab
@@ -179,13 +181,20 @@ def write(
         doc.from_array(attrs, marks[bounds[i] : bounds[i + 1]])
         records = extensions.records(doc) if doc.user_data or span_groups(doc) else {}
         doc.user_data[RECORDS] = records
-        for key, _, is_entity, span_bounds, all_spans, batch in prediction.groups:
-            rows = slice(span_bounds[i], span_bounds[i + 1])
-            spans = all_spans[rows]
-            record = {name: column[rows] for name, column in batch.items()}
+        for (key, _, is_entity, span_bounds, _, batch), all_spans in groups:
+            first, last = span_bounds[i], span_bounds[i + 1]
+            spans: Iterable[tuple[int, ...]] = (
+                islice(all_spans, last - first) if first < last else ()
+            )
+            record = {}
+            for name, column in batch.items():
+                record[name] = column[first:last]
+            is_merged = key in records and not overwrite
+            if is_merged or MATCHES in record:
+                spans = list(spans)
             if MATCHES in record:
-                _set_ids(doc, spans, is_entity[rows], record[MATCHES])
-            if key in records and not overwrite:
+                _set_ids(doc, spans, is_entity[first:last], record[MATCHES])
+            if is_merged:
                 record = extensions.merged(doc, [(0, records[key]), (0, record)])
                 spans = extensions.spans_of(doc, record)
             records[key] = record
@@ -193,7 +202,9 @@ def write(
                 set_span_group(doc, key, spans if with_spans else (), record)
 
 
-def _set_ids(doc: Doc, spans: list[tuple[int, ...]], is_entity: list[int], matches: list) -> None:
+def _set_ids(
+    doc: Doc, spans: Iterable[tuple[int, ...]], is_entity: list[int], matches: list
+) -> None:
     """Give each entity the id of its dictionary entry, if that surely is the same name."""
     for (start, end, *_), wanted, match in zip(spans, is_entity, matches, strict=True):
         if not (wanted and match and match["id"]):
