@@ -54,6 +54,25 @@ def inline(function: Function) -> Function:
     return function if config.DISABLE_JIT else _Kernel(function, forceinline=True)
 
 
+def of_fixed_types(function: Function) -> Function:
+    """A kernel for Python alone, whose arguments must have the same types at every call.
+
+    Only the first call looks at them, which takes longer for nested tuples than a short kernel does.
+    """
+    dispatcher: Any = kernel(function)
+    entry_points: list[Any] = []
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if entry_points:
+            return entry_points[0](*arguments)
+        result = dispatcher(*arguments)
+        entry_points.extend(o.entry_point for o in getattr(dispatcher, "overloads", {}).values())
+        return result
+
+    return call  # type: ignore[return-value]
+
+
 def _announce() -> None:
     global is_announced
     if not is_announced:
@@ -275,3 +294,19 @@ def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     if all((a.dtype, a.ndim, a.layout) == (numba.float32, 1, "C") for a in (target, source)):
         return numba.void(target, at, source, start), generate
     return None
+
+
+@intrinsic
+def prefetch(_: Any, source: Any, at: Any) -> Any:
+    """In a kernel: start to fetch an item of a flat array. `at` may be out of its bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        pointer = builder.bitcast(builder.gep(array.data, [arguments[1]]), cgutils.voidptr_t)
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, number(0), number(3), number(1)])  # Read data; keep it.
+        return context.get_dummy_value()
+
+    return numba.void(source, numba.intp), generate

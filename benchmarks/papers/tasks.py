@@ -10,7 +10,7 @@ from spacy.util import minibatch
 from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.model.distribution import Segments
-from spacy_semicrf.model.forward import decode, segments_of
+from spacy_semicrf.model.forward import decode
 
 from .baselines import fit_baseline
 from .encoding import Encoding, Entity
@@ -84,7 +84,7 @@ def measure(study: Study, task: Task, system: System, runs: range) -> list[float
 
 def candidates_of(component: Any, docs: Sequence[Doc]) -> tuple[Tokens, Segments]:
     tagger, tokens = component.model.attrs["tagger"], Tokens.of(docs)
-    return tokens, segments_of(decode(tagger, tagger.read(tokens)), with_marginals=False)
+    return tokens, decode(tagger, tagger.read(tokens)).segments(with_marginals=False)
 
 
 def best_segments(component: Any, docs: Sequence[Doc]) -> list[list[Entity]]:

@@ -45,6 +45,10 @@ class MatchTerm(SparseTerm):
         matches, firsts, _ = self.matches(batch)
         return _candidates(matches, firsts, *chains, scores, least)
 
+    def covered(self, batch: Batch) -> NDArray[np.bool_]:
+        """Whether each token lies in a match."""
+        return self.matches(batch)[2].any(axis=1)
+
     def matches(self, batch: Batch) -> tuple[Ints, Ints, NDArray[np.uint8]]:
         """The batch's matches, and what `_mark` makes of them."""
         if "matches" not in batch.memo:

@@ -18,7 +18,7 @@ from .layout import read_layout
 from .templates import Columns
 from .terms import Term
 from .tokens import READ, Tokens
-from .words import CASE, NEWLINE, describe_words, plain_form
+from .words import CASE, NEWLINE, describe_words, plain_forms
 
 if TYPE_CHECKING:
     from .features import Features
@@ -37,6 +37,8 @@ class Reader:
             partial(token_values, name, feature)
             for name, feature in features.settings.of_kind(TokenFeature).items()
         ]
+        self._of_words = features.settings.of_kind(WordFeature)
+        self._is_as_written = features.feature_set.version == 1
         self._width = len(features.columns) - len(features.word_columns)
         self._case_rule = CASE_RULES.index(features.feature_set.reads_case)
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
@@ -46,9 +48,9 @@ class Reader:
         if features.vectors is not None:
             features.vectors.require_unchanged()
         rows, (lexicon, *described) = self._lexicon.look_up(
-            tokens.orths, lambda new: (tokens.spell(new), np.zeros(len(new), bool))
+            tokens.orths, lambda new: (tokens.spell(new), None)
         )
-        if features.feature_set.version == 1:
+        if self._is_as_written:
             columns, open_tags, heads = self._as_written(tokens, lexicon, rows)
             places = columns.ranks[:-1]
         else:
@@ -76,15 +78,17 @@ class Reader:
         open_tags = np.where(lexicon[rows, CASE] <= NEWLINE, np.int32(BLANK), np.int32(UNKNOWN))
         return columns, open_tags, describe_lines(columns, tokens.doc_bounds)
 
-    def _describe(self, new: tuple[list[str], NDArray[np.bool_]]) -> tuple[NDArray, ...]:
-        """new: the texts of some tokens, and whether the case of each says nothing."""
-        (texts, caseless), features = new, self._features
-        custom = features.settings.of_kind(WordFeature).items()
-        added = [hash_values(name, map(feature.function, texts)) for name, feature in custom]
-        words = texts if features.feature_set.version == 1 else list(map(plain_form, texts))
-        for place in np.flatnonzero(caseless).tolist():
-            words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
-        added += features.lists.describe_words(words)
+    def _describe(self, new: tuple[list[str], NDArray[np.bool_] | None]) -> tuple[NDArray, ...]:
+        """new: the texts of some tokens and, if there are any, those whose case says nothing."""
+        texts, caseless = new
+        words = texts if self._is_as_written else plain_forms(texts)
+        if caseless is None:
+            caseless = np.zeros(len(texts), bool)
+        else:
+            for place in caseless.nonzero()[0].tolist():
+                words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
         values = describe_words(words, caseless)
-        values = np.column_stack([values, *added]) if added else values
-        return values, *(term.describe(words, values) for term in self._terms.values())
+        if self._of_words or self._features.dictionaries:
+            added = [hash_values(n, map(f.function, texts)) for n, f in self._of_words.items()]
+            values = np.column_stack([values, *added, *self._features.lists.describe_words(words)])
+        return values, *[term.describe(words, values) for term in self._terms.values()]

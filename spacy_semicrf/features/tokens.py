@@ -26,7 +26,7 @@ class Tokens:
 
     attrs: (tokens, attributes) what was read from the Docs: READ, and then the config's.
     doc_bounds, bounds: (Docs + 1,) and (sentences + 1,) where each Doc and each sentence starts.
-    sentences, orths: (tokens,) each token's sentence, and its ORTH.
+    orths: (tokens,) each token's ORTH.
     in_training: whether the Docs' own entities must be hidden from them.
     """
 
@@ -35,20 +35,24 @@ class Tokens:
     doc_bounds: Ints
     in_training: bool = False
     bounds: Ints = field(init=False)
-    sentences: Ints = field(init=False)
     orths: Keys = field(init=False)
 
     def __post_init__(self) -> None:
-        self.bounds, self.sentences, self.orths = _split(self.attrs, self.doc_bounds)
+        self.bounds, self.orths = split(self.attrs, self.doc_bounds)
 
     @classmethod
     def of(cls, docs: Sequence[Doc], attrs: Sequence[str] = ()) -> "Tokens":
         wanted: Any = [*READ, *(IDS[attr] for attr in attrs)] if attrs else READ
         arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
-        doc_bounds = np.fromiter(accumulate(map(len, arrays), initial=0), np.int32)
+        doc_bounds = np.array([0, *accumulate(map(len, arrays))], np.int32)
         if len(arrays) != 1:
             arrays = [np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])]
         return cls(docs, arrays[0], doc_bounds)
+
+    @cached_property
+    def sentences(self) -> Ints:
+        """Each token's sentence."""
+        return np.arange(len(self.bounds) - 1, dtype=np.int32).repeat(np.diff(self.bounds))
 
     def __len__(self) -> int:
         return len(self.orths)
@@ -83,8 +87,10 @@ class Tokens:
 
     def spell(self, positions: NDArray[np.integer]) -> list[str]:
         """The texts of some tokens. Each Doc may have a vocabulary of its own."""
-        stores = [doc.vocab.strings for doc in self.docs]
-        pairs = zip(self.owners(positions).tolist(), self.orths[positions].tolist(), strict=True)
+        stores, orths = [doc.vocab.strings for doc in self.docs], self.orths[positions].tolist()
+        if len(set(map(id, stores))) == 1:
+            return list(map(stores[0].__getitem__, orths))
+        pairs = zip(self.owners(positions).tolist(), orths, strict=True)
         return [stores[owner][orth] for owner, orth in pairs]
 
     def words_of(self, starts: Ints, ends: Ints) -> list[list[str]]:
@@ -95,14 +101,11 @@ class Tokens:
 
 
 @kernel
-def _split(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Ints, Keys]:
-    bounds, sentences = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.int32)
-    orths, count = np.empty(len(attrs), np.uint64), 0
+def split(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Keys]:
+    bounds, orths, count = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.uint64), 0
     for doc in range(len(doc_bounds) - 1):
         for token in range(doc_bounds[doc], doc_bounds[doc + 1]):
-            if token == doc_bounds[doc] or attrs[token, SENT_STARTS] == 1:
-                bounds[count] = token
-                count += 1
-            sentences[token], orths[token] = count - 1, attrs[token, ORTHS]
+            bounds[count], orths[token] = token, attrs[token, ORTHS]
+            count += token == doc_bounds[doc] or attrs[token, SENT_STARTS] == 1
     bounds[count] = len(attrs)
-    return bounds[: count + 1], sentences, orths
+    return bounds[: count + 1], orths

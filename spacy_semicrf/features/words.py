@@ -58,20 +58,20 @@ def plain_form(word: str) -> str:
     return _TYPEWRITER.get(word, word)
 
 
+def plain_forms(words: list[str]) -> list[str]:
+    if "".join(words).isascii():
+        return list(map(_TYPEWRITER.get, words, words))
+    return [_TYPEWRITER.get(word, word) if word.isascii() else plain_form(word) for word in words]
+
+
 def describe_words(words: Sequence[str], caseless: NDArray[np.bool_]) -> Keys:
     """The values of WORD_COLUMNS for each word: (words, columns).
 
     caseless: which words' case says nothing. They are given in lower case.
     """
-    codes = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), np.uint32)
-    table = _character_table()
-    sizes = np.fromiter(map(len, words), np.int64, len(words))
-    values, is_complete = _describe(codes, sizes, caseless, table)
-    if is_complete:
-        return values
-    for code in set(codes.tolist()):
-        table[code] = _describe_character(chr(code))
-    return _describe(codes, sizes, caseless, table)[0]
+    text, sizes = "".join(words), np.fromiter(map(len, words), np.int64, len(words))
+    codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
+    return describe_codes(codes, sizes, caseless, character_table(text))
 
 
 def spelling(word: str) -> dict[str, str]:
@@ -91,10 +91,20 @@ def spelling(word: str) -> dict[str, str]:
     }
 
 
+def character_table(text: str) -> NDArray[np.uint32]:
+    """Each code point's lower case, kind and marks. It has at least those of `text`."""
+    table, known = _characters()
+    for character in () if text.isascii() else set(text) - known:
+        table[ord(character)] = _describe_character(character)
+        known.add(character)
+    return table
+
+
 @functools.cache
-def _character_table() -> NDArray[np.uint32]:
-    """Each code point's lower case, kind and marks, filled in as characters are met."""
-    return np.zeros((0x110000, 3), np.uint32)
+def _characters() -> tuple[NDArray[np.uint32], set[str]]:
+    table, known = np.zeros((0x110000, 3), np.uint32), [chr(code) for code in range(128)]
+    table[:128] = list(map(_describe_character, known))
+    return table, set(known)
 
 
 def _describe_character(character: str) -> tuple[int, int, int]:
@@ -118,11 +128,10 @@ def _describe_character(character: str) -> tuple[int, int, int]:
 
 
 @kernel
-def _describe(
+def describe_codes(
     codes: NDArray[np.uint32], sizes: NDArray[np.int64], caseless: NDArray, table: NDArray
-) -> tuple[Keys, bool]:
-    """Also tells whether `table` knew every character."""
-    is_complete = True
+) -> Keys:
+    """`describe_words` of the words' code points, end to end, with their `character_table`."""
     values = np.zeros((len(sizes), MARKS + 1), np.uint64)
     end = 0
     for w in range(len(sizes)):
@@ -133,7 +142,6 @@ def _describe(
         marks = STOP | CLOSER | JOINER
         for i in range(start, end):
             kind = table[codes[i], 1]
-            is_complete &= kind != 0
             run = run + 1 if i > start and kind == table[codes[i - 1], 1] else 1
             word = mix(word, np.uint64(codes[i]))
             lower = mix(lower, np.uint64(table[codes[i], 0]))
@@ -178,4 +186,4 @@ def _describe(
         values[w, WORD], values[w, LOWER] = word, lower
         values[w, SHAPE], values[w, BRIEF] = shape, brief
         values[w, CASE], values[w, SIZE] = case, min(end - start, 12)
-    return values, is_complete
+    return values

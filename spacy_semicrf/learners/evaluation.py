@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import concatenate_ranges
 from ..features.bases import BaseUse
 from ..features.terms import Rows
 from ..inference.lattice import Floats
@@ -14,6 +15,7 @@ from ..model.calibration import Calibration, log_odds
 from ..model.distribution import Segments
 from ..model.forward import Forward
 from ..model.model import Balance, Model
+from ..model.tagger import Tagger
 from .dataset import Dataset
 
 BIAS_STEP = 0.75
@@ -22,6 +24,8 @@ BIAS_PRIOR = 0.3
 """A bias that is d from the usual one must win this many entities, times d squared."""
 
 ENCODER_WEIGHTS = (0.0, 0.125, 0.25, 0.5, 1.0)
+
+FEWEST_TO_SCREEN, USUAL_PROMISE = 100, -4.0
 
 PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""
@@ -91,6 +95,24 @@ class Evaluation:
             marginals.append(segments.probabilities[shown])
             right.append(is_right[shown])
         return _platt(np.concatenate(marginals), np.concatenate(right), usual)
+
+    def least_promise(self, balance: Balance) -> float:
+        """That of all but one in a thousand right entities. Few entities leave more room."""
+        lowest = [np.empty(0)]
+        for fold, (model, data) in enumerate(self.folds):
+            tagger = Tagger.of(replace(model, balance=balance))
+            if not tagger.can_screen:
+                return -math.inf
+            segments, is_right = self._judge(fold, balance, with_marginals=False)
+            starts, ends = segments.where(segments.chosen & is_right)[:2]
+            positions, bounds = concatenate_ranges(starts, ends)
+            promises = tagger.promises(tagger.read(data.tokens))[positions]
+            lowest.append(np.minimum.reduceat(promises, bounds[:-1]))
+        ranked = np.sort(np.concatenate(lowest))
+        if len(ranked) < FEWEST_TO_SCREEN:
+            return -math.inf
+        least = min(float(ranked[len(ranked) // 1000]), USUAL_PROMISE - balance.bias)
+        return least - 2000 / (len(ranked) + 1000)
 
     def _compare(self, balance: Balance) -> tuple[set[tuple[int, ...]], int]:
         if balance not in self._mistakes:

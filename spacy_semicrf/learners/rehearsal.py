@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inference.tags import OUTSIDE
-from ..model.forward import decode, segments_of
+from ..model.forward import decode
 from ..model.model import Model
 from .dataset import Dataset
 
@@ -27,8 +27,8 @@ class Rehearsal:
         if not self._unseen:
             return data
         open_tags = np.where(data.tags == OUTSIDE, data.batch.open_tags, np.int32(OUTSIDE))
-        parts = decode(self._start, replace(data.batch, open_tags=open_tags))
-        found = segments_of(parts, with_marginals=False)
+        distribution = decode(self._start, replace(data.batch, open_tags=open_tags))
+        found = distribution.segments(with_marginals=False)
         found = found.where(found.chosen & np.isin(found.labels, list(self._unseen)))
         tags = data.tags.copy()
         found.write_tags(tags)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import concatenate_ranges
 from ..inference.tags import OUTSIDE
-from ..model.forward import decode, segments_of
+from ..model.forward import decode
 from ..model.model import Model
 from .dataset import Dataset
 
@@ -17,7 +17,7 @@ SURE, UNLIKELY = 0.5, 0.2
 def with_confident_labels(model: Model, data: Dataset) -> Dataset:
     """`data` with the model's labels on the tokens after the gold ones. Its doubts stay unknown."""
     assert data.n_gold is not None
-    found = segments_of(decode(model, data.batch))
+    found = decode(model, data.batch).segments()
     found = found.where(found.starts >= data.n_gold)
     confidences, tags = model.calibration.confidences(found.probabilities), data.tags.copy()
     tags[data.n_gold :] = OUTSIDE

@@ -160,4 +160,5 @@ class Trainer:
     def _finish(self, evaluation: Evaluation, usual: Balance) -> Trained:
         balance = evaluation.balance(usual, self._base_uses)
         calibration = evaluation.calibrate(balance, self._setup.start.calibration)
+        balance = balance._replace(least_promise=evaluation.least_promise(balance))
         return Trained(replace(self._model, balance=balance, calibration=calibration), evaluation)

@@ -1,4 +1,4 @@
-"""The thinc architectures: a batch in, its distributions out."""
+"""The thinc architectures: a batch in, its candidate entities out."""
 
 from collections.abc import Callable
 
@@ -7,12 +7,12 @@ from thinc.api import Model
 
 from ..features.batch import Batch
 from ..features.features import Features
-from .distribution import Distribution
+from .distribution import Distribution, Segments
 from .encoder import Encoder
-from .forward import decode
 from .tagger import Tagger
 
-Architecture = Model[tuple[Tagger, Batch], list[Distribution]]
+Tagged = tuple[Segments, Distribution | None]
+Architecture = Model[tuple[Tagger, Batch], Tagged]
 
 
 def make_architecture(features: Features, encoder: Encoder | None = None) -> Architecture:
@@ -27,8 +27,12 @@ def make_architecture(features: Features, encoder: Encoder | None = None) -> Arc
 
 def _forward(
     model: Architecture, inputs: tuple[Tagger, Batch], is_train: bool
-) -> tuple[list[Distribution], Callable[[object], list[Doc]]]:
+) -> tuple[Tagged, Callable[[object], list[Doc]]]:
     tagger, batch = inputs
     if tagger.balance.encoder and model.layers:
         batch.encoded = model.layers[0].predict(batch.tokens.docs)
-    return decode(tagger, batch), lambda gradient: []
+    return tagger.tag(batch), _no_backprop
+
+
+def _no_backprop(gradient: object) -> list[Doc]:
+    return []

@@ -18,7 +18,7 @@ class Calibration(NamedTuple):
     intercept: float = 0.0
 
     def confidences(self, marginals: Floats) -> Floats:
-        return _rescale(marginals, self.slope, self.intercept)
+        return rescale(marginals, self.slope, self.intercept)
 
 
 @kernel
@@ -30,7 +30,7 @@ def log_odds(probabilities: Floats) -> Floats:
 
 
 @kernel
-def _rescale(probabilities: Floats, slope: float, intercept: float) -> Floats:
+def rescale(probabilities: Floats, slope: float, intercept: float) -> Floats:
     rescaled = log_odds(probabilities)
     for i, odds in enumerate(rescaled):
         rescaled[i] = 1.0 / (1.0 + math.exp(-slope * odds - intercept))

@@ -114,11 +114,11 @@ class Distribution:
         marginals = self.marginals if with_marginals else np.zeros(len(self.cover.starts))
         if self.product is not None:
             return Segments.of_layer(self.trellis, 0, marginals)
-        return Segments(*_entities(*self.cover, self.positions, marginals, self.best))
+        return Segments(*entities(*self.cover, self.positions, marginals, self.best))
 
 
 @kernel
-def _entities(
+def entities(
     starts: Ints, ends: Ints, labels: Ints, positions: Ints, marginals: Floats, best: NDArray
 ) -> tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]:
     """The arcs that are not O, at their places in the batch."""

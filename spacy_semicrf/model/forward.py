@@ -16,7 +16,7 @@ from ..inference.candidates import Chain, Codes, encode, filter_segments, likely
 from ..inference.lattice import Floats, Marginals
 from ..inference.skip_chain import Cover
 from ..inference.tags import TokenScores, restrict
-from .distribution import Distribution, Segments
+from .distribution import Distribution
 from .factors import BaseProduct, Factor, PrecedingEntity, SkipChain
 from .lookup import Lookup
 from .model import Model
@@ -151,13 +151,8 @@ class Forward:
         self._to_tokens(backprop_token_scores(d_scores))
 
 
-def decode(model: Model, batch: Batch) -> list[Distribution]:
-    """The model's distribution over each part of a batch."""
-    return [Forward(model, batch, chains).choose().distribution() for chains in model.chains(batch)]
-
-
-def segments_of(parts: Sequence[Distribution], *, with_marginals: bool = True) -> Segments:
-    return Segments.joined([part.segments(with_marginals=with_marginals) for part in parts])
+def decode(model: Model, batch: Batch) -> Distribution:
+    return Forward(model, batch, model.chains(batch)).choose().distribution()
 
 
 def _sum(

@@ -20,12 +20,14 @@ class Balance(NamedTuple):
 
     bias: added to the score of each entity, to balance precision and recall.
     encoder, skip_chain: the weights of these parts, if the model has them. At 0 they are not run.
+    least_promise: a tagger takes a token with less for O. See `screening`.
     """
 
     bias: float = 0.0
     base: BaseUse = NO_BASE
     encoder: float = 0.0
     skip_chain: float = 1.0
+    least_promise: float = -math.inf
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,9 @@ class Model:
     def read(self, tokens: Tokens) -> Batch:
         return self.features.reader.read(tokens)
 
-    def chains(self, batch: Batch) -> list[Chains]:
-        """The parts of a batch to decode, one after the other."""
-        return [batch.sentences()]
+    def chains(self, batch: Batch) -> Chains:
+        """The tokens to decode. Any others are O."""
+        return batch.sentences()
 
     def decodes_jointly(self, batch: Batch) -> bool:
         return batch.bases is not None and 0 < self.balance.base.weight < math.inf

@@ -1,37 +1,50 @@
-"""A trained model, compiled for speed. Its scores are those of the plain model."""
+"""A trained model, compiled for speed. It gives the tokens that it scores the plain model's scores."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.batch import Batch
+from ..features.batch import Batch, Chains
 from ..features.builtin import TemplateTerm
-from ..features.feature_set import WINDOW
-from ..features.features import Features
+from ..features.custom import WordFeature
 from ..features.reader import Reader
-from ..features.templates import EDGE, Columns, make_keys, parse_atoms
-from ..features.terms import Backprop, LookUp, Rows, Shares, Term, no_gradient
+from ..features.templates import Columns, Templates, make_keys
+from ..features.terms import Rows, Term
 from ..features.tokens import Tokens
-from ..features.vectors import OFFSETS as VECTOR_OFFSETS
 from ..features.vectors import VectorTerm
-from ..hashing import Ints, Keys
-from ..inference.tags import ROLES
-from ..jit import add_four, kernel
-from ..vectors import Projection
+from ..hashing import Ints
+from ..inference.arcs import make_arcs, score_arcs
+from ..inference.candidates import filter_segments
+from ..inference.lattice import Floats, Lattice, arc_marginals, best_path
+from ..inference.tags import restrict
+from ..jit import kernel
+from .distribution import Distribution, Segments, entities
+from .folding import FoldedTerm, add_folded
+from .forward import decode
 from .model import Balance, Model
-from .weights import Table
+from .screening import promises, promising
+from .weights import Table, Weights, add_rows, to_token_scores
 
-OFFSETS = range(-WINDOW, WINDOW + 1)
+_BLOCK = 512  # So many tokens or segments have their keys made at a time, which fits the cache.
+
+
+class Fused(NamedTuple):
+    """A model that has templates and vectors alone, as one kernel takes it."""
+
+    of_tokens: Templates
+    of_segments: Templates
+    weights: Weights
+    bias: float
+    floor: float
+    least_promise: float
 
 
 class Tagger(Model):
-    """All that a word adds to its own scores and to its neighbours' is summed when it is first met.
-
-    Only features of several tokens, or of the context, are looked up for each token.
-    """
+    """It folds each word's weights when it first meets it, and passes over what is plainly O."""
 
     @classmethod
     def of(cls, model: Model) -> "Tagger":
@@ -43,16 +56,20 @@ class Tagger(Model):
 
     def with_balance(self, balance: Balance) -> "Tagger":
         other = replace(self, balance=balance)
-        vars(other).update(terms=self.terms, _reader=self._reader)
+        vars(other).update(folded=self.folded, _reader=self._reader)
         return other
 
     @cached_property
-    def terms(self) -> list[Term]:
+    def folded(self) -> FoldedTerm:
         templates, *others = self.features.terms
         assert isinstance(templates, TemplateTerm)
         vectors = [term for term in others if isinstance(term, VectorTerm)]
-        folded = FoldedTerm(self.features, self.weights.tokens, templates.templates, vectors)
-        return [folded, *(term for term in others if term not in vectors)]
+        return FoldedTerm(self.features, self.weights.tokens, templates.templates, vectors)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        others = self.features.terms[1:]
+        return [self.folded, *(term for term in others if not isinstance(term, VectorTerm))]
 
     @cached_property
     def _reader(self) -> Reader:
@@ -61,82 +78,90 @@ class Tagger(Model):
     def read(self, tokens: Tokens) -> Batch:
         return self._reader.read(tokens)
 
+    @cached_property
+    def _stands_alone(self) -> bool:
+        """Whether it has no factor, no other filter, and no evidence from another model."""
+        settings, balance = self.features.settings, self.balance
+        has_factor = settings.skip_chain or settings.preceding_entity
+        has_help = balance.base.weight or balance.encoder
+        return not (has_factor or has_help or settings.naive_bayes_threshold)
 
-class FoldedTerm(Term):
-    """Token templates and word vectors, with all that depends on one word folded into its row."""
+    @cached_property
+    def can_screen(self) -> bool:
+        """A user's evidence that is not about a word might speak for any token."""
+        features, settings = self.features, self.features.settings
+        is_of_words = not settings.attrs and settings.of_kind(WordFeature) == settings.features
+        return self._stands_alone and features.can_cut_at_outside and is_of_words
 
-    name = "folded"
+    def promises(self, batch: Batch) -> NDArray[np.float32]:
+        found = promises(batch.described[FoldedTerm.name], batch.columns, batch.tokens.bounds)
+        if self.features.matches is not None:
+            found[self.features.matches.covered(batch)] = math.inf
+        return found
 
-    def __init__(
-        self, features: Features, table: Table, templates: Sequence[str], vectors: list[VectorTerm]
-    ) -> None:
-        self._table = table
-        by_offset: dict[int | None, list[str]] = {offset: [] for offset in (*OFFSETS, None)}
-        for template in templates:
-            by_offset[_sole_word(template, features)].append(template)
-        self._context = features.parse(by_offset[None])
-        self._by_offset = [features.parse(by_offset[offset]) for offset in OFFSETS]
-        for parsed in self._by_offset:
-            parsed.atoms[:, 2] = 0
-        # Each token starts as if alone in its sentence, and a neighbour adds its difference.
-        (alone,) = self._fold(np.full((1, len(features.word_columns)), EDGE))
-        self._start = -alone
-        self._start[WINDOW] += alone.sum(axis=0)
-        self._vectors = [term.table for term in vectors]
-        if vectors:
-            matrices = [table.total(term.keys) * np.float32(term.length) for term in vectors]
-            by_side = [np.hstack(np.split(matrix, len(VECTOR_OFFSETS))) for matrix in matrices]
-            self._projections = list(map(Projection, by_side))
+    @cached_property
+    def _least_promise(self) -> float:
+        return self.balance.least_promise if self.can_screen else -math.inf
 
-    def _fold(self, values: Keys) -> Rows:
-        """What each word adds to a token at each offset from it: (words, offsets, width)."""
-        places = np.arange(len(values) + 1, dtype=np.int32)
-        columns = Columns(values, places[:-1], values, places[:-1], places)
-        rows = np.empty((len(values), len(OFFSETS), self._table.rows.shape[1]), np.float32)
-        for side, templates in enumerate(self._by_offset):
-            rows[:, side] = self._table.total(
-                make_keys(templates, columns, places[:-1], places[1:])
-            )
-        return rows
+    def chains(self, batch: Batch) -> Chains:
+        if self._least_promise == -math.inf:
+            return batch.sentences()
+        return Chains(*promising(self.promises(batch), batch.tokens.bounds, self._least_promise))
 
-    def describe(self, words: Sequence[str], values: Keys) -> NDArray:
-        rows = self._fold(values) + self._start
-        first = OFFSETS.index(VECTOR_OFFSETS[0]) * rows.shape[2]
-        for number, table in enumerate(self._vectors if len(words) else ()):
-            self._projections[number].add(table.vectors(words), rows.reshape(len(rows), -1), first)
-        return rows
+    @cached_property
+    def fused(self) -> Fused | None:
+        _, of_segments, *others = self.terms
+        if others or not self._stands_alone:
+            return None
+        assert isinstance(of_segments, TemplateTerm)
+        numbers = self.balance.bias, self.features.feature_set.floor, self._least_promise
+        return Fused(self.folded.context, of_segments.arrays, self.weights, *map(float, numbers))
 
-    def forward(
-        self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
-    ) -> tuple[Rows, Backprop]:
-        totals, _ = look_up(batch.keys(self._context, starts, ends))
-        _add_folded(totals, batch.described[self.name], batch.columns, starts)
-        return totals, no_gradient
-
-    def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
-        raise TypeError("A folded row has no parts. Explain the tagger's `plain` model.")
-
-
-def _sole_word(template: str, features: Features) -> int | None:
-    """The offset of the one word that decides a template's key, if there is such a word."""
-    atoms = parse_atoms(template, features.columns)
-    offsets = {offset for _, _, offset in atoms} or {0}
-    if len(offsets) > 1 or any(column >= len(features.word_columns) for column, _, _ in atoms):
-        return None
-    return offset if (offset := offsets.pop()) in OFFSETS else None
+    def tag(self, batch: Batch) -> tuple[Segments, Distribution | None]:
+        """The candidates with their marginals, and their distribution if one had to be made."""
+        if self.fused is None:
+            distribution = decode(self, batch)
+            return distribution.segments(), distribution
+        folded, bounds = batch.described[FoldedTerm.name], batch.tokens.bounds
+        return Segments(*tag_fused(self.fused, folded, batch.columns, batch.open_tags, bounds)), None
 
 
 @kernel
-def _add_folded(totals: Rows, folded: Rows, columns: Columns, positions: Ints) -> None:
-    """Add the folded rows of the words around each token to its row in `totals`."""
-    _, rows, _, sentences, ranks = columns
-    n_offsets, width = folded.shape[1], folded.shape[2]
-    flat, of_words = totals.reshape(totals.size), folded.reshape(folded.size)
+def _totals(templates: Templates, table: Table, columns: Columns, starts: Ints, ends: Ints) -> Rows:
+    totals, group = np.zeros((len(starts), table.rows.shape[1]), np.float32), np.zeros(2, np.int32)
+    group[1] = len(templates.salts)
+    for at in range(0, len(starts), _BLOCK):
+        keys = make_keys(templates, columns, starts[at : at + _BLOCK], ends[at : at + _BLOCK])
+        add_rows(totals[at : at + _BLOCK], table, keys, group)
+    return totals
+
+
+@kernel
+def tag_fused(
+    model: Fused, folded: Rows, columns: Columns, open_tags: Ints, bounds: Ints
+) -> tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]:
+    """The steps of `Forward`, with no return to Python between them."""
+    by_token, by_segment, transitions = model.weights
+    if model.least_promise > -np.inf:
+        found = promises(folded, columns, bounds)
+    else:
+        found = np.zeros(len(open_tags), np.float32)
+    positions, bounds = promising(found, bounds, model.least_promise)
+    ends, tags = np.empty(len(positions), np.int32), np.empty(len(positions), np.int32)
     for place, token in enumerate(positions):
-        word = ranks[token]
-        for side in range(n_offsets if ranks[token + 1] > word else 0):
-            other = word + side - WINDOW
-            if 0 <= other < len(rows) and sentences[other] == sentences[word]:
-                first = (rows[other] * n_offsets + side) * width
-                for column in range(0, width, ROLES):
-                    add_four(flat, place * width + column, of_words, first + column)
+        ends[place], tags[place] = token + 1, open_tags[token]
+    totals = _totals(model.of_tokens, by_token, columns, positions, ends)
+    add_folded(totals, folded, columns, positions)
+    scores = to_token_scores(totals, model.bias)
+    restrict(scores, tags)
+
+    codes = filter_segments(scores, transitions, bounds, model.floor)
+    arcs = make_arcs(codes, bounds, len(transitions) - 1)
+    starts, ends = arcs.segment_starts, arcs.segment_ends
+    for segment in range(len(starts)):
+        starts[segment], ends[segment] = positions[starts[segment]], positions[ends[segment] - 1] + 1
+    totals = _totals(model.of_segments, by_segment, columns, starts, ends)
+    by_arc = score_arcs(arcs, scores, totals)
+    lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, transitions)
+    marginals, best = arc_marginals(lattice), best_path(lattice)
+    return entities(arcs.starts, arcs.ends, arcs.labels, positions, marginals, best)

@@ -8,8 +8,9 @@ from ..features.terms import Rows
 from ..hashing import Ints, KeyIndex, Keys, find_keys
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
-from ..jit import add_four, kernel
+from ..jit import add_four, kernel, prefetch
 
+_AHEAD = 16
 _RARE = -1.0  # The transition to a label of which nothing is known yet.
 
 
@@ -72,26 +73,44 @@ class Weights(NamedTuple):
 
 
 @kernel
+def add_rows(totals: Rows, table: Table, keys: Keys, groups: Ints) -> Ints:
+    """Add the rows of each item's keys to `totals`, and return the row of each key or -1.
+
+    groups: (groups + 1,) where each group of an item's keys begins. Each has a row in `totals`.
+    """
+    found = find_keys(table.keys, keys.reshape(keys.size))
+    width, n_groups = table.rows.shape[1], len(groups) - 1
+    sums, flat = totals.reshape(totals.size), table.rows.reshape(table.rows.size)
+    # First a list of what to add where, so that each row can be fetched before it is needed.
+    places, targets = np.empty((2, len(found) + _AHEAD), np.int64), 0
+    count = np.uint64(0)
+    for item in range(len(keys)):
+        for group in range(n_groups):
+            for feature in range(groups[group], groups[group + 1]):
+                row = found[np.uint64(item * keys.shape[1] + feature)]
+                places[0, count], places[1, count] = row * width, targets
+                count += np.uint64(row >= 0)
+            targets += width
+    for i in range(np.int64(count)):
+        prefetch(flat, places[0, i + _AHEAD])
+        prefetch(flat, places[0, i + _AHEAD] + width - 1)
+        place, at = places[0, i], places[1, i]
+        for column in range(0, width - 3, 4):
+            add_four(sums, at + column, flat, place + column)
+        for column in range(width & ~3, width):
+            sums[np.uint64(at + column)] += flat[np.uint64(place + column)]
+    return found.reshape(len(keys), keys.shape[1])
+
+
+@kernel
 def sum_rows(table: Table, keys: Keys, scale: float) -> tuple[Rows, Ints]:
     """`scale` times the sum of each item's rows, and the row of each key or -1."""
-    found = find_keys(table.keys, keys.reshape(keys.size)).reshape(len(keys), keys.shape[1])
-    width = table.rows.shape[1]
-    totals, flat = np.zeros(len(found) * width, np.float32), table.rows.reshape(table.rows.size)
-    places = np.empty(found.shape[1] + 1, np.int64)
-    for item in range(len(found)):
-        count = 0
-        for feature in range(found.shape[1]):
-            places[np.uint32(count)] = found[item, feature] * width
-            count += found[item, feature] >= 0
-        for feature in range(count):
-            at, place = item * width, places[feature]
-            for column in range(0, width - 3, 4):
-                add_four(totals, at + column, flat, place + column)
-            for column in range(width & ~3, width):
-                totals[np.uint64(at + column)] += flat[np.uint64(place + column)]
-    for i in range(len(totals) if scale != 1.0 else 0):
-        totals[i] *= np.float32(scale)
-    return totals.reshape(len(found), width), found
+    totals, group = np.zeros((len(keys), table.rows.shape[1]), np.float32), np.zeros(2, np.int32)
+    group[1] = keys.shape[1]
+    found, flat = add_rows(totals, table, keys, group), totals.reshape(totals.size)
+    for i in range(len(flat) if scale != 1.0 else 0):
+        flat[i] *= np.float32(scale)
+    return totals, found
 
 
 @kernel

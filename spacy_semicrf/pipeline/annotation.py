@@ -25,7 +25,7 @@ from .gold import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
 LEAST_RIVAL = 0.1
 """A segment that is no entity is still listed in the span group if its confidence reaches this."""
 
-# The columns that `_place` fills for each listed segment.
+# The columns that `list_segments` fills for each listed segment.
 _SEGMENT, _IS_ENTITY, _LABEL, _START, _END, _START_CHAR, _END_CHAR, _TYPE = range(8)
 
 
@@ -59,27 +59,22 @@ class Prediction(NamedTuple):
 
 
 @kernel
-def presets(attrs: Keys, overwrite: bool) -> NDArray[np.bool_]:
-    """The tokens that are blocked, and those of entities unless they are to be overwritten."""
-    closed = np.empty(len(attrs), np.bool_)
+def presets(attrs: Keys, overwrite: bool) -> tuple[NDArray[np.bool_], Keys]:
+    """The tokens that are closed to new entities, and the marks before any is added.
+
+    Blocked tokens are closed, and so are those of entities unless they are to be overwritten.
+    """
+    closed, marks = np.empty(len(attrs), np.bool_), np.empty((len(attrs), 2), np.uint64)
     for token in range(len(attrs)):
         is_set = attrs[token, ENT_IOBS] == IOB_BEGIN or attrs[token, ENT_IOBS] == IOB_INSIDE
         closed[token] = is_set and not (overwrite and attrs[token, ENT_TYPES])
-    return closed
-
-
-@kernel
-def preset_marks(attrs: Keys, overwrite: bool) -> Keys:
-    """The tokens' ENT_IOB and ENT_TYPE before any entity is added."""
-    marks, closed = np.empty((len(attrs), 2), np.uint64), presets(attrs, overwrite)
-    for token in range(len(attrs)):
         marks[token, 0] = attrs[token, ENT_IOBS] if closed[token] else np.uint64(IOB_OUTSIDE)
         marks[token, 1] = attrs[token, ENT_TYPES] if closed[token] else np.uint64(0)
-    return marks
+    return closed, marks
 
 
 @kernel
-def _place(
+def list_segments(
     segments: Segments, threshold: float, types: Keys, attrs: Keys, doc_bounds: Ints, marks: Keys
 ) -> tuple[Keys, Floats, Ints]:
     """Write the entities to `marks`, and list them and their likely rivals.
@@ -111,7 +106,7 @@ def _place(
 
 
 @functools.lru_cache(maxsize=64)
-def _types(labels: tuple[str, ...]) -> Keys:
+def label_ids(labels: tuple[str, ...]) -> Keys:
     return np.array([get_string_id(label) for label in labels], np.uint64)
 
 
@@ -124,8 +119,13 @@ def place(
     threshold: float = 0.0,
 ) -> Group:
     """Write the chosen segments that reach `threshold` to `marks`, and make their span group."""
-    types = _types(tuple(labels))
-    table, scores, ends = _place(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
+    types = label_ids(tuple(labels))
+    placed = list_segments(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
+    return group_of(key, labels, *placed)
+
+
+def group_of(key: str, labels: Sequence[str], table: Keys, scores: Floats, ends: Ints) -> Group:
+    """The group of what `list_segments` has returned."""
     bounds = ends.tolist()
     listed = table[:, : bounds[-1]]
     columns = listed.tolist()

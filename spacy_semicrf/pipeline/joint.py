@@ -23,8 +23,9 @@ from ..hashing import Keys
 from ..inference.product import Trellis
 from ..learners.joint import JointTrainer
 from ..learners.trainer import Setup, Training
+from ..model.architecture import Tagged
 from ..model.calibration import Calibration
-from ..model.distribution import Distribution, Segments
+from ..model.distribution import Segments
 from ..model.tagger import Tagger
 from ..spacy_internals import name_in, names_being_loaded
 from . import annotation, settings
@@ -147,15 +148,15 @@ class JointRecognizer(SemiCRFRecognizer):
         return tagger
 
     def _groups(
-        self, tagger: Tagger, batch: Batch, parts: Sequence[Distribution], marks: Keys
+        self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys
     ) -> list[annotation.Group]:
-        groups, tokens = super()._groups(tagger, batch, parts, marks), batch.tokens
+        groups, tokens = super()._groups(tagger, batch, tagged, marks), batch.tokens
         labels: list[str] = []
         layers = []
         if (bases := batch.bases) is not None:
             for number, names in enumerate(bases.labels):
-                if tagger.decodes_jointly(batch):
-                    found = Segments.of_layer(parts[0].trellis, number + 1, parts[0].marginals)
+                if (joint := tagged[1]) is not None and joint.product is not None:
+                    found = Segments.of_layer(joint.trellis, number + 1, joint.marginals)
                     # A high weight has made the base's probabilities sharper than they are.
                     blunt = Calibration(slope=1 / max(tagger.balance.base.weight, 1.0))
                     found = found._replace(probabilities=blunt.confidences(found.probabilities))

@@ -20,11 +20,11 @@ from ..features.features import Features
 from ..features.tokens import READ, Tokens
 from ..hashing import ABSENT, Keys
 from ..inference.tags import OUTSIDE
-from ..model.architecture import Architecture
-from ..model.distribution import Distribution, Segments
+from ..model.architecture import Architecture, Tagged
+from ..model.distribution import Segments
 from ..model.encoder import Encoder, load_encoder
 from ..model.explanation import explain
-from ..model.forward import Forward, segments_of
+from ..model.forward import Forward
 from ..model.model import Model
 from ..model.tagger import Tagger
 from ..spacy_internals import Hosts, components, linking_pipeline, name_in
@@ -32,6 +32,7 @@ from ..vectors import read_table
 from . import annotation, extensions, settings, storage
 from .annotation import Prediction
 from .dictionaries import read_dictionary
+from .short import MOST_TOKENS, ShortTagger
 
 BATCH_TOKENS = 4096
 """`pipe` ends a batch at this many tokens. A larger one only outgrows the CPU's cache."""
@@ -41,6 +42,7 @@ class Recognizer(TrainablePipe):
     overwrite = settings.flag()
     threshold = settings.probability()
     spans_key = settings.group_name()
+    _short_of: tuple[Tagger | None, ShortTagger | None] = (None, None)
 
     def __init__(
         self,
@@ -176,12 +178,21 @@ class Recognizer(TrainablePipe):
 
     def predict(self, docs: Iterable[Doc]) -> Prediction:
         """Find the entities of a batch of Docs, and change nothing."""
-        tagger = self._trained_tagger()
-        tokens = Tokens.of(list(docs), tagger.features.attrs)
-        batch = self._read(tagger, tokens, annotation.presets(tokens.attrs, self.overwrite))
-        parts = self.model.predict((tagger, batch))
-        marks = annotation.preset_marks(tokens.attrs, self.overwrite)
-        return Prediction(tokens.doc_bounds, marks, self._groups(tagger, batch, parts, marks))
+        tagger, docs = self._trained_tagger(), list(docs)
+        if len(docs) == 1 and len(docs[0]) <= MOST_TOKENS and (short := self._short(tagger)):
+            found = short.predict(docs[0], self._record_name, self.overwrite, self.threshold)
+            if found is not None:
+                return found
+        tokens = Tokens.of(docs, tagger.features.attrs)
+        closed, marks = annotation.presets(tokens.attrs, self.overwrite)
+        batch = self._read(tagger, tokens, closed)
+        tagged = self.model.predict((tagger, batch))
+        return Prediction(tokens.doc_bounds, marks, self._groups(tagger, batch, tagged, marks))
+
+    def _short(self, tagger: Tagger) -> ShortTagger | None:
+        if self._short_of[0] is not tagger:
+            self._short_of = tagger, ShortTagger.of(tagger, self._labels)
+        return self._short_of[1]
 
     def explain(self, span: Span, *, label: str | None = None) -> list[tuple[str, float]]:
         """The features for and against a span as an entity, with weights that add up to its score.
@@ -202,7 +213,7 @@ class Recognizer(TrainablePipe):
         tokens = Tokens.of([doc], attrs)
         # The model must see the Doc as it was before its own entities were set.
         found = extensions.covered(doc, [self._record_name, f"{self._record_name}_base"])
-        closed = annotation.presets(tokens.attrs, self.overwrite) & ~found
+        closed = annotation.presets(tokens.attrs, self.overwrite)[0] & ~found
         if "ENT_TYPE" in attrs:
             tokens.attrs[found, len(READ) + attrs.index("ENT_TYPE")] = ABSENT
         model = tagger.plain
@@ -245,10 +256,10 @@ class Recognizer(TrainablePipe):
         return None
 
     def _groups(
-        self, tagger: Tagger, batch: Batch, parts: Sequence[Distribution], marks: Keys
+        self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys
     ) -> list[annotation.Group]:
         """The span groups of a batch. Their entities are written to `marks`."""
-        tokens, segments = batch.tokens, segments_of(parts)
+        tokens, segments = batch.tokens, tagged[0]
         confidences = tagger.calibration.confidences(segments.probabilities)
         segments = Segments(*segments[:3], confidences, segments.chosen)
         group = annotation.place(
@@ -261,13 +272,15 @@ class Recognizer(TrainablePipe):
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
         # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.
-        nlp, later = self._nlp, self._names_from_self()[1:]
+        nlp = self._nlp
+        is_last = [pipe for _, pipe in components(nlp)[-1:]] == [self]
+        later = [] if is_last else self._names_from_self()[1:]
         annotation.write(
             list(docs),
             prediction,
             overwrite=self.overwrite,
             with_groups=self.spans_key is not None,
-            with_spans=not any(nlp.get_pipe_meta(name).retokenizes for name in later),
+            with_spans=not later or not any(nlp.get_pipe_meta(name).retokenizes for name in later),
         )
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
