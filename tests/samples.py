@@ -10,7 +10,9 @@ from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vectors import Vectors
 
+from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
 from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.feature_set import V1
 from spacy_semicrf.features.features import Features
 from spacy_semicrf.features.settings import FeatureSettings
@@ -122,3 +124,25 @@ def with_random_vectors(nlp, words, seed=0):
     data = np.random.default_rng(seed).normal(size=(len(words), 8)).astype(np.float32)
     nlp.vocab.vectors = Vectors(strings=nlp.vocab.strings, data=data, keys=list(words))
     return nlp
+
+
+def vector_file(folder, words, vectors=None):
+    """A GloVe file of these words, by default with random vectors."""
+    vectors = np.random.default_rng(0).normal(size=(len(words), 6)) if vectors is None else vectors
+    lines = [" ".join([word, *map(str, row)]) for word, row in zip(words, vectors, strict=True)]
+    (folder / "vectors.txt").write_text("\n".join(lines), "utf-8")
+    return folder / "vectors.txt"
+
+
+spacy.registry.misc("tests.own.word")(lambda: WordFeature(str.istitle))
+spacy.registry.misc("tests.own.token")(lambda: TokenFeature(lambda d: [t.i < 2 for t in d]))
+spacy.registry.misc("tests.own.segment")(lambda: SegmentFeature(lambda s: len(s.text) > 6))
+OWN = {kind: {"@misc": f"tests.own.{kind}"} for kind in ("word", "token", "segment")}
+EVERYTHING = {
+    "features": OWN,
+    "attrs": ["ENT_TYPE"],
+    "dictionary_features": list(KINDS),
+    "internal_dictionary": True,
+    "count_feature": True,
+    "preceding_entity": True,
+}

@@ -23,7 +23,12 @@ BIAS_STEPS = 12
 BIAS_PRIOR = 0.3
 """A bias that is d from the usual one must win this many entities, times d squared."""
 
-ENCODER_WEIGHTS = (0.0, 0.125, 0.25, 0.5, 1.0)
+ENCODER_WEIGHTS = (0.125, 0.25, 0.5, 1.0)
+LINK_WEIGHTS = (1.0, 0.5, 1.5)
+
+PROOF = (100, 1000), (-1.25, 1.0)
+"""Few held-out entities mean scarce training data. There more evidence seldom hurts, and held-out
+data is too noisy to show its gain, so it is used unless it loses clearly."""
 
 FEWEST_TO_SCREEN, USUAL_PROMISE = 100, -4.0
 
@@ -74,18 +79,31 @@ class Evaluation:
         """The weights of all parts. base_uses: those to try beside `usual`'s."""
         best = self.with_best_bias(usual, usual.bias)
         if any(data.batch.encoded is not None for _, data in self.folds):
-            tried = [best._replace(encoder=weight) for weight in ENCODER_WEIGHTS]
-            without, *weighted = (self.with_best_bias(balance, usual.bias) for balance in tried)
-            best = max(weighted, key=self.f_score)
             # Tagging with an encoder takes forty times as long, so luck must not bring it in.
-            best = best if is_better(self.mistakes(best), self.mistakes(without)) else without
+            best = self._with_part(best, "encoder", ENCODER_WEIGHTS, usual.bias, 1.0)
         if others := [use for use in base_uses if use != usual.base]:
             # Joint decoding lets the base give way to the task's entities, so it wants less bias.
             biases = best.bias, best.bias - BIAS_STEP
             tried = [best._replace(base=use, bias=bias) for use in others for bias in biases]
             joint = self.with_best_bias(max(tried, key=self.f_score), usual.bias)
             best = max(best, joint, key=self.f_score)
+        if self.folds[0][0].features.settings.skip_chain:
+            best = self._with_part(best, "skip_chain", LINK_WEIGHTS, usual.bias, self.proof)
         return best
+
+    @property
+    def proof(self) -> float:
+        """By how many deviations of a sign test a base or a skip chain must win."""
+        return float(np.interp(self.n_entities, *PROOF))
+
+    def _with_part(
+        self, start: Balance, part: str, weights: Sequence[float], usual: float, proof: float
+    ) -> Balance:
+        """`start` with the best of a part's `weights`, or with 0 if that is not clearly worse."""
+        without, *tried = (start._replace(**{part: w}) for w in (0.0, *weights))  # type: ignore[arg-type]
+        without = start if without == start else self.with_best_bias(without, usual)
+        best = self.with_best_bias(max(tried, key=self.f_score), usual)
+        return best if is_better(self.mistakes(best), self.mistakes(without), proof) else without
 
     def calibrate(self, balance: Balance, usual: Calibration) -> Calibration:
         marginals, right = [np.empty(0)], [np.empty(0, bool)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ..features.bases import CASCADE, NO_BASE, BaseUse
 from .dataset import Dataset
@@ -16,9 +17,6 @@ USES = {
     MARGINALS: (BaseUse(math.inf, 1.0), BaseUse(2.0, 0.75), BaseUse(1.0, 0.75)),
 }
 """The ways of decoding that are tried, by what a model learns from."""
-
-ENOUGH_ENTITIES = 150
-"""With fewer held out, training data is scarce: then a base seldom hurts, and needs less proof."""
 
 
 class JointTrainer:
@@ -61,16 +59,17 @@ class JointTrainer:
             kind, informed = MARGINALS, on_marginals
             if is_better(on_best, on_marginals):
                 kind, informed = BEST, on_best
-            if is_better(
-                informed, alone, min(results[0].evaluation.n_entities / ENOUGH_ENTITIES, 1.0)
-            ):
+            if is_better(informed, alone, results[0].evaluation.proof):
                 best = kinds.index(kind)
         winner = kinds[best], results[best].model.balance.base.weight
         if winner != self._announced:
             self._announced = winner
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
-        return results[best]
+        # Entities whose confidence is near half the F1 neither raise it nor lower it.
+        (model, evaluation), least = results[best], min(0.6 * scores[best], 0.5)
+        balance = model.balance._replace(least_to_displace=least)
+        return Trained(replace(model, balance=balance), evaluation)
 
 
 def _describe(kind: str, base_weight: float) -> str:

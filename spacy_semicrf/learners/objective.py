@@ -38,6 +38,7 @@ class Objective(NamedTuple):
     filter_weight: the weight of the filter's loss beside the lattice's.
     floor: the least probability of a candidate, if not the feature set's.
     compare: gives the loss of all paths against the right ones, and backpropagates it.
+    only_links: whether the skip chain's weights alone get a gradient.
     """
 
     dropout: float = 0.0
@@ -45,6 +46,7 @@ class Objective(NamedTuple):
     filter_weight: float = 0.1
     floor: float | None = None
     compare: Callable[[Distribution, Distribution], float] = likelihood
+    only_links: bool = False
 
 
 class Gradient(NamedTuple):
@@ -111,9 +113,12 @@ def gradient(
     forward.choose(codes)
     right = forward.distribution(Target(right_scores, data.wrong))
     loss += objective.compare(forward.distribution(), right)
+    links = forward.by_link.gradients
+    if objective.only_links:
+        return Gradient(loss, [], links, np.zeros_like(d_transitions), codes)
     forward.backward(d_scores, d_transitions)
-    gradients = forward.by_token.gradients, forward.by_segment.gradients
-    return Gradient(loss, *gradients, d_transitions, codes)
+    tokens, segments = forward.by_token.gradients, forward.by_segment.gradients
+    return Gradient(loss, tokens, segments + links, d_transitions, codes)
 
 
 @kernel

@@ -28,6 +28,8 @@ _DAMPING = np.float32(0.3)
 _SETTLED = np.float32(4.0)
 # A transition is one weight beside the dozens that step for each token, so it takes longer steps.
 _TRANSITION_BOOST = 8.0
+# Links mend mistakes, and on the training data the model makes few unless much is hidden from it.
+_LINK_DROPOUT = 0.55
 
 
 class _State(NamedTuple):
@@ -70,7 +72,8 @@ class AveragedWeights:
     def current(self) -> Weights:
         return Weights(self._tables[0], self._tables[1], self._transitions)
 
-    def step(self, found: Gradient) -> None:
+    def step(self, found: Gradient, *, counts: bool = True) -> None:
+        """counts: whether the average takes it for a step of its own."""
         for number, parts in enumerate((found.tokens, found.segments)):
             for part in parts:
                 table, state = self._with_room(number, part.keys.size)
@@ -82,8 +85,8 @@ class AveragedWeights:
             step /= np.sqrt(self._transition_squares + _DAMPING)
         self._transitions -= step
         self._transition_lags += self._time * step
-        self._steps += 1
-        self._time += self._steps
+        self._steps += counts
+        self._time += self._steps * counts
 
     def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
         (index, rows), state = self._tables[number], self._states[number]
@@ -102,7 +105,10 @@ class AveragedWeights:
 
 
 class OnlineRun:
-    """Takes a step for each batch, in a new order at each pass."""
+    """Takes a step for each batch, in a new order at each pass.
+
+    A skip chain learns in a pass of its own, so the other weights are those of a model without it.
+    """
 
     def __init__(
         self,
@@ -114,24 +120,32 @@ class OnlineRun:
     ) -> None:
         self._objective, self._model, self._weights = objective, model, weights
         self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
+        self._link_random = np.random.default_rng([seed, 1])
         self._skipper = Skipper() if model.features.can_cut_at_outside else None
 
     def learn(self, data: Dataset) -> float:
-        return self._pass(data.varied(self._random))
-
-    def _pass(self, data: Dataset) -> float:
-        loss, by_doc = 0.0, self._model.features.settings.skip_chain
-        for chains in data.batches(self._batch_tokens, self._random, by_doc=by_doc):
+        data, loss = data.varied(self._random), 0.0
+        unlinked = replace(self._model, balance=self._model.balance._replace(skip_chain=0.0))
+        for chains in data.batches(self._batch_tokens, self._random):
             seed = int(self._random.integers(1 << 62))
             if self._skipper is not None:
                 chains = self._skipper.select(data, chains, seed)
-            model = replace(self._model, weights=self._weights.current)
+            model = replace(unlinked, weights=self._weights.current)
             found = gradient(self._objective, model, data, chains, seed=seed)
             self._weights.step(found)
             if self._skipper is not None:
                 self._skipper.note(found.tokens[0].items)
             loss += found.loss
+        if self._model.features.settings.skip_chain:
+            self._learn_links(data)
         return loss
+
+    def _learn_links(self, data: Dataset) -> None:
+        objective = self._objective._replace(dropout=_LINK_DROPOUT, only_links=True)
+        for chains in data.batches(self._batch_tokens, self._link_random, by_doc=True):
+            model = replace(self._model, weights=self._weights.current)
+            seed = int(self._link_random.integers(1 << 62))
+            self._weights.step(gradient(objective, model, data, chains, seed=seed), counts=False)
 
     def weights(self) -> Weights:
         return self._weights.average()

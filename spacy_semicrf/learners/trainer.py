@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..features.bases import NO_BASE, BaseUse
 from ..model.model import Balance, Model
 from ..model.weights import Weights
@@ -95,7 +97,7 @@ class Trainer:
     def _learn(self, data: Dataset) -> float:
         for twin, holdout in zip(self._twins, self._setup.holdouts, strict=True):
             twin.learn(holdout.take(data))
-        self._learnt += len(data.tokens)
+        self._learnt, self._vary = self._learnt + len(data.tokens), data.vary
         return self._run.learn(data)
 
     def result(self) -> Trained:
@@ -145,8 +147,8 @@ class Trainer:
         """The balance before held-out data has its say, for a model of that many entities."""
         start, base = self._setup.start, self._base_uses[0]
         if start.is_trained:
-            return start.balance._replace(base=base)
-        return Balance(USUAL_BIAS + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE), base)
+            return start.balance._replace(base=base, skip_chain=0.0)
+        return Balance(USUAL_BIAS + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE), base, 0.0, 0.0)
 
     def _held_out(self) -> list[Dataset]:
         if self._setup.dev is not None:
@@ -159,6 +161,11 @@ class Trainer:
 
     def _finish(self, evaluation: Evaluation, usual: Balance) -> Trained:
         balance = evaluation.balance(usual, self._base_uses)
-        calibration = evaluation.calibrate(balance, self._setup.start.calibration)
-        balance = balance._replace(least_promise=evaluation.least_promise(balance))
+        # Confidences must also hold for text as it will arrive, and its entities must be reached.
+        random, folds = np.random.default_rng(self._setup.seed), list(evaluation.folds)
+        if self._vary is not None:
+            folds += [(model, self._vary(data, random)) for model, data in folds]
+        in_use = Evaluation(folds)
+        calibration = in_use.calibrate(balance, self._setup.start.calibration)
+        balance = balance._replace(least_promise=in_use.least_promise(balance))
         return Trained(replace(self._model, balance=balance, calibration=calibration), evaluation)

@@ -38,7 +38,7 @@ class Forward:
     """One pass of a model over some chains of a batch. It is made with the token scores.
 
     `choose` then gives it its candidates, `distribution` their lattice, and `backward` leaves the
-    gradient in the `gradients` of `by_token` and `by_segment`.
+    gradient in the `gradients` of `by_token`, `by_segment` and `by_link`.
     """
 
     def __init__(
@@ -55,6 +55,7 @@ class Forward:
         self.model, self.batch, self.chains = model, batch, chains
         self.by_token = Lookup(model.weights.tokens, dropout, seed)
         self.by_segment = Lookup(model.weights.segments, dropout, seed)
+        self.by_link = Lookup(model.weights.segments, dropout, seed + 1)
         positions, settings = chains.positions, model.features.settings
         if totals is None:
             terms = model.token_terms(batch)
@@ -69,7 +70,7 @@ class Forward:
             self._product = BaseProduct(model, batch, self.by_token)
             self.factors.append(self._product)
         if settings.skip_chain and model.balance.skip_chain:
-            self.factors.append(SkipChain(model, batch, positions, self.by_segment))
+            self.factors.append(SkipChain(model, batch, positions, self.by_link))
 
     def candidates(self, floor: float, chain: Chain | None = None) -> Codes:
         """The segments that pass the filter or match a dictionary's entry, sorted.

@@ -21,6 +21,7 @@ class Balance(NamedTuple):
     bias: added to the score of each entity, to balance precision and recall.
     encoder, skip_chain: the weights of these parts, if the model has them. At 0 they are not run.
     least_promise: a tagger takes a token with less for O. See `screening`.
+    least_to_displace: the confidence that an entity needs to take the place of a base's.
     """
 
     bias: float = 0.0
@@ -28,6 +29,7 @@ class Balance(NamedTuple):
     encoder: float = 0.0
     skip_chain: float = 1.0
     least_promise: float = -math.inf
+    least_to_displace: float = 0.0
 
 
 @dataclass(frozen=True)

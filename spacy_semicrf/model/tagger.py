@@ -82,7 +82,7 @@ class Tagger(Model):
     def _stands_alone(self) -> bool:
         """Whether it has no factor, no other filter, and no evidence from another model."""
         settings, balance = self.features.settings, self.balance
-        has_factor = settings.skip_chain or settings.preceding_entity
+        has_factor = (settings.skip_chain and balance.skip_chain) or settings.preceding_entity
         has_help = balance.base.weight or balance.encoder
         return not (has_factor or has_help or settings.naive_bayes_threshold)
 
@@ -123,7 +123,9 @@ class Tagger(Model):
             distribution = decode(self, batch)
             return distribution.segments(), distribution
         folded, bounds = batch.described[FoldedTerm.name], batch.tokens.bounds
-        return Segments(*tag_fused(self.fused, folded, batch.columns, batch.open_tags, bounds)), None
+        return Segments(
+            *tag_fused(self.fused, folded, batch.columns, batch.open_tags, bounds)
+        ), None
 
 
 @kernel
@@ -159,7 +161,10 @@ def tag_fused(
     arcs = make_arcs(codes, bounds, len(transitions) - 1)
     starts, ends = arcs.segment_starts, arcs.segment_ends
     for segment in range(len(starts)):
-        starts[segment], ends[segment] = positions[starts[segment]], positions[ends[segment] - 1] + 1
+        starts[segment], ends[segment] = (
+            positions[starts[segment]],
+            positions[ends[segment] - 1] + 1,
+        )
     totals = _totals(model.of_segments, by_segment, columns, starts, ends)
     by_arc = score_arcs(arcs, scores, totals)
     lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, transitions)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from spacy.language import Language
 from spacy.training import Example
 
+from ..arrays import concatenate_ranges
 from ..bases.interface import Base
 from ..bases.segments import FLOOR
 from ..configuration import prepare_bases
@@ -150,12 +151,12 @@ class JointRecognizer(SemiCRFRecognizer):
     def _groups(
         self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys
     ) -> list[annotation.Group]:
-        groups, tokens = super()._groups(tagger, batch, tagged, marks), batch.tokens
+        tokens, (segments, joint) = batch.tokens, tagged
         labels: list[str] = []
         layers = []
         if (bases := batch.bases) is not None:
             for number, names in enumerate(bases.labels):
-                if (joint := tagged[1]) is not None and joint.product is not None:
+                if joint is not None and joint.product is not None:
                     found = Segments.of_layer(joint.trellis, number + 1, joint.marginals)
                     # A high weight has made the base's probabilities sharper than they are.
                     blunt = Calibration(slope=1 / max(tagger.balance.base.weight, 1.0))
@@ -168,8 +169,22 @@ class JointRecognizer(SemiCRFRecognizer):
                 layers.append(found._replace(labels=found.labels + len(labels)))
                 labels += names
         foreign = np.array([False, *(label not in self._labels for label in labels)])
+        if layers and tagger.balance.least_to_displace:
+            theirs = Segments.joined(layers)
+            segments = _giving_way(tagger, segments, theirs.where(foreign[theirs.labels]), tokens)
+        groups = super()._groups(tagger, batch, (segments, joint), marks)
         key = f"{self._record_name}_base"
         return [annotation.place_bases(key, tokens, layers, labels, foreign, marks), *groups]
+
+
+def _giving_way(tagger: Tagger, ours: Segments, theirs: Segments, tokens: Tokens) -> Segments:
+    """`ours`, less the doubtful entities that would push one of the bases' out of `doc.ents`."""
+    is_taken = np.zeros(len(tokens), bool)
+    is_taken[concatenate_ranges(theirs.starts, theirs.ends)[0]] = True
+    taken_before = np.r_[0, is_taken.cumsum()]
+    is_sure = tagger.calibration.confidences(ours.probabilities) >= tagger.balance.least_to_displace
+    is_free = taken_before[ours.ends] == taken_before[ours.starts]
+    return ours._replace(chosen=ours.chosen & (is_sure | is_free))
 
 
 def _is_trainable(component: Any) -> bool:

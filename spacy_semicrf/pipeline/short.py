@@ -48,7 +48,13 @@ class ShortTagger:
         reads_more = settings.attrs or settings.features or features.dictionaries
         has_vectors = features.vectors is not None or features.tables
         is_usual = features.feature_set.version == 2 and settings.document_features
-        if tagger.fused is None or reads_more or has_vectors or features.base_labels or not is_usual:
+        if (
+            tagger.fused is None
+            or reads_more
+            or has_vectors
+            or features.base_labels
+            or not is_usual
+        ):
             return None
         return cls(tagger, tagger.fused, labels)
 
@@ -122,7 +128,5 @@ def _tag(
     )
     confidences = rescale(marginals, calibration.slope, calibration.intercept)
     segments = Segments(starts, ends, labels, confidences, chosen)
-    listed, scores, limits = list_segments(
-        segments, threshold, types, attrs, doc_bounds, marks
-    )
+    listed, scores, limits = list_segments(segments, threshold, types, attrs, doc_bounds, marks)
     return doc_bounds, marks, listed, scores, limits

@@ -2,27 +2,13 @@ import math
 
 import pytest
 import spacy
-from samples import fitted, marked, visits, with_random_vectors
+from samples import EVERYTHING, fitted, marked, visits, with_random_vectors
 from spacy.tokens import Span
 
-from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
-from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.inference.lattice import marginals
 from spacy_semicrf.model.forward import Forward
 
-spacy.registry.misc("tests.explain.word")(lambda: WordFeature(str.istitle))
-spacy.registry.misc("tests.explain.token")(lambda: TokenFeature(lambda d: [t.i < 2 for t in d]))
-spacy.registry.misc("tests.explain.segment")(lambda: SegmentFeature(lambda s: len(s.text) > 6))
-OWN = {kind: {"@misc": f"tests.explain.{kind}"} for kind in ("word", "token", "segment")}
-EVERYTHING = {
-    "features": OWN,
-    "attrs": ["ENT_TYPE"],
-    "dictionary_features": list(KINDS),
-    "internal_dictionary": True,
-    "count_feature": True,
-    "preceding_entity": True,
-}
 TEXT = "Ann Lee met Ann in Oslo"
 
 
