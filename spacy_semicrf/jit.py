@@ -57,7 +57,7 @@ def inline(function: Function) -> Function:
 def of_fixed_types(function: Function) -> Function:
     """A kernel for Python alone, whose arguments must have the same types at every call.
 
-    Only the first call looks at them, which takes longer for nested tuples than a short kernel does.
+    Only the first call looks at them, which for nested tuples takes as long as a short kernel.
     """
     dispatcher: Any = kernel(function)
     entry_points: list[Any] = []

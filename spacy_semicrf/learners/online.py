@@ -124,7 +124,10 @@ class OnlineRun:
         self._skipper = Skipper() if model.features.can_cut_at_outside else None
 
     def learn(self, data: Dataset) -> float:
-        data, loss = data.varied(self._random), 0.0
+        return self._pass(data.varied(self._random))
+
+    def _pass(self, data: Dataset) -> float:
+        loss = 0.0
         unlinked = replace(self._model, balance=self._model.balance._replace(skip_chain=0.0))
         for chains in data.batches(self._batch_tokens, self._random):
             seed = int(self._random.integers(1 << 62))

@@ -1,4 +1,4 @@
-"""A trained model, compiled for speed. It gives the tokens that it scores the plain model's scores."""
+"""A trained model, compiled for speed. Its scores are those of the plain model."""
 
 import math
 from dataclasses import replace

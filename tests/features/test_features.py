@@ -109,6 +109,13 @@ def test_the_cache_describes_an_item_once_and_stays_bounded():
     assert len(described) < 2500
 
 
+def test_the_cache_takes_zero_for_a_key_like_any_other():
+    cache = RowCache(lambda items: (items + 7,), 1000)
+    for keys in map(np.uint64, ([0, 1], [0, 2], [3, 2, 0])):
+        rows, (values,) = cache.look_up(keys, keys.__getitem__)
+        assert values[rows].tolist() == (keys + 7).tolist()
+
+
 def is_lucky(text):
     return sum(text.encode()) % 2 == 0
 
