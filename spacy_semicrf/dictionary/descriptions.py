@@ -11,14 +11,9 @@ from ..inference.tags import ONLY, ROLES
 from ..jit import kernel
 from .dictionary import Dictionary
 from .library import Library
-from .phrases import MOST_TERMS, Phrases
+from .phrases import Phrases
 
 _LEVELS = np.array([0.49, 0.65, 0.8, 0.9, 0.95, 0.9999])
-# By a spotted entry's typos and terms: its two values. Anything else has 0 and 0.
-_ENTRY_VALUES = np.array(
-    [[(kind, kind + 2 * min(size, 3)) for size in range(MOST_TERMS + 1)] for kind in (1, 2)],
-    np.uint64,
-)
 
 
 def levels(similarities: Floats) -> Keys:
@@ -42,19 +37,6 @@ def word_name(dictionary: str, kind: str, value: int) -> str:
     where = f"usually stands {('first', 'inside', 'last', 'alone')[role]} in entries of "
     where += f"'{dictionary}'" + (", sometimes alone" if alone and role != ONLY else "")
     return where if kind == "position" else f"is like a word that {where}"
-
-
-def entry_values(spotted: Ints, n_segments: int, n_dictionaries: int) -> Keys:
-    """Two values for each segment and dictionary, from what `Library.spot` found for them."""
-    segments, _, dictionaries, typos, sizes = spotted
-    values = np.zeros((n_segments, n_dictionaries, 2), np.uint64)
-    values[segments, dictionaries] = _ENTRY_VALUES[typos, sizes]
-    return values.reshape(n_segments, -1)
-
-
-def entry_name(dictionary: str, value: int) -> str:
-    """The first of two `entry_values` in words."""
-    return f"it is {'an' if value else 'no'} entry of '{dictionary}'" + " with a typo" * (value > 1)
 
 
 def matches(

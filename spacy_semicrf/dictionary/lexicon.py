@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..arrays import with_rows
+from ..arrays import concatenate_ranges, with_rows
 from ..cache import RowCache
 from ..hashing import Ints, KeyIndex, Keys, find_keys
 from ..jit import kernel
@@ -16,7 +16,7 @@ from .terms import Strings, split_words
 from .trie import Trie, sort_corrections, walk
 from .typos import TypoIndex
 
-Spell = Callable[[NDArray[np.intp]], Sequence[str]]
+Spell = Callable[[NDArray[np.integer]], Sequence[str]]
 
 _BRACKETS = dict.fromkeys("([{（［", 1) | dict.fromkeys(")]}）］", -1)
 
@@ -62,31 +62,32 @@ class Lexicon:
         self.n_bytes = 0
 
     def phrases(self, text: Text, starts: Ints, ends: Ints) -> Phrases:
-        words, table = self._look_up(text.orths, text.spell)
-        return self._phrases(*_gather(table, words, starts, ends))
+        tokens, bounds = concatenate_ranges(starts, ends)
+        words, table = self._look_up(text.orths.take(tokens), lambda new: text.spell(tokens[new]))
+        return self._phrases(*_gather(table, words, bounds[:-1], bounds[1:]))
 
     def last_terms(self, keys: Keys, texts: Sequence[str]) -> Phrases:
-        def spell(places: NDArray[np.intp]) -> Sequence[str]:
+        def spell(places: NDArray[np.integer]) -> Sequence[str]:
             return texts if len(places) == len(texts) else [texts[n] for n in places.tolist()]
 
         words, table = self._look_up(keys, spell)
         firsts, ends, _ = table.take(words, axis=0).T
         return self._phrases((ends - 1) * (firsts < ends), np.arange(len(words) + 1))
 
-    def spot(self, text: Text, starts: Ints, ends: Ints) -> Ints:
+    def spot(self, text: Text) -> Ints:
         """As `Library.spot`."""
         assert self.spotting
         (slots, edges, _), followers, entries, is_part = self.spotting[0]
         words, table = self._look_up(text.orths, text.spell)
-        room = 2 * len(starts) + 64
+        room = 2 * len(words) + 64
         while True:
-            found = np.empty((5, room), np.int32)
+            found = np.empty((4, room), np.int32)
             count = walk(
                 *(slots, edges, followers, entries, len(is_part)),
                 *(table, self._numbers.array, self._alone.array),
                 *(self._corrections.array, self._correction_bounds.array),
                 (MOST_TERMS + 1) * self._most_corrections + 1,
-                *(words, text.sentences, starts, ends, found),
+                *(words, text.sentences, found),
             )
             if count <= room:
                 return found[:, :count]

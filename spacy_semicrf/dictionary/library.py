@@ -21,7 +21,6 @@ SIMILARITIES = ("exact", "jaccard", "tfidf", "jaro_winkler", "soft_tfidf")
 
 _LEXICON_BYTES = 16 << 20
 _NEAREST_INEXACT = 0.99
-_ALL_ENDS = np.empty(0, np.int32)
 
 
 class Library:
@@ -38,14 +37,13 @@ class Library:
         """The terms of segments. One with more than any entry could match is given none."""
         return self._words().phrases(text, starts, ends)
 
-    def spot(self, text: Text, starts: Ints, ends: Ints = _ALL_ENDS) -> Ints:
-        """The entries that the text spells from each of `starts`, exactly or with one typo.
+    def spot(self, text: Text) -> Ints:
+        """The entries that the text spells within a sentence, exactly or with one typo.
 
-        ends: the one end that counts for each start. Without it, any end in the sentence does.
-        Returns five rows, with a column for each span and dictionary: the place in `starts`, the
-        end, the dictionary, the typos (the fewest of its entries') and the number of terms.
+        Returns four rows, with a column for each span and dictionary: the start, the end, the
+        dictionary and the typos (the fewest of its entries').
         """
-        return self._words(spotting=True).spot(text, starts, ends)
+        return self._words(spotting=True).spot(text)
 
     def last_terms(self, keys: Keys, words: Sequence[str]) -> Phrases:
         """The last term of each word, or an empty one. The words are remembered by their keys."""

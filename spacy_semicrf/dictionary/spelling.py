@@ -196,35 +196,58 @@ def _jaro_winkler(
 
 
 @inline
+def _rule_out(bitmaps: Keys, marks: Keys, n_marks: int, spare: int, word: int) -> np.uint64:
+    """Which of a word's 64 strings lack more than `spare` of some marks."""
+    # Five binary digits of 64 counters, which overflow when one mark too many is lacking.
+    head_start, too_many = 31 - spare, np.uint64(0)
+    a, b = np.uint64(-(head_start & 1)), np.uint64(-(head_start >> 1 & 1))
+    c, d = np.uint64(-(head_start >> 2 & 1)), np.uint64(-(head_start >> 3 & 1))
+    e = np.uint64(-(head_start >> 4 & 1))
+    for n in range(n_marks if spare < 32 else 0):
+        carry = ~bitmaps[marks[n] + np.uint64(word)]
+        a, carry = a ^ carry, a & carry
+        b, carry = b ^ carry, b & carry
+        c, carry = c ^ carry, c & carry
+        d, carry = d ^ carry, d & carry
+        e, too_many = e ^ carry, too_many | e & carry
+    return too_many
+
+
+@inline
 def _shortlist(
-    bitmaps: Keys, marks: Keys, n_marks: int, spare: int, start: int, end: int, listed: Ints
+    bitmaps: Keys,
+    marks: Keys,
+    n_marks: int,
+    spare: int,
+    start: int,
+    end: int,
+    scratch: tuple[Keys, Keys, Keys],
+    listed: Ints,
 ) -> int:
     """List the ranks from `start` to `end` that lack up to `spare` of some marks. Count them.
 
     marks: where each one's bitmap starts.
     """
-    count, head_start = 0, 31 - spare
-    for word in range(start >> 6, end + 63 >> 6):
-        at, too_many = np.uint64(word), np.uint64(0)
-        if spare < 2:
-            some = np.uint64(spare - 1)
-            for n in range(n_marks):
-                lacking = ~bitmaps[marks[n] + at]
-                too_many, some = too_many | some & lacking, some | lacking
-        else:
-            # Five binary digits of 64 counters, which overflow when one mark too many is lacking.
-            a, b = np.uint64(-(head_start & 1)), np.uint64(-(head_start >> 1 & 1))
-            c, d = np.uint64(-(head_start >> 2 & 1)), np.uint64(-(head_start >> 3 & 1))
-            e = np.uint64(-(head_start >> 4 & 1))
-            for n in range(n_marks if spare < 32 else 0):
-                carry = ~bitmaps[marks[n] + at]
-                a, carry = a ^ carry, a & carry
-                b, carry = b ^ carry, b & carry
-                c, carry = c ^ carry, c & carry
-                d, carry = d ^ carry, d & carry
-                e, too_many = e ^ carry, too_many | e & carry
+    first, count, (one, two, out) = start >> 6, 0, scratch
+    size = np.uint64((end + 63 >> 6) - first)
+    if spare < 3 and size > 8:
+        # The compiler makes vector instructions of these loops. A string moves up from `one` to
+        # `out` with each mark that it lacks, and starts higher if there is less to spare.
+        for i in range(size):
+            one[i], two[i], out[i] = np.uint64(-(spare < 2)), np.uint64(-(spare < 1)), 0
+        for n in range(n_marks):
+            at = marks[n] + np.uint64(first)
+            for i in range(size):
+                lacking = ~bitmaps[at + i]
+                out[i], two[i] = out[i] | two[i] & lacking, two[i] | one[i] & lacking
+                one[i] |= lacking
+    else:
+        for word in range(np.int64(size)):
+            out[word] = _rule_out(bitmaps, marks, n_marks, spare, first + word)
+    for i in range(size):
+        too_many = out[i]
         while too_many != _ALL:
-            listed[count] = rank = (word << 6) + lowest_bit(~too_many)
+            listed[count] = rank = (first + np.int64(i) << 6) + lowest_bit(~too_many)
             count += (start <= rank) & (rank < end)
             too_many |= too_many + _ONE
     return count
@@ -253,7 +276,8 @@ def _search(
     """
     last = found.shape[2] - 1
     marks, listed = np.empty(_LONGEST, np.uint64), np.empty(len(order) + 1, np.int32)
-    matches = np.empty(_LONGEST + 1, np.int32)
+    matches, words = np.empty(_LONGEST + 1, np.int32), len(bitmaps) >> 6
+    scratch = np.empty(words, np.uint64), np.empty(words, np.uint64), np.empty(words, np.uint64)
     # Where the query has a character, as bits: by the code's low ten bits, and then by the others.
     places = np.zeros(1024 + 1088, np.uint64)
     for query in range(len(found)):
@@ -263,7 +287,7 @@ def _search(
         n_marks = used = 0
         for i in range(size):
             mark = _mark(text, start, start + i)
-            marks[n_marks] = mark * (len(bitmaps) >> 6)
+            marks[n_marks] = mark * words
             n_marks, used = n_marks + (~used >> mark & 1), used | 1 << mark
             places[text[start + i] & 1023] |= _ONE << np.uint64(i)
             places[1024 + (text[start + i] >> 10)] |= _ONE << np.uint64(i)
@@ -283,7 +307,7 @@ def _search(
                 if least > size or least > length:
                     continue
                 a, b = shelves[(shelf << 10) + low], shelves[(shelf << 10) + high]
-                count = _shortlist(bitmaps, marks, n_marks, size - least, a, b, listed)
+                count = _shortlist(bitmaps, marks, n_marks, size - least, a, b, scratch, listed)
                 for n in range(count):
                     prefetch(letters, offsets[shelf] + listed[n] * length)
                 for n in range(count):

@@ -115,23 +115,18 @@ def walk(
     most_nodes: int,
     words: Ints,
     sentences: Ints,
-    starts: Ints,
-    ends: Ints,
     found: Ints,
 ) -> int:
-    """List the entries that begin at each of `starts`, and count them, even if `found` is full.
+    """List the entries that the tokens spell, and count them, even if `found` is full.
 
     word_table: (words, 3) where a word's terms begin and end in the next arrays, and how many more
         brackets it opens than it closes.
     numbers: each term's number, or -1. alone, corrections, bounds: from `sort_corrections`.
     words, sentences: (tokens,) each token's row in `word_table`, and its sentence.
-    ends: the one end to list for each start. If it is empty, all ends are listed.
-    found: (5, room) the place in `starts`, the end, the dictionary, the typos and the terms.
+    found: (4, room) the start, the end, the dictionary and the typos.
     """
-    nodes, count = np.empty(most_nodes, np.int64), 0
-    for asked in range(len(starts)):
-        start = starts[asked]
-        limit = ends[asked] if len(ends) else len(words)
+    nodes, count, limit = np.empty(most_nodes, np.int64), 0, len(words)
+    for start in range(limit):
         # `exact` is the node of the terms as written, and `nodes[:live]` are those with one typo.
         exact, live, depth, brackets, row = -1, 0, 0, 0, 0
         for token in range(start, limit):
@@ -172,7 +167,7 @@ def walk(
                 after = words[token + 1]
                 closes = word_table[after, 0] == word_table[after, 1] and word_table[after, 2] < 0
             for end in range(token + 1, token + 2 + closes):
-                for byte in range(entries.shape[1] if end == limit or not len(ends) else 0):
+                for byte in range(entries.shape[1]):
                     same = entries[exact, byte] if exact >= 0 else 0
                     near = same | alone[row, byte] if depth == 1 else same
                     for n in range(live if depth > 1 else 0):
@@ -180,9 +175,8 @@ def walk(
                     dictionary = 8 * byte
                     while near:
                         if near & 1 and count < found.shape[1]:
-                            found[0, count], found[1, count] = asked, end
+                            found[0, count], found[1, count] = start, end
                             found[2, count], found[3, count] = dictionary, ~same & 1
-                            found[4, count] = depth
                         count += near & 1
                         near, same, dictionary = near >> 1, same >> 1, dictionary + 1
             if not live and (exact < 0 or not followers[exact]):

@@ -42,7 +42,6 @@ class DictionaryFeatures:
             self._of_segments.append((INTERNAL, "tfidf"))
         self.word_columns = [f"{kind}:{hash_string(name)}" for name, kind in self._of_words]
         self._salts = _hashes([f"{kind}:{name}" for name, kind in self._of_segments])
-        self._proposal_salts = _hashes([f"{k}:{n}" for n in self.users for k in ("entry", "sized")])
         # With no other dictionary, the internal one's library still splits segments into terms.
         self._library = Library([d.entries for d in (self.users or dictionaries).values()])
         self._segment_cache = RowCache(self._describe_segments, _CACHE_BYTES)
@@ -103,21 +102,8 @@ class DictionaryFeatures:
         """
         found = np.empty((4, 0), np.int32)
         if self.users:
-            found = self._library.spot(_text(tokens), np.arange(len(tokens), dtype=np.int32))
+            found = self._library.spot(_text(tokens))
         return found[0], found[1], found[2], found[3]
-
-    def proposal_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
-        """Whether each segment is among `proposals`: (segments, 2 for each of `users`).
-
-        The first key tells an entry, one with a typo and neither apart. The second also tells
-        entries of one, two and more terms apart, since a longer match says more.
-        """
-        return self._proposal_values(tokens, starts, ends) + self._proposal_salts
-
-    def proposal_names(self, tokens: Tokens, start: int, end: int) -> list[str]:
-        """What each of a segment's `proposal_keys` says of it."""
-        values = self._proposal_values(tokens, *_segment(start, end))[0, ::2].tolist()
-        return [name for name in map(descriptions.entry_name, self.users, values) for _ in range(2)]
 
     def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[dict[str, Any] | None]:
         """For each segment the nearest entry of the users' dictionaries, if one is near."""
@@ -152,12 +138,6 @@ class DictionaryFeatures:
             values[:, -1] += _hashes(labels)
         return (values,)
 
-    def _proposal_values(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
-        if not self.users or not len(starts):
-            return np.zeros((len(starts), 2 * len(self.users)), np.uint64)
-        spotted = self._library.spot(_text(tokens), starts, ends)
-        return descriptions.entry_values(spotted, len(starts), len(self.users))
-
     def _find_matches(self, phrases: Phrases) -> tuple[NDArray[np.object_]]:
         return (descriptions.matches(self.users, *self._library.best(phrases)),)
 
@@ -171,8 +151,4 @@ def _segment(start: int, end: int) -> Ints:
 
 
 def _text(tokens: Tokens) -> Text:
-    def spell(places: NDArray[np.intp]) -> list[str]:
-        starts = places.astype(np.int32)
-        return [word for (word,) in tokens.words_of(starts, starts + 1)]
-
-    return Text(tokens.orths, tokens.sentences, spell)
+    return Text(tokens.orths, tokens.sentences, tokens.spell)

@@ -93,13 +93,6 @@ def test_proposals_and_their_keys_are_those_of_brute_force(seed, monkeypatch):
         tokens, expected = read(*sentences), slow_proposals(lists, sentences)
         assert listed(features, tokens) == expected
         assert {typos for *_, typos in expected} == {0, 1}
-        segments = [(a, b) for a, b in combinations(range(len(tokens) + 1), 2) if b - a < 7]
-        keys = features.proposal_keys(tokens, *np.array(segments, np.int32).T.copy())
-        typos = {row[:3]: row[3] for row in expected}
-        for number in range(len(lists)):
-            kinds = [typos.get((*segment, number)) for segment in segments]
-            column = keys[:, 2 * number].tolist()
-            assert len({*zip(kinds, column, strict=True)}) == len({*kinds}) == len({*column})
 
 
 def test_the_corrections_of_a_word_are_those_of_brute_force():
@@ -120,20 +113,13 @@ def test_many_words_split_as_each_does(words):
     assert np.diff(firsts).tolist() == [len(terms_of(word)) for word in words]
 
 
-def test_an_entry_is_proposed_and_named():
+def test_an_entry_is_proposed():
     lists = {"ills": [["lung", "cancer"], ["gout"], ["flu", "avian"]], INTERNAL: [["has"]]}
     features = pickle.loads(pickle.dumps(features_of(lists)))
     tokens = read(["has", "Lnug", "\n", "cancer", "got", "GOUT"], ["flu", "(", "avian", ")"])
     assert listed(features, tokens) == [(1, 4, 0, 1), (5, 6, 0, 0), (6, 9, 0, 0), (6, 10, 0, 0)]
-    assert features.proposal_names(tokens, 1, 4) == ["it is an entry of 'ills' with a typo"] * 2
-    assert features.proposal_names(tokens, 5, 6) == ["it is an entry of 'ills'"] * 2
-    assert features.proposal_names(tokens, 0, 1) == ["it is no entry of 'ills'"] * 2
-    one, two = features.proposal_keys(tokens, np.int32([5, 6]), np.int32([6, 9]))
-    assert (one == two).tolist() == [True, False]
 
 
 def test_nothing_is_proposed_without_a_dictionary_or_a_token():
     assert listed(features_of({}), read(["gout"])) == []
     assert listed(features_of({"ills": [["gout"]]}), read([])) == []
-    keys = features_of({}).proposal_keys(read(["gout"]), np.int32([0]), np.int32([1]))
-    assert keys.shape == (1, 0)

@@ -38,7 +38,7 @@ def everything(dictionary):
         [list(dictionary.names), list(dictionary.ids), dictionary.owners.tolist()],
         [np.array(library.nearest(asked, kind)).tolist() for kind in SIMILARITIES],
         library.positions(Phrases.of([[word] for word in words])).tolist(),
-        library.spot(text, np.arange(3, dtype=np.int32)).tolist(),
+        library.spot(text).tolist(),
     )
 
 

@@ -1,12 +1,16 @@
 import pickle
 import random
 
+import numpy as np
 import pytest
 import spacy
 from samples import ROOT, examples, f_score, fitted, invented, marked, output, visits
 from spacy.tokens import DocBin
 
 from spacy_semicrf.features.dictionaries import KINDS
+from spacy_semicrf.features.matches import MatchTerm
+from spacy_semicrf.features.tokens import Tokens
+from spacy_semicrf.model.lookup import Lookup
 from spacy_semicrf.pipeline.dictionaries import _doc_terms, _terms
 
 STATE = random.Random(0)
@@ -176,3 +180,24 @@ def test_a_config_names_dictionaries(setting, door, tmp_path, monkeypatch):
         for _ in range(5):
             nlp.update(examples(visits(30), nlp))
     assert nlp("we met Ann Lee in Oslo").ents[-1]._.semicrf_match["id"] == "V1"
+
+
+@pytest.mark.parametrize("of_segments", [False, True])
+def test_matches_score_the_same_and_learn_the_same_outside_training(of_segments):
+    nlp = with_drugs(DRUGS)
+    ner = nlp.get_pipe("semicrf_ner")
+    with pytest.warns(UserWarning, match="needs training"):
+        ner.add_dictionary("words", [drug.split()[0] for drug in DRUGS[::2]])
+    model = ner._tagger().plain
+    term = MatchTerm(model.features.lists, 4, of_segments)
+    batch = model.read(Tokens.of([*doses(300, 305), *doses(305, 310, lambda drug: drug[1:])]))
+    starts = np.arange(len(batch.tokens) - 1, dtype=np.int32)
+    results = []
+    for batch.tokens.in_training in False, True:
+        look_up = Lookup(model.weights.segments if of_segments else model.weights.tokens)
+        rows, backprop = term.forward(look_up, batch, starts, starts + 1 + of_segments)
+        backprop(rows)
+        results.append((rows, *look_up.gradients[0]))
+    assert results[0][0].any()
+    for quick, plain in zip(*results, strict=True):
+        np.testing.assert_allclose(quick, plain, atol=1e-5)
