@@ -9,6 +9,8 @@ from spacy.tokens import Doc
 from spacy.vocab import Vocab
 from thinc.api import Model
 
+from .tokenizer import FastTokenizer
+
 
 def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
     """Return a Doc in `vocab` with the tokens, spaces and sentence starts of `doc`, and no more."""
@@ -24,7 +26,7 @@ def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
 
 def scratch_tokenizer(tokenizer: Any) -> Callable[[str], Doc]:
     """A copy of spaCy's own tokenizer that keeps its words out of the pipeline's vocabulary."""
-    if type(tokenizer) is not Tokenizer:
+    if type(tokenizer) not in (Tokenizer, FastTokenizer):
         return tokenizer
     return Tokenizer(Vocab()).from_bytes(tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"])
 

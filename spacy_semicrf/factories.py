@@ -163,6 +163,13 @@ def make_huggingface_base(
     return HuggingFace(name, revision=revision, device=device, temperature=temperature)
 
 
+@registry.tokenizers("spacy_semicrf.Tokenizer.v1")
+def create_tokenizer() -> Callable[[Language], Any]:
+    from .tokenizer import make_tokenizer
+
+    return make_tokenizer
+
+
 @registry.batchers("spacy_semicrf.WholeCorpus.v1")
 def make_whole_corpus_batcher() -> Callable[[Iterable[Any]], Iterator[list[Any]]]:
     return lambda examples: iter([list(examples)])

@@ -70,6 +70,11 @@ MAIN = {
         {"ner": 30},
     ),
     "text": Comparison("from text", Pass(OURS, rate=_as_text), {"ner": None}),
+    "fast-tokenizer": Comparison(
+        "from text, with the fast tokenizer",
+        Pass("fast-tokenizer", rate=_as_text),
+        {"ner": None, OURS: None},
+    ),
     "dictionaries": Comparison("with conll2003's dictionaries", Pass("dictionaries"), {"ner": 30}),
     "bc5cdr": Comparison(
         "bc5cdr, with its dictionary", Pass("dictionaries", "bc5cdr", "bc5cdr"), {"ner": 30}
@@ -112,7 +117,7 @@ def compare(run: Run, comparisons: Sequence[Comparison]) -> Iterator[Row]:
 
 
 def _first_pass(timed: Pass, path: Path, corpus: Corpus) -> float:
-    tagger, reader = SYSTEMS[timed.system].load(path), spacy.blank("en")
+    reader, tagger = spacy.blank("en"), SYSTEMS[timed.system].load(path)
     warm_up = corpus.read("dev", reader)
     # A peer remembers nothing from Doc to Doc, though its tokenizer does.
     if timed.system in PEERS and timed.rate is not _as_text:

@@ -8,7 +8,7 @@ from .crfsuite import Crfsuite
 from .interface import System
 from .ner import Ner
 from .ready_made import GeneralModel, Ruler
-from .semicrf import Joint, Semicrf
+from .semicrf import Joint, Semicrf, WithFastTokenizer
 
 SEMICRF, CRFSUITE, NER = Semicrf(), Crfsuite(), Ner()
 
@@ -59,6 +59,7 @@ VARIANTS: dict[str, System] = {
     "preceding-entity": _model(preceding_entity=True),
     "count-feature": _model(count_feature=True),
     "naive-bayes": _model(naive_bayes_threshold=1e-12),
+    "fast-tokenizer": WithFastTokenizer(),
     "tables": Semicrf(tables=("en_core_web_lg", "hf:google-bert/bert-base-cased")),
     "vectors": Semicrf({"static_vectors": True}),
     "vectors+dictionaries": Semicrf({"static_vectors": True}, True),

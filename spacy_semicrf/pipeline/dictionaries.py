@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 from spacy.attrs import IDX, ORTH
-from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc
 from spacy.util import minibatch
-from spacy.vocab import Vocab
 
 from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
 from ..dictionary.sources import Source, read_entries
 from ..dictionary.terms import terms_of
+from ..docs import scratch_tokenizer
 from ..features.dictionaries import INTERNAL
 from ..learners.dataset import Dataset
 
@@ -70,13 +69,10 @@ def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) 
 
 def _terms(texts: Sequence[str], tokenizer: Any) -> Iterator[tuple[str, ...]]:
     """The terms of each text, as a Doc of it would have them."""
-    if type(tokenizer) is not Tokenizer:
+    scratch = scratch_tokenizer(tokenizer)
+    if scratch is tokenizer:
         return (_doc_terms(tokenizer(text)) for text in texts)
     # spaCy's own tokenizer works on what lies between spaces, so each distinct chunk is done once.
-    # A copy of it keeps the entries' words out of the pipeline's vocabulary, which gets saved.
-    scratch = Tokenizer(Vocab()).from_bytes(
-        tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"]
-    )
     chunks: dict[str, list[str]] = {chunk: [] for text in texts for chunk in text.split()}
     for batch in minibatch(chunks, 10_000):
         doc = scratch(" ".join(batch))
