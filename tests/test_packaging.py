@@ -33,3 +33,11 @@ def test_all_that_is_imported_is_declared():
     declared = required | optional
     for path in MODULES:
         assert imported(ast.walk(ast.parse(path.read_text("utf-8")))) <= declared, path
+
+
+def test_nothing_says_to_install_the_package_by_name():
+    """It is not on PyPI, where that name could be a stranger's."""
+    by_name = re.compile(r"""pip install (-\S+ )*["']?spacy[-_]semicrf""")
+    pages = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
+    for path in [*pages, *MODULES]:
+        assert not by_name.search(path.read_text("utf-8")), path
