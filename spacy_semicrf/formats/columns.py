@@ -63,6 +63,8 @@ def read(text: str, source: Source) -> Iterator[Record]:
     regular = [cells for cells in plain if len(cells) == width]
     columns = [list(map(itemgetter(i), regular)) for i in range(width)]
     layout = find_layout(columns, header, source)
+    if header and any(not cells or not any(cells) for _, cells in rows[:-1]):
+        layout = layout._replace(group=None)  # The blank rows end the sentences.
     table = _Table(layout, columns, separator, source)
     source.reading = (
         f"a token a row, with the tokens in column {layout.token + 1} and the tags in column "

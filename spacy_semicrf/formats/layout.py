@@ -170,6 +170,8 @@ def _tag_columns(counts: list[Counter[str]], token: int | None) -> list[int]:
     if len(found) == len(counts) > 1:
         del found[0]
     found = [i for i in found if not _holds_chunks(counts[i])] or found
+    # Beside a column with O or B-PER, one with NN-B holds parts of speech.
+    found = [i for i in found if any(map(resembles_tag, counts[i]))] or found
     return sorted(found, key=lambda i: set(counts[i]) == {"O"})
 
 

@@ -191,7 +191,10 @@ def _sheet(rows: list[list[str]], separator: str, quoting: int) -> Sheet | None:
             continue
         if _is_header(cells, rows[i + 1 :]):
             skipped, header = i + 1, cells
-        break
+        # A row of names with gaps may only group the columns, above the header.
+        is_groups = "" in cells[1:] and not any(_is_text(c) or c in names.TEXT for c in cells)
+        if not is_groups:
+            break
     data = [row for row in rows[skipped:] if len(row) == width and any(map(str.strip, row))]
     if header is not None:
         counts = Counter(header)

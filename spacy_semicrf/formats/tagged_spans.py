@@ -9,7 +9,8 @@ def join_tagged_spans(records: list[Record], source: Source) -> list[Record]:
     labels = {mention.label for record in records for mention in record.mentions} - {""}
     roles = {label[:2] for label in labels}
     are_tags = all(map(is_tag, labels)) and "B-" in roles and bool(roles & {"I-", "O"})
-    if not are_tags and (labels == {"O"} or "O" not in labels):
+    # Among labels of one letter, such as P, I, C and O, it is a label like the others.
+    if not are_tags and ("O" not in labels or all(len(label) == 1 for label in labels)):
         return records
     source.report(
         Kind.GUESSED,

@@ -167,3 +167,23 @@ def test_python_is_never_run(read, tmp_path):
     code = f"open({str(marker)!r}, 'w')\nDATA = [('Ada left', {{'entities': [(0, 3, 'PER')]}})]"
     assert read(code, "a.py").entities == [("Ada", "PER")]
     assert not marker.exists()
+
+
+def test_an_empty_list_of_entities_is_believed(read):
+    groups = {"sc": [{"start": 0, "end": 3, "label": "X"}]}
+    result = read(lines({"text": "Ada left", "ents": [], "spans": groups}))
+    assert (result.texts, result.entities, result.kinds) == (["Ada left"], [], [])
+
+
+def test_o_is_a_label_among_labels_of_one_letter(read):
+    result = read(lines(record("adults recover", [0, 6, "P"], [7, 14, "O"])))
+    assert result.entities == [("adults", "P"), ("recover", "O")]
+
+
+def test_parts_of_speech_with_a_suffix_are_no_entities(read):
+    assert read("Ada NN-B B-PER\nleft VB-B O\n").entities == [("Ada", "PER")]
+
+
+def test_argilla_s_predictions_can_be_asked_for(read):
+    content = lines({"text": "Ada left", "prediction": [[0, 3, "PER"]], "annotation": None})
+    assert read(content, entities_key="prediction").entities == [("Ada", "PER")]

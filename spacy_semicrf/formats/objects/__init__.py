@@ -45,7 +45,7 @@ def read(
                 _is_left_out(entry, source)
             return iter(())
         choice = choose(entries, source)
-        if choice and (best is None or choice.score > best[0].score + 0.2):
+        if choice and (best is None or choice.score > _to_beat(best[0])):
             best = choice, entries, len(tried)
         if best and best[0].score >= SURE:
             break
@@ -64,10 +64,15 @@ def read(
     return _with_words(records, source) if is_table else records
 
 
+def _to_beat(choice: Choice) -> float:
+    """Records that plainly have no entities yield only to annotations that say what they are."""
+    return choice.score + 0.2 if choice.score else 1.0
+
+
 def _with_words(records: Iterable[Record], source: Source) -> Iterator[Record]:
     """A row with no text is one of totals or units."""
     for record in records:
-        if record.mentions or "".join(record.content).strip():
+        if "".join(record.content).strip():
             yield record
         else:
             source.report(Kind.SKIPPED, record.line, "the row has no text")

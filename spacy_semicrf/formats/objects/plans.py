@@ -95,12 +95,13 @@ def choose(entries: list[Entry], source: Source) -> Choice | None:
         return _span_choice(strong, sample, 1, asked is not None)
     if markup := _find_markup(sample, [path for path in texts if EACH not in path]):
         return Choice(markup, SURE if markup.style or markup.mark else _WEAK)
+    records = [record for record in sample if isinstance(record, dict)]
+    is_suspect = any(looks_like_annotations(key, record) for record in records for key in record)
+    if asked is None and not is_suspect and all(map(_lists_no_entities, sample)):
+        return Choice(SpanPlan(texts[0], []), 0)
     if spans:
         return _span_choice(spans, sample, 0, asked is not None)
-    records = [record for record in sample if isinstance(record, dict)]
-    if any(looks_like_annotations(key, record) for record in records for key in record):
-        return None
-    if any(_buries_spans(record) for record in records):
+    if is_suspect or any(map(_buries_spans, records)):
         return None
     has_lists = any(key_of(path) in names.ANNOTATIONS for path in fields)
     is_text = texts[0] in (("text",), ("data",)) or (has_lists and EACH not in texts[0])
@@ -211,7 +212,10 @@ def _has_o(fields: list[SpanField], sample: list[Any]) -> bool:
     spans = (
         [f.roles.read(row) for record in sample[:20] for row in f.rows(record)] for f in fields
     )
-    return all(3 * sum(span.labels == ("O",) for span in own) > len(own) for own in spans)
+    labels = ([label for span in own for label in span.labels] for own in spans)
+    return all(
+        3 * own.count("O") > len(own) and {len(str(x)) for x in own} != {1} for own in labels
+    )
 
 
 def _span_choice(fields: list[SpanField], sample: list[Any], base: float, is_asked: bool) -> Choice:
@@ -270,6 +274,12 @@ def _find_markup(sample: list[Any], texts: list[Path]) -> MarkupPlan | None:
         if mark := iob.find_mark(values):
             return MarkupPlan(path, None, mark)
     return None
+
+
+def _lists_no_entities(record: Any) -> bool:
+    """Tell whether a record says in the usual way that its text has no entities."""
+    has_text = isinstance(get(record, ("text",)), str)
+    return has_text and any(record.get(key) == [] for key in ("spans", "ents", "entities"))
 
 
 def _buries_spans(value: Any, depth: int = 0, in_list: bool = False) -> bool:

@@ -22,7 +22,7 @@ VALUE = "#"
 PIECE = "#piece"
 
 _MAX_DEPTH = 4
-_NUMBER = re.compile(r"-?\d{1,18}(?:[.,]0?0?|\.\d{1,18}[eE]\+?\d\d?)?")
+_NUMBER = re.compile(r"-?\d{1,18}(?:[.,]0?0?|(?:\.\d{1,18})?[eE]\+?\d\d?)?")
 _TRIPLE = re.compile(r"(?<![^\s;|])([0-9]{1,18})[:,]([0-9]{1,18})[:,]([^\W\d][\w.-]*+)(?![^\s;|])")
 _RANGE = re.compile(r"\s*([0-9]{1,18})\s*[-:~, ]\s*([0-9]{1,18})\s*")
 _OCCURRENCES = ("points", "mentions", "occurrences", "spans", "positions")

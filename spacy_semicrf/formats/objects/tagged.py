@@ -68,7 +68,9 @@ class TagPlan:
         """Take the spaces between the tokens from the text, if the record has it."""
         text = get(value, self.text)
         is_text = isinstance(parsed(text), str)
-        text = text if is_text else get(value, ("text",)) or get(value, ("sentence",))
+        if not is_text and isinstance(value, dict):
+            texts = (value[key] for key in value if names.TEXT.rank(key) > 2)
+            text = next((own for own in texts if isinstance(parsed(own), str)), None)
         starts = _starts(list(record.content), text) if isinstance(text, str) else None
         if starts is None:
             return record
