@@ -10,6 +10,7 @@ import copy
 import functools
 import gc
 import hashlib
+import inspect
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -25,6 +26,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import intrinsic
 
 from . import kernel_cache
@@ -50,8 +53,11 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A small helper of kernels, whose code always takes the place of a call to it."""
-    return function if config.DISABLE_JIT else _Kernel(function, forceinline=True)
+    """A small helper of kernels, whose code always takes the place of a call to it.
+
+    It counts no references to arrays, which is slow, so it can neither make nor return one.
+    """
+    return function if config.DISABLE_JIT else _Kernel(function, forceinline=True, _nrt=False)
 
 
 def of_fixed_types(function: Function) -> Function:
@@ -98,7 +104,9 @@ class _Kernel(CPUDispatcher):
         # Cached code is linked by its symbols' names, so no other code may ever have the same.
         self.py_func.__qualname__ += "_" + self._digest
         options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        return _Callee(self.py_func, targetoptions=self.targetoptions | options)
+        return _Callee(
+            self.py_func, targetoptions=self.targetoptions | options, pipeline_class=_Compiler
+        )
 
     @property
     def _numba_type_(self) -> Any:
@@ -160,6 +168,20 @@ class _Callee(CPUDispatcher):
         plain = {name: _without_value(argument) for name, argument in kws.items()}
         with _compiling():
             return super().get_call_template([_without_value(a) for a in args], plain)
+
+
+class _Compiler(compiler.Compiler):
+    """numba's compiler, less two passes that search a whole kernel for what kernels seldom have."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        # Without this pass, an expression of arrays makes an array at each step.
+        skipped = [NopythonRewrites]
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            skipped.append(InlineClosureLikes)
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in skipped]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def _without_value(kind: Any) -> Any:

@@ -168,6 +168,15 @@ def test_a_callee_is_compiled_once_for_all_constants_and_python_can_call_it_too(
     assert part.library._compiled_object is None, "numba made machine code of a mere callee"
 
 
+@kernel
+def tripled(values):
+    return np.array([2 * value for value in values]) * 1.0 + values
+
+
+def test_a_kernel_may_have_a_comprehension_and_an_expression_of_arrays():
+    assert tripled(np.arange(3)).tolist() == [0, 3, 6]
+
+
 def test_a_kernel_is_pickled_by_its_name():
     assert pickle.loads(pickle.dumps(total)) is total
 
