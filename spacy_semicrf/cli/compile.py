@@ -1,13 +1,18 @@
 """`semicrf compile`: fill the cache of compiled code, by training and tagging a little."""
 
+import io
 import itertools
 import random
 import warnings
+from contextlib import redirect_stderr
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import spacy
 from spacy.language import Language
 from spacy.tokens import Doc, Span
+from spacy.training import Example
 from typer import Argument
 
 from .terminal import say
@@ -28,7 +33,8 @@ def compile(
     """Compile the code now, so that no later run has to wait. For a Dockerfile.
 
     With MODEL, compile what that pipeline needs to tag. Without it, compile what training and
-    tagging need with the default settings, with dictionaries and without.
+    tagging need with the default settings: with dictionaries, with word vectors, and on top of
+    spaCy's ner.
     """
     from .. import jit  # It imports numba.
 
@@ -55,26 +61,61 @@ def _tag(nlp: Language) -> None:
     known = [word for word in nlp.vocab.strings if word.isalpha()][-_LONG_DOC:]
     words = itertools.islice(itertools.cycle([*_TEXTS[1].split(), *known]), _LONG_DOC)
     texts = [*_TEXTS, " ".join(words)]
-    for text in _TEXTS:
+    for text in texts:
         nlp(text)
     list(nlp.pipe(texts))
+    _match(nlp)
+
+
+def _match(nlp: Language) -> None:
+    """Look for the entry nearest to a span, which tagging does only if it finds such an entity."""
+    from ..features.tokens import Tokens
+    from ..pipeline.recognizer import Recognizer
+
+    tokens = Tokens.of([Doc(nlp.vocab, words=_TEXTS[2].split())])
+    for _, component in nlp.pipeline:
+        if isinstance(component, Recognizer) and (lists := component._features.lists).users:
+            lists.matches(tokens, tokens.doc_bounds[:1], tokens.doc_bounds[1:])
 
 
 def _train_and_tag() -> None:
-    for has_dictionary in False, True:
+    docs = _labelled(spacy.blank("en"))
+    words = sorted({token.text for doc in docs for token in doc})
+    for kind in "plain", "dictionary", "vectors", "joint":
         nlp = spacy.blank("en")
-        component: Any = nlp.add_pipe("semicrf_ner")
-        if has_dictionary:
-            component.add_dictionary("places", [("Baker Hall", "1"), ("Orrery Theatre", "2")])
-        docs = _labelled(nlp)
-        with warnings.catch_warnings(action="ignore"):
+        if kind == "joint":
+            _add_ner(nlp, docs[:4])
+        component: Any = nlp.add_pipe("semicrf_joint" if kind == "joint" else "semicrf_ner")
+        if kind == "dictionary":
+            # A short list would be searched without an index.
+            rooms = [(f"Room {number}", str(number)) for number in range(1000)]
+            component.add_dictionary("places", [("Baker Hall", "B"), *rooms])
+        if kind == "vectors":
+            _add_vectors(component, words)
+        # What training says of invented data is of no interest.
+        with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
             component.fit(docs)
-            component.fit(docs[10:], dev=docs[:10])
+            component.fit(docs[10:], dev=docs[:10], unlabelled=[doc.text for doc in docs[:10]])
         _tag(nlp)
         component.explain(nlp(_TEXTS[1])[:3])
         # Loading has code of its own.
         component.from_bytes(component.to_bytes())
         _tag(nlp)
+
+
+def _add_ner(nlp: Language, docs: list[Doc]) -> None:
+    nlp.add_pipe("ner")
+    examples = [Example(nlp.make_doc(doc.text), doc) for doc in docs]
+    nlp.update(examples, sgd=nlp.initialize(lambda: examples))
+
+
+def _add_vectors(component: Any, words: list[str]) -> None:
+    state = random.Random(0)
+    rows = (" ".join([word, *(f"{state.random():.2f}" for _ in range(8))]) for word in words)
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "vectors.txt"
+        path.write_text("\n".join(rows), "utf-8")
+        component.add_vectors("words", path)
 
 
 def _labelled(nlp: Language) -> list[Doc]:

@@ -30,6 +30,8 @@ def train():
     nlp = spacy.blank("en")
     ner = nlp.add_pipe("semicrf_ner")
     ner.add_dictionary("venues", "corpus/venues.tsv")
+    ner.add_dictionary("seats", [f"Seat {number}" for number in range(1000)])
+    ner.add_vectors("words", sys.argv[2])
     ner.fit(read_corpus("corpus/dev.jsonl", nlp))
     tag(nlp)
 
@@ -41,8 +43,9 @@ report(train)
 """
 
 
-def test_tagging_and_training_need_nothing_more_afterwards(saved):
-    arguments = [sys.executable, "-c", SCRIPT, saved]
+def test_tagging_and_training_need_nothing_more_afterwards(saved, tmp_path):
+    (tmp_path / "vectors.txt").write_text("in 1 0 2\nat 0 1 2\nroom 2 1 0\nthe 1 1 1\n")
+    arguments = [sys.executable, "-c", SCRIPT, saved, tmp_path / "vectors.txt"]
     result = subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     reports = [line for line in result.stdout.splitlines() if line.startswith("needed:")]
