@@ -121,7 +121,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds a folder for each corpus")
     parser.add_argument("--corpora", nargs="+", choices=CORPORA, default=["conll2003", "bc5cdr"])
     parser.add_argument("--split", choices=("dev", "test"), default="test")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--plot", type=Path, help="the .png file to draw the curves in")
     arguments = parser.parse_args()
     results = {}
