@@ -7,6 +7,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from spacy_semicrf import read_corpus
+from spacy_semicrf.docs import bare_copy
 
 # Name: its folder, the suffix of its files, and the stride over train and dev.
 CORPORA = {
@@ -38,3 +39,9 @@ class Corpus:
         """Read the labelled Docs of "train", "dev" or "test". Test is always whole."""
         _, _, stride = CORPORA[self.name]
         return read_corpus(self.path(split), nlp)[:: 1 if split == "test" else stride]
+
+    def left_out(self, nlp: Language) -> list[Doc]:
+        """The Docs of train that a 10% corpus leaves out, without their labels."""
+        _, _, stride = CORPORA[self.name]
+        docs = read_corpus(self.path("train"), nlp)
+        return [bare_copy(doc, nlp.vocab) for number, doc in enumerate(docs) if number % stride]

@@ -9,8 +9,11 @@ from .interface import System
 from .ner import Ner
 from .ready_made import GeneralModel, Ruler
 from .semicrf import Joint, Semicrf, WithFastTokenizer
+from .teacher import Teacher
 
 SEMICRF, CRFSUITE, NER = Semicrf(), Crfsuite(), Ner()
+TABLES = "en_core_web_lg", "hf:google-bert/bert-base-cased"
+TEACHER = "hf:distilbert/distilroberta-base"
 
 _BERT = {"@misc": "spacy_semicrf.HuggingFaceBase.v1", "name": "dslim/bert-base-NER"}
 # The tok2vec of `spacy init config --pipeline ner`, as the peer has it.
@@ -60,10 +63,15 @@ VARIANTS: dict[str, System] = {
     "count-feature": _model(count_feature=True),
     "naive-bayes": _model(naive_bayes_threshold=1e-12),
     "fast-tokenizer": WithFastTokenizer(),
-    "tables": Semicrf(tables=("en_core_web_lg", "hf:google-bert/bert-base-cased")),
+    "no-augment": Semicrf({"augment": False}),
+    "tables": Semicrf(tables=TABLES),
+    "tables+dictionaries": Semicrf(dictionaries=True, tables=TABLES),
+    "multilingual-table": Semicrf(tables=("hf:FacebookAI/xlm-roberta-base",)),
+    "self-taught": Semicrf(unlabelled=True),
+    "teacher": Teacher(TEACHER),
+    "taught": Semicrf(unlabelled=True, teacher=TEACHER),
+    "taught+tables+dictionaries": Semicrf({}, True, TABLES, unlabelled=True, teacher=TEACHER),
     "vectors": Semicrf({"static_vectors": True}),
-    "vectors+dictionaries": Semicrf({"static_vectors": True}, True),
-    "vectors+dictionaries+skip-chain": Semicrf({"static_vectors": True, "skip_chain": True}, True),
     "neural": Semicrf({"model": {"@architectures": "spacy_semicrf.Neural.v1", "tok2vec": _CNN}}),
     "en_core_web_sm": GeneralModel(),
     "joint": Joint(),

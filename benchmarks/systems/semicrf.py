@@ -22,11 +22,15 @@ class Semicrf:
     """dictionaries: True for those that go with the corpus, or the names of some files.
 
     tables: sources for `add_vectors`.
+    unlabelled: whether to learn also from the bare text that a 10% corpus leaves out.
+    teacher: who labels that text, if not the model itself.
     """
 
     config: dict[str, Any] = field(default_factory=dict)
     dictionaries: bool | tuple[str, ...] = ()
     tables: tuple[str, ...] = ()
+    unlabelled: bool = False
+    teacher: str | None = None
 
     def create(self, corpus: Corpus) -> Language:
         """Make the untrained pipeline, whose last component is the one to fit."""
@@ -52,7 +56,10 @@ class Semicrf:
         nlp = self.create(corpus)
         train = reshape(corpus.read("train", nlp))
         dev = reshape(corpus.read("dev", nlp)) if corpus.path("dev").exists() else None
-        seconds = cpu_seconds(lambda: _fit(nlp, train, dev, seed))
+        unlabelled = corpus.left_out(nlp) if self.unlabelled else None
+        seconds = cpu_seconds(
+            lambda: _fit(nlp, train, dev, seed, unlabelled=unlabelled, teacher=self.teacher)
+        )
         nlp.to_disk(path)
         return seconds
 
@@ -92,6 +99,6 @@ def compile_kernels() -> None:
     _fit(nlp, docs[:30], docs[30:40], seed=0)
 
 
-def _fit(nlp: Language, train: list[Doc], dev: list[Doc] | None, seed: int) -> None:
+def _fit(nlp: Language, train: list[Doc], dev: list[Doc] | None, seed: int, **more: Any) -> None:
     component: Any = nlp.get_pipe(nlp.pipe_names[-1])
-    component.fit(train, dev=dev, seed=seed)
+    component.fit(train, dev=dev, seed=seed, **more)

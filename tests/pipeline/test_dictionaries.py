@@ -42,7 +42,7 @@ def test_each_kind_of_evidence_is_learnt(kind):
 def test_fuzzy_kinds_see_through_misspellings(kind):
     entries = [drug.replace(" ", "x ")[:-1].upper() for drug in DRUGS]
     score = f_score(with_drugs(entries, dictionary_features=[kind]), doses(300, 400))
-    assert score < 0.75 if kind == "exact" else score > 0.85
+    assert score < 0.75 if kind == "exact" else score > 0.9
 
 
 def test_new_entries_need_no_training_and_a_new_name_does():
