@@ -71,7 +71,7 @@ class MatchTerm(SparseTerm):
 
     def covered(self, batch: Batch) -> NDArray[np.bool_]:
         """Whether each token lies in a match."""
-        return self.matches(batch)[2].any(axis=1)
+        return np.asarray(self.matches(batch)[2].any(axis=1))
 
     def matches(self, batch: Batch) -> tuple[Ints, Ints, NDArray[np.uint8]]:
         """The batch's matches, and what `_mark` makes of them."""

@@ -60,7 +60,7 @@ class ShortTagger:
 
     def predict(self, doc: Doc, key: str, overwrite: bool, threshold: float) -> Prediction | None:
         """None if a word changes its length with its case, as one with "ß" does."""
-        attrs = doc.to_array(READ)  # type: ignore[arg-type]
+        attrs: Keys = doc.to_array(READ)  # type: ignore[arg-type, assignment]
         words = plain_forms(list(map(doc.vocab.strings.__getitem__, attrs[:, ORTHS].tolist())))
         text = "".join(words)
         if text.isascii():
@@ -71,7 +71,7 @@ class ShortTagger:
                 return None
         sizes = np.array(list(map(len, words)), np.int64)
         codes = both.encode("utf-32-le", "surrogatepass")
-        bounds, marks, *placed = _tag(
+        bounds, marks, listed, scores, limits = _tag(
             *self._model,
             attrs,
             np.frombuffer(codes, np.uint32),
@@ -80,7 +80,8 @@ class ShortTagger:
             overwrite,
             float(threshold),
         )
-        return Prediction(bounds, marks, [group_of(key, self._labels, *placed)])
+        group = group_of(key, self._labels, listed, scores, limits)
+        return Prediction(bounds, marks, [group])
 
 
 @of_fixed_types
