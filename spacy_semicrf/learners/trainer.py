@@ -25,7 +25,7 @@ SCARCE, SCARCE_BIAS = 400, 1.5
 MOST_FEATURES = 1_000_000
 """A `fit` on more data, after an earlier one, starts with no more than these in a table."""
 
-FEWEST_TOKENS = 200_000
+FEWEST_TOKENS = 600_000
 """`fit` does not stop early before it has learnt from this many tokens: that takes a second."""
 
 
@@ -161,11 +161,13 @@ class Trainer:
 
     def _finish(self, evaluation: Evaluation, usual: Balance) -> Trained:
         balance = evaluation.balance(usual, self._base_uses)
-        # Confidences must also hold for text as it will arrive, and its entities must be reached.
+        # The bias, the confidences and the screening must also hold for text as it will arrive.
         random, folds = np.random.default_rng(self._setup.seed), list(evaluation.folds)
         if self._vary is not None:
             folds += [(model, self._vary(data, random)) for model, data in folds]
         in_use = Evaluation(folds)
+        if self._vary is not None:
+            balance = in_use.with_best_bias(balance, usual.bias)
         calibration = in_use.calibrate(balance, self._setup.start.calibration)
         balance = balance._replace(least_promise=in_use.least_promise(balance))
         return Trained(replace(self._model, balance=balance, calibration=calibration), evaluation)

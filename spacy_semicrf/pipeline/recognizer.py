@@ -59,7 +59,7 @@ class Recognizer(TrainablePipe):
         if "features" not in getattr(model, "attrs", ()):
             raise ValueError(
                 f"The model of '{name}' is no semi-CRF. "
-                'Set it to {"@architectures": "spacy_semicrf.Linear.v1"}.'
+                'Set it to {"@architectures": "spacy_semicrf.Linear.v2"}.'
             )
         self._hosts = Hosts(nlp)
         self.cfg = settings.Settings()

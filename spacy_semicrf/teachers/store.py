@@ -14,7 +14,7 @@ VARIABLE = "SPACY_SEMICRF_CACHE"
 def cache_folder() -> Path | None:
     if (chosen := os.environ.get(VARIABLE)) is not None:
         return Path(os.path.expanduser(chosen)) if chosen else None
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "spacy-semicrf")
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "spacy_semicrf")
 
 
 class Store:

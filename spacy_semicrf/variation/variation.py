@@ -15,6 +15,7 @@ from ..arrays import concatenate_ranges
 from ..cache import RowCache
 from ..features.features import Features
 from ..features.tokens import LENGTHS, OFFSETS, Tokens
+from ..features.words import CASE, CASELESS, LOWER_CASE
 from ..hashing import Ints
 from ..inference.tags import BLANK, FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES, UNKNOWN
 from ..learners.dataset import Dataset
@@ -29,6 +30,7 @@ UNMARKED = 0.8
 WRAPPED, SPACED = 0.2, 0.15
 PUNCTUATED = 0.25
 MISSPELT = 0.05  # of the tokens of entities, in a model with dictionaries
+LEAST_NEED = 0.2
 
 STOPS, GAPS = (".", "?", "!"), ("\n", " ", "\n\n", "\t")
 _TYPO = 3
@@ -58,7 +60,7 @@ class Variation:
         def draw(share: float, among: Mask | bool = is_typed) -> Mask:
             return ((random.random(len(is_typed)) < share) & among)[blocks]
 
-        lots = random.random(len(is_typed))
+        lots = random.random(len(is_typed)) / _need_of_caseless_text(data)
         cases = ((lots < LOWER + UPPER).astype(np.uint64) + (lots < UPPER))[blocks]
         if self._has_dictionaries:
             cases[(data.tags > OUTSIDE) & (random.random(len(cases)) < MISSPELT)] = _TYPO
@@ -198,6 +200,13 @@ class Variation:
         choices[ends[random.random(len(ends)) < np.where(stopped, 0.05, 0.9)]] = GAPS.index("\n")
         draft.opens_sentence &= draft.opens_doc | ~unmarked[origins]
         return draft.with_inserted(choices >= 0, GAPS, choices)
+
+
+def _need_of_caseless_text(data: Dataset) -> float:
+    """The share of recasing to keep. Text that came without case teaches better than ours."""
+    cases = data.batch.columns.column(CASE)
+    present = np.sum(cases == CASELESS) / max(np.sum(cases >= LOWER_CASE), 1)
+    return max(1 - present / (TYPED * (LOWER + UPPER)), LEAST_NEED)
 
 
 def _recased(text: str, case: int) -> str:
