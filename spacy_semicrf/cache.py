@@ -40,6 +40,9 @@ class RowCache:
     def __reduce__(self) -> tuple[type, tuple[Describe, int]]:
         return RowCache, (self._describe, self._most_bytes)
 
+    def __len__(self) -> int:
+        return self._index.size
+
     def _clear(self) -> None:
         self._index = KeyIndex.of(np.empty(0, np.uint64))
         self._arrays: list[NDArray] = []

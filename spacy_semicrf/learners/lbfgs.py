@@ -68,7 +68,8 @@ class _Run:
         if self._corpus not in (None, corpus):
             raise ValueError(
                 "spacy_semicrf.LBFGS.v1 needs the whole corpus in each update, and got different "
-                'batches. Set [training.batcher] to @batchers = "spacy_semicrf.WholeCorpus.v1".'
+                'batches. Set [training.batcher] to @batchers = "spacy_semicrf.WholeCorpus.v1". '
+                "If you gave `unlabelled`, give less of it, or use the default learner."
             )
         is_first, self._corpus = self._corpus is None, corpus
         # An epoch converges on what it is given, so each has the same text and the same variation.

@@ -25,8 +25,8 @@ SCARCE, SCARCE_BIAS = 400, 1.5
 MOST_FEATURES = 1_000_000
 """A `fit` on more data, after an earlier one, starts with no more than these in a table."""
 
-FEWEST_TOKENS = 600_000
-"""`fit` does not stop early before it has learnt from this many tokens: that takes a second."""
+FEWEST_TOKENS = 400_000
+"""`fit` does not stop early before it has learnt from this many tokens: a second or two."""
 
 
 class Progress(Protocol):

@@ -28,7 +28,8 @@ TRAITS = (
     IS_JOINED,  # or within a word.
     IS_NUMBER,
     SPLITS_NUMBERS,
-) = tuple(1 << bit for bit in range(10))
+    IS_CASED_WORD,
+) = tuple(1 << bit for bit in range(11))
 
 _PATTERNS = {
     IS_SPACE: r"\s+",
@@ -56,8 +57,9 @@ def traits_of(words: Sequence[str]) -> tuple[NDArray[np.int16]]:
 
 def _traits_of(word: str) -> int:
     if word.isascii() and word.isalpha():
-        return 0
+        return IS_CASED_WORD
     traits = sum(trait for trait, pattern in _COMPILED.items() if pattern.fullmatch(word))
+    traits += IS_CASED_WORD * (word.isalpha() and word.lower() != word.upper())
     return traits + IS_DENSE * unicodedata.name(word[0], "").startswith(_DENSE_SCRIPTS)
 
 

@@ -5,6 +5,8 @@ made on arrays, so a pass over varied text costs little more than one over the f
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +25,22 @@ from . import typist
 from .draft import Draft, Mask
 
 # The share of blocks that get each change. All but the first two are shares of the typed blocks.
-TYPED = 0.6
+TYPED = 0.5
 CUT = 0.15  # into a text for each sentence
-LOWER, UPPER = 0.35, 0.1
+LOWER, UPPER = 0.42, 0.12
 UNMARKED = 0.8
-WRAPPED, SPACED = 0.2, 0.15
-PUNCTUATED = 0.25
+WRAPPED, SPACED = 0.25, 0.18
+PUNCTUATED = 0.3
 MISSPELT = 0.05  # of the tokens of entities, in a model with dictionaries
+
 LEAST_NEED = 0.2
+"""The share of the recasing that is kept, however much caseless text the data has."""
+
+UNSEEN, NONSENSE, FEW_WORDS = 0.15, 0.12, 500
+"""The shares of words and of typed blocks to scramble. They fall fast with more distinct words."""
 
 STOPS, GAPS = (".", "?", "!"), ("\n", " ", "\n\n", "\t")
-_TYPO = 3
+_TYPO, _SCRAMBLED = 3, 4
 _MOST_PIECES = 2_000_000
 _ROLE = np.array([[INSIDE, LAST], [FIRST, ONLY]], np.int32)  # By whether it starts, and ends.
 
@@ -60,11 +67,15 @@ class Variation:
         def draw(share: float, among: Mask | bool = is_typed) -> Mask:
             return ((random.random(len(is_typed)) < share) & among)[blocks]
 
-        lots = random.random(len(is_typed)) / _need_of_caseless_text(data)
+        need = _need_of_caseless_text(data)
+        lots = random.random(len(is_typed)) / need
         cases = ((lots < LOWER + UPPER).astype(np.uint64) + (lots < UPPER))[blocks]
         if self._has_dictionaries:
             cases[(data.tags > OUTSIDE) & (random.random(len(cases)) < MISSPELT)] = _TYPO
         rows, (traits,) = self._traits.look_up(source.orths, source.spell)
+        scarcity = (FEW_WORDS / max(len(self._traits), FEW_WORDS)) ** 2
+        is_nonsense = draw(NONSENSE * scarcity * need)
+        data = _scramble(data, traits[rows], cases, is_nonsense, UNSEEN * scarcity, random)
         draft = self._type(data, traits[rows], is_typed[blocks], cases)
         draft.opens_doc |= draft.opens_sentence & draw(CUT, True)[draft.origins]
         draft = self._punctuate(draft, source, draw(PUNCTUATED), random)
@@ -84,6 +95,7 @@ class Variation:
         """Join tokens as a typist would, recase them, and let the tokenizer split them again.
 
         cases: 0 for a token that stays as it is, 1 for lower case, 2 for capitals, or _TYPO.
+            To scramble it too, add _SCRAMBLED times a seed.
         """
         source, splitter = data.tokens, self._splitter
         lengths = source.attrs[:, LENGTHS].astype(np.int32)
@@ -209,12 +221,42 @@ def _need_of_caseless_text(data: Dataset) -> float:
     return max(1 - present / (TYPED * (LOWER + UPPER)), LEAST_NEED)
 
 
+def _scramble(
+    data: Dataset,
+    traits: NDArray,
+    cases: NDArray,
+    is_nonsense: Mask,
+    share: float,
+    random: np.random.Generator,
+) -> Dataset:
+    """Mark words in `cases` for scrambling, and return `data` with the tags that then hold.
+
+    A few examples, each with an entity, would teach that every new word is a name. So a `share` of
+    the words outside entities become new words, and so do all the words of some blocks, in lower
+    case, which then have no entity.
+    """
+    if data.batch.base_tags is not None or data.batch.encoded is not None:
+        is_nonsense = np.zeros_like(is_nonsense)  # They have read the real words.
+    is_word, is_outside = traits & typist.IS_CASED_WORD != 0, data.tags == OUTSIDE
+    chosen = is_nonsense | (is_word & is_outside & (random.random(len(cases)) < share))
+    cases[is_nonsense] = 1
+    cases[chosen] += _SCRAMBLED * random.integers(1, 100, chosen.sum(), np.uint64)
+    tags = data.tags.copy()
+    gone = is_nonsense & (tags > OUTSIDE)
+    tags[gone] = np.where(is_word[gone], OUTSIDE, UNKNOWN)
+    return replace(data, tags=tags)
+
+
 def _recased(text: str, case: int) -> str:
+    seed, case = divmod(case, _SCRAMBLED)
     if case == _TYPO:
         at = 1 + sum(text.encode("utf-8", "replace")) % max(len(text) - 2, 1)
         is_word = len(text) > 4 and text[at : at + 2].isalpha()
         return text[:at] + text[at + 1] + text[at] + text[at + 2 :] if is_word else text
     recased = text if not case else text.lower() if case == 1 else text.upper()
+    if seed:
+        letters, random = [c for c in recased if c.islower()], Random(seed)
+        recased = "".join(random.choice(letters) if c.islower() else c for c in recased)
     return recased if len(recased) == len(text) else text
 
 

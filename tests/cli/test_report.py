@@ -269,7 +269,8 @@ def test_users_text_stays_text_and_the_page_needs_nothing_else(report):
     nlp = spacy.blank("en")
     component = nlp.add_pipe("semicrf_ner", name="<x-y>")
     component.add_dictionary(markup, [(f"Rome {markup}", markup)])
-    component.fit(visits(20, place=markup), dev=visits(5, seed=1, place=markup))
+    no_entity = [marked(f"today {markup}")] * 5
+    component.fit(visits(20, place=markup) + no_entity, dev=visits(5, seed=1, place=markup))
     doc = marked(f"{markup} \x1b\u202e | Ann Lee flew to Rome today [{markup}]{markup}2")
     doc.user_data["title"] = markup
     DocBin(docs=[doc], store_user_data=True).to_disk("<x-y>.spacy")

@@ -1,6 +1,7 @@
 """A model trained on a file's tokens, given text as people type it."""
 
 import random
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.features.feature_set import V1, V2
 from spacy_semicrf.inference.tags import BLANK, OUTSIDE, UNKNOWN
+from spacy_semicrf.variation import variation
 from spacy_semicrf.variation.variation import Variation
 
 NLP = spacy.blank("en")
@@ -107,7 +109,8 @@ def test_typographic_twins_and_a_doubled_space_change_no_word_feature():
 def test_a_variation_keeps_the_entities_and_what_is_unknown(seed):
     data = dataset(orders(6, seed), ["PART", "WHO"], FEATURES)
     data = data.without(np.arange(len(data.tags)) < data.tokens.bounds[1])
-    varied, again = (VARY(data, np.random.default_rng(seed)) for _ in range(2))
+    with patch.object(variation, "NONSENSE", 0):
+        varied, again = (VARY(data, np.random.default_rng(seed)) for _ in range(2))
     assert np.array_equal(varied.tokens.attrs, again.tokens.attrs)
 
     def texts(data):
@@ -119,6 +122,16 @@ def test_a_variation_keeps_the_entities_and_what_is_unknown(seed):
     is_hidden = varied.tokens.origins < data.tokens.bounds[1]
     assert set(varied.tags[is_hidden].tolist()) <= {UNKNOWN, BLANK}
     assert varied.tags[~is_hidden].min() >= OUTSIDE
+
+
+def test_a_block_of_nonsense_has_no_entity_and_keeps_what_is_unknown(monkeypatch):
+    monkeypatch.setattr(variation, "TYPED", 1)
+    monkeypatch.setattr(variation, "NONSENSE", 100)
+    data = dataset(orders(6, 0), ["PART", "WHO"], FEATURES)
+    data = data.without(np.arange(len(data.tags)) < data.tokens.bounds[1])
+    varied = VARY(data, np.random.default_rng(0))
+    assert set(varied.tags.tolist()) - {BLANK} == {UNKNOWN, OUTSIDE}
+    assert OUTSIDE not in varied.tags[varied.tokens.origins < data.tokens.bounds[1]]
 
 
 @pytest.mark.parametrize("door", ["from_disk", "from_bytes"])
@@ -145,3 +158,19 @@ def test_a_list_of_bare_names_is_called_a_dictionary(door):
     ner = nlp.add_pipe("semicrf_ner")
     with pytest.warns(UserWarning, match="add_dictionary"):
         ner.fit(names, dev=names) if door == "fit" else nlp.initialize(lambda: examples(names, nlp))
+
+
+def test_a_few_examples_that_all_have_names_do_not_make_every_new_word_one(monkeypatch):
+    texts = ["call me now", "pay 99 euros now", "thanks, that was helpful", "it is raining again"]
+
+    def false_entities():
+        found = 0
+        for seed in range(3):
+            nlp = spacy.blank("en")
+            nlp.add_pipe("semicrf_ner").fit(visits(60, seed), seed=seed)
+            found += sum(len(doc.ents) for doc in nlp.pipe(texts))
+        return found
+
+    with_nonsense = false_entities()
+    monkeypatch.setattr(variation, "NONSENSE", 0)
+    assert with_nonsense < false_entities() / 2

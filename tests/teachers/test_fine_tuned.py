@@ -97,7 +97,7 @@ def test_where_labels_are_kept(calls, monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
     monkeypatch.delenv(VARIABLE)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert cache_folder() == tmp_path / "spacy-semicrf"
+    assert cache_folder() == tmp_path / "spacy_semicrf"
 
 
 def test_a_cache_that_cannot_be_used_costs_a_warning(calls, folder, monkeypatch):
