@@ -135,6 +135,8 @@ V2 = replace(
     token=(
         *V1.token,
         *(f"lead{n}[0] shape[0]" for n in range(1, 5)),
+        "case[0]",
+        "case[0] lower[0]",
         "gap[0]",
         "next_gap[0]",
         "glue[0]",

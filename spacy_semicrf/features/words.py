@@ -46,7 +46,7 @@ _PLAIN = {
 }
 _TYPEWRITER = {"``": '"', "''": '"', "`": "'", "--": "-", "---": "-"}
 
-_SEED, _CASELESS_SEED = np.uint64(0x243F6A8885A308D3), np.uint64(0x13198A2E03707344)
+_SEED = np.uint64(0x243F6A8885A308D3)
 _UPPER, _LOWER, _DIGIT, _UNCASED, _HIRAGANA, _KATAKANA = map(ord, "Xxdahk")
 _SPACE, _NEWLINE, _RETURN, _TAB, _DOT = map(ord, " \n\r\t.")
 
@@ -136,8 +136,7 @@ def describe_codes(
     end = 0
     for w in range(len(sizes)):
         start, end = end, end + sizes[w]
-        lower = lead = _SEED
-        word = shape = brief = _CASELESS_SEED if caseless[w] else _SEED
+        word = lower = shape = brief = lead = _SEED
         run = uppers = lowers = uncased = spaces = newlines = breaks = digits = dots = 0
         marks = STOP | CLOSER | JOINER
         for i in range(start, end):
