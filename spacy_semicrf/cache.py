@@ -1,5 +1,6 @@
 """A bounded cache of rows of arrays, so that string work runs once per distinct word or phrase."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from .hashing import ABSENT, Ints, KeyIndex, Keys, add_keys, empty_slots, find_k
 from .jit import kernel
 
 Describe = Callable[[Any], tuple[NDArray, ...]]
+
+_MOST_RESERVED = 64 << 20
 
 _lock = threading.RLock()
 # spaCy forks for `n_process`. A child must not start with the lock held or a cache half written.
@@ -62,10 +65,12 @@ class RowCache:
 
     def _add(self, keys: Keys, described: tuple[NDArray, ...]) -> None:
         size, index = self._index.size, self._index.with_room(len(keys))
-        arrays = self._arrays
-        if index is not self._index or not arrays:
-            arrays = [with_rows(array, len(index.keys)) for array in arrays or described]
-            self._row_bytes = 24 + sum(array[:1].nbytes for array in arrays)
+        arrays = self._arrays or list(described)
+        if not self._arrays or len(arrays[0]) < size + len(keys):
+            self._row_bytes = 24 + sum(a.itemsize * math.prod(a.shape[1:]) for a in arrays)
+            # Rows take no memory until they are written, and growing would copy all of them.
+            reserved = min(self._most_bytes, _MOST_RESERVED) // self._row_bytes * 5 // 4
+            arrays = [with_rows(array, max(reserved, len(index.keys))) for array in arrays]
         for array, new in zip(arrays, described, strict=True):
             array[size : size + len(keys)] = new
         add_keys(index, keys)
