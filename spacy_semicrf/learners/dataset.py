@@ -1,9 +1,10 @@
 """Labelled tokens, cut into the pieces that a learner shuffles and batches."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,11 @@ from ..jit import kernel
 
 LONGEST_PIECE = 64
 BLOCK = 1024
+
+
+class Vary(Protocol):
+    def __call__(self, data: "Dataset", random: np.random.Generator) -> "Dataset": ...
+    def in_parts(self, data: "Dataset", random: np.random.Generator) -> Iterator["Dataset"]: ...
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,13 @@ class Dataset:
     tags: Ints
     wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
     n_gold: int | None = None
-    vary: "Callable[[Dataset, np.random.Generator], Dataset] | None" = None
+    vary: Vary | None = None
 
     def varied(self, random: np.random.Generator) -> "Dataset":
         return self if self.vary is None else self.vary(self, random)
+
+    def varied_parts(self, random: np.random.Generator) -> Iterator["Dataset"]:
+        return iter([self]) if self.vary is None else self.vary.in_parts(self, random)
 
     @property
     def tokens(self) -> Tokens:

@@ -39,6 +39,9 @@ PLATT_PRIOR = np.array([20.0, 2.0])
 Judged = tuple[Segments, NDArray[np.bool_]]
 """The candidates whose tokens are all known, and whether each is right."""
 
+Compared = tuple[set[tuple[int, ...]], int]
+"""A fold's mistakes, and the number of entities that were found in it."""
+
 
 class Evaluation:
     """Models on data that they have not learnt from: one on dev data, or one on each fold."""
@@ -47,16 +50,22 @@ class Evaluation:
         self.folds = folds
         self.n_entities = sum(len(data.entities) for _, data in folds)
         self._totals: dict[tuple[int, BaseUse, float], Rows] = {}
-        self._mistakes: dict[Balance, tuple[set[tuple[int, ...]], int]] = {}
+        self._compared: dict[tuple[int, Balance], Compared] = {}
+
+    def with_more(self, folds: Sequence[tuple[Model, Dataset]]) -> "Evaluation":
+        """One that has these folds too, and does not decode the others again."""
+        more = Evaluation([*self.folds, *folds])
+        more._totals, more._compared = dict(self._totals), dict(self._compared)
+        return more
 
     def f_score(self, balance: Balance) -> float:
-        mistakes, n_found = self._compare(balance)
-        total = n_found + self.n_entities
-        return 1 - len(mistakes) / total if total else 0.0
+        compared = [self._compare(fold, balance) for fold in range(len(self.folds))]
+        total = sum(n_found for _, n_found in compared) + self.n_entities
+        return 1 - sum(len(mistakes) for mistakes, _ in compared) / total if total else 0.0
 
     def mistakes(self, balance: Balance) -> set[tuple[int, ...]]:
         """The entities that are found and wrong, or missed."""
-        return self._compare(balance)[0]
+        return set().union(*(self._compare(fold, balance)[0] for fold in range(len(self.folds))))
 
     def with_best_bias(self, start: Balance, usual: float) -> Balance:
         """`start` with the best bias near its own. With few entities, that stays near `usual`."""
@@ -132,19 +141,17 @@ class Evaluation:
         least = min(float(ranked[len(ranked) // 1000]), USUAL_PROMISE - balance.bias)
         return least - 2000 / (len(ranked) + 1000)
 
-    def _compare(self, balance: Balance) -> tuple[set[tuple[int, ...]], int]:
-        if balance not in self._mistakes:
-            mistakes, n_found = set(), 0
-            for fold, (_, data) in enumerate(self.folds):
-                segments, right = self._judge(fold, balance, with_marginals=False)
-                is_found = np.zeros(len(data.tags), bool)
-                is_found[segments.starts[segments.chosen & right]] = True
-                missed = data.entities[~is_found[data.entities[:, 0]]]
-                wrong = np.column_stack(segments[:3])[segments.chosen & ~right]
-                mistakes |= {(fold, *place) for place in np.vstack([missed, wrong]).tolist()}
-                n_found += int(segments.chosen.sum())
-            self._mistakes[balance] = mistakes, n_found
-        return self._mistakes[balance]
+    def _compare(self, fold: int, balance: Balance) -> Compared:
+        if (fold, balance) not in self._compared:
+            _, data = self.folds[fold]
+            segments, right = self._judge(fold, balance, with_marginals=False)
+            is_found = np.zeros(len(data.tags), bool)
+            is_found[segments.starts[segments.chosen & right]] = True
+            missed = data.entities[~is_found[data.entities[:, 0]]]
+            wrong = np.column_stack(segments[:3])[segments.chosen & ~right]
+            mistakes = {(fold, *place) for place in np.vstack([missed, wrong]).tolist()}
+            self._compared[fold, balance] = mistakes, int(segments.chosen.sum())
+        return self._compared[fold, balance]
 
     def _judge(self, fold: int, balance: Balance, *, with_marginals: bool) -> Judged:
         (model, data), key = self.folds[fold], (fold, balance.base, balance.encoder)

@@ -21,7 +21,7 @@ from .skipping import Skipper
 # fast and the model half the size, at no cost on dev.
 _LEAST_TO_LEARN = 0.01
 _LEAST_TO_ADD = 0.1
-_LEAST_TO_KEEP = 0.02
+_LEAST_TO_KEEP = 0.05
 # Added to AdaGrad's sum of squares, so that a first tiny gradient does not take a full step.
 _DAMPING = np.float32(0.3)
 # The sum of squares of a weight that was learnt in earlier training, which makes it move slowly.
@@ -124,7 +124,7 @@ class OnlineRun:
         self._skipper = Skipper() if model.features.can_cut_at_outside else None
 
     def learn(self, data: Dataset) -> float:
-        return self._pass(data.varied(self._random))
+        return sum(map(self._pass, data.varied_parts(self._random)))
 
     def _pass(self, data: Dataset) -> float:
         loss = 0.0
@@ -156,9 +156,25 @@ class OnlineRun:
 
 def _average(table: Table, lags: Rows, time: int) -> Table:
     size = table.keys.size
-    rows = table.rows[:size] + lags[:size] / np.float32(time)
-    keep = (np.abs(rows) > _LEAST_TO_KEEP).any(axis=1)
-    return Table(KeyIndex.of(table.keys.keys[:size][keep]), rows[keep])
+    rows, keep = np.empty_like(table.rows[:size]), np.empty(size, bool)
+    count = _average_rows(table.rows, lags, np.float32(time), rows, keep)
+    return Table(KeyIndex.of(table.keys.keys[:size][keep]), rows[:count])
+
+
+@kernel
+def _average_rows(
+    rows: Rows, lags: Rows, time: np.float32, averages: Rows, keep: NDArray[np.bool_]
+) -> int:
+    """Write the averages that are worth keeping, end to end, and return their number."""
+    count = 0
+    for row in range(len(keep)):
+        largest = np.float32(0.0)
+        for column in range(rows.shape[1]):
+            average = averages[count, column] = rows[row, column] + lags[row, column] / time
+            largest = max(largest, abs(average))
+        keep[row] = largest > _LEAST_TO_KEEP
+        count += keep[row]
+    return count
 
 
 @kernel

@@ -162,11 +162,10 @@ class Trainer:
     def _finish(self, evaluation: Evaluation, usual: Balance) -> Trained:
         balance = evaluation.balance(usual, self._base_uses)
         # The bias, the confidences and the screening must also hold for text as it will arrive.
-        random, folds = np.random.default_rng(self._setup.seed), list(evaluation.folds)
+        random, in_use = np.random.default_rng(self._setup.seed), evaluation
         if self._vary is not None:
-            folds += [(model, self._vary(data, random)) for model, data in folds]
-        in_use = Evaluation(folds)
-        if self._vary is not None:
+            varied = [(model, self._vary(data, random)) for model, data in evaluation.folds]
+            in_use = evaluation.with_more(varied)
             balance = in_use.with_best_bias(balance, usual.bias)
         calibration = in_use.calibrate(balance, self._setup.start.calibration)
         balance = balance._replace(least_promise=in_use.least_promise(balance))

@@ -4,7 +4,7 @@ Each block of text (a Doc, or about a thousand tokens of a long one) draws its o
 made on arrays, so a pass over varied text costs little more than one over the file's tokens.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from random import Random
 
@@ -42,6 +42,7 @@ UNSEEN, NONSENSE, FEW_WORDS = 0.15, 0.12, 500
 STOPS, GAPS = (".", "?", "!"), ("\n", " ", "\n\n", "\t")
 _TYPO, _SCRAMBLED = 3, 4
 _MOST_PIECES = 2_000_000
+_PART_TOKENS = 50_000
 _ROLE = np.array([[INSIDE, LAST], [FIRST, ONLY]], np.int32)  # By whether it starts, and ends.
 
 
@@ -54,9 +55,22 @@ class Variation:
         self._n_joiners = self._n_joined = 0
 
     def __call__(self, data: Dataset, random: np.random.Generator) -> Dataset:
+        return self._read(self._draft(data, random), data) if len(data.tags) else data
+
+    def in_parts(self, data: Dataset, random: np.random.Generator) -> Iterator[Dataset]:
+        """The same, with the texts dealt out at random. Only one part's features take memory."""
+        n_parts = len(data.tags) // _PART_TOKENS
+        if n_parts < 2:
+            yield self(data, random)
+            return
+        draft = self._draft(data, random)
+        texts = draft.opens_doc.cumsum(dtype=np.int32) - 1
+        parts = (random.permutation(int(texts[-1]) + 1) % n_parts).astype(np.int32)[texts]
+        for part in np.unique(parts):
+            yield self._read(draft.take(parts == part), data)
+
+    def _draft(self, data: Dataset, random: np.random.Generator) -> Draft:
         source = data.tokens
-        if not len(source):
-            return data
         if len(self._splitter.orths) > _MOST_PIECES:
             self._splitter = typist.Splitter(self._tokenizer)
         bounds = data.block_bounds
@@ -79,16 +93,16 @@ class Variation:
         draft = self._type(data, traits[rows], is_typed[blocks], cases)
         draft.opens_doc |= draft.opens_sentence & draw(CUT, True)[draft.origins]
         draft = self._punctuate(draft, source, draw(PUNCTUATED), random)
-        draft = self._lay_out(draft, data, draw(UNMARKED), draw(WRAPPED), draw(SPACED), random)
+        return self._lay_out(draft, data, draw(UNMARKED), draw(WRAPPED), draw(SPACED), random)
 
-        batch = self._reader.read(draft.tokens(source, self._splitter.texts))
+    def _read(self, draft: Draft, data: Dataset) -> Dataset:
+        batch = self._reader.read(draft.tokens(data.tokens, self._splitter.texts))
         if data.batch.base_tags is not None:
             batch.base_tags = data.batch.base_tags.at(draft.origins)
         if data.batch.encoded is not None:
             batch.encoded = data.batch.encoded[draft.origins]
-        wrong = data.wrong.copy()
-        wrong[:, 0] = draft.origins.searchsorted(wrong[:, 0])
-        wrong[:, 1] += wrong[:, 0] - data.wrong[:, 0]
+        wrong = data.wrong[np.isin(data.wrong[:, 0], draft.origins)]
+        wrong[:, :2] += (draft.origins.searchsorted(wrong[:, 0]) - wrong[:, 0])[:, None]
         return Dataset(batch, draft.tags, wrong)
 
     def _type(self, data: Dataset, traits: NDArray, is_typed: Mask, cases: NDArray) -> Draft:
