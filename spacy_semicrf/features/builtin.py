@@ -37,15 +37,24 @@ class DictionaryTerm(SparseTerm):
 
     of_segments = True
 
-    def __init__(self, dictionaries: DictionaryFeatures) -> None:
-        self._dictionaries = dictionaries
+    def __init__(self, dictionaries: DictionaryFeatures, emphasis: int) -> None:
+        self._dictionaries, self._emphasis = dictionaries, emphasis
+
+    def forward(
+        self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
+    ) -> tuple[Rows, Backprop]:
+        """Only dropout tells the copies of a key apart, so tagging looks each up once."""
+        if batch.tokens.in_training:
+            return super().forward(look_up, batch, starts, ends)
+        rows, backprop = look_up(self._dictionaries.segment_keys(batch.tokens, starts, ends))
+        return rows * self._emphasis, lambda d_rows: backprop(d_rows * self._emphasis)
 
     def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
-        return np.hstack(self._dictionaries.segment_keys(batch.tokens, starts, ends))
+        return np.tile(self._dictionaries.segment_keys(batch.tokens, starts, ends), self._emphasis)
 
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
         names = self._dictionaries.segment_names(batch.tokens, start, end)
-        return [f"the span: {name}" for name in names]
+        return [f"the span: {name}" for name in names] * self._emphasis
 
 
 class CustomTerm(SparseTerm):

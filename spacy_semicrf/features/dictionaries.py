@@ -23,8 +23,6 @@ INTERNAL = "(internal)"
 _CACHE_BYTES = 8 << 20
 # This counts a match as a pointer, so it comes to about 10 MB.
 _MATCH_CACHE_BYTES = 1 << 20
-# As `defaults.EMPHASIS`; similarities gained most on dev from counting this many times.
-_EMPHASIS = 5
 
 
 class DictionaryFeatures:
@@ -64,10 +62,8 @@ class DictionaryFeatures:
         """What a word's value in one of `word_columns` says of it."""
         return descriptions.word_name(*self._of_words[self.word_columns.index(column)], value)
 
-    def segment_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[Keys]:
-        """The keys of the segments [start, end), as some arrays of (segments, features)."""
-        if not self._of_segments:
-            return []
+    def segment_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
+        """The keys of the segments [start, end): (segments, features)."""
         askers = np.zeros(len(starts), np.uint64)
         if tokens.in_training and INTERNAL in self.dictionaries:
             askers = tokens.doc_keys[tokens.owners(starts)]
@@ -77,12 +73,10 @@ class DictionaryFeatures:
 
         phrase_keys = tokens.phrase_keys(starts, ends) + askers
         rows, (values,) = self._segment_cache.look_up(phrase_keys, fetch)
-        return [descriptions.segment_keys(self._salts, values, rows, starts, ends)] * _EMPHASIS
+        return descriptions.segment_keys(self._salts, values, rows, starts, ends)
 
     def segment_names(self, tokens: Tokens, start: int, end: int) -> list[str]:
         """What each of a segment's `segment_keys` says of it."""
-        if not self._of_segments:
-            return []
         entries, similarities = self._nearest(self._phrases(tokens, *_segment(start, end)))
         names = []
         for (name, kind), entry, similarity in zip(
@@ -91,7 +85,7 @@ class DictionaryFeatures:
             place = "the training entities" if name == INTERNAL else f"'{name}'"
             like = f'"{self.dictionaries[name].names[entry]}" of {place} ({kind} {similarity:.2f})'
             names += [f"it is like {like if entry >= 0 else f'no entry of {place} ({kind})'}"] * 2
-        return names * _EMPHASIS
+        return names
 
     def proposals(self, tokens: Tokens) -> tuple[Ints, Ints, Ints, Ints]:
         """The spans that spell an entry: (starts, ends, dictionaries, typos), sorted in that order.

@@ -33,6 +33,7 @@ class FeatureSet:
     emphasis: how many times a user's evidence counts. It is one feature beside dozens that can
         learn the training data by heart. Counted once, it would still be weak when they leave no
         error to mend.
+    similarity_emphasis: the same for a segment's similarity to a dictionary's entries.
     floor: a segment is a candidate if the token scores alone give it a higher probability.
     longest_phrase: longer segments have no `[all]` features and share one `length`.
     vector_length: every word vector is scaled to it, so that one learning rate serves all tables.
@@ -51,6 +52,7 @@ class FeatureSet:
     least_match: float | None = None
     added: tuple[int, ...] = (-2, -1, 0, 1, 2)
     emphasis: int = 4
+    similarity_emphasis: int = 5
     floor: float = 1e-3
     longest_phrase: int = 10
     vector_length: float = 2.5

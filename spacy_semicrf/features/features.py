@@ -82,7 +82,7 @@ class Features:
         ]
         has_similarities = not set(SIMILARITIES).isdisjoint(settings.dictionary_features)
         if INTERNAL in self.dictionaries or (self.dictionaries and has_similarities):
-            terms.append(DictionaryTerm(self.lists))
+            terms.append(DictionaryTerm(self.lists, feature_set.similarity_emphasis))
         if self.matches is not None:
             terms += [self.matches, MatchTerm(self.lists, feature_set.emphasis, of_segments=False)]
         if self.vectors is not None:
