@@ -1,6 +1,7 @@
 """A model trained on a file's tokens, given text as people type it."""
 
 import random
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -122,6 +123,27 @@ def test_a_variation_keeps_the_entities_and_what_is_unknown(seed):
     is_hidden = varied.tokens.origins < data.tokens.bounds[1]
     assert set(varied.tags[is_hidden].tolist()) <= {UNKNOWN, BLANK}
     assert varied.tags[~is_hidden].min() >= OUTSIDE
+
+
+def test_the_parts_of_a_variation_hold_its_texts_and_their_wrong_spans(monkeypatch):
+    monkeypatch.setattr(variation, "_PART_TOKENS", 50)
+    data = dataset(orders(20, 0), ["PART", "WHO"], FEATURES)
+    starts = data.tokens.doc_bounds[[3, 11]]
+    data = replace(data, wrong=np.column_stack([starts, starts + 1, [1, 2]]))
+
+    def contents(*parts):
+        texts, wrong = [], []
+        for part in parts:
+            tokens = part.tokens
+            rows = np.column_stack([tokens.origins, tokens.orths.view(np.int64), part.tags])
+            texts += [text.tolist() for text in np.split(rows, tokens.doc_bounds[1:-1])]
+            wrong += [(tokens.origins[a], b - a, label) for a, b, label in part.wrong.tolist()]
+        return sorted(texts), sorted(wrong)
+
+    parts = list(VARY.in_parts(data, np.random.default_rng(0)))
+    texts, wrong = contents(*parts)
+    assert len(parts) > 2 and wrong == [(starts[0], 1, 1), (starts[1], 1, 2)]
+    assert (texts, wrong) == contents(VARY(data, np.random.default_rng(0)))
 
 
 def test_a_block_of_nonsense_has_no_entity_and_keeps_what_is_unknown(monkeypatch):
