@@ -15,6 +15,7 @@ from spacy.training.initialize import load_vectors_into_model
 from spacy.util import dot_to_object, resolve_dot_names
 from thinc.api import ConfigValidationError, Model
 
+from .docs import reads_vectors
 from .spacy_internals import names_being_loaded
 
 GetExamples = Callable[[], Iterable[Example]]
@@ -35,7 +36,8 @@ def require_a_pipeline_for(base: Any, nlp: Language, name: str) -> None:
     if isinstance(base, str) and not others:
         raise _error(
             f"The base '{base}' of '{name}' is not in the pipeline. Add a trained model first, or "
-            f"use semicrf_ner, which needs none. {_JOINT_CURE}"
+            f"use semicrf_ner, which needs none. If this pipeline was saved without its base, "
+            f"source the base beside it and save it again. {_JOINT_CURE}"
         )
 
 
@@ -109,8 +111,7 @@ def prepare_bases(nlp: Language, name: str, bases: Sequence[str]) -> None:
                 f"The base '{base}' of '{name}' is not trained. It must come from a trained "
                 f"pipeline, and be listed in frozen_components. {_JOINT_CURE}"
             )
-        needs_vectors = any(node.name == "static_vectors" for node in model.walk())
-        if not needs_vectors or nlp.vocab.vectors.shape[0]:
+        if not reads_vectors(model) or nlp.vocab.vectors.shape[0]:
             continue
         if not (source := paths.get("base")):
             raise _error(

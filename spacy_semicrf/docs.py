@@ -31,6 +31,10 @@ def scratch_tokenizer(tokenizer: Any) -> Callable[[str], Doc]:
     return Tokenizer(Vocab()).from_bytes(tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"])
 
 
+def reads_vectors(model: Model) -> bool:
+    return any(node.name == "static_vectors" for node in model.walk())
+
+
 def unfed_listener(model: Model, docs: Sequence[Doc]) -> str | None:
     """The upstream of a listener that would silently read zeros, as it has not seen a Doc."""
     for node in model.walk():

@@ -10,7 +10,7 @@ from spacy.attrs import IS_SPACE
 from spacy.tokens import Doc
 from thinc.api import Model
 
-from ..docs import unfed_listener
+from ..docs import reads_vectors, unfed_listener
 from ..hashing import Ints
 from ..inference.arcs import make_arcs
 from ..inference.candidates import encode
@@ -101,6 +101,13 @@ class SpacyNer:
                 f"tensor from it. Keep '{upstream}' enabled and earlier in the pipeline; under "
                 "`spacy train`, list it in `annotating_components` and `frozen_components`. Or "
                 "give the base a copy of its own with `replace_listeners`."
+            )
+        has_no_vectors = docs and not docs[0].vocab.vectors.shape[0]
+        if has_no_vectors and reads_vectors(self.component.model):
+            raise ValueError(
+                f"The base '{self.name}' reads word vectors, and this pipeline has none. Take them "
+                "from the pipeline that the base comes from: nlp.vocab.vectors = "
+                "other.vocab.vectors."
             )
 
     def _layers(self, labels: Sequence[str]) -> _Layers:

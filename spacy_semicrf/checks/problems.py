@@ -1,10 +1,13 @@
 """What would hurt training or its scores, as lines that each name a place."""
 
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
 from spacy.attrs import ENT_IOB, ORTH
+from spacy.language import Language
+from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc, Span
 
 from ..formats.corpus import Corpus
@@ -13,6 +16,8 @@ from .splits import Splits, entities_of, placed_docs
 
 _IOB_OUTSIDE = 2
 _NO_LABEL = ""
+# The language of each script without spaces. Japanese has CJK characters too, so it comes first.
+_UNSPACED = {"HIRAGANA": "ja", "CJK": "zh", "THAI": "th"}
 
 Phrase = tuple[int, ...]
 
@@ -31,7 +36,9 @@ def find_all(splits: Splits) -> list[tuple[str, list[str]]]:
     found["Phrases that are labelled in more than one way"] = _inconsistent(corpora)
     if "dev" in splits:
         found["Labels in dev that train lacks"] = _unseen_labels(*corpora)
-        found["Texts in dev that are also in train, and flatter the scores"] = _shared(*corpora)
+        found["Texts in dev that are also in train, and flatter the scores"] = shared_texts(
+            *corpora
+        )
     return [(heading, lines) for heading, lines in found.items() if lines]
 
 
@@ -47,6 +54,19 @@ def require_entities(corpus: Corpus, path: Path) -> None:
             f"Every entity in {path} crosses a sentence start, so this data cannot train. Correct "
             "the sentence starts."
         )
+
+
+def wrong_language(corpus: Corpus, nlp: Language) -> str | None:
+    """What to do if the tokenizer splits at spaces, and the texts' script has none."""
+    sample = "".join(doc[:100].text for doc in corpus.docs[:100])
+    scripts = Counter(unicodedata.name(c, "").partition(" ")[0] for c in sample if c.isalpha())
+    dense = [lang for script, lang in _UNSPACED.items() if scripts[script] > scripts.total() / 10]
+    if not dense or not isinstance(nlp.tokenizer, Tokenizer):
+        return None
+    return (
+        f"The tokenizer of {nlp.lang!r} cannot split this script into words, so the model would "
+        f"find next to nothing in plain text. Give --lang {dense[0]}."
+    )
 
 
 def _crosses_sentences(entity: Span) -> bool:
@@ -100,7 +120,7 @@ def _unseen_labels(train: Corpus, dev: Corpus) -> list[str]:
     return lines
 
 
-def _shared(train: Corpus, dev: Corpus) -> list[str]:
+def shared_texts(train: Corpus, dev: Corpus) -> list[str]:
     """Whitespace is left aside, since formats space the same tokens in different ways."""
     known: dict[str, str] = {}
     for doc, place in placed_docs(train):

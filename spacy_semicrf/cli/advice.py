@@ -1,7 +1,7 @@
 """What `train` says of a new model: its scores, and what would help most next."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..formats.corpus import Corpus
@@ -26,6 +26,7 @@ class Run(NamedTuple):
     scores: what `fit` returned.
     check, suggest: those commands, written out for this data and this model.
     given: the options that were used, such as "--vectors".
+    faults: what is known to be wrong with the data or the options, each with its cure.
     """
 
     corpus: Corpus
@@ -34,6 +35,7 @@ class Run(NamedTuple):
     check: str
     suggest: str
     given: set[str]
+    faults: Sequence[str] = ()
 
 
 def score_table(corpus: Corpus, scores: Mapping[str, Any]) -> list[str]:
@@ -75,6 +77,7 @@ def next_steps(run: Run) -> list[str]:
 
 def _steps(run: Run) -> Iterator[list[str]]:
     """Faults in the data come first, as every later step builds on it."""
+    yield from ([fault] for fault in run.faults)
     counts = _counts(run.corpus)
     repaired = sum(repair.kind in _SPAN_REPAIRS for repair in run.corpus.repairs)
     if repaired > MANY_REPAIRS * counts.total():
@@ -84,7 +87,8 @@ def _steps(run: Run) -> Iterator[list[str]]:
         wanted = f"Label more texts. These labels have few examples: {', '.join(rare[:5])}."
     else:
         wanted = "Label more texts."
-    yield [f"{wanted} This picks the ones that teach most:", run.suggest]
+    tools = "That is for Prodigy. For another tool, add --to doccano or --to label-studio."
+    yield [f"{wanted} This picks the ones that teach most:", run.suggest, tools]
     if "--vectors" not in run.given and counts.total() < MUCH_DATA:
         source = "en_core_web_lg" if run.lang == "en" else "hf:FacebookAI/xlm-roberta-base"
         yield [f"Add word vectors, for words that your data lacks, such as --vectors {source}"]

@@ -69,7 +69,9 @@ def check(
         if len(shown) < len(found):
             say(f"  and {len(found) - len(shown):,} more, which --verbose lists")
         say("")
-    if advice := advise(splits, nlp):
+    if wrong := problems.wrong_language(splits["train"], nlp):
+        say(wrong, "")
+    elif advice := advise(splits, nlp):
         say(*advice, "")
     for name, corpus in splits.items():
         problems.require_entities(corpus, paths[name])

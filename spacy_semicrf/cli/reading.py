@@ -79,7 +79,7 @@ def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) ->
 def _in_context(entity: Span) -> str:
     """The tokens around an entity, with the entities among them as [words](label)."""
     doc, pieces = entity.doc, []
-    first, last = max(entity.start - 6, 0), min(entity.end + 10, len(doc))
+    first, last = max(entity.start - 6, 0), min(entity.end + 10, entity.start + 30, len(doc))
     for token in doc[first:last]:
         is_last = token.i + 1 == last or doc[token.i + 1].ent_iob_ != "I"
         opening = "[" if token.ent_iob_ == "B" else ""
@@ -94,7 +94,10 @@ def load_tokenizer(lang: Lang, model: Model) -> Language:
     try:
         return spacy.blank(lang or "en") if model is None else spacy.load(model)
     except ImportError as error:
-        raise ValueError(f"The tokenizer of {model or lang!r} cannot be loaded: {error}") from None
+        reason = str(error)
+        if "[E048]" in reason:
+            reason = "spaCy has no such language. Give a code such as de, or xx for any language."
+        raise ValueError(f"The tokenizer of {model or lang!r} cannot be loaded: {reason}") from None
 
 
 def _column(value: str | None) -> int | str | None:

@@ -12,7 +12,7 @@ from ..jobs.models import Model
 from ..jobs.sources import FORMATS, Source
 from ..suggest.doubt import appraise, labels_of
 from ..suggest.selection import choose
-from ..suggest.tools import TOOLS
+from ..suggest.tools import TOOLS, holds_only_suggestions
 from . import reading
 from .terminal import say
 from .texts import Texts
@@ -46,6 +46,11 @@ def suggest(
     source, pipeline = Source(texts, format, encoding, text_key), Model.find(model, code)
     for path in (texts, pipeline.folder, *(exclude or ())):
         protect_input(path, output)
+    if output.exists() and not holds_only_suggestions(output):
+        raise ValueError(
+            f"{output} holds something other than unreviewed suggestions, and is never "
+            "overwritten. Choose another name, or move that file."
+        )
     nlp = pipeline.load()
     labels = labels_of(nlp)
     labelled = [

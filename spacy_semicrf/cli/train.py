@@ -11,7 +11,7 @@ import spacy
 from spacy.language import Language
 from typer import Argument, Option
 
-from ..checks.problems import require_entities
+from ..checks.problems import require_entities, shared_texts, wrong_language
 from ..formats.corpus import Corpus, load_corpus
 from ..formats.records import Options
 from ..jobs.models import Model
@@ -22,6 +22,8 @@ from .texts import Texts
 
 HUB = "hf:"
 COMMAND = "python -m spacy semicrf"
+MOST_SHARED = 0.05
+"""A few short texts occur in any two parts of a corpus, and hardly move the scores."""
 
 
 def train(
@@ -82,8 +84,17 @@ def train(
 
     corpus = _read(data, nlp, options)
     more: dict[str, Any] = {}
+    faults = [wrong] if (wrong := wrong_language(corpus, nlp)) else []
     if dev is not None:
-        more["dev"] = _read(dev, nlp, options).docs
+        held_out = _read(dev, nlp, options)
+        more["dev"], shared = held_out.docs, shared_texts(corpus, held_out)
+        if len(shared) > MOST_SHARED * len(held_out.docs):
+            faults.append(
+                f"{len(shared):,} of the texts of --dev are also in the training data, so the "
+                f"scores are too high. Keep the two apart. For example, {shared[0]}"
+            )
+    for fault in faults:
+        warnings.warn(fault, stacklevel=1)
     if unlabelled is not None:
         more["unlabelled"] = Texts(Source(unlabelled, None, None), nlp.max_length)
     if teacher is not None:
@@ -94,11 +105,20 @@ def train(
         scores = recognizer.fit(corpus.docs, seed=seed, **more)
     nlp.meta.update(name=wheel.package_name(output), version=wheel.next_version(output))
     nlp.meta["performance"] = scores
+    # A base's or a tokenizer's makers did not make this model. Their licence still holds.
+    nlp.meta.update(
+        author="", email="", url="", description=f"Finds {', '.join(recognizer.labels)}."
+    )
     model_folder.save(nlp, output)
 
     scored = dev or f"parts of {data} that were held out"
     if any("too few Docs" in message for message in warned):
         scored = "the training data itself, so they are far too high"
+    if any("bare names" in message for message in warned):
+        faults.append(
+            "The data is a list of names, so these scores mean nothing. Train on labelled "
+            "sentences, and give the list as --dictionary FILE."
+        )
     say("", f"Scores on {scored}:", *advice.score_table(corpus, scores), "")
     flags = {"--dev": dev, "--dictionary": dictionary, "--vectors": vectors, "--teacher": teacher}
     language = "" if nlp.lang == "en" else f" --lang {nlp.lang}"
@@ -108,6 +128,7 @@ def train(
         str(nlp.lang),
         check=f"{COMMAND} check {_quoted(data)}{language}",
         suggest=f"{COMMAND} suggest {_quoted(output)} TEXTS next.jsonl --exclude {_quoted(data)}",
+        faults=faults,
         given={flag for flag, value in flags.items() if value},
     )
     say("What would help most:", *advice.next_steps(run), "")

@@ -184,7 +184,10 @@ class _Loader:
             corpus.places.append((source.path, record.line or None))
         for name in self.options.ignore_labels if corpus.docs else ():
             if name not in self.labels and name not in self.markup:
-                detail = f"{name!r} is none of {excerpt(sorted(self.labels | self.markup))}"
+                known = sorted(self.labels | self.markup)
+                detail = f"{name!r} is none of {excerpt(known)}"
+                if twins := [label for label in known if label.lower() == name.lower()]:
+                    detail += f". Did you mean {twins[0]!r}?"
                 self.source(path).report(Kind.UNUSED_NAME, None, detail)
         if self.options.strict:
             _refuse_repairs(corpus.repairs)
@@ -220,7 +223,8 @@ class _Loader:
             None,
             f"no labels were found in the text that starts {excerpt(text.lstrip())}. It was tried "
             "as JSON, Python, XML, a table, a token a line, word|tag, and text with tags or "
-            "brackets. Mark its entities as [Ada](PER), or give an annotation tool's export.",
+            "brackets. Mark its entities as [Ada](PER), or give an annotation tool's export. A "
+            "list of names cannot train a model, but can be its dictionary.",
         )
 
     def _usual_format(self, suffix: str, files: Iterable[Path]) -> str | None:
@@ -308,7 +312,8 @@ def _refuse_if_much_is_bad(records: Sequence[Placed], repairs: Sequence[Repair])
 def _refuse_repairs(repairs: Sequence[Repair]) -> None:
     """A stated guess changes nothing in the data, and a README is no data."""
     for repair in repairs:
-        if repair.kind is not Kind.GUESSED and (repair.kind is not Kind.FILE or repair.detail):
+        is_note = repair.kind in (Kind.GUESSED, Kind.UNCHANGED)
+        if not is_note and (repair.kind is not Kind.FILE or repair.detail):
             detail = f" ({repair.detail})" if repair.detail else ""
             raise ValueError(
                 f"{place(repair.path, repair.line)}: the option strict allows no repair, and here "

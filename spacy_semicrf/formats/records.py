@@ -87,6 +87,7 @@ class Kind(Enum):
     RIVALS = "Records with several annotations, of which one is used"
     UNLABELLED = "Records that say nothing of entities, read as having none"
     STRAY_TAG = "Tags that are never closed, kept as text"
+    UNCHANGED = "Suggestions that came back unchanged, read as right (export only approved texts)"
     UNUSED_NAME = "Names in ignore_labels that match no label or tag"
     FILE = "Files that hold no labelled data, left out"
     ENCODING = "Files that are not UTF-8, read as Windows-1252 (see the option encoding)"

@@ -29,7 +29,8 @@ class Model(NamedTuple):
         if not (folder / "meta.json").is_file():
             raise ValueError(
                 f"{name} is no saved pipeline. Name a folder written by nlp.to_disk or "
-                "`spacy train`, or an installed package."
+                "`spacy train`, or an installed package. To install one of spaCy's own, use "
+                "`python -m spacy download`."
             )
         if code is not None and not (code.is_file() and code.suffix == ".py"):
             raise ValueError(f"{code} is no Python file. Give --code the path of a .py file.")

@@ -65,6 +65,7 @@ class JointTrainer:
         if winner != self._announced:
             self._announced = winner
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
+            others += ", which differ by no more than chance" * (scores[best] < max(scores))
             self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
         # Entities whose confidence is near half the F1 neither raise it nor lower it.
         (model, evaluation), least = results[best], min(0.6 * scores[best], 0.5)

@@ -81,7 +81,8 @@ class GoldReader:
         self._warn(
             [span.text for span in tokens.spans(split[:, 0], split[:, 1])],
             "cross a sentence start, which no predicted entity does. Correct the sentence "
-            "starts, or set them after this component.",
+            "starts. If an earlier component sets them, such as a base's parser, remove it or put "
+            "it after this one.",
         )
         return Dataset(batch, tags, self._wrong(examples, tokens, tags, numbers))
 

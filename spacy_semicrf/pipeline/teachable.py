@@ -30,8 +30,8 @@ def warn_unless_teachable(name: str, data: Dataset, labels: Sequence[str]) -> No
             f"'{name}' gets the entities of {', '.join(listed)} as bare names, with no word around "
             "them that is O. So it cannot learn where a name ends or what is no name, and may take "
             "any text for one. Label the names in whole sentences, and give the list as a "
-            "dictionary: add_dictionary(name, source). To find just the listed names, use spaCy's "
-            "entity_ruler.",
+            "dictionary: add_dictionary(name, source), or --dictionary in `semicrf train`. To "
+            "find just the listed names, use spaCy's entity_ruler.",
             stacklevel=5,
         )
     elif not has_outside and np.any(data.tags == UNKNOWN):

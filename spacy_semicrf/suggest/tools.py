@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 from xml.sax.saxutils import quoteattr
 
@@ -119,8 +120,12 @@ def _doccano(suggestion: Suggestion, nlp: Language) -> Record:
         [_utf16_length(text[:start]), _utf16_length(text[:end]), label]
         for start, end, label, _ in suggestion.entities
     ]
-    suggested = ", ".join(f"{start}-{end} {label}" for start, end, label in spans)
-    return {"text": text, "label": spans, "meta": {**_meta(suggestion), "suggested": suggested}}
+    meta = {**_meta(suggestion), "suggested": _listed(spans)}
+    return {"text": text, "label": spans, "meta": meta}
+
+
+def _listed(spans: Sequence[Sequence[Any]]) -> str:
+    return ", ".join(f"{start}-{end} {label}" for start, end, label in spans)
 
 
 def _utf16_length(text: str) -> int:
@@ -133,6 +138,25 @@ def _doccano_steps(labels: Sequence[str]) -> list[str]:
         "Import it as JSONL into a doccano project of the type Sequence Labeling.",
         'Mark each text as checked when it is right, and tick "Export only approved documents".',
     ]
+
+
+def holds_only_suggestions(path: Path) -> bool:
+    """Whether a file is as `suggest` wrote it, with no trace of anybody's work."""
+    try:
+        text = path.read_text("ascii")
+        is_array = text.startswith("[")
+        records = json.loads(text) if is_array else map(json.loads, text.splitlines())
+        return all(map(_is_untouched, records))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return False
+
+
+def _is_untouched(record: Record) -> bool:
+    meta = record.get("data", record)["meta"]
+    if record.keys() == {"text", "label", "meta"}:
+        return _listed(record["label"]) == meta["suggested"]
+    is_ours = record.keys() in ({"text", "tokens", "spans", "meta"}, {"data", "predictions"})
+    return is_ours and meta["suggested_by"] == MARK
 
 
 TOOLS = {

@@ -9,7 +9,7 @@ from spacy.tokens import Doc
 from .answers import Mark, write
 
 _ENOUGH_ENTITIES = 1000
-_RENAME = "To rename labels, give as the teacher a function that calls it and relabels doc.ents."
+_RENAME = "To rename labels, give `fit` a function as its teacher, which relabels doc.ents."
 
 
 class Review:

@@ -44,7 +44,8 @@ def read_table(source: str | os.PathLike[str]) -> Table:
     if not path.exists():
         raise FileNotFoundError(
             f"The vectors '{name}' are no file, folder or installed pipeline. {_SOURCES} To "
-            "install one of spaCy's pipelines, run: python -m spacy download NAME"
+            "install one of spaCy's pipelines, download it, as in: python -m spacy download "
+            "en_core_web_lg"
         )
     return _of_words(*read_text_vectors(path), str(path))
 

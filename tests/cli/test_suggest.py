@@ -239,3 +239,21 @@ def test_train_learns_from_the_reviewed_suggestions_alone(run, saved, tool, file
     assert "that nobody reviewed, left out: 4" in result.stdout
     (total,) = [line.split() for line in result.stdout.splitlines() if line.startswith("all ")]
     assert int(total[1]) == len(spacy.load(saved)(first.get("data", first)["text"]).ents)
+
+
+@pytest.mark.parametrize(
+    ("tool", "output", "old", "new"),
+    [
+        ("prodigy", "a.jsonl", '"tokens"', '"answer": "accept", "tokens"'),
+        ("doccano", "a.jsonl", '"label": [', '"label": [[0, 2, "speaker"], '),
+        ("label-studio", "a.json", '"predictions"', '"annotations"'),
+        ("prodigy", "a.jsonl", "{", "notes"),
+    ],
+)
+def test_only_unreviewed_suggestions_are_overwritten(run, saved, suggested, tool, output, old, new):
+    assert suggested(tool, output) == suggested(tool, output)
+    work = Path(output).read_text().replace(old, new, 1)
+    Path(output).write_text(work)
+    result = run(f"suggest {saved} - {output} --to {tool}", json.dumps({"text": TEXT}))
+    assert result.exit_code == 1 and "never overwritten" in result.output
+    assert Path(output).read_text() == work

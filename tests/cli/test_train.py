@@ -208,3 +208,41 @@ def test_the_advice_follows_the_data_and_the_options():
     assert later.splitlines()[1].strip() == "CHECK"
     assert "--teacher" in later
     assert not any(words in later for words in ("few examples", "--vectors", "--dictionary"))
+
+
+def first_step(result):
+    return result.stdout.partition("What would help most:\n")[2].splitlines()[0]
+
+
+def test_dev_texts_in_the_training_data_are_the_first_thing_to_mend(run, data):
+    result = run("train data.spacy model --dev data.spacy")
+    assert "20 of the texts of --dev are also in the training data" in first_step(result)
+    DocBin(docs=visits(5, seed=1)).to_disk("dev.spacy")
+    assert "also in" not in run("train data.spacy model --dev dev.spacy").output
+
+
+def test_a_script_without_spaces_asks_for_its_language(run):
+    names = ["北京", "上海", "广州", "南京", "西安", "成都"]
+    lines = [json.dumps({"text": f"我明天去{n}开会。", "label": [[4, 6, "LOC"]]}) for n in names]
+    Path("zh.jsonl").write_text("\n".join(lines))
+    assert "Give --lang zh" in first_step(run("train zh.jsonl model"))
+    assert "Give --lang zh" in run("check zh.jsonl").stdout
+    assert "Give --lang" not in run("train zh.jsonl model --lang zh").output
+    assert spacy.load("model")("我明天去北京开会。").ents[0].text == "北京"
+    assert "a code such as de" in run("train zh.jsonl model --lang chinese").output
+
+
+def test_a_list_of_names_is_sent_to_the_dictionary(run):
+    names = [doc.ents[0].text for doc in visits(20)]
+    lines = [json.dumps({"text": name, "label": [[0, len(name), "PER"]]}) for name in names]
+    Path("names.jsonl").write_text("\n".join(lines))
+    assert "--dictionary FILE" in first_step(run("train names.jsonl model"))
+
+
+def test_a_model_is_not_credited_to_the_makers_of_its_base(run, data, saved):
+    base = spacy.load(saved)
+    base.meta.update(author="Others", email="others@example.org", license="MIT")
+    base.to_disk("base")
+    assert run("train data.spacy model --base base").exit_code == 0
+    meta = spacy.util.load_meta("model/meta.json")
+    assert (meta["author"], meta["email"], meta["license"]) == ("", "", "MIT")

@@ -111,7 +111,7 @@ def _doccano(entry: Entry) -> None:
     if "id" not in record:
         entry.left_out = Kind.UNREVIEWED, "it was not exported from doccano"
     elif now == set(re.split(r", (?=[0-9]+-[0-9]+ )", given)) - {""}:
-        entry.note = Kind.GUESSED, "it is as it was suggested, and was read as approved"
+        entry.note = Kind.UNCHANGED, "it is as it was suggested, and was read as approved"
 
 
 def _argilla(entry: Entry) -> None:
