@@ -102,7 +102,7 @@ class SpacyNer:
                 "`spacy train`, list it in `annotating_components` and `frozen_components`. Or "
                 "give the base a copy of its own with `replace_listeners`."
             )
-        has_no_vectors = docs and not docs[0].vocab.vectors.shape[0]
+        has_no_vectors = bool(docs) and not docs[0].vocab.vectors.shape[0]
         if has_no_vectors and reads_vectors(self.component.model):
             raise ValueError(
                 f"The base '{self.name}' reads word vectors, and this pipeline has none. Take them "
