@@ -83,6 +83,15 @@ def test_a_base_brings_the_vectors_that_it_reads(corpus, tmp_path):
     assert np.array_equal(nlp.vocab["met"].vector, base.vocab["met"].vector)
     assert f_score(nlp, corpus["test"]) > 0.5
 
+    other, text = spacy.blank("en"), corpus["test"][0].text
+    with pytest.warns(UserWarning, match="W113"):
+        for name in nlp.component_names:
+            other.add_pipe(name, source=nlp)
+    with pytest.raises(ValueError, match=r"nlp\.vocab\.vectors = other"):
+        other(text)
+    other.vocab.vectors = nlp.vocab.vectors
+    assert other(text).to_json()["ents"] == nlp(text).to_json()["ents"]
+
 
 def test_a_config_names_several_tables(table, tmp_path):
     tables = json.dumps({"first": str(table), "second": str(table)})
