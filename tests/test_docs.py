@@ -28,7 +28,9 @@ def checkout(saved, train_ner, tmp_path, monkeypatch):
         "en_core_web_sm": train_ner,
         "en_core_web_md": lambda: with_random_vectors(spacy.blank("en"), ["in", "at", "room"]),
     }
-    stand_ins["en_core_web_md"]().to_disk("en_core_web_lg")  # `add_vectors` also takes a folder.
+    large = stand_ins["en_core_web_md"]()
+    large.make_doc("in at room")  # A table needs its words in the vocabulary's strings.
+    large.to_disk("en_core_web_lg")  # `add_vectors` also takes a folder.
     load = spacy.load
     monkeypatch.setattr(
         spacy, "load", lambda name, **more: stand_ins.get(name, lambda: load(name, **more))()

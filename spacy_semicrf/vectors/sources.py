@@ -70,17 +70,19 @@ def _of_pipeline(folder: Path, name: str) -> Table:
     if vectors.mode == "floret":
         reduced = row_arrays(data, np.arange(len(data)), f"'{name}'")
         return Table(reduced | word_arrays({}) | ngram_arrays(vectors))
-    if not rows or not data.size:
+    if not vectors.key2row or not data.size:
         raise ValueError(
             f"The pipeline '{name}' has no word vectors. Use one that has, such as en_core_web_lg "
             "or the output of `spacy init vectors`."
         )
     if nameless := len(vectors.key2row) - len(rows):
-        warnings.warn(
+        problem = (
             f"{nameless:,} of the vectors of '{name}' are left out, as their words are not in its "
-            "vocab.strings. Add them there before you save the pipeline.",
-            stacklevel=3,
+            "vocab.strings. Add them there before you save the pipeline."
         )
+        if not rows:
+            raise ValueError(problem)
+        warnings.warn(problem, stacklevel=3)
     return _of_words(data, rows, f"'{name}'")
 
 

@@ -117,7 +117,7 @@ def test_steps_and_their_lazy_average_equal_plain_adagrad():
         found = gradient(
             Objective(dropout=0.5), model(FEATURES, online.current), data, batch, seed=seed
         )
-        found.tokens[0].items[np.abs(found.tokens[0].items).max(axis=1) < 0.01] = 0
+        found.tokens[0].items[np.abs(found.tokens[0].items).max(axis=1) < 0.02] = 0
         online.step(found)
         slope = dense(found.tokens, rows)
         squares = squares + slope**2

@@ -7,6 +7,7 @@ import pytest
 import spacy
 from hypothesis import given
 from hypothesis import strategies as st
+from samples import with_random_vectors
 from spacy.vectors import Vectors
 
 from spacy_semicrf.dictionary.terms import Strings
@@ -222,3 +223,14 @@ def test_a_projection_adds_in_one_order(count, width, n_columns, first):
 def test_a_projection_checks_its_shapes(shape, rows, first):
     with pytest.raises(ValueError, match="Cannot add"):
         Projection(np.ones((3, 5), np.float32)).add(np.ones(shape, np.float32), rows, first)
+
+
+def test_vectors_whose_words_were_not_saved_are_refused_with_the_cure(tmp_path):
+    nlp = with_random_vectors(spacy.blank("en"), ["lantern", "quill"])
+    nlp.to_disk(tmp_path)
+    with pytest.raises(ValueError, match=r"not in its vocab\.strings"):
+        read_table(tmp_path)
+    for word in "lantern", "quill":
+        nlp.vocab.strings.add(word)
+    nlp.to_disk(tmp_path)
+    assert read_table(tmp_path).vectors(["quill"]).any()
