@@ -74,6 +74,11 @@ def describe_words(words: Sequence[str], caseless: NDArray[np.bool_]) -> Keys:
     return describe_codes(codes, sizes, caseless, character_table(text))
 
 
+def caseless_share(cases: Keys) -> float:
+    """Of the words that have a case, the share whose case says nothing. cases: their column."""
+    return float(np.sum(cases == CASELESS) / max(np.sum(cases >= LOWER_CASE), 1))
+
+
 def spelling(word: str) -> dict[str, str]:
     """The texts that a word's hashed values stand for, by column. # is any digit."""
     described = [_describe_character(character) for character in word]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from spacy.tokens import Doc
 
 from ..features.dictionaries import INTERNAL
@@ -13,7 +12,7 @@ from ..features.feature_set import ALWAYS, NEVER, WHERE_INFORMATIVE
 from ..features.features import Features
 from ..features.naive_bayes import NaiveBayes
 from ..features.tokens import Tokens
-from ..features.words import CASE, CASELESS, LOWER_CASE
+from ..features.words import CASE, caseless_share
 from ..learners.dataset import Dataset
 from ..vectors import read_table
 from .dictionaries import configured_sources, internal_dictionary, read_dictionary
@@ -44,8 +43,7 @@ def with_case_rule(features: Features, docs: Sequence[Doc], augment: bool) -> Fe
     if augment:
         sample = Tokens.of(docs[:: len(docs) // SAMPLE + 1])
         cases = Features(features.feature_set).reader.read(sample).columns.column(CASE)
-        n_caseless, n_words = np.sum(cases == CASELESS), np.sum(cases >= LOWER_CASE)
-        rule = NEVER if n_caseless > _MOSTLY * n_words else WHERE_INFORMATIVE
+        rule = NEVER if caseless_share(cases) > _MOSTLY else WHERE_INFORMATIVE
     return replace(features, feature_set=replace(features.feature_set, reads_case=rule))
 
 

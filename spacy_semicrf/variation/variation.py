@@ -17,7 +17,7 @@ from ..arrays import concatenate_ranges
 from ..cache import RowCache
 from ..features.features import Features
 from ..features.tokens import LENGTHS, OFFSETS, Tokens
-from ..features.words import CASE, CASELESS, LOWER_CASE
+from ..features.words import CASE, caseless_share
 from ..hashing import Ints
 from ..inference.tags import BLANK, FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES, UNKNOWN
 from ..learners.dataset import Dataset
@@ -86,11 +86,12 @@ class Variation:
         cases = ((lots < LOWER + UPPER).astype(np.uint64) + (lots < UPPER))[blocks]
         if self._has_dictionaries:
             cases[(data.tags > OUTSIDE) & (random.random(len(cases)) < MISSPELT)] = _TYPO
-        rows, (traits,) = self._traits.look_up(source.orths, source.spell)
+        rows, (by_word,) = self._traits.look_up(source.orths, source.spell)
+        traits = by_word[rows]
         scarcity = (FEW_WORDS / max(len(self._traits), FEW_WORDS)) ** 2
         is_nonsense = draw(NONSENSE * scarcity * need)
-        data = _scramble(data, traits[rows], cases, is_nonsense, UNSEEN * scarcity, random)
-        draft = self._type(data, traits[rows], is_typed[blocks], cases)
+        data = _scramble(data, traits, cases, is_nonsense, UNSEEN * scarcity, random)
+        draft = self._type(data, traits, is_typed[blocks], cases)
         draft.opens_doc |= draft.opens_sentence & draw(CUT, True)[draft.origins]
         draft = self._punctuate(draft, source, draw(PUNCTUATED), random)
         return self._lay_out(draft, data, draw(UNMARKED), draw(WRAPPED), draw(SPACED), random)
@@ -230,8 +231,7 @@ class Variation:
 
 def _need_of_caseless_text(data: Dataset) -> float:
     """The share of recasing to keep. Text that came without case teaches better than ours."""
-    cases = data.batch.columns.column(CASE)
-    present = np.sum(cases == CASELESS) / max(np.sum(cases >= LOWER_CASE), 1)
+    present = caseless_share(data.batch.columns.column(CASE))
     return max(1 - present / (TYPED * (LOWER + UPPER)), LEAST_NEED)
 
 
