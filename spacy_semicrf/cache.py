@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import with_rows
-from .hashing import ABSENT, Ints, KeyIndex, Keys, add_keys, empty_slots, find_keys, find_slot
+from .hashing import Ints, KeyIndex, Keys, add_keys, empty_slots, find_keys, find_slot
 from .jit import kernel
 
 Describe = Callable[[Any], tuple[NDArray, ...]]
@@ -83,8 +83,6 @@ def _number(index: KeyIndex, keys: Keys) -> tuple[Ints, NDArray[np.intp]]:
     rows, places = find_keys(index, keys), np.empty(len(keys), np.intp)
     slots, count = empty_slots(len(keys)), 0
     for place in range(len(keys)):
-        if keys[place] == ABSENT:  # `find_keys` passes over it, but here it is an item's key.
-            rows[place] = index.slots[find_slot(index.slots, index.keys, ABSENT)]
         if rows[place] < 0:
             slot = find_slot(slots, keys, keys[place])
             if slots[slot] < 0:

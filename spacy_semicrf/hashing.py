@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import inline, kernel
+from .processor import prefetch
 
 Keys = NDArray[np.uint64]
 Ints = NDArray[np.int32]
 
 ABSENT = np.uint64(0)
-"""The key of a feature that does not fire. No index holds it."""
+"""The key of a feature that does not fire. No weights have it."""
+
+AHEAD = 24
+"""A loop over keys fetches memory this many keys before it needs it."""
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
@@ -79,43 +83,30 @@ def empty_slots(capacity: int | np.int64) -> Ints:
     return np.full(size, -1, np.int32)
 
 
-@kernel
-def _home(slots: Ints, key: np.uint64) -> np.uint64:
+@inline
+def home(slots: Ints, key: np.uint64) -> np.uint64:
+    """The first slot to try."""
     return ((key * _MULTIPLIER) >> _HALF) & np.uint64(len(slots) - 1)
 
 
-@kernel
+@inline
 def find_slot(slots: Ints, keys: Keys, key: np.uint64) -> np.uint64:
     """The slot that holds a key's number, or the empty one where it belongs."""
-    slot = _home(slots, key)
-    while slots[slot] >= 0 and keys[slots[slot]] != key:
+    slot = home(slots, key)
+    while slots[slot] >= 0 and keys[np.uint32(slots[slot])] != key:
         slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
     return slot
 
 
 @kernel
 def find_keys(index: KeyIndex, queries: Keys) -> Ints:
-    """The number of each key, or -1.
-
-    Each round tries one more slot for all keys that are not settled yet. Its loops have no branch,
-    so their cache misses overlap.
-    """
+    """The number of each key, or -1."""
     slots, keys, _ = index
-    numbers = np.full(len(queries), -1, np.int32)
-    unsettled = np.empty(len(queries) + 1, np.uint32)
-    count = step = np.uint64(0)
-    for i in range(len(queries) if len(keys) else 0):
-        unsettled[count] = i
-        count += np.uint64(queries[i] != ABSENT)
-    while count:
-        for j in range(count):
-            i = unsettled[j]
-            numbers[i] = slots[(_home(slots, queries[i]) + step) & np.uint64(len(slots) - 1)]
-        tried, count, step = count, np.uint64(0), step + np.uint64(1)
-        for j in range(tried):
-            i = unsettled[count] = unsettled[j]
-            is_other = keys[np.uint32(max(numbers[i], 0))] != queries[i]
-            count += np.uint64((numbers[i] >= 0) & is_other)
+    numbers, last = np.empty(len(queries), np.int32), len(queries) - 1
+    for i in range(len(queries)):
+        prefetch(slots, home(slots, queries[np.uint64(min(i + 2 * AHEAD, last))]))
+        prefetch(keys, slots[home(slots, queries[np.uint64(min(i + AHEAD, last))])])
+        numbers[i] = slots[find_slot(slots, keys, queries[i])]
     return numbers
 
 

@@ -21,14 +21,13 @@ import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba.core import cgutils, codegen, compiler, config, serialize, types
+from numba.core import codegen, compiler, config, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
-from numba.extending import intrinsic
 
 from . import kernel_cache
 
@@ -289,46 +288,3 @@ def _environment() -> str:
     machine = cpu_target.target_context.codegen().magic_tuple()
     compiler_source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
     return repr((versions, [getattr(config, flag) for flag in flags], machine, compiler_source))
-
-
-@intrinsic
-def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
-    """In a kernel: `target[at : at + 4] += source[start : start + 4]`, as one vector instruction.
-
-    The arrays are flat, contiguous and of float32. The compiler's own vector loops only start at
-    32 values or so, which is more than a row of weights has.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        four = ir.VectorType(ir.FloatType(), 4)
-        pointers = []
-        for n in 0, 2:
-            array = context.make_array(signature.args[n])(context, builder, arguments[n])
-            place = context.cast(builder, arguments[n + 1], signature.args[n + 1], numba.intp)
-            if context.enable_boundscheck:
-                for end in place, builder.add(place, place.type(3)):
-                    cgutils.do_boundscheck(context, builder, end, array.nitems)
-            pointers.append(builder.bitcast(builder.gep(array.data, [place]), four.as_pointer()))
-        left, right = (builder.load(pointer, align=4) for pointer in pointers)
-        builder.store(builder.fadd(left, right), pointers[0], align=4)
-        return context.get_dummy_value()
-
-    if all((a.dtype, a.ndim, a.layout) == (numba.float32, 1, "C") for a in (target, source)):
-        return numba.void(target, at, source, start), generate
-    return None
-
-
-@intrinsic
-def prefetch(_: Any, source: Any, at: Any) -> Any:
-    """In a kernel: start to fetch an item of a flat array. `at` may be out of its bounds."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        pointer = builder.bitcast(builder.gep(array.data, [arguments[1]]), cgutils.voidptr_t)
-        number = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, number, number, number])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, number(0), number(3), number(1)])  # Read data; keep it.
-        return context.get_dummy_value()
-
-    return numba.void(source, numba.intp), generate

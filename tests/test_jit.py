@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from spacy_semicrf import jit, kernel_cache
-from spacy_semicrf.jit import add_four, inline, kernel
+from spacy_semicrf.jit import inline, kernel
+from spacy_semicrf.processor import add_four
 
 CALLEE = """
 from typing import NamedTuple

@@ -12,6 +12,8 @@ from ..jit import kernel
 from .dictionary import Dictionary
 from .library import Library
 from .phrases import Phrases
+from .saving import take
+from .trust import is_same_name
 
 _LEVELS = np.array([0.49, 0.65, 0.8, 0.9, 0.95, 0.9999])
 
@@ -40,23 +42,29 @@ def word_name(dictionary: str, kind: str, value: int) -> str:
 
 
 def matches(
-    dictionaries: Mapping[str, Dictionary], numbers: NDArray, entries: Ints, similarities: Floats
-) -> NDArray[np.object_]:
-    """What `Library.best` found, as users see it: a dict or None for each phrase."""
-    lists = [(name, dictionary.names, dictionary.ids) for name, dictionary in dictionaries.items()]
-    found = np.full(len(entries), None)
-    for place, (number, entry, similarity) in enumerate(
-        zip(numbers.tolist(), entries.tolist(), similarities.tolist(), strict=True)
-    ):
-        if entry >= 0:
-            name, names, ids = lists[number]
-            found[place] = {
-                "dictionary": name,
-                "entry": names[entry],
-                "id": ids[entry],
-                "similarity": similarity,
-            }
-    return found
+    dictionaries: Mapping[str, Dictionary],
+    phrases: Phrases,
+    numbers: NDArray,
+    entries: Ints,
+    similarities: Floats,
+) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
+    """What `Library.best` found, as users see it: for each phrase a dict, and an id to trust."""
+    found, trusted = np.full(len(entries), None), np.full(len(entries), None)
+    for number, (name, dictionary) in enumerate(dictionaries.items()):
+        (places,) = ((numbers == number) & (entries >= 0)).nonzero()
+        names, ids = (take(texts, entries[places]) for texts in (dictionary.names, dictionary.ids))
+        found[places] = [
+            {"dictionary": name, "entry": entry, "id": entry_id, "similarity": similarity}
+            for entry, entry_id, similarity in zip(
+                names, ids, similarities[places].tolist(), strict=True
+            )
+        ]
+        trusted[places] = ids
+    (doubtful,) = ((similarities < 1) & trusted.astype(bool)).nonzero()
+    for place, text in zip(doubtful.tolist(), phrases.subset(doubtful).texts(), strict=True):
+        if not is_same_name(text, found[place]["entry"]):
+            trusted[place] = None
+    return found, trusted
 
 
 @kernel

@@ -46,7 +46,10 @@ class Phrases(NamedTuple):
         places, bounds = concatenate_ranges(self.bounds[phrases], self.bounds[phrases + 1])
         return Phrases(self.strings, self.numbers[places], bounds.astype(np.int64), self.term_keys)
 
-    def joined(self) -> Strings:
+    def texts(self) -> list[str]:
         """Each phrase as one string, with spaces between its terms."""
         terms = self.strings.subset(self.numbers).texts()
-        return Strings.of([" ".join(terms[a:b]) for a, b in pairwise(self.bounds.tolist())])
+        return [" ".join(terms[a:b]) for a, b in pairwise(self.bounds.tolist())]
+
+    def joined(self) -> Strings:
+        return Strings.of(self.texts())

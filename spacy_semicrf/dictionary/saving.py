@@ -50,6 +50,14 @@ class _Texts(Sequence):
         return self.text[start : start + size - 1] if size else None
 
 
+def take(texts: Sequence[str | None], numbers: NDArray) -> list[str | None]:
+    """Some of a dictionary's names or ids."""
+    if not isinstance(texts, _Texts):
+        return [texts[number] for number in numbers.tolist()]
+    places = zip(texts.bounds[numbers].tolist(), texts.sizes[numbers].tolist(), strict=True)
+    return [texts.text[start : start + size - 1] if size else None for start, size in places]
+
+
 def to_arrays(dictionary: Dictionary, prefix: str = "") -> dict[str, NDArray]:
     """The arrays, each of whose names starts with `prefix`."""
     phrases, postings, owners = dictionary.entries

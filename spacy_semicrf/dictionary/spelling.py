@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
 from ..jit import inline, kernel
-from .processor import lowest_bit, prefetch
+from ..processor import lowest_bit, prefetch
 from .terms import Strings
 
 FLOOR = 0.9

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..hashing import Ints, KeyIndex, Keys, add_key, find_slot
 from ..jit import kernel
+from ..processor import prefetch
 
 SHORTEST_ALONE = 5
 """An entry of one term is found with a typo if it, or the word, has this many characters."""
@@ -127,6 +128,14 @@ def walk(
     """
     nodes, count, limit = np.empty(most_nodes, np.int64), 0, len(words)
     for start in range(limit):
+        prefetch(word_table, 3 * words[min(start + 24, limit - 1)])
+        later = word_table[words[min(start + 16, limit - 1)], 0]
+        prefetch(numbers, later)
+        prefetch(bounds, later)
+        prefetch(alone, later * alone.shape[1])
+        later = numbers[min(word_table[words[min(start + 8, limit - 1)], 0], len(numbers) - 1)]
+        prefetch(followers, later)
+        prefetch(entries, later * entries.shape[1])
         # `exact` is the node of the terms as written, and `nodes[:live]` are those with one typo.
         exact, live, depth, brackets, row = -1, 0, 0, 0, 0
         for token in range(start, limit):

@@ -1,7 +1,5 @@
 """Whether a text names a dictionary's entry surely enough to take the entry's id."""
 
-import functools
-
 from rapidfuzz.distance import OSA
 
 from .terms import terms_of
@@ -10,7 +8,6 @@ _LEAST_LETTERS = 5
 """In a shorter word, one letter often makes another name: Iran and Iraq, hepatitis A and B."""
 
 
-@functools.lru_cache(maxsize=4096)
 def is_same_name(text: str, entry: str) -> bool:
     """Whether the two have the same terms, but for spaces between letters or for one typo.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..hashing import Ints, Keys
 from ..jit import kernel
-from .processor import prefetch
+from ..processor import prefetch
 from .terms import Strings
 
 SHORTEST = 4

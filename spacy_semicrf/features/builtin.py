@@ -1,5 +1,6 @@
 """The terms for templates, dictionaries, users' segment features, bases and an encoder."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -18,11 +19,16 @@ from .wording import Wording
 if TYPE_CHECKING:
     from .features import Features
 
+_OWN_WORD = re.compile(r"(word|lower|fix[345])\[(0|all|first|last)\]")
+
 
 class TemplateTerm(SparseTerm):
     def __init__(self, features: "Features", templates: Sequence[str], of_segments: bool) -> None:
         self._features, self.templates, self.of_segments = features, templates, of_segments
         self.arrays = features.parse(templates)
+        if features.tables:
+            # Vectors are for new words, so training must meet words that seem new.
+            self.together = [n for n, text in enumerate(templates) if _OWN_WORD.search(text)]
 
     def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
         return batch.keys(self.arrays, starts, ends)

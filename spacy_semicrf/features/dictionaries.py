@@ -99,13 +99,13 @@ class DictionaryFeatures:
             found = self._library.spot(_text(tokens))
         return found[0], found[1], found[2], found[3]
 
-    def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> list[dict[str, Any] | None]:
-        """For each segment the nearest entry of the users' dictionaries, if one is near."""
-        rows, (matches,) = self._match_cache.look_up(
+    def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> tuple[list, NDArray[np.object_]]:
+        """For each segment the nearest entry of the users' dictionaries, and its id if trusted."""
+        rows, (matches, ids) = self._match_cache.look_up(
             tokens.phrase_keys(starts, ends),
             lambda places: self._phrases(tokens, starts[places], ends[places]),
         )
-        return [match and match.copy() for match in matches.take(rows).tolist()]
+        return [match and match.copy() for match in matches.take(rows).tolist()], ids.take(rows)
 
     def _phrases(self, tokens: Tokens, starts: Ints, ends: Ints) -> Phrases:
         return self._library.phrases(_text(tokens), starts, ends)
@@ -132,8 +132,8 @@ class DictionaryFeatures:
             values[:, -1] += _hashes(labels)
         return (values,)
 
-    def _find_matches(self, phrases: Phrases) -> tuple[NDArray[np.object_]]:
-        return (descriptions.matches(self.users, *self._library.best(phrases)),)
+    def _find_matches(self, phrases: Phrases) -> tuple[NDArray[np.object_], ...]:
+        return descriptions.matches(self.users, phrases, *self._library.best(phrases))
 
 
 def _hashes(texts: Sequence[Any]) -> Keys:

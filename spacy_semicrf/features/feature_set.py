@@ -37,6 +37,7 @@ class FeatureSet:
     floor: a segment is a candidate if the token scores alone give it a higher probability.
     longest_phrase: longer segments have no `[all]` features and share one `length`.
     vector_length: every word vector is scaled to it, so that one learning rate serves all tables.
+    vector_by_case, vector_topic: the scales of two more uses of a vector. See `VectorTerm`.
     link_reach: a mention is linked to this many before it, so its links are few.
     link_rounds: of belief propagation.
     """
@@ -56,6 +57,8 @@ class FeatureSet:
     floor: float = 1e-3
     longest_phrase: int = 10
     vector_length: float = 2.5
+    vector_by_case: float = 0.0
+    vector_topic: float = 0.0
     link_reach: int = 3
     link_rounds: int = 4
 
@@ -148,5 +151,8 @@ V2 = replace(
     reads_case=WHERE_INFORMATIVE,
     plain_edges=True,
     least_match=-12.0,
+    vector_length=1.75,
+    vector_by_case=0.7,
+    vector_topic=4.0,
 )
 """That of `spacy_semicrf.Linear.v2`, chosen on dev data."""

@@ -86,9 +86,9 @@ class Features:
         if self.matches is not None:
             terms += [self.matches, MatchTerm(self.lists, feature_set.emphasis, of_segments=False)]
         if self.vectors is not None:
-            terms.append(VectorTerm("", self.vectors, feature_set.vector_length))
+            terms.append(VectorTerm("", self.vectors, feature_set))
         for name, table in self.tables.items():
-            terms.append(VectorTerm(name, table, feature_set.vector_length))
+            terms.append(VectorTerm(name, table, feature_set))
         if settings.count_feature:
             terms.append(CountTerm(feature_set.longest_phrase))
         for name, feature in settings.of_kind(SegmentFeature).items():

@@ -8,9 +8,10 @@ suggested start only hides neighbours from each other, so an entity can still cr
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints, Keys
+from ..hashing import AHEAD, Ints, Keys
 from ..inference.tags import BLANK, UNKNOWN
 from ..jit import kernel
+from ..processor import prefetch
 from .document import ABOVE, AFTER_GAP, BEFORE_GAP, GAP, GLUE, HEAD, NEXT_GAP, STYLE, WRAPPED_HEAD
 from .templates import EDGE
 from .tokens import LENGTHS, OFFSETS, SENT_STARTS
@@ -70,6 +71,9 @@ def read_layout(
         start, gap, is_marked, n_marked = count, NO_GAP, False, 0
         word_end = line_start = widest = 0
         for token in range(doc_bounds[doc], doc_bounds[doc + 1]):
+            later = token_rows[min(token + AHEAD, n_tokens - 1)] * lexicon.shape[1]
+            prefetch(lexicon, later + CASE)
+            prefetch(lexicon, later + MARKS)
             row, offset = token_rows[token], int(np.int64(attrs[token, OFFSETS]))
             case, marks = np.int64(lexicon[row, CASE]), int(np.int64(lexicon[row, MARKS]))
             ranks[token], open_tags[token] = count, BLANK if case <= NEWLINE else UNKNOWN

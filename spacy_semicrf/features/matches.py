@@ -1,6 +1,6 @@
 """Spans that spell a dictionary's entry, or nearly: as evidence, and as candidates."""
 
-from functools import cached_property
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from .terms import Backprop, LookUp, Rows, SparseTerm, one_segment
 
 _START, _END, _DICTIONARY, _TYPOS = range(4)
 _LONG = 3
+# By a match's length. Long lists have most common words, so one word proves little.
+_PROMISES = np.array([0.0, 3.0, np.inf, np.inf], np.float32)
 _VALUES = (_LONG + 1) * 2 * ROLES
 
 
@@ -48,7 +50,7 @@ class MatchTerm(SparseTerm):
 
         return _add_up(values, places, rows), backprop
 
-    @cached_property
+    @functools.cached_property
     def _keys_by_value(self) -> Keys:
         """Row `value * dictionaries + dictionary` has the keys of that value there."""
         values = np.arange(_VALUES, dtype=np.uint8)[:, None].repeat(len(self._salts), axis=1)
@@ -69,9 +71,10 @@ class MatchTerm(SparseTerm):
         matches, firsts, _ = self.matches(batch)
         return _candidates(matches, firsts, *chains, scores, least)
 
-    def covered(self, batch: Batch) -> NDArray[np.bool_]:
-        """Whether each token lies in a match."""
-        return np.asarray(self.matches(batch)[2].any(axis=1))
+    def promises(self, batch: Batch) -> NDArray[np.float32]:
+        """What lying in a match adds to each token's promise. See `screening`."""
+        longest = functools.reduce(np.maximum, self.matches(batch)[2].T) // (2 * ROLES)
+        return _PROMISES.take(longest)
 
     def matches(self, batch: Batch) -> tuple[Ints, Ints, NDArray[np.uint8]]:
         """The batch's matches, and what `_mark` makes of them."""

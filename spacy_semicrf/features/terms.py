@@ -4,8 +4,10 @@ A term sees weights only through a `LookUp`, which finds rows by key and takes t
 tagging, every learner, saving and `explain` work for a new term with no code of their own.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +17,17 @@ from .batch import Batch
 
 Rows = NDArray[np.float32]
 Backprop = Callable[[Rows], None]
-LookUp = Callable[[Keys], tuple[Rows, Backprop]]
-"""From the keys of some items, (items, features), to the sum of each item's rows of weights."""
-
 Shares = Iterable[tuple[str, Rows]]
+
+_BLOCK = 1024  # So many items have their dense values in memory at a time.
+
+
+class LookUp(Protocol):
+    def __call__(self, keys: Keys, together: Sequence[int] = ()) -> tuple[Rows, Backprop]:
+        """From the keys of some items, (items, features), to the sum of each item's weights.
+
+        together: features that stand in for each other, so that dropout also hides all at once.
+        """
 
 
 class Term(ABC):
@@ -46,7 +55,9 @@ class Term(ABC):
 
 
 class SparseTerm(Term):
-    """Features that fire or do not."""
+    """Features that fire or do not. together: see `LookUp`."""
+
+    together: Sequence[int] = ()
 
     @abstractmethod
     def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
@@ -59,7 +70,7 @@ class SparseTerm(Term):
     def forward(
         self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
     ) -> tuple[Rows, Backprop]:
-        return look_up(self.keys(batch, starts, ends))
+        return look_up(self.keys(batch, starts, ends), self.together)
 
     def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
         rows, _ = look_up(self.keys(batch, *one_segment(start, end)).reshape(-1, 1))
@@ -83,9 +94,17 @@ class DenseTerm(Term):
     def forward(
         self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
     ) -> tuple[Rows, Backprop]:
-        values = self.values(batch, starts, ends)
-        matrix, backprop = look_up(self.keys.copy())
-        return values @ matrix, lambda d_rows: backprop(values.T @ d_rows)
+        @functools.lru_cache(maxsize=1)
+        def values(at: int) -> Rows:
+            return self.values(batch, starts[at : at + _BLOCK], ends[at : at + _BLOCK])
+
+        def backprop(d_rows: Rows) -> None:
+            for at in blocks:
+                to_matrix(values(at).T @ d_rows[at : at + _BLOCK])
+
+        matrix, to_matrix = look_up(self.keys.copy())
+        blocks = range(0, max(len(starts), 1), _BLOCK)
+        return np.vstack([values(at) @ matrix for at in blocks]), backprop
 
     def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
         matrix, _ = look_up(self.keys.copy())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START
+from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START, SPACY
 from spacy.tokens import Doc, Span
 
 from ..arrays import concatenate_ranges
@@ -42,11 +42,16 @@ class Tokens:
 
     @classmethod
     def of(cls, docs: Sequence[Doc], attrs: Sequence[str] = ()) -> "Tokens":
-        wanted: Any = [*READ, *(IDS[attr] for attr in attrs)] if attrs else READ
+        # spaCy takes several times as long to give a token's length as whether a space follows.
+        wanted: Any = [*READ[:LENGTHS], SPACY, *(IDS[attr] for attr in attrs)]
         arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
         doc_bounds = np.array([0, *accumulate(map(len, arrays))], np.int32)
         if len(arrays) != 1:
             arrays = [np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])]
+        offsets, lengths = arrays[0][:, OFFSETS], arrays[0][:, LENGTHS]
+        lengths[:-1] = offsets[1:] - offsets[:-1] - lengths[:-1]
+        ends = doc_bounds[1:][doc_bounds[1:] > doc_bounds[:-1]]
+        lengths[ends - 1] = [len(doc[-1]) for doc in docs if len(doc)]
         return cls(docs, arrays[0], doc_bounds)
 
     @cached_property

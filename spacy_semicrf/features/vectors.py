@@ -11,16 +11,21 @@ from spacy.strings import get_string_id, hash_string
 from spacy.vocab import Vocab
 
 from ..hashing import Ints, Keys
-from ..jit import kernel
+from ..jit import inline, kernel
+from ..processor import add_row
 from ..vectors import Table
 from .batch import Batch
+from .feature_set import FeatureSet
 from .templates import Columns
 from .terms import DenseTerm
 from .wording import neighbour
+from .words import CASE, CASELESS, LOWER_CASE
 
 OFFSETS = (-1, 0, 1)
 """Where the words stand whose vectors a token sees."""
 
+PARTS = len(OFFSETS) + 3
+_FEW_WORDS = 10
 _FIRST_KEY = np.uint64(0xBE5466CF34E90C6C)
 
 Vectors = NDArray[np.float32]
@@ -97,28 +102,42 @@ class WordVectors:
 
 
 class VectorTerm(DenseTerm):
-    """The vectors of a token's word and of its neighbours."""
+    """A token's values are PARTS vectors, side by side.
 
-    def __init__(self, name: str, table: WordVectors | Table, length: float) -> None:
+    First come those of the words at OFFSETS. Its own word's stands again in one of two places if
+    the word has a capital or its case says nothing, as the same vector then means something else.
+    Last is the mean of its Doc's, which tells what the text is about.
+    """
+
+    def __init__(self, name: str, table: WordVectors | Table, feature_set: FeatureSet) -> None:
         """name: "" for the pipeline's vectors."""
         first_key = _FIRST_KEY
         if isinstance(table, Table):
             # Weights that were learnt for another table of this name must not meet this one.
             first_key = np.uint64(hash_string(f"{name}:{table.checksum}") >> 1)
-        super().__init__(first_key, len(OFFSETS) * table.width)
-        self.name, self.table, self.length = f"vectors:{name}", table, length
+        super().__init__(first_key, PARTS * table.width)
+        self.name, self.table = f"vectors:{name}", table
+        by_case, topic = feature_set.vector_by_case, feature_set.vector_topic
+        scales = np.array([*[1] * len(OFFSETS), by_case, by_case, topic], np.float32)
+        self.scales = scales.repeat(table.width) * np.float32(feature_set.vector_length)
         self._where = f" in '{name}'" if name else ""
 
     def describe(self, words: Sequence[str], values: Keys) -> Vectors:
-        return self.table.vectors(words) * np.float32(self.length)
+        return self.table.vectors(words)
 
     def values(self, batch: Batch, starts: Ints, ends: Ints) -> Vectors:
-        return _vectors_around(batch.described[self.name], batch.columns, starts)
+        vectors, tokens = batch.described[self.name], batch.tokens
+        if self.name not in batch.memo:
+            batch.memo[self.name] = topics(vectors, batch.columns, tokens.doc_bounds, 0)
+        values = _vectors_around(vectors, batch.columns, starts)
+        values[:, -self.table.width :] = batch.memo[self.name][tokens.owners(starts)]
+        return np.multiply(values, self.scales, out=values)
 
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
+        parts = [f"the vector of {neighbour(offset)}" for offset in (*OFFSETS, 0, 0)]
+        parts.append("the mean vector of its text")
         text = batch.tokens.docs[0][start].text
-        names = [f'"{text}": the vector of {neighbour(offset)}{self._where}' for offset in OFFSETS]
-        return [name for name in names for _ in range(self.table.width)]
+        return [f'"{text}": {part}{self._where}' for part in parts for _ in range(self.table.width)]
 
 
 def _on_cpu(array: Any) -> NDArray:
@@ -139,12 +158,33 @@ def _scaled(vectors: Vectors) -> Vectors:
     return scaled
 
 
+@inline
+def part_by_case(case: np.uint64) -> int:
+    """Where a word's own vector stands again, or 0 if it does not."""
+    return len(OFFSETS) + int(case == CASELESS) if case > LOWER_CASE else 0
+
+
+@kernel
+def topics(by_word: Vectors, columns: Columns, doc_bounds: Ints, first: int) -> Vectors:
+    """Each Doc's mean of its words' rows, from column `first` on. That of few words is shrunk."""
+    flat, width = by_word.reshape(by_word.size), by_word.shape[1] - first
+    means = np.zeros((len(doc_bounds) - 1, width), np.float32)
+    sums = means.reshape(means.size)
+    for doc in range(len(means)):
+        rows = columns.rows[columns.ranks[doc_bounds[doc]] : columns.ranks[doc_bounds[doc + 1]]]
+        for row in rows:
+            add_row(sums, doc * width, flat, row * by_word.shape[1] + first, width)
+        for column in range(width):
+            means[doc, column] /= np.float32(len(rows) + _FEW_WORDS)
+    return means
+
+
 @kernel
 def _vectors_around(vectors: Vectors, columns: Columns, positions: Ints) -> Vectors:
-    """The vectors at OFFSETS from each position, side by side; zeros beyond its sentence."""
-    _, rows, _, sentences, ranks = columns
+    """All parts but the last for each position; zeros beyond its sentence."""
+    lexicon, rows, _, sentences, ranks = columns
     width = vectors.shape[1]
-    around = np.zeros((len(positions), len(OFFSETS), width), np.float32)
+    around = np.zeros((len(positions), PARTS, width), np.float32)
     for place, token in enumerate(positions):
         word = ranks[token]
         for side, offset in enumerate(OFFSETS):
@@ -154,4 +194,7 @@ def _vectors_around(vectors: Vectors, columns: Columns, positions: Ints) -> Vect
                 row = rows[other]
                 for column in range(width):
                     around[place, side, column] = vectors[row, column]
-    return around.reshape(len(positions), len(OFFSETS) * width)
+                again = 0 if offset else part_by_case(lexicon[row, CASE])
+                for column in range(width if again else 0):
+                    around[place, again, column] = vectors[row, column]
+    return around.reshape(len(positions), PARTS * width)

@@ -30,7 +30,7 @@ PROOF = (100, 1000), (-1.25, 1.0)
 """Few held-out entities mean scarce training data. There more evidence seldom hurts, and held-out
 data is too noisy to show its gain, so it is used unless it loses clearly."""
 
-FEWEST_TO_SCREEN, USUAL_PROMISE = 100, -4.0
+FEWEST_TO_SCREEN, USUAL_PROMISE = 100, -2.75
 
 PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""

@@ -12,20 +12,23 @@ from ..features.features import Features
 from ..features.templates import EDGE, Columns, Templates, make_keys, parse_atoms
 from ..features.terms import Backprop, LookUp, Rows, Shares, Term, no_gradient
 from ..features.vectors import OFFSETS as VECTOR_OFFSETS
-from ..features.vectors import VectorTerm
+from ..features.vectors import PARTS, VectorTerm, part_by_case, topics
+from ..features.words import CASE
 from ..hashing import Ints, Keys
-from ..inference.tags import ROLES
-from ..jit import add_four, kernel
+from ..jit import kernel
+from ..processor import add_row, prefetch_row
 from ..vectors import Projection
 from .weights import Table, add_rows
 
 OFFSETS = range(-WINDOW, WINDOW + 1)
+_SIDES = len(OFFSETS)
 
 
 class Folding(NamedTuple):
     """The templates that depend on one word, and their weights.
 
-    sides: where those of each offset begin. start: (offsets, width) what a word's rows begin as.
+    sides: where those of each of a word's rows begin. start: (rows, width) what those begin as.
+    A word has a row for each offset and, in a model with vectors, one for its share of the topic.
     """
 
     templates: Templates
@@ -46,10 +49,11 @@ class FoldedTerm(Term):
         pairs = list(zip(offsets, templates, strict=True))
         self.context = features.parse([template for offset, template in pairs if offset is None])
         by_side = [[template for offset, template in pairs if offset == side] for side in OFFSETS]
+        by_side += [[]] * bool(vectors)
         of_word = features.parse([template for side in by_side for template in side])
         of_word.atoms[:, 2] = 0
         sides = np.cumsum([0, *map(len, by_side)], dtype=np.int32)
-        start = np.zeros((len(OFFSETS), table.rows.shape[1]), np.float32)
+        start = np.zeros((len(by_side), table.rows.shape[1]), np.float32)
         self.folding = Folding(of_word, sides, table, start)
         # Each token starts as if alone in its sentence, and a neighbour adds its difference.
         (alone,) = fold(self.folding, np.full((1, len(features.word_columns)), EDGE))
@@ -57,22 +61,33 @@ class FoldedTerm(Term):
         start[WINDOW] += alone.sum(axis=0)
         self._vectors = []
         for term in vectors:
-            matrix = table.total(term.keys) * np.float32(term.length)
-            projection = Projection(np.hstack(np.split(matrix, len(VECTOR_OFFSETS))))
-            self._vectors.append((term.table, projection))
+            matrix = table.total(term.keys) * term.scales[:, None]
+            self._vectors.append((term.table, Projection(np.hstack(np.split(matrix, PARTS)))))
 
     def describe(self, words: Sequence[str], values: Keys) -> NDArray:
         rows = fold(self.folding, values)
-        for table, projection in self._vectors if len(words) else ():
-            first = OFFSETS.index(VECTOR_OFFSETS[0]) * rows.shape[2]
-            projection.add(table.vectors(words), rows.reshape(len(rows), -1), first)
+        if self._vectors:
+            parts = np.zeros((len(rows), PARTS * rows.shape[2]), np.float32)
+            for table, projection in self._vectors:
+                projection.add(table.vectors(words), parts)
+            _fold_vectors(rows, parts, values)
         return rows
+
+    def topics(self, batch: Batch) -> Rows:
+        """What each Doc adds to all its tokens. Without vectors there are no rows."""
+        folded = batch.described[self.name]
+        if not self._vectors:
+            return self.folding.start[:0]
+        flat, first = folded.reshape(len(folded), self.folding.start.size), _SIDES * folded.shape[2]
+        return topics(flat, batch.columns, batch.tokens.doc_bounds, first)
 
     def forward(
         self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
     ) -> tuple[Rows, Backprop]:
         totals, _ = look_up(batch.keys(self.context, starts, ends))
         add_folded(totals, batch.described[self.name], batch.columns, starts)
+        if self._vectors:
+            totals += self.topics(batch).take(batch.tokens.owners(starts), axis=0)
         return totals, no_gradient
 
     def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
@@ -108,16 +123,34 @@ def fold(folding: Folding, values: Keys) -> Rows:
 
 
 @kernel
+def _fold_vectors(rows: Rows, parts: Rows, values: Keys) -> None:
+    """Add to the words' rows what each part of their vectors gives."""
+    width, flat, given = rows.shape[2], rows.reshape(rows.size), parts.reshape(parts.size)
+    near = len(VECTOR_OFFSETS)
+    for word in range(len(rows)):
+        at, start = word * rows.shape[1] * width, word * parts.shape[1]
+        add_row(flat, at + (WINDOW + VECTOR_OFFSETS[0]) * width, given, start, near * width)
+        again = part_by_case(values[word, CASE])
+        add_row(flat, at + WINDOW * width, given, start + again * width, width if again else 0)
+        add_row(flat, at + _SIDES * width, given, start + (PARTS - 1) * width, width)
+
+
+@kernel
 def add_folded(totals: Rows, folded: Rows, columns: Columns, positions: Ints) -> None:
     """Add the folded rows of the words around each token to its row in `totals`."""
     _, rows, _, sentences, ranks = columns
-    n_offsets, width = folded.shape[1], folded.shape[2]
+    width, size = folded.shape[2], folded.shape[1] * folded.shape[2]
     flat, of_words = totals.reshape(totals.size), folded.reshape(folded.size)
-    for place, token in enumerate(positions):
+    for place in range(len(positions) if len(rows) else 0):
+        later = np.uint32(positions[np.uint64(min(place + 8, len(positions) - 1))])
+        prefetch_row(of_words, rows[np.uint64(min(ranks[later], len(rows) - 1))] * size, size)
+        token = np.uint32(positions[place])
         word = ranks[token]
-        for side in range(n_offsets if ranks[token + 1] > word else 0):
-            other = word + side - WINDOW
-            if 0 <= other < len(rows) and sentences[other] == sentences[word]:
-                first = (rows[other] * n_offsets + side) * width
-                for column in range(0, width, ROLES):
-                    add_four(flat, place * width + column, of_words, first + column)
+        if ranks[token + np.uint32(1)] == word:
+            continue
+        for side in range(_SIDES):
+            other = np.uint64(word + side - WINDOW)
+            if other < np.uint64(len(rows)) and sentences[other] == sentences[np.uint32(word)]:
+                add_row(
+                    flat, place * width, of_words, rows[other] * size + side * width, width & ~3
+                )

@@ -1,5 +1,6 @@
 """Looking up weights for a term: with dropout, and with a way back for the gradient."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +29,15 @@ class Lookup:
         self._table, self._dropout, self._seed = table, dropout, seed
         self.gradients: list[TableGradient] = []
 
-    def __call__(self, keys: Keys) -> tuple[Rows, Backprop]:
+    def __call__(self, keys: Keys, together: Sequence[int] = ()) -> tuple[Rows, Backprop]:
         """Dropout changes `keys`. A backprop may be called several times, and adds up."""
         scale = 1 / (1 - self._dropout)
         if self._dropout:
             _drop(keys, self._dropout, self._seed)
+            if together:
+                shown = np.ones((len(keys), 1), np.uint64)
+                _drop(shown, self._dropout, self._seed)
+                keys[:, together] *= shown
             self._seed += 1
         totals, rows = sum_rows(self._table, keys, scale)
         items: Rows | None = None

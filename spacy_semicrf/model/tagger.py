@@ -96,7 +96,7 @@ class Tagger(Model):
     def promises(self, batch: Batch) -> NDArray[np.float32]:
         found = promises(batch.described[FoldedTerm.name], batch.columns, batch.tokens.bounds)
         if self.features.matches is not None:
-            found[self.features.matches.covered(batch)] = math.inf
+            found += self.features.matches.promises(batch)
         return found
 
     @cached_property
@@ -122,9 +122,10 @@ class Tagger(Model):
         if self.fused is None:
             distribution = decode(self, batch)
             return distribution.segments(), distribution
-        folded, bounds = batch.described[FoldedTerm.name], batch.tokens.bounds
+        rows = batch.described[FoldedTerm.name], self.folded.topics(batch)
+        bounds = batch.tokens.bounds, batch.tokens.doc_bounds
         return Segments(
-            *tag_fused(self.fused, folded, batch.columns, batch.open_tags, bounds)
+            *tag_fused(self.fused, *rows, batch.columns, batch.open_tags, *bounds)
         ), None
 
 
@@ -140,7 +141,13 @@ def _totals(templates: Templates, table: Table, columns: Columns, starts: Ints, 
 
 @kernel
 def tag_fused(
-    model: Fused, folded: Rows, columns: Columns, open_tags: Ints, bounds: Ints
+    model: Fused,
+    folded: Rows,
+    topics: Rows,
+    columns: Columns,
+    open_tags: Ints,
+    bounds: Ints,
+    doc_bounds: Ints,
 ) -> tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]:
     """The steps of `Forward`, with no return to Python between them."""
     by_token, by_segment, transitions = model.weights
@@ -154,6 +161,12 @@ def tag_fused(
         ends[place], tags[place] = token + 1, open_tags[token]
     totals = _totals(model.of_tokens, by_token, columns, positions, ends)
     add_folded(totals, folded, columns, positions)
+    doc = 0
+    for place in range(len(positions) if len(topics) else 0):
+        while positions[place] >= doc_bounds[doc + 1]:
+            doc += 1
+        for column in range(totals.shape[1]):
+            totals[place, column] += topics[doc, column]
     scores = to_token_scores(totals, model.bias)
     restrict(scores, tags)
 

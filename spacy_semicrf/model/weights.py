@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..features.terms import Rows
-from ..hashing import Ints, KeyIndex, Keys, find_keys
+from ..hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, find_slot, home
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
-from ..jit import add_four, kernel, prefetch
+from ..jit import kernel
+from ..processor import add_row, prefetch
 
-_AHEAD = 16
 _RARE = -1.0  # The transition to a label of which nothing is known yet.
 
 
@@ -78,27 +78,29 @@ def add_rows(totals: Rows, table: Table, keys: Keys, groups: Ints) -> Ints:
 
     groups: (groups + 1,) where each group of an item's keys begins. Each has a row in `totals`.
     """
-    found = find_keys(table.keys, keys.reshape(keys.size))
-    width, n_groups = table.rows.shape[1], len(groups) - 1
+    (slots, stored, _), width = table.keys, table.rows.shape[1]
     sums, flat = totals.reshape(totals.size), table.rows.reshape(table.rows.size)
-    # First a list of what to add where, so that each row can be fetched before it is needed.
-    places, targets = np.empty((2, len(found) + _AHEAD), np.int64), 0
-    count = np.uint64(0)
+    queries, found = keys.reshape(keys.size), np.full(keys.size, -1, np.int32)
+    # First a list of the keys that fire, so that a slot and then its row are fetched in time.
+    places, targets, count = np.empty(keys.size, np.uint32), np.empty(keys.size, np.uint32), 0
     for item in range(len(keys)):
-        for group in range(n_groups):
+        for group in range(len(groups) - 1):
             for feature in range(groups[group], groups[group + 1]):
-                row = found[np.uint64(item * keys.shape[1] + feature)]
-                places[0, count], places[1, count] = row * width, targets
-                count += np.uint64(row >= 0)
-            targets += width
-    for i in range(np.int64(count)):
-        prefetch(flat, places[0, i + _AHEAD])
-        prefetch(flat, places[0, i + _AHEAD] + width - 1)
-        place, at = places[0, i], places[1, i]
-        for column in range(0, width - 3, 4):
-            add_four(sums, at + column, flat, place + column)
-        for column in range(width & ~3, width):
-            sums[np.uint64(at + column)] += flat[np.uint64(place + column)]
+                place = places[np.uint64(count)] = np.uint32(item * keys.shape[1] + feature)
+                targets[np.uint64(count)] = item * (len(groups) - 1) + group
+                count += queries[place] != ABSENT
+    for i in range(-2 * AHEAD, count):
+        if i + 2 * AHEAD < count:
+            prefetch(slots, home(slots, queries[places[np.uint64(i + 2 * AHEAD)]]))
+        if 0 <= i + AHEAD < count:
+            row = slots[home(slots, queries[places[np.uint64(i + AHEAD)]])]
+            prefetch(stored, row)
+            prefetch(flat, row * width)
+            prefetch(flat, row * width + width - 1)
+        if i >= 0:
+            row = found[places[i]] = slots[find_slot(slots, stored, queries[places[i]])]
+            if row >= 0:
+                add_row(sums, np.int64(targets[i]) * width, flat, row * width, width)
     return found.reshape(len(keys), keys.shape[1])
 
 

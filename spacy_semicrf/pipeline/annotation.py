@@ -1,7 +1,8 @@
 """From decoded segments to what is written on Docs, and the writing."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.strings import get_string_id
 from spacy.tokens import Doc
 
-from ..dictionary.trust import is_same_name
+from ..arrays import concatenate_ranges
 from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
 from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
@@ -19,20 +20,20 @@ from ..jit import kernel
 from ..model.distribution import Segments
 from ..spacy_internals import set_span_group, span_groups
 from . import extensions
-from .extensions import ENDS, LABELS, MATCHES, RECORDS, SCORES, STARTS
+from .extensions import ENDS, LABELS, RECORDS, SCORES, STARTS
 from .gold import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
 
 LEAST_RIVAL = 0.1
 """A segment that is no entity is still listed in the span group if its confidence reaches this."""
 
 # The columns that `list_segments` fills for each listed segment.
-_SEGMENT, _IS_ENTITY, _LABEL, _START, _END, _START_CHAR, _END_CHAR, _TYPE = range(8)
+_SEGMENT, _IS_ENTITY, _START, _END, _START_CHAR, _END_CHAR, _LABEL = range(7)
 
 
 class Group(NamedTuple):
     """One record, and perhaps span group, of each Doc of a batch.
 
-    listed: which segments it holds. is_entity: whether each of those is in `doc.ents`.
+    listed: (2, spans) which segments it holds, and whether each is in `doc.ents`.
     bounds: (Docs + 1,) where each Doc's begin among those.
     spans: their starts, ends, start characters, end characters and labels.
     record: the spans' places and their extensions' values.
@@ -40,7 +41,6 @@ class Group(NamedTuple):
 
     key: str
     listed: Keys
-    is_entity: list[int]
     bounds: list[int]
     spans: list[list[int]]
     record: extensions.Record
@@ -51,11 +51,13 @@ class Prediction(NamedTuple):
 
     doc_bounds: (Docs + 1,) where each Doc's tokens start.
     marks: (tokens, 2) ENT_IOB and ENT_TYPE.
+    ids: the Doc, the place and the id of each token of an entity that is a dictionary's entry.
     """
 
     doc_bounds: Ints
     marks: Keys
     groups: list[Group]
+    ids: Sequence[tuple[int, int, str]] = ()
 
 
 @kernel
@@ -82,7 +84,7 @@ def list_segments(
     Returns the columns and the confidences of those listed, with room to spare, and where each
     Doc's begin.
     """
-    listed = np.empty((_TYPE + 1, len(segments.starts)), np.uint64)
+    listed = np.empty((_LABEL + 1, len(segments.starts)), np.uint64)
     scores, bounds = np.empty(len(segments.starts)), np.empty(len(doc_bounds), np.int32)
     s = count = bounds[0] = 0
     for doc in range(len(doc_bounds) - 1):
@@ -93,7 +95,7 @@ def list_segments(
                 marks[token, 0] = IOB_BEGIN if token == start else IOB_INSIDE
                 marks[token, 1] = types[label]
             listed[_SEGMENT, count], listed[_LABEL, count] = s, label
-            listed[_IS_ENTITY, count], listed[_TYPE, count] = is_entity, types[label]
+            listed[_IS_ENTITY, count] = is_entity
             scores[count] = segments.probabilities[s]
             listed[_START, count] = start - doc_bounds[doc]
             listed[_END, count] = end - doc_bounds[doc]
@@ -106,8 +108,8 @@ def list_segments(
 
 
 @functools.lru_cache(maxsize=64)
-def label_ids(labels: tuple[str, ...]) -> Keys:
-    return np.array([get_string_id(label) for label in labels], np.uint64)
+def label_ids(labels: tuple[str, ...]) -> list[int]:
+    return list(map(get_string_id, labels))
 
 
 def place(
@@ -119,23 +121,23 @@ def place(
     threshold: float = 0.0,
 ) -> Group:
     """Write the chosen segments that reach `threshold` to `marks`, and make their span group."""
-    types = label_ids(tuple(labels))
+    types = np.array(label_ids(tuple(labels)), np.uint64)
     placed = list_segments(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
     return group_of(key, labels, *placed)
 
 
-def group_of(key: str, labels: Sequence[str], table: Keys, scores: Floats, ends: Ints) -> Group:
+def group_of(key: str, labels: Sequence[str], table: Keys, scores: Floats, limits: Ints) -> Group:
     """The group of what `list_segments` has returned."""
-    bounds = ends.tolist()
-    listed = table[:, : bounds[-1]]
-    columns = listed.tolist()
+    bounds, types = limits.tolist(), label_ids(tuple(labels))
+    starts, ends, start_chars, end_chars, numbers = table[_START:, : bounds[-1]].tolist()
     record = {
-        STARTS: columns[_START_CHAR],
-        ENDS: columns[_END_CHAR],
-        LABELS: [labels[number] for number in columns[_LABEL]],
+        STARTS: start_chars,
+        ENDS: end_chars,
+        LABELS: list(map(labels.__getitem__, numbers)),
         SCORES: scores[: bounds[-1]].tolist(),
     }
-    return Group(key, listed[_SEGMENT], columns[_IS_ENTITY], bounds, columns[_START:], record)
+    spans = [starts, ends, start_chars, end_chars, list(map(types.__getitem__, numbers))]
+    return Group(key, table[:_START, : bounds[-1]], bounds, spans, record)
 
 
 def place_bases(
@@ -170,45 +172,38 @@ def write(
     marks: Any = prediction.marks
     if overwrite:
         attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.hstack([marks, np.zeros_like(marks)])
-    labels, vocab = set().union(*[group.record[LABELS] for group in prediction.groups]), None
+    vocab = None
     # Each Doc takes its spans from one iterator, so that no list or tuple is made for them.
     groups = [(group, zip(*group.spans, strict=True)) for group in prediction.groups]
     for i, doc in enumerate(docs):
         if doc.vocab is not vocab:
             vocab = doc.vocab
-            for label in labels:
+            for label in set().union(*[group.record[LABELS] for group in prediction.groups]):
                 vocab.strings.add(label, allow_transient=False)
         doc.from_array(attrs, marks[bounds[i] : bounds[i + 1]])
         records = extensions.records(doc) if doc.user_data or span_groups(doc) else {}
         doc.user_data[RECORDS] = records
-        for (key, _, is_entity, span_bounds, _, batch), all_spans in groups:
-            first, last = span_bounds[i], span_bounds[i + 1]
-            spans: Iterable[tuple[int, ...]] = (
-                islice(all_spans, last - first) if first < last else ()
-            )
+        for group, all_spans in groups:
+            key, first, last = group.key, group.bounds[i], group.bounds[i + 1]
+            spans: Any = islice(all_spans, last - first) if first < last else ()
             record = {}
-            for name, column in batch.items():
+            for name, column in group.record.items():
                 record[name] = column[first:last]
-            is_merged = key in records and not overwrite
-            if is_merged or MATCHES in record:
-                spans = list(spans)
-            if MATCHES in record:
-                _set_ids(doc, spans, is_entity[first:last], record[MATCHES])
-            if is_merged:
+            if key in records and not overwrite:
+                deque(spans, maxlen=0)
                 record = extensions.merged(doc, [(0, records[key]), (0, record)])
                 spans = extensions.spans_of(doc, record)
             records[key] = record
             if with_groups:
                 set_span_group(doc, key, spans if with_spans else (), record)
+    for i, token, entry_id in prediction.ids:
+        docs[i][token].ent_id_ = entry_id
 
 
-def _set_ids(
-    doc: Doc, spans: Iterable[tuple[int, ...]], is_entity: list[int], matches: list
-) -> None:
-    """Give each entity the id of its dictionary entry, if that surely is the same name."""
-    for (start, end, *_), wanted, match in zip(spans, is_entity, matches, strict=True):
-        if not (wanted and match and match["id"]):
-            continue
-        if match["similarity"] == 1 or is_same_name(doc[start:end].text, match["entry"]):
-            for token in range(start, end):
-                doc[token].ent_id_ = match["id"]
+def entry_ids(tokens: Tokens, segments: Segments, ids: NDArray) -> list[tuple[int, int, str]]:
+    """`Prediction.ids`, from the id or None of each of some entities."""
+    has_id = ids.astype(bool)
+    positions, bounds = concatenate_ranges(segments.starts[has_id], segments.ends[has_id])
+    owners, by_token = tokens.owners(positions), ids[has_id].repeat(np.diff(bounds))
+    places = positions - tokens.doc_bounds[owners]
+    return list(zip(owners.tolist(), places.tolist(), by_token.tolist(), strict=True))

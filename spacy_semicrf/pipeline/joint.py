@@ -30,6 +30,7 @@ from ..model.distribution import Segments
 from ..model.tagger import Tagger
 from ..spacy_internals import name_in, names_being_loaded
 from . import annotation, settings
+from .annotation import Prediction
 from .examples import Labelled, Pair
 from .ner import SemiCRFRecognizer
 from .progress import Progress
@@ -148,9 +149,7 @@ class JointRecognizer(SemiCRFRecognizer):
             return tagger.with_balance(tagger.balance._replace(base=CASCADE))
         return tagger
 
-    def _groups(
-        self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys
-    ) -> list[annotation.Group]:
+    def _prediction(self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys) -> Prediction:
         tokens, (segments, joint) = batch.tokens, tagged
         labels: list[str] = []
         layers = []
@@ -172,9 +171,10 @@ class JointRecognizer(SemiCRFRecognizer):
         if layers and tagger.balance.least_to_displace:
             theirs = Segments.joined(layers)
             segments = _giving_way(tagger, segments, theirs.where(foreign[theirs.labels]), tokens)
-        groups = super()._groups(tagger, batch, (segments, joint), marks)
+        prediction = super()._prediction(tagger, batch, (segments, joint), marks)
         key = f"{self._record_name}_base"
-        return [annotation.place_bases(key, tokens, layers, labels, foreign, marks), *groups]
+        of_bases = annotation.place_bases(key, tokens, layers, labels, foreign, marks)
+        return prediction._replace(groups=[of_bases, *prediction.groups])
 
 
 def _giving_way(tagger: Tagger, ours: Segments, theirs: Segments, tokens: Tokens) -> Segments:

@@ -186,8 +186,7 @@ class Recognizer(TrainablePipe):
         tokens = Tokens.of(docs, tagger.features.attrs)
         closed, marks = annotation.presets(tokens.attrs, self.overwrite)
         batch = self._read(tagger, tokens, closed)
-        tagged = self.model.predict((tagger, batch))
-        return Prediction(tokens.doc_bounds, marks, self._groups(tagger, batch, tagged, marks))
+        return self._prediction(tagger, batch, self.model.predict((tagger, batch)), marks)
 
     def _short(self, tagger: Tagger) -> ShortTagger | None:
         if self._short_of[0] is not tagger:
@@ -255,20 +254,21 @@ class Recognizer(TrainablePipe):
     ) -> BaseLattice | None:
         return None
 
-    def _groups(
-        self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys
-    ) -> list[annotation.Group]:
-        """The span groups of a batch. Their entities are written to `marks`."""
+    def _prediction(self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys) -> Prediction:
+        """marks: the presets, to which the entities are added."""
         tokens, segments = batch.tokens, tagged[0]
         confidences = tagger.calibration.confidences(segments.probabilities)
         segments = Segments(*segments[:3], confidences, segments.chosen)
         group = annotation.place(
             self._record_name, tokens, segments, self._labels, marks, self.threshold
         )
-        if tagger.features.lists.users:
-            starts, ends = segments.starts[group.listed], segments.ends[group.listed]
-            group.record[extensions.MATCHES] = tagger.features.lists.matches(tokens, starts, ends)
-        return [group]
+        if not tagger.features.lists.users:
+            return Prediction(tokens.doc_bounds, marks, [group])
+        listed, is_entity = segments.where(group.listed[0]), group.listed[1] > 0
+        matches, ids = tagger.features.lists.matches(tokens, listed.starts, listed.ends)
+        group.record[extensions.MATCHES], ids[~is_entity] = matches, None
+        ids_of_tokens = annotation.entry_ids(tokens, listed, ids)
+        return Prediction(tokens.doc_bounds, marks, [group], ids_of_tokens)
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
         # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.

@@ -38,7 +38,7 @@ class ShortTagger:
             tagger.folded.folding,
             tagger.calibration,
             CASE_RULES.index(features.feature_set.reads_case),
-            label_ids(tuple(labels)),
+            np.array(label_ids(tuple(labels)), np.uint64),
         )
 
     @classmethod
@@ -125,7 +125,7 @@ def _tag(
 
     bounds, _ = split(attrs, doc_bounds)
     starts, ends, labels, marginals, chosen = tag_fused(
-        fused, fold(folding, lexicon), columns, open_tags, bounds
+        fused, fold(folding, lexicon), folding.start[:0], columns, open_tags, bounds, doc_bounds
     )
     confidences = rescale(marginals, calibration.slope, calibration.intercept)
     segments = Segments(starts, ends, labels, confidences, chosen)

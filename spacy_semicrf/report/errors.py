@@ -70,7 +70,7 @@ def _match(span: Span, component: Recognizer) -> dict[str, Any] | None:
     if not features.lists.users:
         return None
     starts, ends = np.array([[span.start], [span.end]], np.int32)
-    return features.lists.matches(Tokens.of([span.doc]), starts, ends)[0]
+    return features.lists.matches(Tokens.of([span.doc]), starts, ends)[0][0]
 
 
 def _shortened(features: list[tuple[str, float]]) -> Explanation:

@@ -29,18 +29,18 @@ class Projection:
         padded[:, : self._n_columns] = matrix
         self._tiles = padded.reshape(self._width, n_tiles, _COLUMNS).transpose(1, 0, 2).copy()
 
-    def add(self, vectors: Vectors, rows: Vectors, first: int = 0) -> None:
-        """`rows[:, first : first + columns] += vectors @ matrix`, for contiguous float32 rows."""
+    def add(self, vectors: Vectors, rows: Vectors) -> None:
+        """`rows += vectors @ matrix`, for contiguous float32 rows."""
         if not (
             vectors.shape == (len(rows), self._width)
             and (rows.dtype, rows.ndim, rows.flags.c_contiguous) == (np.float32, 2, True)
-            and 0 <= first <= rows.shape[1] - self._n_columns
+            and rows.shape[1] == self._n_columns
         ):
             raise ValueError(
                 f"Cannot add {vectors.shape} @ {self._width, self._n_columns} to rows of the shape "
-                f"{rows.shape} from column {first}. The rows must be contiguous float32."
+                f"{rows.shape}. The rows must be contiguous float32."
             )
-        _add(np.ascontiguousarray(vectors, np.float32), self._tiles, self._n_columns, rows, first)
+        _add(np.ascontiguousarray(vectors, np.float32), self._tiles, rows)
 
 
 @intrinsic
@@ -82,13 +82,13 @@ def _multiply_tile(_: Any, vectors: Any, word: Any, tiles: Any, tile: Any, sums:
 
 
 @kernel
-def _add(vectors: Vectors, tiles: Vectors, n_columns: int, rows: Vectors, first: int) -> None:
+def _add(vectors: Vectors, tiles: Vectors, rows: Vectors) -> None:
     """tiles: (tiles, width, _COLUMNS) the matrix, a few columns at a time."""
     sums = np.empty((_WORDS, _COLUMNS), np.float32)
     for word in range(0, len(vectors), _WORDS):
         for tile in range(len(tiles)):
             _multiply_tile(vectors, word, tiles, tile, sums)
-            start = first + tile * _COLUMNS
+            start = tile * _COLUMNS
             for i in range(min(_WORDS, len(vectors) - word)):
-                for column in range(min(_COLUMNS, n_columns - tile * _COLUMNS)):
+                for column in range(min(_COLUMNS, rows.shape[1] - start)):
                     rows[np.uint64(word + i), np.uint64(start + column)] += sums[i, column]

@@ -195,34 +195,33 @@ def test_damaged_arrays_are_refused(table, name, spoil):
         Table(arrays | {name: spoil(arrays.get(name))})
 
 
-@given(st.integers(0, 9), st.integers(0, 20), st.integers(0, 50), st.integers(0, 3))
-def test_a_projection_adds_in_one_order(count, width, n_columns, first):
+@given(st.integers(0, 9), st.integers(0, 20), st.integers(0, 50))
+def test_a_projection_adds_in_one_order(count, width, n_columns):
     random = np.random.default_rng(0)
     vectors, matrix, rows = (
         random.normal(size=shape).astype(np.float32)
-        for shape in [(count, width), (width, n_columns), (count, n_columns + 3)]
+        for shape in [(count, width), (width, n_columns), (count, n_columns)]
     )
     product = np.zeros((count, n_columns), np.float32)
     for dimension in range(width):
         product += vectors[:, dimension, None] * matrix[dimension]
-    expected = rows.copy()
-    expected[:, first : first + n_columns] += product
-    Projection(matrix).add(vectors, rows, first)
+    expected = rows + product
+    Projection(matrix).add(vectors, rows)
     assert np.array_equal(rows, expected)
 
 
 @pytest.mark.parametrize(
-    ("shape", "rows", "first"),
+    ("shape", "rows"),
     [
-        ((2, 4), np.zeros((2, 5), np.float32), 0),
-        ((1, 3), np.zeros((2, 5), np.float32), 0),
-        ((2, 3), np.zeros((2, 5), np.float32), 1),
-        ((2, 3), np.zeros((2, 5)), 0),
+        ((2, 4), np.zeros((2, 5), np.float32)),
+        ((1, 3), np.zeros((2, 5), np.float32)),
+        ((2, 3), np.zeros((2, 4), np.float32)),
+        ((2, 3), np.zeros((2, 5))),
     ],
 )
-def test_a_projection_checks_its_shapes(shape, rows, first):
+def test_a_projection_checks_its_shapes(shape, rows):
     with pytest.raises(ValueError, match="Cannot add"):
-        Projection(np.ones((3, 5), np.float32)).add(np.ones(shape, np.float32), rows, first)
+        Projection(np.ones((3, 5), np.float32)).add(np.ones(shape, np.float32), rows)
 
 
 def test_vectors_whose_words_were_not_saved_are_refused_with_the_cure(tmp_path):

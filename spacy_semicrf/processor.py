@@ -1,0 +1,84 @@
+"""Instructions of the processor, by numba's API for extensions. They work in kernels only."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from .jit import inline
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start to fetch `array.flat[place]` from memory. A place beyond the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], signature.args[1], numba.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into every level of the cache, as data.
+        builder.call(function, [address, number(0), number(3), number(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, place), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest set bit of a uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return numba.int64(numba.uint64), generate
+
+
+@intrinsic
+def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+    """`target[at : at + 4] += source[start : start + 4]`, as one vector instruction.
+
+    The arrays are flat, contiguous and of float32. The compiler's own vector loops only start at
+    32 values or so, which is more than a row of weights has.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = ir.VectorType(ir.FloatType(), 4)
+        pointers = []
+        for n in 0, 2:
+            array = context.make_array(signature.args[n])(context, builder, arguments[n])
+            place = context.cast(builder, arguments[n + 1], signature.args[n + 1], numba.intp)
+            if context.enable_boundscheck:
+                for end in place, builder.add(place, place.type(3)):
+                    cgutils.do_boundscheck(context, builder, end, array.nitems)
+            pointers.append(builder.bitcast(builder.gep(array.data, [place]), four.as_pointer()))
+        left, right = (builder.load(pointer, align=4) for pointer in pointers)
+        builder.store(builder.fadd(left, right), pointers[0], align=4)
+        return context.get_dummy_value()
+
+    if all((a.dtype, a.ndim, a.layout) == (numba.float32, 1, "C") for a in (target, source)):
+        return numba.void(target, at, source, start), generate
+    return None
+
+
+@inline
+def add_row(target: NDArray, at: int, source: NDArray, start: int, width: int) -> None:
+    """`add_four`, for any number of values."""
+    for four in range(width >> 2):
+        add_four(target, at + 4 * four, source, start + 4 * four)
+    for column in range(width & ~3, width):
+        target[np.uint64(at + column)] += source[np.uint64(start + column)]
+
+
+@inline
+def prefetch_row(array: NDArray, start: int, width: int) -> None:
+    """`prefetch` that many values of four bytes."""
+    for line in range(width + 15 >> 4):
+        prefetch(array, start + 16 * line)
+    prefetch(array, start + width - 1)
