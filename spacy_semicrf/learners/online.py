@@ -91,8 +91,12 @@ class AveragedWeights:
     def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
         (index, rows), state = self._tables[number], self._states[number]
         if (grown := index.with_room(extra)) is not index:
-            self._tables[number] = Table(grown, with_rows(rows, len(grown.keys)))
-            self._states[number] = _State(*(with_rows(array, len(grown.keys)) for array in state))
+            if len(rows) < len(grown.keys):
+                # Rows take no memory until they are written, while growing holds two copies.
+                size, room = index.size, 4 * len(grown.keys)
+                rows, *others = (with_rows(array[:size], room) for array in (rows, *state))
+                self._states[number] = _State(*others)
+            self._tables[number] = Table(grown, rows)
         return self._tables[number], self._states[number]
 
     def average(self) -> Weights:

@@ -76,6 +76,7 @@ class Fitting:
             setup = self._setup(data)
             if self._encoder:
                 EncoderTrainer(self._encoder, setup).fit(data, progress)
+            data = self._lightened(data)
             trained = self._component._make_trainer(setup).fit(data, progress)
         if taught is not None:
             student, student_data = self._teach(taught, None if teacher else trained, progress)
@@ -103,6 +104,13 @@ class Fitting:
         if self._encoder and self._earlier and self._earlier.balance.encoder:
             data = encoded(self._encoder, data)  # Rehearsal runs the earlier model whole.
         return replace(data, vary=self._vary)
+
+    def _lightened(self, data: Dataset) -> Dataset:
+        """Without its largest array, where no model will read it: learners read varied text."""
+        if self._vary is None or self._earlier is not None:
+            return data
+        columns = data.batch.columns._replace(context=None)  # type: ignore[arg-type]
+        return replace(data, batch=replace(data.batch, columns=columns))
 
     def _counted(self, data: Dataset) -> Features:
         earlier = self._earlier.features if self._earlier else None
@@ -153,6 +161,7 @@ class Fitting:
                 data = with_confident_labels(labeller.model, component._encode(self._encoder, data))
             trainer = trainer or component._make_trainer(self._setup(data))
             trainer.widen(len(self._labels) + 1)
+            data = self._lightened(data)
             student = trainer.fit(data, progress)
         return student, data
 

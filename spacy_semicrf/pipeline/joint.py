@@ -26,7 +26,7 @@ from ..learners.joint import JointTrainer
 from ..learners.trainer import Setup, Training
 from ..model.architecture import Tagged
 from ..model.calibration import Calibration
-from ..model.distribution import Segments
+from ..model.distribution import Distribution, Segments
 from ..model.tagger import Tagger
 from ..spacy_internals import name_in, names_being_loaded
 from . import annotation, settings
@@ -151,30 +151,39 @@ class JointRecognizer(SemiCRFRecognizer):
 
     def _prediction(self, tagger: Tagger, batch: Batch, tagged: Tagged, marks: Keys) -> Prediction:
         tokens, (segments, joint) = batch.tokens, tagged
-        labels: list[str] = []
-        layers = []
-        if (bases := batch.bases) is not None:
-            for number, names in enumerate(bases.labels):
-                if joint is not None and joint.product is not None:
-                    found = Segments.of_layer(joint.trellis, number + 1, joint.marginals)
-                    # A high weight has made the base's probabilities sharper than they are.
-                    blunt = Calibration(slope=1 / max(tagger.balance.base.weight, 1.0))
-                    found = found._replace(probabilities=blunt.confidences(found.probabilities))
-                else:
-                    found = Segments.of_layer(bases.trellis, number, bases.marginals)
-                # A base's lattice lacks its unlikely rivals, so it is never quite as sure as this.
-                found = found._replace(probabilities=found.probabilities * (1 - FLOOR))
-                found = found.where(found.chosen & (found.probabilities >= self.threshold))
-                layers.append(found._replace(labels=found.labels + len(labels)))
-                labels += names
+        labels = [label for names in (batch.bases.labels if batch.bases else ()) for label in names]
         foreign = np.array([False, *(label not in self._labels for label in labels)])
+        layers = own = self._layers(tagger, batch, None)
+        if joint is not None and joint.product is not None:
+            layers = self._layers(tagger, batch, joint)
         if layers and tagger.balance.least_to_displace:
-            theirs = Segments.joined(layers)
+            theirs = Segments.joined([*own, *layers])
             segments = _giving_way(tagger, segments, theirs.where(foreign[theirs.labels]), tokens)
+            layers = [_revised(*pair, segments, tokens) for pair in zip(own, layers, strict=True)]
         prediction = super()._prediction(tagger, batch, (segments, joint), marks)
         key = f"{self._record_name}_base"
         of_bases = annotation.place_bases(key, tokens, layers, labels, foreign, marks)
         return prediction._replace(groups=[of_bases, *prediction.groups])
+
+    def _layers(self, tagger: Tagger, batch: Batch, joint: Distribution | None) -> list[Segments]:
+        """Each base's entities: its own answer, or that of joint decoding."""
+        if (bases := batch.bases) is None:
+            return []
+        layers, n_labels = [], 0
+        for number, names in enumerate(bases.labels):
+            if joint is None:
+                found = Segments.of_layer(bases.trellis, number, bases.marginals)
+            else:
+                found = Segments.of_layer(joint.trellis, number + 1, joint.marginals)
+                # A high weight has made the base's probabilities sharper than they are.
+                blunt = Calibration(slope=1 / max(tagger.balance.base.weight, 1.0))
+                found = found._replace(probabilities=blunt.confidences(found.probabilities))
+            # A base's lattice lacks its unlikely rivals, so it is never quite as sure as this.
+            found = found._replace(probabilities=found.probabilities * (1 - FLOOR))
+            found = found.where(found.chosen & (found.probabilities >= self.threshold))
+            layers.append(found._replace(labels=found.labels + n_labels))
+            n_labels += len(names)
+        return layers
 
 
 def _giving_way(tagger: Tagger, ours: Segments, theirs: Segments, tokens: Tokens) -> Segments:
@@ -185,6 +194,14 @@ def _giving_way(tagger: Tagger, ours: Segments, theirs: Segments, tokens: Tokens
     is_sure = tagger.calibration.confidences(ours.probabilities) >= tagger.balance.least_to_displace
     is_free = taken_before[ours.ends] == taken_before[ours.starts]
     return ours._replace(chosen=ours.chosen & (is_sure | is_free))
+
+
+def _revised(own: Segments, joint: Segments, ours: Segments, tokens: Tokens) -> Segments:
+    """A base's entities. Its own stand in a Doc that has none of `ours` to speak for a change."""
+    docs = tokens.owners(ours.starts[ours.chosen])
+    kept = own.where(~np.isin(tokens.owners(own.starts), docs))
+    both = Segments.joined([kept, joint.where(np.isin(tokens.owners(joint.starts), docs))])
+    return both.where(both.starts.argsort())
 
 
 def _is_trainable(component: Any) -> bool:
