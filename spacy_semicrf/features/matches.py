@@ -12,13 +12,12 @@ from ..inference.tags import ROLES, TokenScores, role_of
 from ..jit import kernel
 from .batch import Batch, Chains
 from .dictionaries import DictionaryFeatures
-from .terms import Backprop, LookUp, Rows, SparseTerm, one_segment
+from .terms import SparseTerm, one_segment
 
 _START, _END, _DICTIONARY, _TYPOS = range(4)
 _LONG = 3
 # By a match's length. Long lists have most common words, so one word proves little.
 _PROMISES = np.array([0.0, 3.0, np.inf, np.inf], np.float32)
-_VALUES = (_LONG + 1) * 2 * ROLES
 
 
 class MatchTerm(SparseTerm):
@@ -34,27 +33,6 @@ class MatchTerm(SparseTerm):
 
     def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
         return _keys(self._values(batch, starts, ends), self._salts, self._emphasis)
-
-    def forward(
-        self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
-    ) -> tuple[Rows, Backprop]:
-        """Items have few distinct values, so outside training each is looked up only once."""
-        if batch.tokens.in_training:
-            return super().forward(look_up, batch, starts, ends)
-        values = self._values(batch, starts, ends)
-        places, distinct = _distinct(values)
-        rows, _ = look_up(self._keys_by_value.take(distinct, axis=0))
-
-        def backprop(d_totals: Rows) -> None:
-            look_up(self.keys(batch, starts, ends))[1](d_totals)
-
-        return _add_up(values, places, rows), backprop
-
-    @functools.cached_property
-    def _keys_by_value(self) -> Keys:
-        """Row `value * dictionaries + dictionary` has the keys of that value there."""
-        values = np.arange(_VALUES, dtype=np.uint8)[:, None].repeat(len(self._salts), axis=1)
-        return _keys(values, self._salts, self._emphasis).reshape(values.size, -1)
 
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
         (values,) = self._values(batch, *one_segment(start, end)).tolist()
@@ -144,35 +122,6 @@ def _keys(values: NDArray[np.uint8], salts: Keys, emphasis: int) -> Keys:
                 keys[item, first + emphasis] = mix(key, np.uint64(value // (2 * ROLES)))
                 keys[item, first + emphasis + 1] = mix(key, np.uint64(value))
     return keys
-
-
-@kernel
-def _distinct(values: NDArray[np.uint8]) -> tuple[Ints, Ints]:
-    """The rows of `_keys_by_value` that occur: each row's place among them, and their list."""
-    width = values.shape[1]
-    places, distinct = np.zeros(_VALUES * width, np.int32), np.empty(_VALUES * width, np.int32)
-    for item in range(len(values)):
-        for dictionary in range(width):
-            places[np.uint64(values[item, dictionary] * width + dictionary)] = 1
-    count = 0
-    for row in range(width, len(places)):
-        distinct[count], occurs, places[row] = row, places[row], count
-        count += occurs
-    return places, distinct[:count]
-
-
-@kernel
-def _add_up(values: NDArray[np.uint8], places: Ints, rows: Rows) -> Rows:
-    """The sum of the rows of each item's values. places: from `_distinct`."""
-    totals = np.zeros((len(values), rows.shape[1]), np.float32)
-    for item in range(len(values)):
-        for dictionary in range(values.shape[1]):
-            value = np.int64(values[item, dictionary])
-            if value:
-                row = places[value * values.shape[1] + dictionary]
-                for column in range(rows.shape[1]):
-                    totals[item, column] += rows[np.uint32(row), column]
-    return totals
 
 
 @kernel

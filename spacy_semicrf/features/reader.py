@@ -59,10 +59,12 @@ class Reader:
                 lexicon, rows, tokens.attrs, tokens.doc_bounds, self._case_rule, context
             )
             if len(caseless):
-                rows, (lexicon, *described) = self._lexicon.look_up(
-                    tokens.orths[places] + caseless,
-                    lambda new: (tokens.spell(places[new]), caseless[new] > 0),
+                earlier, (words,) = lexicon, caseless.nonzero()
+                rows[words], (lexicon, *described) = self._recased(
+                    tokens, places[words], caseless[words]
                 )
+                if lexicon is not earlier:  # The cache may have started afresh.
+                    rows, (lexicon, *described) = self._recased(tokens, places, caseless)
             columns = Columns(lexicon, rows, context[: len(rows)], sentences, ranks)
         if features.settings.document_features:
             describe_mentions(columns, tokens.doc_bounds, heads)
@@ -70,6 +72,12 @@ class Reader:
             added = [tokens.attrs[:, len(READ) :], *map(tokens.values, self._of_tokens)]
             columns.context[:, len(DOCUMENT_COLUMNS) :] = np.column_stack(added)[places]
         return Batch(tokens, columns, open_tags, dict(zip(self._terms, described, strict=True)))
+
+    def _recased(self, tokens: Tokens, places: Ints, caseless: Keys) -> tuple[Ints, list[NDArray]]:
+        return self._lexicon.look_up(
+            tokens.orths[places] + caseless,
+            lambda new: (tokens.spell(places[new]), caseless[new] > 0),
+        )
 
     def _as_written(self, tokens: Tokens, lexicon: Keys, rows: Ints) -> tuple[Columns, Ints, Ints]:
         context = np.zeros((len(rows), self._width), np.uint64)

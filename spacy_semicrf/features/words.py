@@ -59,8 +59,9 @@ def plain_form(word: str) -> str:
 
 
 def plain_forms(words: list[str]) -> list[str]:
-    if "".join(words).isascii():
-        return list(map(_TYPEWRITER.get, words, words))
+    if (text := "".join(words)).isascii():
+        is_plain = "`" not in text and "--" not in text and "''" not in text
+        return words.copy() if is_plain else list(map(_TYPEWRITER.get, words, words))
     return [_TYPEWRITER.get(word, word) if word.isascii() else plain_form(word) for word in words]
 
 

@@ -50,7 +50,7 @@ def _combine(a: float, b: float, best: np.bool_) -> float:
     high, low = max(a, b), min(a, b)
     if best or low == -np.inf:
         return high
-    return high + math.log1p(math.exp(low - high))
+    return high + math.log(1.0 + math.exp(low - high))  # log1p takes longer.
 
 
 @kernel

@@ -54,7 +54,7 @@ class Prediction(NamedTuple):
     ids: the Doc, the place and the id of each token of an entity that is a dictionary's entry.
     """
 
-    doc_bounds: Ints
+    doc_bounds: list[int]
     marks: Keys
     groups: list[Group]
     ids: Sequence[tuple[int, int, str]] = ()
@@ -122,13 +122,17 @@ def place(
 ) -> Group:
     """Write the chosen segments that reach `threshold` to `marks`, and make their span group."""
     types = np.array(label_ids(tuple(labels)), np.uint64)
-    placed = list_segments(segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks)
-    return group_of(key, labels, *placed)
+    listed, scores, bounds = list_segments(
+        segments, threshold, types, tokens.attrs, tokens.doc_bounds, marks
+    )
+    return group_of(key, labels, listed, scores, bounds.tolist())
 
 
-def group_of(key: str, labels: Sequence[str], table: Keys, scores: Floats, limits: Ints) -> Group:
+def group_of(
+    key: str, labels: Sequence[str], table: Keys, scores: Floats, bounds: list[int]
+) -> Group:
     """The group of what `list_segments` has returned."""
-    bounds, types = limits.tolist(), label_ids(tuple(labels))
+    types = label_ids(tuple(labels))
     starts, ends, start_chars, end_chars, numbers = table[_START:, : bounds[-1]].tolist()
     record = {
         STARTS: start_chars,
@@ -168,7 +172,7 @@ def write(
     with_spans: bool,
 ) -> None:
     """Set `doc.ents`, the records and the span groups. Without `with_spans` a group is empty."""
-    attrs, bounds = [ENT_IOB, ENT_TYPE], prediction.doc_bounds.tolist()
+    attrs, bounds = [ENT_IOB, ENT_TYPE], prediction.doc_bounds
     marks: Any = prediction.marks
     if overwrite:
         attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.hstack([marks, np.zeros_like(marks)])

@@ -12,6 +12,7 @@ from spacy.tokens import Doc
 
 from .. import teachers
 from ..features.features import Features
+from ..learners.adagrad import AdaGrad
 from ..learners.dataset import Dataset
 from ..learners.encoder import EncoderTrainer, encoded
 from ..learners.holdout import Holdout
@@ -106,8 +107,9 @@ class Fitting:
         return replace(data, vary=self._vary)
 
     def _lightened(self, data: Dataset) -> Dataset:
-        """Without its largest array, where no model will read it: learners read varied text."""
-        if self._vary is None or self._earlier is not None:
+        """Without its largest array, where nothing reads that: AdaGrad reads varied text alone."""
+        is_read = self._earlier or self._features.settings.naive_bayes_threshold
+        if is_read or self._vary is None or not isinstance(self._component._learner, AdaGrad):
             return data
         columns = data.batch.columns._replace(context=None)  # type: ignore[arg-type]
         return replace(data, batch=replace(data.batch, columns=columns))

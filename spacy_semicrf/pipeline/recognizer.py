@@ -263,12 +263,12 @@ class Recognizer(TrainablePipe):
             self._record_name, tokens, segments, self._labels, marks, self.threshold
         )
         if not tagger.features.lists.users:
-            return Prediction(tokens.doc_bounds, marks, [group])
+            return Prediction(tokens.doc_bounds.tolist(), marks, [group])
         listed, is_entity = segments.where(group.listed[0]), group.listed[1] > 0
         matches, ids = tagger.features.lists.matches(tokens, listed.starts, listed.ends)
         group.record[extensions.MATCHES], ids[~is_entity] = matches, None
         ids_of_tokens = annotation.entry_ids(tokens, listed, ids)
-        return Prediction(tokens.doc_bounds, marks, [group], ids_of_tokens)
+        return Prediction(tokens.doc_bounds.tolist(), marks, [group], ids_of_tokens)
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
         # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.

@@ -16,7 +16,7 @@ from ..features.layout import read_layout
 from ..features.templates import Columns
 from ..features.tokens import ORTHS, READ, split
 from ..features.words import character_table, describe_codes, plain_forms
-from ..hashing import Ints, Keys
+from ..hashing import Keys
 from ..inference.lattice import Floats
 from ..inference.tags import OUTSIDE
 from ..jit import of_fixed_types
@@ -71,7 +71,7 @@ class ShortTagger:
                 return None
         sizes = np.array(list(map(len, words)), np.int64)
         codes = both.encode("utf-32-le", "surrogatepass")
-        bounds, marks, listed, scores, limits = _tag(
+        marks, listed, scores, count = _tag(
             *self._model,
             attrs,
             np.frombuffer(codes, np.uint32),
@@ -80,8 +80,8 @@ class ShortTagger:
             overwrite,
             float(threshold),
         )
-        group = group_of(key, self._labels, listed, scores, limits)
-        return Prediction(bounds, marks, [group])
+        group = group_of(key, self._labels, listed, scores, [0, count])
+        return Prediction([0, len(words)], marks, [group])
 
 
 @of_fixed_types
@@ -97,7 +97,7 @@ def _tag(
     table: NDArray[np.uint32],
     overwrite: bool,
     threshold: float,
-) -> tuple[Ints, Keys, Keys, Floats, Ints]:
+) -> tuple[Keys, Keys, Floats, int]:
     """codes: the words' characters as they are written, and then in lower case."""
     n_tokens, half = len(attrs), len(codes) // 2
     doc_bounds, token_rows = np.zeros(2, np.int32), np.empty(n_tokens, np.int32)
@@ -130,4 +130,4 @@ def _tag(
     confidences = rescale(marginals, calibration.slope, calibration.intercept)
     segments = Segments(starts, ends, labels, confidences, chosen)
     listed, scores, limits = list_segments(segments, threshold, types, attrs, doc_bounds, marks)
-    return doc_bounds, marks, listed, scores, limits
+    return marks, listed, scores, limits[1]

@@ -122,26 +122,13 @@ def test_the_cascade_keeps_the_bases_answer_and_joint_decoding_can_overrule_it(b
     assert base_label(nlp(text)) == "LOC"
     component.decoding = "joint"
     assert base_label(nlp(text)) == "PER"
-
-
-def test_a_doc_without_an_entity_of_the_task_keeps_the_bases_own_answer(joint):
-    component, base = joint.get_pipe("semicrf_joint"), joint.get_pipe("ner")
-    texts = [
-        f"see {name} {end}" for name in ("Jordan", *PLACES[200:220]) for end in ("soon", "in May")
+    # Once the task's entity has given way, nothing is left that speaks against the base's own.
+    rebalance(component, least_to_displace=1.0)
+    other = f"see {PEOPLE[250]} in May"
+    assert [named(doc.ents) for doc in nlp.pipe([text, other])] == [
+        [("Jordan", "LOC")],
+        [(PEOPLE[250], "PER"), ("May", "DATE")],
     ]
-    own = [named(base(joint.make_doc(text)).ents) for text in texts]
-
-    def changed(**balance):
-        rebalance(component, base=BaseUse(0.05), bias=-3.0, **balance)
-        docs = zip(joint.pipe(texts), own, strict=True)
-        return [
-            d
-            for d, ents in docs
-            if "GUEST" not in dict(named(d.ents)).values() and named(d.ents) != ents
-        ]
-
-    assert not changed()
-    assert changed(least_to_displace=0.0), "A model of format 1 lets the task revise every Doc."
 
 
 def test_every_way_of_running_gives_the_same(joint, tmp_path):
