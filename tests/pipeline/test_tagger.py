@@ -20,7 +20,7 @@ from samples import (
 )
 from spacy.tokens import Doc
 
-from spacy_semicrf.features.tokens import Tokens
+from spacy_semicrf.features.tokens import READ, Tokens
 from spacy_semicrf.inference.tags import FIRST, INSIDE, LAST, ONLY
 from spacy_semicrf.model.forward import Forward, decode
 from spacy_semicrf.model.model import Model
@@ -80,6 +80,14 @@ def test_the_tagger_equals_the_plain_model(component, texts):
     fast, slow = (found.where(found.probabilities > 0.01) for found in (fast, slow))
     assert np.array_equal(fast[:3], slow[:3]) and np.array_equal(fast.chosen, slow.chosen)
     assert fast.probabilities == pytest.approx(slow.probabilities, abs=1e-3)
+
+
+@given(st.lists(TOKENS, max_size=3))
+def test_tokens_hold_the_attributes_that_spacy_gives(texts):
+    docs = list(map(make_doc, texts))
+    assert Tokens.of(docs).attrs.tolist() == [
+        row for d in docs for row in d.to_array(READ).tolist()
+    ]
 
 
 @pytest.fixture(scope="module")

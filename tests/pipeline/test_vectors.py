@@ -1,11 +1,18 @@
 import pickle
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import spacy
 from samples import examples, f_score, invented, marked, output, with_random_vectors
 from spacy.vectors import Vectors
+
+from spacy_semicrf.features import terms
+from spacy_semicrf.features.feature_set import V2
+from spacy_semicrf.features.tokens import Tokens
+from spacy_semicrf.model.lookup import Lookup
+from spacy_semicrf.model.weights import Table
 
 STATE = random.Random(0)
 FRUIT, OTHERS = ([invented(STATE, 8) for _ in range(300)] for _ in "ab")
@@ -37,6 +44,56 @@ def test_vectors_tell_what_nothing_else_does(nlp):
     without.get_pipe("semicrf_ner").fit(meals(0, 150), dev=meals(150, 200))
     assert f_score(without, meals(200, 300)) < 0.75
     assert f_score(nlp, meals(200, 300)) > 0.95
+
+
+def test_the_mean_vector_of_a_text_tells_what_it_is_about():
+    def texts(start, end):
+        """The word that decides the label is new, and far from the entity."""
+        return [
+            marked(f"{word} is what we had , and then we all went to [Tilde]{label}")
+            for words, label in ((FRUIT, "SHOP"), (OTHERS, "TOWN"))
+            for word in words[start:end]
+        ]
+
+    scores = []
+    for version in "v1", "v2":
+        nlp = pipeline(**CONFIG, model={"@architectures": f"spacy_semicrf.Linear.{version}"})
+        nlp.get_pipe("semicrf_ner").fit(texts(0, 150), dev=texts(150, 200))
+        scores.append(f_score(nlp, texts(200, 300)))
+    assert scores[0] < 0.7 and scores[1] > 0.9
+    reasons = nlp.get_pipe("semicrf_ner").explain(nlp(texts(299, 300)[0].text).ents[0])
+    assert dict(reasons)['"Tilde": the mean vector of its text'] > 0
+
+
+def test_a_tokens_values_equal_their_definition(nlp, monkeypatch):
+    features = replace(nlp.get_pipe("semicrf_ner").model.attrs["features"], feature_set=V2)
+    a, b, c = FRUIT[:3]
+    texts = [f"{a} \n{b.title()} {c}", "", f"{a} {b} {c}".upper()]
+    batch = features.reader.read(Tokens.of(list(map(nlp.make_doc, texts))))
+    a, b, c = features.vectors.vectors([a, b, c])
+    none, topic = 0 * a, 4 * (a + b + c) / 13
+    expected = {
+        0: [none, a, none, none, none, topic],  # The line break ends its sentence.
+        2: [none, b, c, 0.7 * b, none, topic],
+        5: [a, b, c, none, 0.7 * b, topic],
+    }
+    term, places = features.terms[2], np.array(list(expected), np.int32)
+    values = term.values(batch, places, places + 1)
+    assert values == pytest.approx(1.75 * np.reshape(list(expected.values()), (3, -1)), abs=1e-6)
+
+    monkeypatch.setattr(terms, "_BLOCK", 2)
+    look_up = Lookup(nlp.get_pipe("semicrf_ner").model.attrs["tagger"].weights.tokens)
+    rows, backprop = term.forward(look_up, batch, places, places + 1)
+    backprop(rows)
+    assert rows == pytest.approx(values @ look_up(term.keys)[0], abs=1e-5)
+    assert look_up.gradients[0].items == pytest.approx(values.T @ rows, abs=1e-5)
+
+
+def test_dropout_hides_some_features_all_at_once():
+    keys = np.ones((4000, 5), np.uint64)
+    Lookup(Table.empty(4), dropout=0.5)(keys, together=[0, 1, 2])
+    assert keys.mean(axis=0) == pytest.approx([0.25, 0.25, 0.25, 0.5, 0.5], abs=0.03)
+    assert keys[:, :3].any(axis=1).mean() == pytest.approx(0.5 * 7 / 8, abs=0.03)
 
 
 @pytest.mark.parametrize("learner", ["AdaGrad", "LBFGS", "Perceptron"])
