@@ -8,8 +8,8 @@ from .objective import Objective
 from .online import AveragedWeights, OnlineRun
 
 BATCH_TOKENS = 256
-# With word vectors a model fits little data far sooner, so more is hidden from it.
-_DROPOUTS_WITH_TABLES = 2.5
+# With vectors a model fits little data far sooner, so it takes shorter steps, and more is hidden.
+_RATE_WITH_TABLES, _DROPOUTS_WITH_TABLES = 0.65, 2.5
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,9 @@ class AdaGrad:
         )
 
     def start(self, model: Model, seed: int) -> OnlineRun:
-        averaged = AveragedWeights(model.weights, self.learn_rate, adaptive=True)
-        rounds = _DROPOUTS_WITH_TABLES if model.features.tables else 1
+        rate, rounds = (
+            (_RATE_WITH_TABLES, _DROPOUTS_WITH_TABLES) if model.features.tables else (1, 1)
+        )
+        averaged = AveragedWeights(model.weights, rate * self.learn_rate, adaptive=True)
         objective = Objective(1 - (1 - self.dropout) ** rounds, self.margin)
         return OnlineRun(objective, model, averaged, BATCH_TOKENS, seed)
