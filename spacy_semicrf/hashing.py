@@ -126,5 +126,6 @@ def add_keys(index: KeyIndex, queries: Keys) -> Ints:
     slots, keys, filled = index
     numbers = np.empty(len(queries), np.int32)
     for i in range(len(queries)):
+        prefetch(slots, home(slots, queries[min(i + AHEAD, len(queries) - 1)]))
         numbers[i] = add_key(slots, keys, filled, queries[i])
     return numbers

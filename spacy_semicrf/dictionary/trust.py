@@ -1,7 +1,5 @@
 """Whether a text names a dictionary's entry surely enough to take the entry's id."""
 
-from rapidfuzz.distance import OSA
-
 from .terms import terms_of
 
 _LEAST_LETTERS = 5
@@ -22,6 +20,8 @@ def is_same_name(text: str, entry: str) -> bool:
 
 
 def _is_typo(word: str, other: str) -> bool:
+    from rapidfuzz.distance import OSA  # Models without dictionaries load sooner.
+
     is_long = max(len(word), len(other)) >= _LEAST_LETTERS
     has_digit = any(character.isdigit() for character in word + other)
     return is_long and not has_digit and OSA.distance(word, other) == 1

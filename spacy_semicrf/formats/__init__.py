@@ -9,9 +9,6 @@ from typing import Any
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from .corpus import load_corpus, load_records
-from .records import Options, summarize
-
 __all__ = ["read_corpus"]
 
 
@@ -44,6 +41,10 @@ def read_corpus(
     label_names: The names of tags or labels that the file gives as numbers, from 0.
     strict: Whether any repair is an error.
     """
+    # Every `Language()` imports this module, and few of them read a corpus.
+    from .corpus import load_corpus, load_records
+    from .records import Options, summarize
+
     if not isinstance(nlp, Language):
         raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
     options = Options(
