@@ -20,7 +20,7 @@ from .skipping import Skipper
 # Most tokens are soon tagged right beyond doubt. Passing over them makes training several times as
 # fast and the model half the size, at no cost on dev.
 _LEAST_TO_LEARN = 0.02
-_LEAST_TO_ADD = 0.2
+_LEAST_TO_ADD = 0.35
 _LEAST_TO_KEEP = 0.05
 # Added to AdaGrad's sum of squares, so that a first tiny gradient does not take a full step.
 _DAMPING = np.float32(0.3)

@@ -120,18 +120,19 @@ class Variation:
         opens_sentence[source.bounds], opens_doc[source.doc_bounds] = True, True
         goes_on = in_chunk[:-1] & in_chunk[1:] & ~spaces[:-1] & ~opens_sentence[1:-1]
         bounds = np.flatnonzero(np.r_[True, ~goes_on, True]).astype(np.int32)
-        chunks = np.flatnonzero(in_chunk[bounds[:-1]])
-        starts, ends = bounds[chunks], bounds[chunks + 1]
+        chunks = in_chunk[bounds[:-1]]
+        starts, ends = bounds[:-1][chunks], bounds[1:][chunks]
 
         def texts(new: NDArray) -> list[str]:
             joined = map("".join, source.words_of(starts[new], ends[new]))
             return list(map(_recased, joined, cases[starts[new]].tolist()))
 
         # Places in the source's tokens, followed by the splitter's.
-        firsts, limits = bounds[:-1].astype(np.int64), bounds[1:].astype(np.int64)
+        firsts, limits = bounds[:-1].copy(), bounds[1:].copy()
         places = splitter.places(source.phrase_keys(starts, ends) + cases[starts], texts)
         firsts[chunks], limits[chunks] = places[0] + len(source), places[1] + len(source)
-        pieces, _ = concatenate_ranges(firsts, limits)
+        pieces = concatenate_ranges(firsts, limits)[0]
+        del firsts, limits, places, bounds  # The peak of training's memory comes next.
         new_lengths = np.r_[lengths, splitter.lengths][pieces]
         first, last, is_start, is_end = _align(lengths, new_lengths)
         return Draft(
@@ -286,11 +287,11 @@ def _carry_tags(tags: Ints, first: Ints, last: Ints, is_start: Mask, is_end: Mas
     """The new tokens' tags. An entity that does not fit them is unknown, as is all that was."""
     labels, roles = np.where(tags >= 0, tags // ROLES, -1), tags % ROLES
     starts, ends = (roles == FIRST) | (roles == ONLY), roles >= LAST
-    runs = np.cumsum((np.diff(labels, prepend=-2) != 0) | (starts & (labels > 0)))
+    runs = np.cumsum((np.diff(labels, prepend=-2) != 0) | (starts & (labels > 0)), dtype=np.int32)
     is_mixed = runs[first] != runs[last]
     is_broken = np.zeros(runs[-1] + 1, bool)
     is_broken[runs[first[is_mixed]]] = is_broken[runs[last[is_mixed]]] = True
-    role = _ROLE[(starts[first] & is_start).astype(int), (ends[last] & is_end).astype(int)]
+    role = _ROLE[(starts[first] & is_start).view(np.int8), (ends[last] & is_end).view(np.int8)]
     new = np.where(labels[first] > 0, labels[first] * ROLES + role, tags[first])
     is_lost = is_mixed | (is_broken[runs[first]] & (labels[first] > 0))
     return np.where(is_lost, UNKNOWN, new).astype(np.int32)
