@@ -108,11 +108,14 @@ def make_keys(templates: Templates, columns: Columns, starts: Ints, ends: Ints) 
     is_used = np.zeros(2 * _SIDES, np.bool_)
     for atom in range(len(atoms)):
         is_used[atoms[atom, 1] % 2 * _SIDES + REACH + atoms[atom, 2]] = True
-    words = np.empty((2 * _SIDES, _BLOCK), np.int64)
-    starts_of_rows = np.empty((2 * _SIDES, _BLOCK), np.int64)
-    partial, values = np.empty(_BLOCK, np.uint64), np.empty(_BLOCK, np.uint64)
-    firsts, lasts = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
-    segments = np.empty(_BLOCK, np.uint32)
+    room = min(_BLOCK, len(starts))
+    words, starts_of_rows = (
+        np.empty((2 * _SIDES, room), np.int64),
+        np.empty((2 * _SIDES, room), np.int64),
+    )
+    partial, values = np.empty(room, np.uint64), np.empty(room, np.uint64)
+    firsts, lasts = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    segments = np.empty(room, np.uint32)
     # An atom at a time, over a block of segments: the branches are predictable, the data in cache.
     for block in range(0, len(starts), _BLOCK):
         size = 0

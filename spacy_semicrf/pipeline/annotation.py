@@ -176,13 +176,15 @@ def write(
     marks: Any = prediction.marks
     if overwrite:
         attrs, marks = [*attrs, ENT_KB_ID, ENT_ID], np.hstack([marks, np.zeros_like(marks)])
-    vocab = None
-    # Each Doc takes its spans from one iterator, so that no list or tuple is made for them.
-    groups = [(group, zip(*group.spans, strict=True)) for group in prediction.groups]
+    vocab, groups, labels = None, [], set()
+    for group in prediction.groups:
+        # Each Doc takes its spans from one iterator, so that no list or tuple is made for them.
+        groups.append((group, zip(*group.spans, strict=True)))
+        labels.update(group.record[LABELS])
     for i, doc in enumerate(docs):
         if doc.vocab is not vocab:
             vocab = doc.vocab
-            for label in set().union(*[group.record[LABELS] for group in prediction.groups]):
+            for label in labels:
                 vocab.strings.add(label, allow_transient=False)
         doc.from_array(attrs, marks[bounds[i] : bounds[i + 1]])
         records = extensions.records(doc) if doc.user_data or span_groups(doc) else {}

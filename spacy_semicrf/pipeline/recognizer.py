@@ -273,8 +273,8 @@ class Recognizer(TrainablePipe):
     def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
         # spaCy does not move a group's spans when tokens are merged, and cannot save such a Doc.
         nlp = self._nlp
-        is_last = [pipe for _, pipe in components(nlp)[-1:]] == [self]
-        later = [] if is_last else self._names_from_self()[1:]
+        pipes = components(nlp)
+        later = () if pipes and pipes[-1][1] is self else self._names_from_self()[1:]
         annotation.write(
             list(docs),
             prediction,
