@@ -20,6 +20,9 @@ from .tagger import untagged
 from .views import TOKENS, texts_of
 
 MAILS, DRAWS = 30, 10
+FEW_TEXTS = 20
+
+Entity = tuple[int, int, int, str]
 
 
 def own_score(data: Path) -> None:
@@ -63,21 +66,26 @@ def kept_entities(data: Path) -> None:
         "news, a sentence a text": [text for text, _ in texts_of(news, "sentence")],
     }
     before = {name: _entities(nlp.pipe(own)) for name, own in texts.items()}
-    # Where the new task has an entity, the base's is meant to give way.
-    taken = {(n, i) for n, start, end, _ in _entities(test) for i in range(start, end)}
-    before["corpus/test.jsonl"] = {
-        (n, start, end, label)
-        for n, start, end, label in before["corpus/test.jsonl"]
-        if taken.isdisjoint((n, i) for i in range(start, end))
-    }
     component: Any = nlp.add_pipe("semicrf_joint")
-    component.fit(train, dev=dev)
-    print_header("text", "en_core_web_md's entities outside the task's", "kept")
-    for name, own in texts.items():
-        print_row(name, str(len(before[name])), str(len(before[name] & _entities(nlp.pipe(own)))))
+    print_header("training texts", "text", "the base's entities", "kept", "displaced", "lost")
+    for docs, held_out in (train[:FEW_TEXTS], None), (train, dev):
+        component.fit(docs, dev=held_out)
+        for name, own in texts.items():
+            # Where the new task has a right entity, the base's is meant to give way.
+            wanted = _apart(before[name], _entities(test) if name.startswith("corpus") else set())
+            after = _entities(nlp.pipe(own))
+            lost = _apart(wanted - after, {ent for ent in after if ent[3] in component.labels})
+            counts = len(wanted), len(wanted & after), len(wanted - after - lost), len(lost)
+            print_row(str(len(docs)), name, *map(str, counts))
 
 
-def _entities(docs: Iterable[Doc]) -> set[tuple[int, int, int, str]]:
+def _apart(entities: set[Entity], others: set[Entity]) -> set[Entity]:
+    """Those that overlap none of `others`."""
+    taken = {(n, i) for n, start, end, _ in others for i in range(start, end)}
+    return {e for e in entities if taken.isdisjoint((e[0], i) for i in range(e[1], e[2]))}
+
+
+def _entities(docs: Iterable[Doc]) -> set[Entity]:
     return {
         (number, ent.start_char, ent.end_char, ent.label_)
         for number, doc in enumerate(docs)

@@ -70,7 +70,7 @@ class Experiment:
         self._results[model, split, size] = _judge(component, test)
         if model == CASCADE:
             tagger = component.model.attrs["tagger"]
-            balance = tagger.balance._replace(base=BaseUse(1.0))
+            balance = tagger.balance._replace(base=BaseUse(1.0), least_to_displace=0.0)
             component.model.attrs["tagger"] = tagger.with_balance(balance)
             component.decoding = "joint"
             self._results[AS_IN_PAPER, split, size] = _judge(component, test)

@@ -33,6 +33,11 @@ class Segments(NamedTuple):
     def where(self, keep: NDArray) -> "Segments":
         return Segments(*[array[keep] for array in self])
 
+    def overlap(self, others: "Segments") -> NDArray[np.bool_]:
+        """Whether each shares a token with one of `others`."""
+        begun = np.sort(others.starts).searchsorted(self.ends)
+        return begun > np.sort(others.ends).searchsorted(self.starts, "right")
+
     def write_tags(self, tags: Ints) -> None:
         """Give their tokens the tags of these segments, which do not overlap."""
         for start, end, label in np.column_stack(self[:3]).tolist():

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from spacy.language import Language
 from spacy.training import Example
 
-from ..arrays import concatenate_ranges
 from ..bases.interface import Base
 from ..bases.segments import FLOOR
 from ..configuration import prepare_bases
@@ -157,9 +156,10 @@ class JointRecognizer(SemiCRFRecognizer):
         if joint is not None and joint.product is not None:
             layers = self._layers(tagger, batch, joint)
         if layers and tagger.balance.least_to_displace:
-            theirs = Segments.joined([*own, *layers])
-            segments = _giving_way(tagger, segments, theirs.where(foreign[theirs.labels]), tokens)
-            layers = [_revised(*pair, segments, tokens) for pair in zip(own, layers, strict=True)]
+            theirs = Segments.joined(own)
+            segments = _giving_way(tagger, segments, theirs.where(foreign[theirs.labels]))
+            ours = segments.where(segments.chosen)
+            layers = [_revised(*pair, ours) for pair in zip(own, layers, strict=True)]
         prediction = super()._prediction(tagger, batch, (segments, joint), marks)
         key = f"{self._record_name}_base"
         of_bases = annotation.place_bases(key, tokens, layers, labels, foreign, marks)
@@ -186,21 +186,19 @@ class JointRecognizer(SemiCRFRecognizer):
         return layers
 
 
-def _giving_way(tagger: Tagger, ours: Segments, theirs: Segments, tokens: Tokens) -> Segments:
+def _giving_way(tagger: Tagger, ours: Segments, theirs: Segments) -> Segments:
     """`ours`, less the doubtful entities that would push one of the bases' out of `doc.ents`."""
-    is_taken = np.zeros(len(tokens), bool)
-    is_taken[concatenate_ranges(theirs.starts, theirs.ends)[0]] = True
-    taken_before = np.r_[0, is_taken.cumsum()]
     is_sure = tagger.calibration.confidences(ours.probabilities) >= tagger.balance.least_to_displace
-    is_free = taken_before[ours.ends] == taken_before[ours.starts]
-    return ours._replace(chosen=ours.chosen & (is_sure | is_free))
+    return ours._replace(chosen=ours.chosen & (is_sure | ~ours.overlap(theirs)))
 
 
-def _revised(own: Segments, joint: Segments, ours: Segments, tokens: Tokens) -> Segments:
-    """A base's entities. Its own stand in a Doc that has none of `ours` to speak for a change."""
-    docs = tokens.owners(ours.starts[ours.chosen])
-    kept = own.where(~np.isin(tokens.owners(own.starts), docs))
-    both = Segments.joined([kept, joint.where(np.isin(tokens.owners(joint.starts), docs))])
+def _revised(own: Segments, joint: Segments, ours: Segments) -> Segments:
+    """A base's entities. Those of joint decoding replace its own only where one of `ours` is."""
+    is_touched = own.overlap(ours)
+    kept, open_to_change = own.where(~is_touched), Segments.joined([ours, own.where(is_touched)])
+    both = Segments.joined(
+        [kept, joint.where(joint.overlap(open_to_change) & ~joint.overlap(kept))]
+    )
     return both.where(both.starts.argsort())
 
 

@@ -3,14 +3,19 @@ import math
 import pickle
 import random
 
+import numpy as np
 import pytest
 import spacy
+from hypothesis import given
+from hypothesis import strategies as st
 from samples import entities, examples, f_score, invented, marked, output, rebalance, visits
 from spacy.language import Language
 from spacy.tokens import Span
 
 from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.features.bases import BaseUse
+from spacy_semicrf.model.distribution import Segments
+from spacy_semicrf.pipeline.joint import _revised
 
 STATE = random.Random(0)
 PEOPLE, PLACES = ([invented(STATE, 8).title() for _ in range(300)] for _ in "ab")
@@ -129,6 +134,31 @@ def test_the_cascade_keeps_the_bases_answer_and_joint_decoding_can_overrule_it(b
         [("Jordan", "LOC")],
         [(PEOPLE[250], "PER"), ("May", "DATE")],
     ]
+
+
+SPANS = st.lists(st.tuples(st.integers(0, 12), st.integers(1, 4)), max_size=6)
+
+
+@given(SPANS, SPANS)
+def test_overlaps_equal_their_definition(ours, others):
+    def segments(spans):
+        starts, sizes = np.array(spans, np.int32).reshape(-1, 2).T
+        return Segments(starts, starts + sizes, sizes, sizes, sizes)
+
+    expected = [any(a < c + d and c < a + b for c, d in others) for a, b in ours]
+    assert segments(ours).overlap(segments(others)).tolist() == expected
+
+
+def test_a_base_is_revised_only_where_the_task_has_an_entity():
+    def segments(*spans):
+        return Segments(
+            *np.array(spans, np.int32).T, np.ones(len(spans)), np.ones(len(spans), bool)
+        )
+
+    own = segments((0, 2, 1), (3, 6, 1), (6, 7, 1))
+    joint = segments((0, 1, 2), (3, 4, 2), (4, 5, 2), (5, 7, 2), (8, 9, 2))
+    revised = _revised(own, joint, ours=segments((4, 5, 1)))
+    assert np.transpose(revised[:3]).tolist() == [[0, 2, 1], [3, 4, 2], [4, 5, 2], [6, 7, 1]]
 
 
 def test_every_way_of_running_gives_the_same(joint, tmp_path):
