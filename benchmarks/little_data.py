@@ -20,7 +20,7 @@ from .tagger import untagged
 from .views import TOKENS, texts_of
 
 MAILS, DRAWS = 30, 10
-FEW_TEXTS = 20
+FEW_TEXTS, OTHER_TEXTS = 20, 100
 
 Entity = tuple[int, int, int, str]
 
@@ -61,6 +61,10 @@ def kept_entities(data: Path) -> None:
         for split in ("train", "dev", "test")
     )
     news = Corpus(data, "conll2003").read("test", spacy.blank("en"))[::10]
+    sentences = texts_of(Corpus(data, "conll2003").read("train", spacy.blank("en")), "sentence")
+    others = [nlp.make_doc(text) for text, _ in list(sentences)[::100][:OTHER_TEXTS]]
+    for doc in others:
+        doc.set_ents([], default="outside")
     texts = {
         "corpus/test.jsonl": [doc.text for doc in test],
         "news, a sentence a text": [text for text, _ in texts_of(news, "sentence")],
@@ -68,7 +72,11 @@ def kept_entities(data: Path) -> None:
     before = {name: _entities(nlp.pipe(own)) for name, own in texts.items()}
     component: Any = nlp.add_pipe("semicrf_joint")
     print_header("training texts", "text", "the base's entities", "kept", "displaced", "lost")
-    for docs, held_out in (train[:FEW_TEXTS], None), (train, dev):
+    for label, docs, held_out in (
+        (str(FEW_TEXTS), train[:FEW_TEXTS], None),
+        (str(len(train)), train, dev),
+        (f"{len(train)}, and {OTHER_TEXTS} other sentences", train + others, dev),
+    ):
         component.fit(docs, dev=held_out)
         for name, own in texts.items():
             # Where the new task has a right entity, the base's is meant to give way.
@@ -76,7 +84,7 @@ def kept_entities(data: Path) -> None:
             after = _entities(nlp.pipe(own))
             lost = _apart(wanted - after, {ent for ent in after if ent[3] in component.labels})
             counts = len(wanted), len(wanted & after), len(wanted - after - lost), len(lost)
-            print_row(str(len(docs)), name, *map(str, counts))
+            print_row(label, name, *map(str, counts))
 
 
 def _apart(entities: set[Entity], others: set[Entity]) -> set[Entity]:

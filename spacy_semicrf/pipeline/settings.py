@@ -3,6 +3,8 @@
 from collections.abc import Callable, MutableMapping
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 
@@ -31,6 +33,7 @@ class Settings(dict[str, Any]):
     def __setitem__(self, name: str, value: Any) -> None:
         setting = getattr(type(self.component), name, None)
         if isinstance(setting, Setting):
+            value = value.item() if isinstance(value, np.generic) else value
             if not setting.is_valid(value):
                 raise ValueError(
                     f"The setting '{name}' of '{self.component.name}' is {value!r}. "

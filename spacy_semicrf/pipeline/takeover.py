@@ -79,7 +79,15 @@ class Bases:
             self._disable(nlp, place, base, name)
 
     def _disable(self, nlp: Language, place: int, base: str, name: str) -> None:
-        self._items[place], self._components[place] = base, nlp.get_pipe(base)
+        earlier, present = self._components.get(place), nlp.get_pipe(base)
+        if earlier is not None and earlier is not present and not _is_same(earlier, present):
+            warnings.warn(
+                f"'{name}' now builds on this pipeline's '{base}', which is not the base that it "
+                "had, so it may find less. Add its own base first, under another name: "
+                f"nlp.add_pipe('{base}', name='own_base', source=...). Or train it again.",
+                stacklevel=2,
+            )
+        self._items[place], self._components[place] = base, present
         if base not in nlp.disabled:
             nlp.disable_pipe(base)
             _warn_of_readers(nlp, base, name)
@@ -95,6 +103,15 @@ class Bases:
     def describe(self, number: int) -> str:
         item = self._items[number]
         return repr(item if isinstance(item, str) else getattr(item, "name", number + 1))
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """Whether two components have the same weights, or neither has any."""
+    first, second = (
+        component.to_bytes(exclude=["vocab"]) if hasattr(component, "to_bytes") else None
+        for component in (one, other)
+    )
+    return first == second
 
 
 def _as_base(name: str, component: Any) -> Base:

@@ -2,6 +2,7 @@ import gc
 import math
 import pickle
 import random
+import warnings
 
 import numpy as np
 import pytest
@@ -218,6 +219,30 @@ def test_sourced_without_its_base_it_runs_and_warns_when_it_is_saved(joint, tmp_
     assert output([new(text)]) == output([joint(text)])
     with pytest.warns(UserWarning, match="saved without its base 'ner'"):
         new.to_disk(tmp_path)
+
+
+def test_sourcing_it_onto_another_base_of_the_same_name_warns(saved_joint):
+    def app():
+        return spacy.load(saved_joint, exclude=["semicrf_joint"])
+
+    with warnings.catch_warnings(action="error"):
+        app().add_pipe("semicrf_joint", source=spacy.load(saved_joint))
+    other = app()
+    other.get_pipe("ner").fit(SOURCE[::2], dev=SOURCE[::7])
+    with pytest.warns(UserWarning, match="not the base that it had"):
+        other.add_pipe("semicrf_joint", source=spacy.load(saved_joint))
+    old = spacy.load(saved_joint)
+    with warnings.catch_warnings(action="error"):
+        other.remove_pipe("semicrf_joint")
+        other.add_pipe("ner", name="own_base", source=old)
+        other.add_pipe("semicrf_joint", source=old)
+    assert other.get_pipe("semicrf_joint").base_names == ["own_base"]
+
+
+def test_a_numpy_number_serves_as_a_setting(joint, tmp_path):
+    joint.get_pipe("semicrf_joint").threshold = np.float32(0.5)
+    joint.to_disk(tmp_path)
+    assert spacy.load(tmp_path).get_pipe("semicrf_joint").threshold == 0.5
 
 
 def test_without_span_groups_the_bases_entities_have_confidences_too(joint):

@@ -62,7 +62,7 @@ def test_the_mean_vector_of_a_text_tells_what_it_is_about():
         scores.append(f_score(nlp, texts(200, 300)))
     assert scores[0] < 0.7 and scores[1] > 0.9
     reasons = nlp.get_pipe("semicrf_ner").explain(nlp(texts(299, 300)[0].text).ents[0])
-    assert dict(reasons)['"Tilde": the mean vector of its text'] > 0
+    assert dict(reasons)['"Tilde": the mean vector of the Doc\'s words'] > 0
 
 
 def test_a_tokens_values_equal_their_definition(nlp, monkeypatch):
