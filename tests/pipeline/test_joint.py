@@ -228,7 +228,7 @@ def test_sourcing_it_onto_another_base_of_the_same_name_warns(saved_joint):
     with warnings.catch_warnings(action="error"):
         app().add_pipe("semicrf_joint", source=spacy.load(saved_joint))
     other = app()
-    other.get_pipe("ner").fit(SOURCE[::2], dev=SOURCE[::7])
+    other.get_pipe("ner").fit(SOURCE[20:], dev=SOURCE[::7])
     with pytest.warns(UserWarning, match="not the base that it had"):
         other.add_pipe("semicrf_joint", source=spacy.load(saved_joint))
     old = spacy.load(saved_joint)
