@@ -67,8 +67,9 @@ class JointTrainer:
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             others += ", which differ by no more than chance" * (scores[best] < max(scores))
             self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
-        # Entities whose confidence is near half the F1 neither raise it nor lower it.
-        (model, evaluation), least = results[best], min(0.6 * scores[best], 0.5)
+        # Entities whose confidence is near half the F1 neither raise it nor lower it. A higher
+        # bound would keep more of the base's, at the cost of the task's hardest label.
+        (model, evaluation), least = results[best], min(0.6 * scores[best], 0.4)
         balance = model.balance._replace(least_to_displace=least)
         return Trained(replace(model, balance=balance), evaluation)
 
