@@ -67,17 +67,24 @@ class AveragedWeights:
         self._transition_squares = float(_SETTLED) * 10 * (start.transitions % 1 != 0)
         self._transition_lags = np.zeros_like(start.transitions)
         self._steps = self._time = 0
+        self._first_links: int | None = None
 
     @property
     def current(self) -> Weights:
         return Weights(self._tables[0], self._tables[1], self._transitions)
 
-    def step(self, found: Gradient, *, counts: bool = True) -> None:
-        """counts: whether the average takes it for a step of its own."""
+    def step(self, found: Gradient, *, of_links: bool = False) -> None:
+        """Links learn after a pass, so the average has their steps only from the next pass on.
+
+        But training may keep its first pass, so the links' first steps count from the start.
+        """
+        if of_links and self._first_links is None:
+            self._first_links = self._time
+        time = 0 if of_links and self._time == self._first_links else self._time
         for number, parts in enumerate((found.tokens, found.segments)):
             for part in parts:
                 table, state = self._with_room(number, part.keys.size)
-                _step(table, state, part, self._rate, np.float32(self._time), self._adaptive)
+                _step(table, state, part, self._rate, np.float32(time), self._adaptive)
         step = self._rate * found.transitions
         if self._adaptive:
             step *= _TRANSITION_BOOST
@@ -85,8 +92,9 @@ class AveragedWeights:
             step /= np.sqrt(self._transition_squares + _DAMPING)
         self._transitions -= step
         self._transition_lags += self._time * step
-        self._steps += counts
-        self._time += self._steps * counts
+        if not of_links:
+            self._steps += 1
+            self._time += self._steps
 
     def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
         (index, rows), state = self._tables[number], self._states[number]
@@ -152,7 +160,7 @@ class OnlineRun:
         for chains in data.batches(self._batch_tokens, self._link_random, by_doc=True):
             model = replace(self._model, weights=self._weights.current)
             seed = int(self._link_random.integers(1 << 62))
-            self._weights.step(gradient(objective, model, data, chains, seed=seed), counts=False)
+            self._weights.step(gradient(objective, model, data, chains, seed=seed), of_links=True)
 
     def weights(self) -> Weights:
         return self._weights.average()

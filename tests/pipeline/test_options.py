@@ -73,6 +73,12 @@ def test_a_skip_chain_finds_a_name_again():
     assert f_score(fitted(train, model=model, skip_chain=True), test) > 0.95
 
 
+def test_a_skip_chain_has_its_links_after_one_pass():
+    config = {"model": {"document_features": False}, "learner": {"max_epochs": 1}}
+    nlp = fitted(list(mails(600, 0)), skip_chain=True, **config)
+    assert f_score(nlp, list(mails(50, 1))) > 0.9
+
+
 def test_links_are_linear_in_a_words_mentions_and_stay_in_their_doc():
     docs = [
         Doc(marked("a").vocab, ["Oslo", "or"] * 10_000),
