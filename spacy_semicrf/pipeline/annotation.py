@@ -196,7 +196,7 @@ def write(
             for name, column in group.record.items():
                 record[name] = column[first:last]
             if key in records and not overwrite:
-                deque(spans, maxlen=0)
+                deque(spans, maxlen=0)  # The next Doc's spans follow these in the iterator.
                 record = extensions.merged(doc, [(0, records[key]), (0, record)])
                 spans = extensions.spans_of(doc, record)
             records[key] = record

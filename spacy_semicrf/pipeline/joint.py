@@ -158,8 +158,9 @@ class JointRecognizer(SemiCRFRecognizer):
         if layers and tagger.balance.least_to_displace:
             theirs = Segments.joined(own)
             segments = _giving_way(tagger, segments, theirs.where(foreign[theirs.labels]))
-            ours = segments.where(segments.chosen)
-            layers = [_revised(*pair, ours) for pair in zip(own, layers, strict=True)]
+            if layers is not own:
+                ours = segments.where(segments.chosen)
+                layers = [_revised(*pair, ours) for pair in zip(own, layers, strict=True)]
         prediction = super()._prediction(tagger, batch, (segments, joint), marks)
         key = f"{self._record_name}_base"
         of_bases = annotation.place_bases(key, tokens, layers, labels, foreign, marks)
