@@ -7,7 +7,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from spacy_semicrf import read_corpus
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.text.docs import bare_copy
 
 # Name: its folder, the suffix of its files, and the stride over train and dev.
 CORPORA = {

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import spacy
 from spacy.language import Language
 
-from spacy_semicrf.dictionary.sources import read_entries
+from spacy_semicrf.lexicon.dictionary.sources import read_entries
 
 from .command import make_parser, print_header, print_row
 from .corpora import Corpus

@@ -10,7 +10,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.text.docs import bare_copy
 
 from .command import print_header, print_row
 from .corpora import Corpus

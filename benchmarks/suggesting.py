@@ -16,9 +16,9 @@ import spacy
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from spacy_semicrf.docs import bare_copy
-from spacy_semicrf.suggest.doubt import appraise
-from spacy_semicrf.suggest.selection import choose
+from spacy_semicrf.text.docs import bare_copy
+from spacy_semicrf.tools.suggest.doubt import appraise
+from spacy_semicrf.tools.suggest.selection import choose
 
 from .command import print_header, print_row
 from .corpora import CORPORA, Corpus

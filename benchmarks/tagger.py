@@ -6,7 +6,7 @@ from typing import Protocol
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.text.docs import bare_copy
 
 
 class Tagger(Protocol):

@@ -68,7 +68,7 @@ def make_semicrf_joint(
     augment: bool = True,
 ) -> Any:
     arguments = dict(locals())
-    from .configuration import require_a_pipeline_for
+    from .pipeline.configuration import require_a_pipeline_for
     from .pipeline.joint import JointRecognizer
 
     require_a_pipeline_for(base, nlp, name)
@@ -129,7 +129,7 @@ def make_adagrad(
     max_epochs: int = 15,
     patience: int = 2,
 ) -> Any:
-    from .learners.adagrad import AdaGrad
+    from .training.learners.adagrad import AdaGrad
 
     return AdaGrad(learn_rate, dropout, margin, max_epochs, patience)
 
@@ -142,14 +142,14 @@ def make_lbfgs(
     max_epochs: int = 5,
     patience: int = 2,
 ) -> Any:
-    from .learners.lbfgs import LBFGS
+    from .training.learners.lbfgs import LBFGS
 
     return LBFGS(variance, iterations, threads, max_epochs, patience)
 
 
 @registry.misc("spacy_semicrf.Perceptron.v1")
 def make_perceptron(k: int = 2, beta: float = 0.05, max_epochs: int = 20, patience: int = 3) -> Any:
-    from .learners.perceptron import Perceptron
+    from .training.learners.perceptron import Perceptron
 
     return Perceptron(k, beta, max_epochs, patience)
 
@@ -158,14 +158,14 @@ def make_perceptron(k: int = 2, beta: float = 0.05, max_epochs: int = 20, patien
 def make_huggingface_base(
     name: str, revision: str | None = None, device: str = "cpu", temperature: float = 1.5
 ) -> Any:
-    from .bases.huggingface import HuggingFace
+    from .external.bases.huggingface import HuggingFace
 
     return HuggingFace(name, revision=revision, device=device, temperature=temperature)
 
 
 @registry.tokenizers("spacy_semicrf.Tokenizer.v1")
 def create_tokenizer() -> Callable[[Language], Any]:
-    from .tokenizer import make_tokenizer
+    from .text.tokenizer import make_tokenizer
 
     return make_tokenizer
 

@@ -11,13 +11,13 @@ from spacy.training import Example
 from spacy.vectors import Vectors
 
 from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
-from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.feature_set import V1
 from spacy_semicrf.features.features import Features
 from spacy_semicrf.features.settings import FeatureSettings
-from spacy_semicrf.features.tokens import Tokens
-from spacy_semicrf.pipeline.gold import GoldReader
+from spacy_semicrf.text.docs import bare_copy
+from spacy_semicrf.text.tokens import Tokens
+from spacy_semicrf.training.gold import GoldReader
 
 ROOT = Path(__file__).parent.parent
 VOCAB = spacy.blank("en").vocab

@@ -9,16 +9,16 @@ import sys
 import numpy as np
 import pytest
 
-from spacy_semicrf import jit, kernel_cache
-from spacy_semicrf.jit import inline, kernel
-from spacy_semicrf.processor import add_four
+from spacy_semicrf.native import jit, kernel_cache
+from spacy_semicrf.native.jit import inline, kernel
+from spacy_semicrf.native.processor import add_four
 
 CALLEE = """
 from typing import NamedTuple
 import numba
 import numpy as np
 from numba.extending import intrinsic
-from spacy_semicrf.jit import inline, kernel
+from spacy_semicrf.native.jit import inline, kernel
 
 CONSTANT = 1
 TABLE = np.arange(2000)

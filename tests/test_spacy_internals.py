@@ -8,7 +8,7 @@ from samples import ROOT
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from spacy_semicrf import spacy_internals as internals
+from spacy_semicrf.pipeline import spacy_internals as internals
 
 
 @Language.factory("witness")

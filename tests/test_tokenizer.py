@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from samples import ROOT, output
 from spacy.util import compile_infix_regex, compile_suffix_regex
 
-from spacy_semicrf import patterns
 from spacy_semicrf.factories import create_tokenizer
-from spacy_semicrf.patterns import Shortcuts
-from spacy_semicrf.tokenizer import FastTokenizer
+from spacy_semicrf.text import patterns
+from spacy_semicrf.text.patterns import Shortcuts
+from spacy_semicrf.text.tokenizer import FastTokenizer
 
 NAME = "spacy_semicrf.Tokenizer.v1"
 FAST = {"nlp": {"tokenizer": {"@tokenizers": NAME}}}

@@ -24,13 +24,13 @@ from spacy_semicrf.features.features import Features
 from spacy_semicrf.features.reader import Reader
 from spacy_semicrf.features.templates import Templates
 from spacy_semicrf.features.terms import SparseTerm, Term
-from spacy_semicrf.features.tokens import Tokens
-from spacy_semicrf.hashing import Ints, KeyIndex, Keys
 from spacy_semicrf.inference.lattice import Floats
 from spacy_semicrf.inference.tags import FIRST, LAST, ONLY, UNKNOWN
-from spacy_semicrf.learners.interface import Learner, Run
 from spacy_semicrf.model.model import Model
 from spacy_semicrf.model.weights import Table, Weights
+from spacy_semicrf.native.hashing import Ints, KeyIndex, Keys
+from spacy_semicrf.text.tokens import Tokens
+from spacy_semicrf.training.learners.interface import Learner, Run
 
 from ..docs import sentence_bounds
 from .encoding import Encoding

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from spacy.tokens import Doc, Span
 
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.text.docs import bare_copy
 
 from ..docs import sentence_bounds
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from spacy.tokens import Doc
 
 from spacy_semicrf.features.naive_bayes import LONGEST, NaiveBayes, all_segments
-from spacy_semicrf.features.tokens import Tokens
-from spacy_semicrf.hashing import Ints
+from spacy_semicrf.native.hashing import Ints
+from spacy_semicrf.text.tokens import Tokens
 
 from ..command import print_header, print_row
 from .study import Study

@@ -9,9 +9,9 @@ import spacy
 from spacy.tokens import Doc
 
 from spacy_semicrf import read_corpus
-from spacy_semicrf.dictionary.dictionary import Dictionary
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary
 from spacy_semicrf.pipeline.dictionaries import read_dictionary
+from spacy_semicrf.text.docs import bare_copy
 
 from ..corpora import CORPORA, Corpus
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from spacy.tokens import Doc, Span
 from spacy.util import minibatch
 
-from spacy_semicrf.docs import bare_copy
-from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.model.distribution import Segments
 from spacy_semicrf.model.forward import decode
+from spacy_semicrf.text.docs import bare_copy
+from spacy_semicrf.text.tokens import Tokens
 
 from .baselines import fit_baseline
 from .encoding import Encoding, Entity

@@ -14,7 +14,7 @@ from spacy.language import Language
 from spacy.training import Example, loop
 from spacy.training.initialize import init_nlp
 
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.text.docs import bare_copy
 
 from ..clock import cpu_seconds
 from ..corpora import Corpus

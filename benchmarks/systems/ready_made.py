@@ -7,7 +7,7 @@ from typing import Any
 import spacy
 from spacy.language import Language
 
-from spacy_semicrf.dictionary.sources import read_entries
+from spacy_semicrf.lexicon.dictionary.sources import read_entries
 
 from ..corpora import Corpus
 from ..resources import load_general_model, paired_dictionaries

@@ -8,7 +8,7 @@ from pathlib import Path
 import spacy
 from spacy.tokens import Doc
 
-from spacy_semicrf import teachers
+from spacy_semicrf.external import teachers
 
 from ..corpora import Corpus
 

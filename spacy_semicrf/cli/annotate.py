@@ -12,16 +12,16 @@ from tqdm import tqdm
 from typer import Argument, Exit, Option
 
 from ..formats.records import place
-from ..jobs.models import Model
-from ..jobs.outputs import OUTPUTS
-from ..jobs.sources import FORMATS, STANDARD_INPUT, Source
-from ..jobs.worker import Tally
+from ..tools.jobs.models import Model
+from ..tools.jobs.outputs import OUTPUTS
+from ..tools.jobs.sources import FORMATS, STANDARD_INPUT, Source
+from ..tools.jobs.worker import Tally
 from . import reading
 from .terminal import say
 from .writing import draft_of, protect_input, require_suffix
 
 if TYPE_CHECKING:
-    from ..jobs.job import Step
+    from ..tools.jobs.job import Step
 
 LOG_SECONDS = 30
 """Where standard error is no terminal, a line of progress takes the bar's place this often."""
@@ -45,8 +45,8 @@ def annotate(
 ) -> None:
     """Find the entities in a stream of texts. Run again, a killed job resumes."""
     # Some builds of Python lack SQLite, which spaCy's other commands must not come to need.
-    from ..jobs import job, pools
-    from ..jobs.journal import journal_path, open_journal
+    from ..tools.jobs import job, pools
+    from ..tools.jobs.journal import journal_path, open_journal
 
     if scheduler is not None and n_process > 1:
         raise ValueError("--n-process and --scheduler both choose the workers. Give one of them.")

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..checks import counts, problems
-from ..checks.splits import Splits
-from ..checks.tokenizer import advise
 from ..formats.corpus import load_corpus
+from ..tools.checks import counts, problems
+from ..tools.checks.splits import Splits
+from ..tools.checks.tokenizer import advise
 from . import reading
 from .terminal import say
 
@@ -60,7 +60,7 @@ def check(
     for table in (counts.sizes, counts.labels, counts.lengths):
         _print_table(table(splits))
     for path in dictionary or ():
-        from ..checks.coverage import coverage  # It imports numba.
+        from ..tools.checks.coverage import coverage  # It imports numba.
 
         _print_table(coverage(splits, path, nlp))
     for heading, found in problems.find_all(splits):

@@ -36,7 +36,7 @@ def compile(
     tagging need with the default settings: with dictionaries, with word vectors, and on top of
     spaCy's ner.
     """
-    from .. import jit  # It imports numba.
+    from ..native import jit  # It imports numba.
 
     jit.is_announced = True
     say("Compiling. This can take a few minutes.", err=True)
@@ -69,8 +69,8 @@ def _tag(nlp: Language) -> None:
 
 def _match(nlp: Language) -> None:
     """Look for the entry nearest to a span, which tagging does only if it finds such an entity."""
-    from ..features.tokens import Tokens
     from ..pipeline.recognizer import Recognizer
+    from ..text.tokens import Tokens
 
     tokens = Tokens.of([Doc(nlp.vocab, words=_TEXTS[2].split())])
     for _, component in nlp.pipeline:

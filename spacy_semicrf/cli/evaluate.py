@@ -13,7 +13,7 @@ from typing import Any
 import spacy
 from typer import Typer
 
-from ..suggest.doubt import FACTORIES
+from ..tools.suggest.doubt import FACTORIES
 from .terminal import say
 
 

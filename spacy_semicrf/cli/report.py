@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
 from ..formats.records import summarize
-from ..jobs.models import Model
+from ..tools.jobs.models import Model
 from . import reading
 from .terminal import say
 from .writing import draft_of, protect_input, require_suffix
@@ -35,8 +35,8 @@ def report(
 ) -> None:
     """Write a page of a pipeline's scores, calibration and errors on labelled text."""
     # These import numba.
-    from ..report.page import Report
-    from ..report.tagging import find_component
+    from ..tools.report.page import Report
+    from ..tools.report.tagging import find_component
 
     pipeline = Model.find(model, code)
     for source in (corpus, pipeline.folder):

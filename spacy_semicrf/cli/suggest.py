@@ -8,11 +8,11 @@ from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
 from ..formats.records import Options
-from ..jobs.models import Model
-from ..jobs.sources import FORMATS, Source
-from ..suggest.doubt import appraise, labels_of
-from ..suggest.selection import choose
-from ..suggest.tools import TOOLS, holds_only_suggestions
+from ..tools.jobs.models import Model
+from ..tools.jobs.sources import FORMATS, Source
+from ..tools.suggest.doubt import appraise, labels_of
+from ..tools.suggest.selection import choose
+from ..tools.suggest.tools import TOOLS, holds_only_suggestions
 from . import reading
 from .terminal import say
 from .texts import Texts

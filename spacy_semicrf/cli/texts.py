@@ -7,8 +7,8 @@ from typing import Any
 from tqdm import tqdm
 
 from ..formats.records import place
-from ..jobs.sources import Source
-from ..jobs.worker import _parse
+from ..tools.jobs.sources import Source
+from ..tools.jobs.worker import _parse
 from .terminal import say
 
 

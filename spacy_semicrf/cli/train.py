@@ -11,11 +11,11 @@ import spacy
 from spacy.language import Language
 from typer import Argument, Option
 
-from ..checks.problems import require_entities, shared_texts, wrong_language
 from ..formats.corpus import Corpus, load_corpus
 from ..formats.records import Options
-from ..jobs.models import Model
-from ..jobs.sources import Source
+from ..tools.checks.problems import require_entities, shared_texts, wrong_language
+from ..tools.jobs.models import Model
+from ..tools.jobs.sources import Source
 from . import advice, model_folder, reading, wheel
 from .terminal import say
 from .texts import Texts

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from spacy.strings import hash_string
 
-from ..arrays import concatenate_ranges
-from ..hashing import Ints, Keys
 from ..inference.lattice import Floats, arc_marginals
 from ..inference.product import Trellis
 from ..inference.tags import ROLES
+from ..native.arrays import concatenate_ranges
+from ..native.hashing import Ints, Keys
 
 
 class BaseUse(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints, Keys
+from ..native.hashing import Ints, Keys
+from ..text.tokens import Tokens
 from .bases import BaseLattice, BaseTags
 from .templates import Columns, Templates, make_keys
-from .tokens import Tokens
 
 
 class Chains(NamedTuple):

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..hashing import ABSENT, Ints, Keys, mix
 from ..inference.lattice import Floats
-from ..jit import kernel
+from ..native.hashing import ABSENT, Ints, Keys, mix
+from ..native.jit import kernel
 from .bases import BaseTags
 from .batch import Batch
 from .custom import SegmentFeature, hash_values

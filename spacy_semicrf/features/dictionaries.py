@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.strings import hash_string
 
-from ..cache import RowCache
-from ..dictionary import descriptions
-from ..dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
-from ..dictionary.lexicon import Text
-from ..dictionary.library import Library
-from ..hashing import Ints, Keys
-from .tokens import Tokens
+from ..lexicon.dictionary import descriptions
+from ..lexicon.dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
+from ..lexicon.dictionary.lexicon import Text
+from ..lexicon.dictionary.library import Library
+from ..native.cache import RowCache
+from ..native.hashing import Ints, Keys
+from ..text.tokens import Tokens
 
 WORD_FEATURES = ("position", "nearest_word")
 KINDS = (*WORD_FEATURES, *SIMILARITIES)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..hashing import Ints, empty_slots, find_slot, mix
-from ..jit import kernel
+from ..native.hashing import Ints, empty_slots, find_slot, mix
+from ..native.jit import kernel
 from .templates import EDGE, Columns
 from .words import BRIEF, CASE, CASELESS, LOWER, LOWER_CASE, NEWLINE, SPACE, TITLE_CASE
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from ..dictionary.dictionary import Dictionary
-from ..vectors import Table
+from ..lexicon.dictionary.dictionary import Dictionary
+from ..lexicon.vectors import Table
 from .builtin import CustomTerm, DictionaryTerm, TemplateTerm
 from .custom import SegmentFeature, TokenFeature, WordFeature
 from .dictionaries import INTERNAL, SIMILARITIES, DictionaryFeatures

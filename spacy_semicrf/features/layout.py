@@ -8,13 +8,13 @@ suggested start only hides neighbours from each other, so an entity can still cr
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import AHEAD, Ints, Keys
 from ..inference.tags import BLANK, UNKNOWN
-from ..jit import kernel
-from ..processor import prefetch
+from ..native.hashing import AHEAD, Ints, Keys
+from ..native.jit import kernel
+from ..native.processor import prefetch
+from ..text.tokens import LENGTHS, OFFSETS, SENT_STARTS
 from .document import ABOVE, AFTER_GAP, BEFORE_GAP, GAP, GLUE, HEAD, NEXT_GAP, STYLE, WRAPPED_HEAD
 from .templates import EDGE
-from .tokens import LENGTHS, OFFSETS, SENT_STARTS
 from .words import (
     BLANK_LINE,
     CASE,

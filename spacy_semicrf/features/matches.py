@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.strings import hash_string
 
-from ..hashing import Ints, Keys, mix
 from ..inference.candidates import Codes, encode
 from ..inference.tags import ROLES, TokenScores, role_of
-from ..jit import kernel
+from ..native.hashing import Ints, Keys, mix
+from ..native.jit import kernel
 from .batch import Batch, Chains
 from .dictionaries import DictionaryFeatures
 from .terms import SparseTerm, one_segment

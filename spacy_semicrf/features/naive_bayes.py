@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import ABSENT, Ints, KeyIndex, Keys, find_keys
 from ..inference.lattice import Floats
-from ..jit import kernel
+from ..native.hashing import ABSENT, Ints, KeyIndex, Keys, find_keys
+from ..native.jit import kernel
 from .batch import Batch
 from .templates import Templates
 from .words import WORD_COLUMNS

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cache import RowCache
-from ..hashing import Ints, Keys
 from ..inference.tags import BLANK, UNKNOWN
+from ..native.cache import RowCache
+from ..native.hashing import Ints, Keys
+from ..text.tokens import READ, Tokens
 from .batch import Batch
 from .custom import TokenFeature, WordFeature, hash_values, token_values
 from .document import DOCUMENT_COLUMNS, describe_lines, describe_mentions
@@ -17,7 +18,6 @@ from .feature_set import CASE_RULES
 from .layout import read_layout
 from .templates import Columns
 from .terms import Term
-from .tokens import READ, Tokens
 from .words import CASE, NEWLINE, describe_words, plain_forms
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..hashing import ABSENT, Ints, Keys, empty_slots, find_slot, mix
-from ..jit import kernel
+from ..native.hashing import ABSENT, Ints, Keys, empty_slots, find_slot, mix
+from ..native.jit import kernel
 from .batch import Batch
 from .templates import Columns
 from .terms import SparseTerm

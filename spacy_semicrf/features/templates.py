@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from spacy.strings import hash_string
 
-from ..hashing import ABSENT, Ints, Keys, mix
-from ..jit import kernel
+from ..native.hashing import ABSENT, Ints, Keys, mix
+from ..native.jit import kernel
 
 EDGE = np.uint64(0xB7E151628AED2A6B)
 """The value of every column beyond the ends of the sentence."""

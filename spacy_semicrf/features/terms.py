@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints, Keys
+from ..native.hashing import Ints, Keys
 from .batch import Batch
 
 Rows = NDArray[np.float32]

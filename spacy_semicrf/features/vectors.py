@@ -10,10 +10,10 @@ from spacy.attrs import ORTH
 from spacy.strings import get_string_id, hash_string
 from spacy.vocab import Vocab
 
-from ..hashing import Ints, Keys
-from ..jit import inline, kernel
-from ..processor import add_row
-from ..vectors import Table
+from ..lexicon.vectors import Table
+from ..native.hashing import Ints, Keys
+from ..native.jit import inline, kernel
+from ..native.processor import add_row
 from .batch import Batch
 from .feature_set import FeatureSet
 from .templates import Columns

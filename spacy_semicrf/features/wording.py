@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..hashing import ABSENT
+from ..native.hashing import ABSENT
 from .batch import Batch
 from .custom import TokenFeature, WordFeature
 from .document import MENTIONS

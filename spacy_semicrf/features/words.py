@@ -8,8 +8,8 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Keys, mix
-from ..jit import kernel
+from ..native.hashing import Keys, mix
+from ..native.jit import kernel
 
 AFFIXES, LEADS = 5, 4
 WORD_COLUMNS = (

@@ -10,7 +10,7 @@ from typing import Any
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from ..textfile import decode_file, normalize_line_ends
+from ..text.textfile import decode_file, normalize_line_ends
 from . import brat, columns, docbin, objects, parallel
 from .align import make_doc, tidy_doc
 from .detection import READERS, SUFFIXES, format_of

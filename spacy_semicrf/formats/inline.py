@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from ..textfile import MAX_NESTING
+from ..text.textfile import MAX_NESTING
 from .records import Kind, Mention, Record, Source
 
 _NAME = r"[^\W\d][\w.:-]{0,100}+"

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..textfile import decode_file, normalize_line_ends
+from ..text.textfile import decode_file, normalize_line_ends
 from .records import Source, excerpt
 from .yaml import parse_yaml
 

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..textfile import MAX_NESTING
+from ..text.textfile import MAX_NESTING
 from .records import Source, excerpt
 
 _TOKEN = re.compile(

@@ -7,7 +7,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from ..docs import bare_copy
+from ..text.docs import bare_copy
 from . import read_corpus
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from spacy.vocab import Vocab
 
-from ..textfile import normalize_line_ends
+from ..text.textfile import normalize_line_ends
 from . import detection, docbin, literals, objects, sheets
 from .json import read_values
 from .objects import names

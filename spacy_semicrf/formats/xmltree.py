@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from ..textfile import MAX_NESTING
+from ..text.textfile import MAX_NESTING
 from .records import Source
 
 

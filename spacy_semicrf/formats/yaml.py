@@ -6,7 +6,7 @@ from typing import Any
 
 import srsly
 
-from ..textfile import MAX_NESTING
+from ..text.textfile import MAX_NESTING
 from .records import Source
 
 MAX_YAML_CHARACTERS = 1 << 24

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hashing import Ints
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 from .candidates import Codes, decode
 from .lattice import Floats, Lattice
 from .tags import ONLY, TokenScores, role_of

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 from .lattice import Floats
 from .tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
 

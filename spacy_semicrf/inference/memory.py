@@ -8,8 +8,8 @@ precedes it: the cost is O(arcs + nodes * Y^2).
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 from .lattice import Floats, Lattice
 
 

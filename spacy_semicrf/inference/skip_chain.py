@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hashing import Ints
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 from .lattice import Floats, Lattice, arc_marginals
 
 _DAMPING = 0.25

@@ -7,8 +7,8 @@ A tag is a label and a role in one number, `label * ROLES + role`.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 
 FIRST, INSIDE, LAST, ONLY = range(4)
 ROLES = 4

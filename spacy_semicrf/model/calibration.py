@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inference.lattice import Floats
-from ..jit import kernel
+from ..native.jit import kernel
 
 _CERTAIN = 1e-12
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hashing import Ints
 from ..inference.k_best import best_paths
 from ..inference.lattice import Floats, Lattice, Marginals, arc_marginals, best_path, marginals
 from ..inference.memory import plain_labels
 from ..inference.product import Trellis
 from ..inference.skip_chain import Cover
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 
 
 class Segments(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 from spacy.tokens import Doc
 from thinc.api import Linear, Model, zero_init
 
-from ..docs import unfed_listener
 from ..features.terms import Rows
 from ..inference.tags import ROLES
+from ..text.docs import unfed_listener
 
 Encoder = Model[Sequence[Doc], Rows]
 

@@ -14,12 +14,12 @@ from ..features.batch import Batch
 from ..features.builtin import BaseTerm
 from ..features.repeats import skip_links
 from ..features.terms import LookUp
-from ..hashing import Ints, Keys
 from ..inference.lattice import Marginals
 from ..inference.memory import forget, plain_labels, remember
 from ..inference.product import Trellis
 from ..inference.skip_chain import Cover, Links, propagate
 from ..inference.tags import ROLES, TokenScores, role_of
+from ..native.hashing import Ints, Keys
 from .distribution import Distribution
 from .model import Model
 from .weights import to_token_scores

@@ -14,10 +14,10 @@ from ..features.terms import Backprop, LookUp, Rows, Shares, Term, no_gradient
 from ..features.vectors import OFFSETS as VECTOR_OFFSETS
 from ..features.vectors import PARTS, VectorTerm, part_by_case, topics
 from ..features.words import CASE
-from ..hashing import Ints, Keys
-from ..jit import kernel
-from ..processor import add_row, prefetch_row
-from ..vectors import Projection
+from ..lexicon.vectors import Projection
+from ..native.hashing import Ints, Keys
+from ..native.jit import kernel
+from ..native.processor import add_row, prefetch_row
 from .weights import Table, add_rows
 
 OFFSETS = range(-WINDOW, WINDOW + 1)

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..features.batch import Batch, Chains
 from ..features.terms import Backprop, LookUp, Rows, Term
-from ..hashing import Ints
 from ..inference.arcs import backprop_arcs, make_arcs, score_arcs
 from ..inference.candidates import Chain, Codes, encode, filter_segments, likely_segments
 from ..inference.lattice import Floats, Marginals
 from ..inference.skip_chain import Cover
 from ..inference.tags import TokenScores, restrict
+from ..native.hashing import Ints
 from .distribution import Distribution
 from .factors import BaseProduct, Factor, PrecedingEntity, SkipChain
 from .lookup import Lookup

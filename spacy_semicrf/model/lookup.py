@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..features.terms import Backprop, Rows
-from ..hashing import Ints, Keys, mix
-from ..jit import kernel
+from ..native.hashing import Ints, Keys, mix
+from ..native.jit import kernel
 from .weights import Table, sum_rows
 
 

@@ -10,7 +10,7 @@ from ..features.batch import Batch, Chains
 from ..features.builtin import BaseTerm, EncoderTerm
 from ..features.features import Features
 from ..features.terms import Term
-from ..features.tokens import Tokens
+from ..text.tokens import Tokens
 from .calibration import Calibration
 from .weights import Weights
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..features.templates import Columns
 from ..features.terms import Rows
-from ..hashing import Ints
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
 from .folding import add_folded
 
 _BLOCK = 256

@@ -14,14 +14,14 @@ from ..features.custom import WordFeature
 from ..features.reader import Reader
 from ..features.templates import Columns, Templates, make_keys
 from ..features.terms import Rows, Term
-from ..features.tokens import Tokens
 from ..features.vectors import VectorTerm
-from ..hashing import Ints
 from ..inference.arcs import make_arcs, score_arcs
 from ..inference.candidates import filter_segments
 from ..inference.lattice import Floats, Lattice, arc_marginals, best_path
 from ..inference.tags import restrict
-from ..jit import kernel
+from ..native.hashing import Ints
+from ..native.jit import kernel
+from ..text.tokens import Tokens
 from .distribution import Distribution, Segments, entities
 from .folding import FoldedTerm, add_folded
 from .forward import decode

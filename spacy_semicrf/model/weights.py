@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..features.terms import Rows
-from ..hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, find_slot, home
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
-from ..jit import kernel
-from ..processor import add_row, prefetch
+from ..native.hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, find_slot, home
+from ..native.jit import kernel
+from ..native.processor import add_row, prefetch
 
 _RARE = -1.0  # The transition to a label of which nothing is known yet.
 

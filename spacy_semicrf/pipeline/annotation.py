@@ -12,16 +12,16 @@ from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.strings import get_string_id
 from spacy.tokens import Doc
 
-from ..arrays import concatenate_ranges
-from ..features.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
-from ..hashing import Ints, Keys
 from ..inference.lattice import Floats
-from ..jit import kernel
 from ..model.distribution import Segments
-from ..spacy_internals import set_span_group, span_groups
+from ..native.arrays import concatenate_ranges
+from ..native.hashing import Ints, Keys
+from ..native.jit import kernel
+from ..text.tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, Tokens
+from ..training.gold import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
 from . import extensions
 from .extensions import ENDS, LABELS, RECORDS, SCORES, STARTS
-from .gold import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
+from .spacy_internals import set_span_group, span_groups
 
 LEAST_RIVAL = 0.1
 """A segment that is no entity is still listed in the span group if its confidence reaches this."""

@@ -12,12 +12,12 @@ from spacy.attrs import IDX, ORTH
 from spacy.tokens import Doc
 from spacy.util import minibatch
 
-from ..dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
-from ..dictionary.sources import Source, read_entries
-from ..dictionary.terms import terms_of
-from ..docs import scratch_tokenizer
 from ..features.dictionaries import INTERNAL
-from ..learners.dataset import Dataset
+from ..lexicon.dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..lexicon.dictionary.sources import Source, read_entries
+from ..lexicon.dictionary.terms import terms_of
+from ..text.docs import scratch_tokenizer
+from ..training.dataset import Dataset
 
 MOST_CHARACTERS = 500
 

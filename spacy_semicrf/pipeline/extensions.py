@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc, Span
 
-from ..spacy_internals import EXTENSION_MARK, span_groups
+from .spacy_internals import EXTENSION_MARK, span_groups
 
 STARTS, ENDS, LABELS = PLACE = ("semicrf_start_chars", "semicrf_end_chars", "semicrf_labels")
 """The lists that say which span each value is for, sorted. They outlive a retokenisation."""

@@ -12,28 +12,28 @@ from numpy.typing import NDArray
 from spacy.language import Language
 from spacy.training import Example
 
-from ..bases.interface import Base
-from ..bases.segments import FLOOR
-from ..configuration import prepare_bases
+from ..external.bases.interface import Base
+from ..external.bases.segments import FLOOR
 from ..features.bases import CASCADE, BaseLattice
 from ..features.batch import Batch
 from ..features.features import Features
-from ..features.tokens import Tokens
-from ..hashing import Keys
 from ..inference.product import Trellis
-from ..learners.joint import JointTrainer
-from ..learners.trainer import Setup, Training
 from ..model.architecture import Tagged
 from ..model.calibration import Calibration
 from ..model.distribution import Distribution, Segments
 from ..model.tagger import Tagger
-from ..spacy_internals import name_in, names_being_loaded
+from ..native.hashing import Keys
+from ..text.tokens import Tokens
+from ..training.examples import Labelled, Pair
+from ..training.joint import JointTrainer
+from ..training.progress import Progress
+from ..training.scoring import only_labels
+from ..training.trainer import Setup, Training
 from . import annotation, settings
 from .annotation import Prediction
-from .examples import Labelled, Pair
+from .configuration import prepare_bases
 from .ner import SemiCRFRecognizer
-from .progress import Progress
-from .scoring import only_labels
+from .spacy_internals import name_in, names_being_loaded
 from .takeover import Bases
 
 

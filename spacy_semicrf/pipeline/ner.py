@@ -16,30 +16,31 @@ from spacy.training import Example, validate_examples
 from spacy.util import minibatch
 from thinc.api import Optimizer
 
-from ..configuration import read_any_format, sources_in_paths
+from ..external.teachers import Teacher
 from ..features.batch import Batch
 from ..features.features import Features
-from ..features.tokens import Tokens
 from ..features.vectors import WordVectors
-from ..learners.dataset import Dataset
-from ..learners.encoder import EncoderTrainer, encoded
-from ..learners.holdout import Holdout
-from ..learners.interface import Learner
-from ..learners.trainer import Setup, Trainer, Training
 from ..model.architecture import make_architecture
 from ..model.encoder import Encoder, initialize_encoder, load_encoder
 from ..model.model import Model
 from ..model.tagger import Tagger
 from ..model.weights import Weights
-from ..teachers import Teacher
-from ..variation.variation import Variation
-from . import preparation, settings
-from .examples import Labelled, Pair, prepare_examples
-from .fitting import Fitting
-from .gold import GoldReader, labels_of
-from .progress import Progress
+from ..text.tokens import Tokens
+from ..training import preparation
+from ..training.dataset import Dataset
+from ..training.encoder import EncoderTrainer, encoded
+from ..training.examples import Labelled, Pair, prepare_examples
+from ..training.fitting import Fitting
+from ..training.gold import GoldReader, labels_of
+from ..training.holdout import Holdout
+from ..training.learners.interface import Learner
+from ..training.progress import Progress
+from ..training.teachable import warn_unless_teachable
+from ..training.trainer import Setup, Trainer, Training
+from ..training.variation.variation import Variation
+from . import settings
+from .configuration import read_any_format, sources_in_paths
 from .recognizer import Recognizer
-from .teachable import warn_unless_teachable
 
 
 class SemiCRFRecognizer(Recognizer):

@@ -13,13 +13,13 @@ from spacy.language import Language
 from spacy.pipeline import TrainablePipe
 from spacy.tokens import Doc, Span
 
-from ..dictionary.sources import Source
 from ..features.bases import BaseLattice
 from ..features.batch import Batch
 from ..features.features import Features
-from ..features.tokens import READ, Tokens
-from ..hashing import ABSENT, Keys
 from ..inference.tags import OUTSIDE
+from ..lexicon.dictionary.sources import Source
+from ..lexicon.vectors import read_table
+from ..model import storage
 from ..model.architecture import Architecture, Tagged
 from ..model.distribution import Segments
 from ..model.encoder import Encoder, load_encoder
@@ -27,12 +27,13 @@ from ..model.explanation import explain
 from ..model.forward import Forward
 from ..model.model import Model
 from ..model.tagger import Tagger
-from ..spacy_internals import Hosts, components, linking_pipeline, name_in
-from ..vectors import read_table
-from . import annotation, extensions, settings, storage
+from ..native.hashing import ABSENT, Keys
+from ..text.tokens import READ, Tokens
+from . import annotation, extensions, settings
 from .annotation import Prediction
 from .dictionaries import read_dictionary
 from .short import MOST_TOKENS, ShortTagger
+from .spacy_internals import Hosts, components, linking_pipeline, name_in
 
 BATCH_TOKENS = 4096
 """`pipe` ends a batch at this many tokens. A larger one only outgrows the CPU's cache."""

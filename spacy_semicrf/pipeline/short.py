@@ -14,16 +14,16 @@ from ..features.document import DOCUMENT_COLUMNS, describe_mentions
 from ..features.feature_set import CASE_RULES
 from ..features.layout import read_layout
 from ..features.templates import Columns
-from ..features.tokens import ORTHS, READ, split
 from ..features.words import character_table, describe_codes, plain_forms
-from ..hashing import Keys
 from ..inference.lattice import Floats
 from ..inference.tags import OUTSIDE
-from ..jit import of_fixed_types
 from ..model.calibration import Calibration, rescale
 from ..model.distribution import Segments
 from ..model.folding import Folding, fold
 from ..model.tagger import Fused, Tagger, tag_fused
+from ..native.hashing import Keys
+from ..native.jit import of_fixed_types
+from ..text.tokens import ORTHS, READ, split
 from .annotation import Prediction, group_of, label_ids, list_segments, presets
 
 MOST_TOKENS = 80

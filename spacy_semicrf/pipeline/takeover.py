@@ -7,11 +7,11 @@ from typing import Any
 from spacy.language import Language
 from spacy.pipeline import EntityRecognizer
 
-from ..bases.interface import Base
-from ..bases.semicrf import SemiCRF, SemiCRFComponent
-from ..bases.single_answer import SingleAnswer
-from ..bases.spacy_ner import SpacyNer
-from ..spacy_internals import components, name_in
+from ..external.bases.interface import Base
+from ..external.bases.semicrf import SemiCRF, SemiCRFComponent
+from ..external.bases.single_answer import SingleAnswer
+from ..external.bases.spacy_ner import SpacyNer
+from .spacy_internals import components, name_in
 
 
 class Bases:

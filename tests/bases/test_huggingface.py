@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import marked
 
-from spacy_semicrf.bases import huggingface
-from spacy_semicrf.bases.huggingface import HuggingFace
-from spacy_semicrf.bases.segments import FLOOR
-from spacy_semicrf.bases.transformer import longest_input
-from spacy_semicrf.bases.word_pieces import classify_tokens, windows
+from spacy_semicrf.external.bases import huggingface
+from spacy_semicrf.external.bases.huggingface import HuggingFace
+from spacy_semicrf.external.bases.segments import FLOOR
+from spacy_semicrf.external.bases.transformer import longest_input
+from spacy_semicrf.external.bases.word_pieces import classify_tokens, windows
 
 BIO = ["O", "B-X", "I-X", "B-Y", "I-Y"]
 BIOES = ["O", *(f"{letter}-{label}" for label in "XY" for letter in "BIES")]

@@ -5,7 +5,7 @@ import spacy
 from samples import entities, marked
 from spacy.tokens import Doc, Span
 
-from spacy_semicrf.bases.single_answer import SingleAnswer
+from spacy_semicrf.external.bases.single_answer import SingleAnswer
 
 PATTERNS = [{"label": "PER", "pattern": "Ann Lee"}, {"label": "LOC", "pattern": "Rome"}]
 

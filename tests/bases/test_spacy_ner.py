@@ -9,11 +9,11 @@ import spacy
 from samples import entities, marked, visits
 from spacy.tokens import Doc
 
-from spacy_semicrf.bases import spacy_ner
-from spacy_semicrf.bases.interface import Base
-from spacy_semicrf.bases.segments import FLOOR
-from spacy_semicrf.bases.spacy_ner import TEMPERATURE, SpacyNer
-from spacy_semicrf.docs import bare_copy
+from spacy_semicrf.external.bases import spacy_ner
+from spacy_semicrf.external.bases.interface import Base
+from spacy_semicrf.external.bases.segments import FLOOR
+from spacy_semicrf.external.bases.spacy_ner import TEMPERATURE, SpacyNer
+from spacy_semicrf.text.docs import bare_copy
 
 
 def base_of(nlp):

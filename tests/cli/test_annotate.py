@@ -12,9 +12,9 @@ from spacy.tokens import DocBin
 
 from spacy_semicrf import read_corpus
 from spacy_semicrf.cli.annotate import annotate
-from spacy_semicrf.jobs import job, sources, worker
-from spacy_semicrf.jobs.journal import open_journal
-from spacy_semicrf.jobs.models import Model
+from spacy_semicrf.tools.jobs import job, sources, worker
+from spacy_semicrf.tools.jobs.journal import open_journal
+from spacy_semicrf.tools.jobs.models import Model
 
 COMMAND = [sys.executable, "-m", "spacy", "semicrf", "annotate"]
 

@@ -4,12 +4,13 @@ import sys
 import pytest
 from samples import ROOT
 
-from spacy_semicrf import jit
 from spacy_semicrf.cli import compile as command
+from spacy_semicrf.native import jit
 
 SCRIPT = """
 import sys, spacy
-from spacy_semicrf import jit, read_corpus
+from spacy_semicrf.native import jit
+from spacy_semicrf import read_corpus
 from spacy_semicrf.cli import compile
 
 # Whether it is cached or not, each kernel goes through here once for each signature.

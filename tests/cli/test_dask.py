@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from distributed import Client, LocalCluster
 
-from spacy_semicrf.jobs import sources
-from spacy_semicrf.jobs.journal import Journal
+from spacy_semicrf.tools.jobs import sources
+from spacy_semicrf.tools.jobs.journal import Journal
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_output_of_one_process(
     run, cluster, saved, texts, monkeypatch
 ):
     def count_loads():
-        from spacy_semicrf.jobs import worker
+        from spacy_semicrf.tools.jobs import worker
 
         return worker._load.cache_info().misses
 

@@ -10,7 +10,7 @@ import spacy
 from samples import ROOT, examples, fitted, marked, visits
 from spacy.tokens import DocBin
 
-from spacy_semicrf.report import measures
+from spacy_semicrf.tools.report import measures
 
 DEMO = ROOT / "corpus" / "test.jsonl"
 

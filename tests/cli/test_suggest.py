@@ -10,8 +10,8 @@ import spacy
 from samples import ROOT, invented
 
 from spacy_semicrf import read_corpus
-from spacy_semicrf.suggest import doubt, duplicates, selection
-from spacy_semicrf.suggest.doubt import Suggestion
+from spacy_semicrf.tools.suggest import doubt, duplicates, selection
+from spacy_semicrf.tools.suggest.doubt import Suggestion
 
 TEXT = "🎉🎉 Dr. Ada Quill speaks at 4 pm in the Orrery Theatre."
 

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from rapidfuzz.distance import OSA
 from spacy.tokens import Doc
 
-from spacy_semicrf.dictionary import library
-from spacy_semicrf.dictionary.dictionary import Dictionary, Phrases
-from spacy_semicrf.dictionary.terms import Strings, split_words, terms_of
-from spacy_semicrf.dictionary.typos import TypoIndex
 from spacy_semicrf.features.dictionaries import INTERNAL, DictionaryFeatures
-from spacy_semicrf.features.tokens import Tokens
+from spacy_semicrf.lexicon.dictionary import library
+from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary, Phrases
+from spacy_semicrf.lexicon.dictionary.terms import Strings, split_words, terms_of
+from spacy_semicrf.lexicon.dictionary.typos import TypoIndex
+from spacy_semicrf.text.tokens import Tokens
 
 VOCAB = spacy.blank("en").vocab
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import spacy
 
-from spacy_semicrf.dictionary import saving
-from spacy_semicrf.dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
-from spacy_semicrf.dictionary.lexicon import Text
-from spacy_semicrf.dictionary.library import Library
-from spacy_semicrf.dictionary.overlap import Postings
-from spacy_semicrf.dictionary.saving import from_arrays, to_arrays
+from spacy_semicrf.lexicon.dictionary import saving
+from spacy_semicrf.lexicon.dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
+from spacy_semicrf.lexicon.dictionary.lexicon import Text
+from spacy_semicrf.lexicon.dictionary.library import Library
+from spacy_semicrf.lexicon.dictionary.overlap import Postings
+from spacy_semicrf.lexicon.dictionary.saving import from_arrays, to_arrays
 
 NAMES = ["Lung cancer", "Gout", "Ménière's \ud800 𠁡", "Cancer, cancer"]
 IDS = ["D1", None, "", "x" * 300]

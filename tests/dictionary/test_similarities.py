@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rapidfuzz.distance import JaroWinkler
 
-from spacy_semicrf.dictionary import overlap, spelling
-from spacy_semicrf.dictionary.dictionary import Dictionary, Phrases
-from spacy_semicrf.dictionary.library import Library
-from spacy_semicrf.dictionary.terms import Strings, terms_of
-from spacy_semicrf.dictionary.vocabulary import CLOSE_TERMS
+from spacy_semicrf.lexicon.dictionary import overlap, spelling
+from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary, Phrases
+from spacy_semicrf.lexicon.dictionary.library import Library
+from spacy_semicrf.lexicon.dictionary.terms import Strings, terms_of
+from spacy_semicrf.lexicon.dictionary.vocabulary import CLOSE_TERMS
 
 # Few letters and shared stems, so that near misses are common.
 stems = st.sampled_from(["", "", "abcde", "badcab", "ééжbcdaa1"])

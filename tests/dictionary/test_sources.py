@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from spacy_semicrf.dictionary.sources import read_entries
+from spacy_semicrf.lexicon.dictionary.sources import read_entries
 
 PAIRS = [("Cystic fibrosis", "D003550"), ("Agenesis, Selective", "C5"), ("Sjögren", None)]
 

@@ -10,10 +10,10 @@ from samples import entities, f_score, fitted, make_features, marked, output, re
 from spacy.tokens import Span
 
 from spacy_semicrf import SegmentFeature, TokenFeature, WordFeature
-from spacy_semicrf.cache import RowCache
 from spacy_semicrf.features.templates import EDGE
 from spacy_semicrf.features.words import WORD_COLUMNS, describe_words
-from spacy_semicrf.hashing import KeyIndex, add_keys, find_keys
+from spacy_semicrf.native.cache import RowCache
+from spacy_semicrf.native.hashing import KeyIndex, add_keys, find_keys
 
 FEATURES = make_features()
 LONGEST_PHRASE = FEATURES.feature_set.longest_phrase

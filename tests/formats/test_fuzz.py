@@ -7,9 +7,9 @@ import re
 
 import pytest
 
-from spacy_semicrf.dictionary.sources import read_entries
 from spacy_semicrf.formats.corpus import FORMATS, load_corpus, load_records
 from spacy_semicrf.formats.records import Options
+from spacy_semicrf.lexicon.dictionary.sources import read_entries
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "25"))
 PIECES = [

@@ -5,9 +5,9 @@ import pytest
 from spacy.tokens import Doc, DocBin
 from spacy.vocab import Vocab
 
-from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.formats import docbin, read_corpus
 from spacy_semicrf.formats.reader import create_reader
+from spacy_semicrf.text.docs import bare_copy
 
 COLUMNS = "-DOCSTART-\nAda B-PER\nleft O\n\nParis B-LOC\n"
 

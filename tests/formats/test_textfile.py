@@ -1,7 +1,7 @@
 import pytest
 
-from spacy_semicrf import textfile
-from spacy_semicrf.textfile import decode_file, read_text
+from spacy_semicrf.text import textfile
+from spacy_semicrf.text.textfile import decode_file, read_text
 
 TEXT = "Zoë paid 5 € in Köln\nfor “informação”\n"
 

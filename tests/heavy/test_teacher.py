@@ -12,9 +12,9 @@ from spacy.tokens import Doc, DocBin
 from typer.testing import CliRunner
 
 from spacy_semicrf.cli import app
-from spacy_semicrf.teachers import encoder, label
-from spacy_semicrf.teachers.fine_tuned import FineTuned
-from spacy_semicrf.teachers.store import VARIABLE
+from spacy_semicrf.external.teachers import encoder, label
+from spacy_semicrf.external.teachers.fine_tuned import FineTuned
+from spacy_semicrf.external.teachers.store import VARIABLE
 
 NLP = spacy.blank("en")
 SIZES = {"hidden_size": 32, "num_hidden_layers": 1, "num_attention_heads": 2}

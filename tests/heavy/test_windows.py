@@ -5,7 +5,7 @@ import pytest
 import tokenizers
 import transformers
 
-from spacy_semicrf.bases.transformer import Transformer
+from spacy_semicrf.external.bases.transformer import Transformer
 
 SMALL = {"hidden_size": 8, "num_hidden_layers": 1, "num_attention_heads": 2, "intermediate_size": 8}
 

@@ -5,10 +5,10 @@ from scipy.special import expit
 from spacy.attrs import ENT_IOB, ENT_TYPE
 from spacy.tokens import Doc
 
-from spacy_semicrf.learners.evaluation import Evaluation, _platt
-from spacy_semicrf.learners.holdout import Holdout
 from spacy_semicrf.model.calibration import Calibration
 from spacy_semicrf.model.model import Balance
+from spacy_semicrf.training.evaluation import Evaluation, _platt
+from spacy_semicrf.training.holdout import Holdout
 
 
 def test_platt_scaling_finds_the_true_curve():

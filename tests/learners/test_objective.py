@@ -7,14 +7,14 @@ from samples import examples, make_features, marked, read
 from spacy.lang.en import English
 
 from spacy_semicrf.features.bases import BaseTags, BaseUse
-from spacy_semicrf.hashing import KeyIndex
 from spacy_semicrf.inference.tags import ROLES, UNKNOWN
-from spacy_semicrf.learners.dataset import Dataset
-from spacy_semicrf.learners.objective import Objective, gradient
-from spacy_semicrf.learners.online import AveragedWeights
 from spacy_semicrf.model.model import Balance, Model
 from spacy_semicrf.model.weights import Table, Weights, to_token_scores
-from spacy_semicrf.pipeline.gold import GoldReader
+from spacy_semicrf.native.hashing import KeyIndex
+from spacy_semicrf.training.dataset import Dataset
+from spacy_semicrf.training.gold import GoldReader
+from spacy_semicrf.training.learners.objective import Objective, gradient
+from spacy_semicrf.training.learners.online import AveragedWeights
 
 FEATURES = make_features()
 NLP = English()

@@ -6,8 +6,8 @@ import spacy
 from samples import entities, f_score, fitted, invented, marked, output, visits
 from spacy.tokens import Doc, DocBin, Span
 
-from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.features import reader
+from spacy_semicrf.text.docs import bare_copy
 
 TEXT = "Dr. Ingrid Holm speaks at 4 pm in Alder Hall 12."
 

@@ -9,9 +9,9 @@ from spacy.tokens import DocBin
 
 from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.matches import MatchTerm
-from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.model.lookup import Lookup
 from spacy_semicrf.pipeline.dictionaries import _doc_terms, _terms
+from spacy_semicrf.text.tokens import Tokens
 
 STATE = random.Random(0)
 DRUGS, OTHERS = ([f"{invented(STATE, 9)} {invented(STATE, 8)}" for _ in range(400)] for _ in "ab")

@@ -7,10 +7,10 @@ from samples import LISTENER, TOK2VEC, dataset, examples, f_score, marked, outpu
 from thinc.api import Adam, fix_random_seed
 
 from spacy_semicrf.inference.tags import ROLES
-from spacy_semicrf.learners import encoder as learner
-from spacy_semicrf.learners.objective import tag_loss
 from spacy_semicrf.model.encoder import initialize_encoder, widen_encoder
 from spacy_semicrf.model.weights import backprop_token_scores, to_token_scores
+from spacy_semicrf.training import encoder as learner
+from spacy_semicrf.training.learners.objective import tag_loss
 
 NO_DOCUMENT = {"document_features": False}
 WIDE = {**TOK2VEC, "depth": 2, "window_size": 3}

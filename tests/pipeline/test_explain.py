@@ -5,9 +5,9 @@ import spacy
 from samples import EVERYTHING, fitted, marked, visits, with_random_vectors
 from spacy.tokens import Span
 
-from spacy_semicrf.features.tokens import Tokens
 from spacy_semicrf.inference.lattice import marginals
 from spacy_semicrf.model.forward import Forward
+from spacy_semicrf.text.tokens import Tokens
 
 TEXT = "Ann Lee met Ann in Oslo"
 

@@ -13,10 +13,10 @@ from samples import entities, examples, f_score, invented, marked, output, rebal
 from spacy.language import Language
 from spacy.tokens import Span
 
-from spacy_semicrf.docs import bare_copy
 from spacy_semicrf.features.bases import BaseUse
 from spacy_semicrf.model.distribution import Segments
 from spacy_semicrf.pipeline.joint import _revised
+from spacy_semicrf.text.docs import bare_copy
 
 STATE = random.Random(0)
 PEOPLE, PLACES = ([invented(STATE, 8).title() for _ in range(300)] for _ in "ab")

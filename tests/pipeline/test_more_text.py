@@ -7,7 +7,7 @@ import pytest
 import spacy
 from samples import examples, f_score, invented, marked, output, vector_file, visits
 
-from spacy_semicrf.pipeline import fitting
+from spacy_semicrf.training import fitting
 
 STATE = random.Random(0)
 FRUIT, OTHERS = ([invented(STATE, 8) for _ in range(200)] for _ in "ab")

@@ -14,8 +14,8 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.features.feature_set import V1, V2
 from spacy_semicrf.inference.tags import BLANK, OUTSIDE, UNKNOWN
-from spacy_semicrf.variation import variation
-from spacy_semicrf.variation.variation import Variation
+from spacy_semicrf.training.variation import variation
+from spacy_semicrf.training.variation.variation import Variation
 
 NLP = spacy.blank("en")
 FEATURES = make_features(V2)

@@ -20,13 +20,13 @@ from samples import (
 )
 from spacy.tokens import Doc
 
-from spacy_semicrf.features.tokens import READ, Tokens
 from spacy_semicrf.inference.tags import FIRST, INSIDE, LAST, ONLY
 from spacy_semicrf.model.forward import Forward, decode
 from spacy_semicrf.model.model import Model
 from spacy_semicrf.model.screening import promises, promising
 from spacy_semicrf.model.weights import to_token_scores
 from spacy_semicrf.pipeline import recognizer
+from spacy_semicrf.text.tokens import READ, Tokens
 
 WORDS = "Ann Lee Bo ann OSLO Oslo New York met in flew to . ? ” `` - 12 ǅ Straße ﬁn 東".split()  # noqa: SIM905
 TOKENS = st.lists(st.tuples(st.sampled_from([*WORDS, "\n", " ", "\n\n"]), st.integers(0, 7)))

@@ -7,8 +7,8 @@ from spacy.language import Language
 from spacy.tokens import Doc, Span
 from spacy.training import Example
 
-from spacy_semicrf.docs import bare_copy
-from spacy_semicrf.learners.trainer import Trainer
+from spacy_semicrf.text.docs import bare_copy
+from spacy_semicrf.training.trainer import Trainer
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import saved_code  # noqa: F401 (it registers what the pipelines name)
 import spacy
 import srsly
 
-from spacy_semicrf.pipeline.storage import FORMAT
+from spacy_semicrf.model.storage import FORMAT
 
 
 def found(nlp, text, recorded):

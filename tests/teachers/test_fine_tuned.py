@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from samples import marked
 
-from spacy_semicrf.teachers import fine_tuned, label
-from spacy_semicrf.teachers.store import VARIABLE, cache_folder
-from spacy_semicrf.teachers.windows import batches, windows
+from spacy_semicrf.external.teachers import fine_tuned, label
+from spacy_semicrf.external.teachers.store import VARIABLE, cache_folder
+from spacy_semicrf.external.teachers.windows import batches, windows
 
 NLP = spacy.blank("en")
 TRAIN = [marked("[Ann Lee]PER left"), marked("in [Rome]LOC")]

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from samples import marked
 from spacy.tokens import Doc, Span
 
-from spacy_semicrf.teachers import label
-from spacy_semicrf.teachers.answers import best_tags, marks_of_probabilities, write
+from spacy_semicrf.external.teachers import label
+from spacy_semicrf.external.teachers.answers import best_tags, marks_of_probabilities, write
 
 NLP = spacy.blank("en")
 

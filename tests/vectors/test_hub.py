@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from safetensors.numpy import save_file
 
-from spacy_semicrf.dictionary.terms import Strings
-from spacy_semicrf.vectors import Table, read_table
-from spacy_semicrf.vectors.pieces import Pieces
-from spacy_semicrf.vectors.stored import Stored
+from spacy_semicrf.lexicon.dictionary.terms import Strings
+from spacy_semicrf.lexicon.vectors import Table, read_table
+from spacy_semicrf.lexicon.vectors.pieces import Pieces
+from spacy_semicrf.lexicon.vectors.stored import Stored
 
 LETTERS = "abcAé東-"
 STATE = random.Random(0)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from samples import with_random_vectors
 from spacy.vectors import Vectors
 
-from spacy_semicrf.dictionary.terms import Strings
-from spacy_semicrf.vectors import Projection, Table, read_table, sources
+from spacy_semicrf.lexicon.dictionary.terms import Strings
+from spacy_semicrf.lexicon.vectors import Projection, Table, read_table, sources
 
 WORDS = ["paris", "Paris", "rome", "Rome", "Oslo", "O'Neil", "οδος", "NATO", "東京", "a\xa0b", "é"]
 DATA = np.random.default_rng(0).normal(1, 1, (len(WORDS), 5)).astype(np.float32)

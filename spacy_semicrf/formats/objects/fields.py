@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy
 
-from ...textfile import MAX_NESTING
+from ...text.textfile import MAX_NESTING
 from .. import literals
 from ..strings import UNSPACED
 from .names import TEXT

@@ -1,0 +1,81 @@
+"""A Hugging Face token classifier as a span lattice."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.tokens import Doc
+
+from ...inference.arcs import make_arcs, score_arcs
+from ...inference.candidates import likely_segments, tag_chain
+from ...inference.lattice import best_path
+from ...native.hashing import Ints
+from .interface import Answers
+from .segments import FLOOR
+from .tag_scheme import TagScheme
+from .transformer import Transformer
+from .word_pieces import Classifier, classify_tokens
+
+
+class HuggingFace:
+    """A base made of a token classifier, which is loaded at its first use.
+
+    A token has the tag of its first word piece. The best answer is the likeliest segmentation.
+
+    name: the model's name on the hub, or its folder.
+    revision: a branch, tag or commit on the hub.
+    device: where torch runs the model.
+    temperature: the logits are divided by this; a higher one keeps more rivals in the lattice.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        revision: str | None = None,
+        device: str = "cpu",
+        temperature: float = 1.5,
+    ) -> None:
+        if not 0 < temperature < math.inf:
+            raise ValueError(
+                f"The base '{name}' has the temperature {temperature}. Give a number above 0."
+            )
+        self.name = name
+        self.revision = revision
+        self.device = device
+        self.temperature = temperature
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The settings alone: a copy loads the model again."""
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    @cached_property
+    def _classifier(self) -> Classifier:
+        return Transformer(self.name, self.revision, self.device)
+
+    @cached_property
+    def _scheme(self) -> TagScheme:
+        return TagScheme(self.name, self._classifier.tags)
+
+    @property
+    def labels(self) -> Sequence[str]:
+        return self._scheme.labels
+
+    def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> Answers:
+        """See `Base.answer`."""
+        n_labels = len(self.labels) + 1
+        logits, seen = classify_tokens(self._classifier, docs, bounds)
+        if not np.isfinite(logits).all():
+            raise ValueError(
+                f"The base '{self.name}' gives scores that are not finite. Check its weights."
+            )
+        tokens = self._scheme.token_scores(logits / self.temperature, seen, bounds, closed)
+        transitions = np.zeros((n_labels + 1, n_labels + 1))
+        codes = likely_segments(tag_chain(tokens, transitions, bounds), FLOOR)
+        arcs = make_arcs(np.sort(codes), bounds, n_labels)
+        segments = np.zeros((len(arcs.segment_starts), n_labels), np.float32)
+        lattice = arcs.lattice(score_arcs(arcs, tokens, segments), bounds, transitions)
+        return Answers(lattice, best_path(lattice), self.labels)

@@ -1,1 +1,0 @@
-"""Training: the objective, the learners that minimise it, and choices on held-out data."""

@@ -1,0 +1,147 @@
+"""The terms that are one typo from a word: an insertion, a deletion, a substitution or a swap.
+
+Two such strings become equal when at most one character is deleted from each. So each term is filed
+under its own hash and that of each of its deletions, and a word looks under its own. The hash is a
+polynomial, so each deletion's follows from the one before in one step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...native.hashing import Ints, Keys
+from ...native.jit import kernel
+from ...native.processor import prefetch
+from .terms import Strings
+
+SHORTEST = 4
+"""Of a word and its correction, the longer has at least this many characters."""
+
+_PIECE = 1 << 14
+_AHEAD = 12
+_BASE = np.uint64(0x9E3779B97F4A7C15)
+_ONE, _HALF, _HOME = np.uint64(1), np.uint64(32), np.uint64(33)
+
+
+class TypoIndex(NamedTuple):
+    """An open-addressing table in which many terms can have one hash.
+
+    slots: 0, or a term's number plus 1 in the bits of `number_mask`, and the hash's in the rest.
+    """
+
+    terms: Strings
+    slots: NDArray[np.uint32]
+    number_mask: int
+
+    @classmethod
+    def of(cls, terms: Strings) -> "TypoIndex":
+        slots = np.zeros(2 * (len(terms.codes) + len(terms.bounds)), np.uint32)
+        number_mask = (1 << len(terms.bounds).bit_length()) - 1
+        for first in range(0, len(terms.bounds) - 1, _PIECE):
+            hashes, owners = _hashes(terms.codes, terms.bounds[first : first + _PIECE + 1])
+            _fill(slots, number_mask, hashes, owners + first)
+        return cls(terms, slots, number_mask)
+
+    def corrections(self, words: Strings) -> tuple[Ints, NDArray[np.int64]]:
+        """The terms one typo from each word, end to end, and where each word's begin and end."""
+        hashes, owners = _hashes(*words)
+        bounds, room = np.zeros(len(words.bounds), np.int64), 8 * len(hashes) + 1024
+        while True:
+            found, askers = np.empty((2, room), np.int32)
+            count = _look_up(self.slots, self.number_mask, hashes, owners, found, askers)
+            if count <= room:
+                _verify(*self.terms, *words, found[:count], askers, bounds)
+                return found[: bounds[-1]], bounds
+            room = count
+
+
+@kernel
+def _hashes(codes: NDArray[np.uint32], bounds: NDArray[np.int64]) -> tuple[Keys, Ints]:
+    """The hashes of strings and of their distinct deletions, and the string that each is of."""
+    room = bounds[-1] - bounds[0] + len(bounds)
+    hashes, owners, count = np.empty(room, np.uint64), np.empty(room, np.int32), 0
+    for string in range(len(bounds) - 1):
+        start, end, first = bounds[string], bounds[string + 1], count
+        if end - start < SHORTEST - 1:
+            continue
+        shorter, power = np.uint64(0), _ONE
+        for place in range(start + 1, end):
+            power *= _BASE
+            shorter += codes[place] * power
+        hashes[count], hashes[count + 1] = (shorter + codes[start]) * _BASE, shorter
+        count, power = count + 1 + (end - start >= SHORTEST), _ONE
+        for place in range(start + 1, end if end - start >= SHORTEST else 0):
+            power *= _BASE
+            shorter += codes[place - 1] * power - codes[place] * power
+            hashes[count] = shorter
+            count += codes[place] != codes[place - 1]
+        for n in range(first, count):
+            hashes[n], owners[n] = (hashes[n] ^ hashes[n] >> _HALF) * _BASE, string
+    return hashes[:count], owners[:count]
+
+
+@kernel
+def _fill(slots: NDArray[np.uint32], mask: int, hashes: Keys, terms: Ints) -> None:
+    for n in range(len(hashes)):
+        if n + _AHEAD < len(hashes):
+            prefetch(slots, np.int64(hashes[n + _AHEAD] >> _HOME) * len(slots) >> 31)
+        slot = np.int64(hashes[n] >> _HOME) * len(slots) >> 31
+        while slots[slot]:
+            slot = (slot + 1) * (slot + 1 < len(slots))
+        slots[slot] = np.uint32(hashes[n]) & ~mask | terms[n] + 1
+
+
+@kernel
+def _look_up(
+    slots: NDArray[np.uint32], mask: int, hashes: Keys, words: Ints, found: Ints, askers: Ints
+) -> int:
+    """List the terms under each hash, and its word. Count them, even if the lists are full."""
+    count = 0
+    for n in range(len(hashes)):
+        if n + _AHEAD < len(hashes):
+            prefetch(slots, np.int64(hashes[n + _AHEAD] >> _HOME) * len(slots) >> 31)
+        slot = np.int64(hashes[n] >> _HOME) * len(slots) >> 31
+        while slots[slot]:
+            if count < len(found):
+                found[count], askers[count] = (slots[slot] & mask) - 1, words[n]
+            count += (slots[slot] ^ np.uint32(hashes[n])) & ~mask == 0
+            slot = (slot + 1) * (slot + 1 < len(slots))
+    return count
+
+
+@kernel
+def _verify(
+    codes: NDArray[np.uint32],
+    bounds: NDArray[np.int64],
+    text: NDArray[np.uint32],
+    text_bounds: NDArray[np.int64],
+    found: Ints,
+    askers: Ints,
+    found_bounds: NDArray[np.int64],
+) -> None:
+    """Keep in `found` each term that is one typo from its asker, once, and give their bounds."""
+    count = n = 0
+    for word in range(len(text_bounds) - 1):
+        while n < len(found) and askers[n] == word:
+            if n + 2 * _AHEAD < len(found):
+                prefetch(bounds, found[n + 2 * _AHEAD])
+                prefetch(codes, bounds[found[n + _AHEAD]])
+            # Strip what the two share at both ends, and see what is left of each.
+            term, n = found[n], n + 1
+            a, a_end = text_bounds[word], text_bounds[word + 1]
+            b, b_end = bounds[term], bounds[term + 1]
+            is_typo = a_end - a >= SHORTEST or b_end - b >= SHORTEST
+            while a < a_end and b < b_end and text[a] == codes[b]:
+                a, b = a + 1, b + 1
+            while a < a_end and b < b_end and text[a_end - 1] == codes[b_end - 1]:
+                a_end, b_end = a_end - 1, b_end - 1
+            if a_end - a == 2 and b_end - b == 2:
+                is_typo &= text[a] == codes[b + 1] and text[a + 1] == codes[b]
+            else:
+                is_typo &= (a_end - a | b_end - b) == 1
+            for earlier in range(np.uint64(found_bounds[word]), np.uint64(count)):
+                is_typo &= found[earlier] != term
+            found[count] = term
+            count += is_typo
+        found_bounds[word + 1] = count

@@ -1,0 +1,1 @@
+"""What compiled code needs: the compiler, hash tables and caches of arrays."""

@@ -1,0 +1,1 @@
+"""Strings, their words and their mentions."""

@@ -1,0 +1,116 @@
+"""A batch of Docs as arrays. No model has a say in them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START, SPACY
+from spacy.tokens import Doc, Span
+
+from ..native.arrays import concatenate_ranges
+from ..native.hashing import Ints, Keys, hash_runs
+from ..native.jit import kernel
+
+READ = (ORTH, SENT_START, ENT_IOB, ENT_TYPE, IDX, LENGTH)
+"""The attributes that are always read from a Doc."""
+ORTHS, SENT_STARTS, ENT_IOBS, ENT_TYPES, OFFSETS, LENGTHS = range(len(READ))
+
+
+@dataclass
+class Tokens:
+    """The tokens of a batch of Docs, end to end.
+
+    attrs: (tokens, attributes) what was read from the Docs: READ, and then the config's.
+    doc_bounds, bounds: (Docs + 1,) and (sentences + 1,) where each Doc and each sentence starts.
+    orths: (tokens,) each token's ORTH.
+    in_training: whether the Docs' own entities must be hidden from them.
+    """
+
+    docs: Sequence[Doc]
+    attrs: Keys
+    doc_bounds: Ints
+    in_training: bool = False
+    bounds: Ints = field(init=False)
+    orths: Keys = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bounds, self.orths = split(self.attrs, self.doc_bounds)
+
+    @classmethod
+    def of(cls, docs: Sequence[Doc], attrs: Sequence[str] = ()) -> "Tokens":
+        # spaCy takes several times as long to give a token's length as whether a space follows.
+        wanted: Any = [*READ[:LENGTHS], SPACY, *(IDS[attr] for attr in attrs)]
+        arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
+        doc_bounds = np.array([0, *accumulate(map(len, arrays))], np.int32)
+        if len(arrays) != 1:
+            arrays = [np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])]
+        offsets, lengths = arrays[0][:, OFFSETS], arrays[0][:, LENGTHS]
+        lengths[:-1] = offsets[1:] - offsets[:-1] - lengths[:-1]
+        ends = doc_bounds[1:][doc_bounds[1:] > doc_bounds[:-1]]
+        lengths[ends - 1] = [len(doc[-1]) for doc in docs if len(doc)]
+        return cls(docs, arrays[0], doc_bounds)
+
+    @cached_property
+    def sentences(self) -> Ints:
+        """Each token's sentence."""
+        return np.arange(len(self.bounds) - 1, dtype=np.int32).repeat(np.diff(self.bounds))
+
+    def __len__(self) -> int:
+        return len(self.orths)
+
+    def missing(self, attrs: Sequence[str]) -> list[str]:
+        """Those of the attributes that `of` was given which no token has."""
+        columns = {attr: column for column, attr in enumerate(attrs, len(READ))}
+        columns["ENT_TYPE"] = ENT_IOBS  # A text without entities has no type, but is marked O.
+        return [attr for attr in attrs if len(self) and not self.attrs[:, columns[attr]].any()]
+
+    def phrase_keys(self, starts: Ints, ends: Ints) -> Keys:
+        """A key for the words of each segment."""
+        return hash_runs(self.orths, starts, ends)
+
+    @cached_property
+    def doc_keys(self) -> Keys:
+        return self.phrase_keys(self.doc_bounds[:-1], self.doc_bounds[1:])
+
+    def owners(self, positions: NDArray[np.integer]) -> NDArray[np.intp]:
+        """The Doc that holds each position."""
+        return self.doc_bounds.searchsorted(positions, "right") - 1
+
+    def values(self, of_docs: Callable[[Sequence[Doc]], Keys]) -> Keys:
+        """A value for each token, from a function that needs the Docs themselves."""
+        return of_docs(self.docs)
+
+    def spans(self, starts: Ints, ends: Ints) -> list[Span]:
+        owners = self.owners(starts)
+        offsets = self.doc_bounds[owners]
+        places = np.column_stack([owners, starts - offsets, ends - offsets]).tolist()
+        return [self.docs[owner][start:end] for owner, start, end in places]
+
+    def spell(self, positions: NDArray[np.integer]) -> list[str]:
+        """The texts of some tokens. Each Doc may have a vocabulary of its own."""
+        stores, orths = [doc.vocab.strings for doc in self.docs], self.orths[positions].tolist()
+        if len(set(map(id, stores))) == 1:
+            return list(map(stores[0].__getitem__, orths))
+        pairs = zip(self.owners(positions).tolist(), orths, strict=True)
+        return [stores[owner][orth] for owner, orth in pairs]
+
+    def words_of(self, starts: Ints, ends: Ints) -> list[list[str]]:
+        """The texts of each segment's tokens."""
+        positions, bounds = concatenate_ranges(starts, ends)
+        texts = self.spell(positions)
+        return [texts[start:end] for start, end in pairwise(bounds.tolist())]
+
+
+@kernel
+def split(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Keys]:
+    bounds, orths, count = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.uint64), 0
+    for doc in range(len(doc_bounds) - 1):
+        for token in range(doc_bounds[doc], doc_bounds[doc + 1]):
+            bounds[count], orths[token] = token, attrs[token, ORTHS]
+            count += token == doc_bounds[doc] or attrs[token, SENT_STARTS] == 1
+    bounds[count] = len(attrs)
+    return bounds[: count + 1], orths

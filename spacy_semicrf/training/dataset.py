@@ -1,0 +1,122 @@
+"""Labelled tokens, cut into the pieces that a learner shuffles and batches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..features.batch import Batch, Chains
+from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
+from ..native.arrays import concatenate_ranges
+from ..native.hashing import Ints
+from ..native.jit import kernel
+from ..text.tokens import Tokens
+
+LONGEST_PIECE = 64
+BLOCK = 1024
+
+
+class Vary(Protocol):
+    def __call__(self, data: "Dataset", random: np.random.Generator) -> "Dataset": ...
+    def in_parts(self, data: "Dataset", random: np.random.Generator) -> Iterator["Dataset"]: ...
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A batch, and what is known of its tags.
+
+    tags: (tokens,) the right tag, or UNKNOWN or BLANK.
+    wrong: (segments, 3) the start, end and label of segments known to be wrong.
+    n_gold: how many tokens come before those that a teacher has labelled, if any has.
+    vary: gives the same text as it might arrive in use, anew for each pass.
+    """
+
+    batch: Batch
+    tags: Ints
+    wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
+    n_gold: int | None = None
+    vary: Vary | None = None
+
+    def varied(self, random: np.random.Generator) -> "Dataset":
+        return self if self.vary is None else self.vary(self, random)
+
+    def varied_parts(self, random: np.random.Generator) -> Iterator["Dataset"]:
+        return iter([self]) if self.vary is None else self.vary.in_parts(self, random)
+
+    @property
+    def tokens(self) -> Tokens:
+        return self.batch.tokens
+
+    def without(self, hidden: NDArray[np.bool_]) -> "Dataset":
+        """The same tokens, with nothing known of the `hidden` ones."""
+        tags = np.where(hidden, self.batch.open_tags, self.tags)
+        return replace(self, tags=tags, wrong=self.wrong[~hidden[self.wrong[:, 0]]])
+
+    @cached_property
+    def entities(self) -> NDArray[np.int64]:
+        """The start, end and label of each entity: (entities, 3)."""
+        roles = np.where(self.tags > OUTSIDE, self.tags % ROLES, -1)
+        starts = np.flatnonzero((roles == FIRST) | (roles == ONLY))
+        ends = np.flatnonzero((roles == LAST) | (roles == ONLY)) + 1
+        return np.column_stack([starts, ends, self.tags[starts] // ROLES])
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """The start and end of each piece of which anything is known: (pieces, 2)."""
+        pieces = _cut(self.tokens.sentences, self.tags)
+        known = self.tags >= 0
+        known[self.wrong[:, 0]] = True
+        known_before = np.r_[0, known.cumsum()]
+        return pieces[known_before[pieces[:, 1]] > known_before[pieces[:, 0]]]
+
+    @cached_property
+    def blocks(self) -> NDArray[np.intp]:
+        """The first piece of each block: of a Doc, or of about BLOCK tokens of a longer one."""
+        starts = self.pieces[:, 0]
+        doc_starts = self.tokens.doc_bounds[self.tokens.owners(starts)]
+        return np.unique(doc_starts + (starts - doc_starts) // BLOCK, return_index=True)[1]
+
+    @cached_property
+    def block_bounds(self) -> Ints:
+        """Where each block starts among the tokens, and where the last one ends."""
+        return np.union1d(self.pieces[self.blocks, 0], self.tokens.doc_bounds)
+
+    def batches(
+        self, size: int, random: np.random.Generator, *, by_doc: bool = False
+    ) -> Iterator[Chains]:
+        """All pieces in a random order, in batches of about `size` tokens.
+
+        by_doc: keep the pieces of a block together, as links between them need.
+        """
+        groups = np.r_[self.blocks if by_doc else np.arange(len(self.pieces)), len(self.pieces)]
+        order = random.permutation(len(groups) - 1)
+        pieces, group_bounds = concatenate_ranges(groups[order], groups[order + 1])
+        positions, bounds = concatenate_ranges(*self.pieces[pieces].T)
+        firsts = np.unique(bounds[group_bounds[:-1]] // size, return_index=True)[1]
+        for first, last in pairwise([*group_bounds[firsts].tolist(), len(pieces)]):
+            start, end = bounds[first], bounds[last]
+            yield Chains(positions[start:end], bounds[first : last + 1] - start)
+
+
+@kernel
+def _cut(sentences: Ints, tags: Ints) -> Ints:
+    """Cut at sentence starts, and cut long sentences between two tokens that are known to be O.
+
+    A learner needs many steps even where a corpus is a few long Docs without sentences. Features
+    still see across such a cut; only the transition over it is lost.
+    """
+    pieces = np.empty((len(tags), 2), np.int32)
+    start = count = 0
+    for end in range(1, len(tags) + 1):
+        if end < len(tags) and sentences[end] == sentences[start]:
+            between_outside = tags[end - 1] == OUTSIDE and tags[end] == OUTSIDE
+            after_segment = tags[end - 1] >= 0 and tags[end - 1] % ROLES >= LAST
+            if end - start < LONGEST_PIECE * (1 if between_outside else 4) or not after_segment:
+                continue
+        pieces[count, 0], pieces[count, 1] = start, end
+        start, count = end, count + 1
+    return pieces[:count]

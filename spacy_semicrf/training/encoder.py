@@ -1,0 +1,131 @@
+"""Training a neural encoder through thinc, with the gradient of the semi-CRF's likelihood.
+
+The likelihood is that of the encoder's own token scores. The linear model soon fits its training
+data without a fault, so the sum of the two would leave the encoder nothing to learn from.
+Held-out data then weighs the encoder against the linear model.
+"""
+
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from spacy.tokens import Doc
+from thinc.api import Adam, set_dropout_rate
+
+from ..features.terms import Rows
+from ..inference.tags import restrict
+from ..model.encoder import Encoder, initialize_encoder, load_encoder, widen_encoder
+from ..model.model import Balance, Model
+from ..model.weights import Weights, backprop_token_scores, to_token_scores
+from ..native.arrays import concatenate_ranges
+from ..native.hashing import Ints
+from .dataset import Dataset
+from .evaluation import Evaluation
+from .learners.objective import tag_loss
+from .rehearsal import Rehearsal
+from .trainer import FEWEST_TOKENS, Progress, Setup
+
+# `fit` has no config to take these from, as `spacy train` has.
+LEARN_RATE, DROPOUT, BATCH_TOKENS, MAX_EPOCHS, PATIENCE = 0.001, 0.3, 500, 20, 3
+
+
+class EncoderTrainer:
+    """Trains an encoder in place. It never learns from a holdout, on which its weight is chosen."""
+
+    def __init__(self, encoder: Encoder, setup: Setup) -> None:
+        self._encoder, self._setup = encoder, setup
+        self._rehearsal = Rehearsal(setup.start)
+
+    def learn(self, data: Dataset, n_labels: int, dropout: float) -> float:
+        """Add the gradient of all of `data` to the encoder, and return the loss."""
+        widen_encoder(self._encoder, n_labels)
+        set_dropout_rate(self._encoder, dropout)
+        positions = np.arange(len(data.tokens), dtype=np.int32)
+        return self._backprop(self._not_held_out(data), data.tokens.docs, positions)
+
+    def fit(self, data: Dataset, progress: Progress) -> None:
+        """Make passes over `data` while the held-out score rises, and keep the best."""
+        encoder, data = self._encoder, self._not_held_out(data)
+        start, n_labels, seed = self._setup.start, self._setup.n_labels, self._setup.seed
+        held_out = self._setup.dev or self._setup.holdouts[0].dataset()
+        held_out = self._rehearsal.complete(held_out) if len(held_out.entities) else data
+        # With this bias, weights that are empty leave all to the encoder.
+        alone, empty = (
+            Balance(bias=1.0, encoder=1.0),
+            Model(start.features, Weights.empty(n_labels)),
+        )
+        optimizer, best, waited = Adam(LEARN_RATE, L2=0.01, use_averages=True), -1.0, 0
+        with _seeded(seed):
+            if not start.is_trained:
+                initialize_encoder(encoder, [doc for doc in data.tokens.docs if len(doc)][:10])
+            widen_encoder(encoder, n_labels)
+            set_dropout_rate(encoder, DROPOUT)
+            docs, places = _blocks(data)
+            for epoch in range(MAX_EPOCHS):
+                order, loss = np.random.permutation(len(docs)), 0.0
+                batches = np.diff(places[order]).cumsum() // BATCH_TOKENS
+                for batch in np.split(order, np.flatnonzero(np.diff(batches)) + 1):
+                    positions, _ = concatenate_ranges(*places[batch].T)
+                    loss += self._backprop(data, [docs[i] for i in batch], positions)
+                    encoder.finish_update(optimizer)
+                with encoder.use_params(optimizer.averages or {}):
+                    score = Evaluation([(empty, encoded(encoder, held_out))]).f_score(alone)
+                    if score >= best:
+                        kept = encoder.to_bytes()
+                best, waited = (score, 0) if score > best else (best, waited + 1)
+                progress.report(loss, score, MAX_EPOCHS - epoch - 1)
+                if waited >= PATIENCE and (epoch + 1) * len(data.tokens) >= FEWEST_TOKENS:
+                    break
+        load_encoder(encoder, kept)
+
+    def _not_held_out(self, data: Dataset) -> Dataset:
+        data = self._rehearsal.complete(data)
+        return self._setup.holdouts[0].take(data) if self._setup.holdouts else data
+
+    def _backprop(self, data: Dataset, docs: Sequence[Doc], positions: Ints) -> float:
+        """docs: those that hold the tokens at `positions`."""
+        if not len(positions):
+            return 0.0
+        totals, backprop = self._encoder.begin_update(docs)
+        scores = to_token_scores(totals, 0.0)
+        restrict(scores, data.batch.open_tags[positions])
+        breaks = np.diff(data.tokens.sentences[positions]) | (np.diff(positions) != 1)
+        bounds = np.r_[0, np.flatnonzero(breaks) + 1, len(positions)].astype(np.int32)
+        transitions = np.zeros((scores.shape[1] + 1,) * 2)
+        found = tag_loss(scores, transitions, data.tags[positions], bounds, 1.0)
+        backprop(backprop_token_scores(found.d_scores))
+        return found.loss
+
+
+def encoded(encoder: Encoder, data: Dataset, docs: Sequence[Doc] | None = None) -> Dataset:
+    """`data` with the encoder's output for its Docs, or for these copies of them."""
+    docs = data.tokens.docs if docs is None else docs
+    batches = range(0, max(len(docs), 1), 32)
+    rows: Rows = np.concatenate([encoder.predict(docs[first : first + 32]) for first in batches])
+    return replace(data, batch=replace(data.batch, encoded=rows))
+
+
+def _blocks(data: Dataset) -> tuple[list[Doc], Ints]:
+    """The Docs, long ones cut into blocks, and the start and end of each among the tokens."""
+    tokens = data.tokens
+    firsts = data.pieces[data.blocks, 0]
+    cuts = firsts[1:][np.diff(tokens.owners(firsts)) == 0]
+    places = np.array(list(pairwise(np.union1d(cuts, tokens.doc_bounds))), np.int32)
+    spans = tokens.spans(*places.T)
+    return [span.doc if len(span) == len(span.doc) else span.as_doc() for span in spans], places
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """thinc draws from the global generators. Leave them as they were."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])

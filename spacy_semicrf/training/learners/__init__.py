@@ -1,0 +1,1 @@
+"""The loss, and the learners that minimise it."""

@@ -1,0 +1,133 @@
+"""The loss of a batch and its gradient: Sarawagi and Cohen's (2004) equations 5 to 7.
+
+The loss is -log P(the paths that agree with what is known), so partial labels need no special case.
+It is taken twice: over the lattice of candidates, and over the filter's chain of tags, which keeps
+the token scores good enough to choose candidates by themselves.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...features.batch import Chains
+from ...inference.candidates import Chain, Codes, add_expectations, likely_segments, tag_chain
+from ...inference.lattice import Floats
+from ...inference.tags import ONLY, ROLES, TokenScores, restrict
+from ...model.distribution import Distribution
+from ...model.forward import Forward, Target
+from ...model.lookup import TableGradient
+from ...model.model import Model
+from ...native.hashing import Ints
+from ...native.jit import kernel
+from ..dataset import Dataset
+
+
+def likelihood(every: Distribution, right: Distribution) -> float:
+    """-log P(right paths)."""
+    every.backprop(every.partition, 1)
+    right.backprop(right.partition, -1)
+    return every.partition.log_partition - right.partition.log_partition
+
+
+class Objective(NamedTuple):
+    """How the loss is taken.
+
+    dropout: the share of features that are hidden.
+    margin: the score by which each right tag should beat the others (softmax-margin).
+    filter_weight: the weight of the filter's loss beside the lattice's.
+    floor: the least probability of a candidate, if not the feature set's.
+    compare: gives the loss of all paths against the right ones, and backpropagates it.
+    only_links: whether the skip chain's weights alone get a gradient.
+    """
+
+    dropout: float = 0.0
+    margin: float = 0.0
+    filter_weight: float = 0.1
+    floor: float | None = None
+    compare: Callable[[Distribution, Distribution], float] = likelihood
+    only_links: bool = False
+
+
+class Gradient(NamedTuple):
+    """candidates: those over which the loss was taken."""
+
+    loss: float
+    tokens: list[TableGradient]
+    segments: list[TableGradient]
+    transitions: Floats
+    candidates: Codes
+
+
+class TagLoss(NamedTuple):
+    """A loss and its gradient, and what they were made from: all paths, and the right ones."""
+
+    loss: float
+    d_scores: TokenScores
+    d_transitions: Floats
+    right_scores: TokenScores
+    chain: Chain
+    right_chain: Chain
+
+
+def tag_loss(
+    scores: TokenScores, transitions: Floats, tags: Ints, bounds: Ints, weight: float
+) -> TagLoss:
+    """The loss over all segments by token scores alone."""
+    right_scores = scores.copy()
+    restrict(right_scores, tags)
+    chain = tag_chain(scores, transitions, bounds)
+    right_chain = tag_chain(right_scores, transitions, bounds)
+    d_scores, d_transitions = np.zeros(scores.shape, np.float32), np.zeros(transitions.shape)
+    for paths, scale in (chain, weight), (right_chain, -weight):
+        add_expectations(paths, transitions, bounds, scale, d_scores, d_transitions)
+    loss = weight * (chain.log_partition - right_chain.log_partition)
+    return TagLoss(loss, d_scores, d_transitions, right_scores, chain, right_chain)
+
+
+def gradient(
+    objective: Objective,
+    model: Model,
+    data: Dataset,
+    chains: Chains,
+    *,
+    seed: int = 0,
+    codes: Codes | None = None,
+) -> Gradient:
+    """The loss of a batch and its gradient.
+
+    seed: picks the features to hide. codes: candidates to use in place of the filter's.
+    """
+    forward = Forward(model, data.batch, chains, dropout=objective.dropout, seed=seed)
+    tags = data.tags[chains.positions]
+    _handicap(forward.scores, tags, objective.margin)
+    loss, d_scores, d_transitions, right_scores, chain, right_chain = tag_loss(
+        forward.scores, model.weights.transitions, tags, chains.bounds, objective.filter_weight
+    )
+    if codes is None:
+        floor = model.features.feature_set.floor if objective.floor is None else objective.floor
+        codes = np.concatenate(
+            [forward.candidates(floor, chain), likely_segments(right_chain, floor)]
+        )
+        codes.sort()
+    forward.choose(codes)
+    right = forward.distribution(Target(right_scores, data.wrong))
+    loss += objective.compare(forward.distribution(), right)
+    links = forward.by_link.gradients
+    if objective.only_links:
+        return Gradient(loss, [], links, np.zeros_like(d_transitions), codes)
+    forward.backward(d_scores, d_transitions)
+    tokens, segments = forward.by_token.gradients, forward.by_segment.gradients
+    return Gradient(loss, tokens, segments + links, d_transitions, codes)
+
+
+@kernel
+def _handicap(scores: TokenScores, tags: Ints, margin: float) -> None:
+    """Lower the score of each known tag, in place, so that it must win by `margin`.
+
+    The tags of longer entities must win by half as much again: they are the ones that get missed.
+    """
+    for token in range(len(tags)):
+        if tags[token] >= 0:
+            label, role = divmod(tags[token], ROLES)
+            scores[token, label, role] -= margin if role == ONLY else 1.5 * margin

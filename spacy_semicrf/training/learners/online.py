@@ -1,0 +1,235 @@
+"""Learning a small batch at a time, and averaging the weights over those steps."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.lookup import TableGradient
+from ...model.model import Model
+from ...model.weights import Rows, Table, Weights
+from ...native.arrays import with_rows
+from ...native.hashing import ABSENT, KeyIndex, add_key
+from ...native.jit import kernel
+from ..dataset import Dataset
+from .objective import Gradient, Objective, gradient
+from .skipping import Skipper
+
+# Most tokens are soon tagged right beyond doubt. Passing over them makes training several times as
+# fast and the model half the size, at no cost on dev.
+_LEAST_TO_LEARN = 0.02
+_LEAST_TO_ADD = 0.35
+_LEAST_TO_KEEP = 0.05
+# Added to AdaGrad's sum of squares, so that a first tiny gradient does not take a full step.
+_DAMPING = np.float32(0.3)
+# The sum of squares of a weight that was learnt in earlier training, which makes it move slowly.
+_SETTLED = np.float32(4.0)
+# A transition is one weight beside the dozens that step for each token, so it takes longer steps.
+_TRANSITION_BOOST = 8.0
+# Links mend mistakes, and on the training data the model makes few unless much is hidden from it.
+_LINK_DROPOUT = 0.55
+
+
+class _State(NamedTuple):
+    """What goes with each row of a table.
+
+    squares: the sum of its squared gradients.
+    lags: the sum of its steps, each times the time at which it was taken.
+    places: where its gradient stands in the batch at hand, if anywhere.
+    """
+
+    squares: Rows
+    lags: Rows
+    places: NDArray[np.uint32]
+
+
+class AveragedWeights:
+    """The weights after step n count n times in the average, so that the first ones fade.
+
+    The average is `weights + lags / time` (Daumé 2006), which spares rows that a step leaves alone.
+    """
+
+    def __init__(self, start: Weights, learn_rate: float, *, adaptive: bool) -> None:
+        """adaptive: take AdaGrad's steps, rather than the gradient times the rate."""
+        self._adaptive = adaptive
+        self._rate = np.float32(learn_rate)
+        self._tables = [
+            Table(KeyIndex.of(table.keys.keys), table.rows.copy())
+            for table in (start.tokens, start.segments)
+        ]
+        self._states = [
+            _State(_SETTLED * (rows != 0), np.zeros_like(rows), np.zeros(len(rows), np.uint32))
+            for _, rows in self._tables
+        ]
+        self._transitions = start.transitions.copy()
+        self._transition_squares = float(_SETTLED) * 10 * (start.transitions % 1 != 0)
+        self._transition_lags = np.zeros_like(start.transitions)
+        self._steps = self._time = 0
+        self._first_links: int | None = None
+
+    @property
+    def current(self) -> Weights:
+        return Weights(self._tables[0], self._tables[1], self._transitions)
+
+    def step(self, found: Gradient, *, of_links: bool = False) -> None:
+        """Links learn after a pass, so the average has their steps only from the next pass on.
+
+        But training may keep its first pass, so the links' first steps count from the start.
+        """
+        if of_links and self._first_links is None:
+            self._first_links = self._time
+        time = 0 if of_links and self._time == self._first_links else self._time
+        for number, parts in enumerate((found.tokens, found.segments)):
+            for part in parts:
+                table, state = self._with_room(number, part.keys.size)
+                _step(table, state, part, self._rate, np.float32(time), self._adaptive)
+        step = self._rate * found.transitions
+        if self._adaptive:
+            step *= _TRANSITION_BOOST
+            self._transition_squares += found.transitions**2
+            step /= np.sqrt(self._transition_squares + _DAMPING)
+        self._transitions -= step
+        self._transition_lags += self._time * step
+        if not of_links:
+            self._steps += 1
+            self._time += self._steps
+
+    def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
+        (index, rows), state = self._tables[number], self._states[number]
+        if (grown := index.with_room(extra)) is not index:
+            if len(rows) < len(grown.keys):
+                # Rows take no memory until they are written, while growing holds two copies.
+                size, room = index.size, 4 * len(grown.keys)
+                rows, *others = (with_rows(array[:size], room) for array in (rows, *state))
+                self._states[number] = _State(*others)
+            self._tables[number] = Table(grown, rows)
+        return self._tables[number], self._states[number]
+
+    def average(self) -> Weights:
+        time = max(self._time, 1)
+        tokens, segments = (
+            _average(table, state.lags, time)
+            for table, state in zip(self._tables, self._states, strict=True)
+        )
+        return Weights(tokens, segments, self._transitions + self._transition_lags / time)
+
+
+class OnlineRun:
+    """Takes a step for each batch, in a new order at each pass.
+
+    A skip chain learns in a pass of its own, so the other weights are those of a model without it.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        model: Model,
+        weights: AveragedWeights,
+        batch_tokens: int,
+        seed: int,
+    ) -> None:
+        self._objective, self._model, self._weights = objective, model, weights
+        self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
+        self._link_random = np.random.default_rng([seed, 1])
+        self._skipper = Skipper() if model.features.can_cut_at_outside else None
+
+    def learn(self, data: Dataset) -> float:
+        return sum(map(self._pass, data.varied_parts(self._random)))
+
+    def _pass(self, data: Dataset) -> float:
+        loss = 0.0
+        unlinked = replace(self._model, balance=self._model.balance._replace(skip_chain=0.0))
+        for chains in data.batches(self._batch_tokens, self._random):
+            seed = int(self._random.integers(1 << 62))
+            if self._skipper is not None:
+                chains = self._skipper.select(data, chains, seed)
+            model = replace(unlinked, weights=self._weights.current)
+            found = gradient(self._objective, model, data, chains, seed=seed)
+            self._weights.step(found)
+            if self._skipper is not None:
+                self._skipper.note(found.tokens[0].items)
+            loss += found.loss
+        if self._model.features.settings.skip_chain:
+            self._learn_links(data)
+        return loss
+
+    def _learn_links(self, data: Dataset) -> None:
+        objective = self._objective._replace(dropout=_LINK_DROPOUT, only_links=True)
+        for chains in data.batches(self._batch_tokens, self._link_random, by_doc=True):
+            model = replace(self._model, weights=self._weights.current)
+            seed = int(self._link_random.integers(1 << 62))
+            self._weights.step(gradient(objective, model, data, chains, seed=seed), of_links=True)
+
+    def weights(self) -> Weights:
+        return self._weights.average()
+
+
+def _average(table: Table, lags: Rows, time: int) -> Table:
+    size = table.keys.size
+    rows, keep = np.empty_like(table.rows[:size]), np.empty(size, bool)
+    count = _average_rows(table.rows, lags, np.float32(time), rows, keep)
+    return Table(KeyIndex.of(table.keys.keys[:size][keep]), rows[:count])
+
+
+@kernel
+def _average_rows(
+    rows: Rows, lags: Rows, time: np.float32, averages: Rows, keep: NDArray[np.bool_]
+) -> int:
+    """Write the averages that are worth keeping, end to end, and return their number."""
+    count = 0
+    for row in range(len(keep)):
+        largest = np.float32(0.0)
+        for column in range(rows.shape[1]):
+            average = averages[count, column] = rows[row, column] + lags[row, column] / time
+            largest = max(largest, abs(average))
+        keep[row] = largest > _LEAST_TO_KEEP
+        count += keep[row]
+    return count
+
+
+@kernel
+def _step(
+    table: Table,
+    state: _State,
+    found: TableGradient,
+    rate: np.float32,
+    time: np.float32,
+    adaptive: bool,
+) -> None:
+    """Sum the gradient of each row, adding rows for new features, and then step once for each."""
+    (slots, keys, filled), rows = table
+    squares, lags, places = state
+    width = rows.shape[1]
+    touched = np.empty(found.keys.size, np.uint32)
+    slopes = np.empty((found.keys.size, width), np.float32)
+    count = 0
+    for item in range(len(found.items)):
+        largest = np.float32(0.0)
+        for column in range(width):
+            largest = max(largest, abs(found.items[item, column]))
+        for feature in range(found.keys.shape[1] if largest >= _LEAST_TO_LEARN else 0):
+            row, key = found.rows[item, feature], found.keys[item, feature]
+            if row < 0:
+                if key == ABSENT or largest < _LEAST_TO_ADD:
+                    continue
+                row = add_key(slots, keys, filled, key)
+            place = places[row]
+            if place < count and touched[place] == row:
+                for column in range(width):
+                    slopes[place, column] += found.items[item, column]
+            else:
+                places[row], touched[count] = count, row
+                for column in range(width):
+                    slopes[count, column] = found.items[item, column]
+                count += 1
+    for place in range(count):
+        stepped = touched[place]
+        for column in range(width):
+            slope = slopes[place, column]
+            squares[stepped, column] += slope * slope
+            scale = math.sqrt(squares[stepped, column] + _DAMPING) if adaptive else np.float32(1.0)
+            step = rate * slope / scale
+            rows[stepped, column] -= step
+            lags[stepped, column] += time * step
