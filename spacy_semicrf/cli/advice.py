@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..formats.corpus import Corpus
-from ..formats.records import Kind
 
 MOST_STEPS = 3
 FEW_EXAMPLES = 30
@@ -13,11 +12,9 @@ FEW_EXAMPLES = 30
 MUCH_DATA = 10_000
 """With more entities than this, word vectors add little."""
 MANY_REPAIRS = 0.03
-"""The share of entities whose repair is worth a look before anything else."""
+"""With more repairs than this for each entity, they are worth a look before anything else."""
 WIDE_ERROR = 0.03
 """With a larger standard error, most changes to a model are lost in the noise."""
-
-_SPAN_REPAIRS = (Kind.WIDENED, Kind.OVERLAP)
 
 
 class Run(NamedTuple):
@@ -79,9 +76,9 @@ def _steps(run: Run) -> Iterator[list[str]]:
     """Faults in the data come first, as every later step builds on it."""
     yield from ([fault] for fault in run.faults)
     counts = _counts(run.corpus)
-    repaired = sum(repair.kind in _SPAN_REPAIRS for repair in run.corpus.repairs)
-    if repaired > MANY_REPAIRS * counts.total():
-        yield [f"Look at the spans that cut a token or overlap ({repaired:,}):", run.check]
+    repairs = [repair for repair in run.corpus.repairs if repair.line]
+    if len(repairs) > MANY_REPAIRS * counts.total():
+        yield [f"Look at what reading had to repair ({len(repairs):,}):", run.check]
     rare = [f"{label} ({n})" for label, n in counts.most_common()[::-1] if n < FEW_EXAMPLES]
     if rare:
         wanted = f"Label more texts. These labels have few examples: {', '.join(rare[:5])}."
@@ -106,14 +103,18 @@ def _steps(run: Run) -> Iterator[list[str]]:
 
 
 def _counts(corpus: Corpus) -> Counter[str]:
-    return Counter(entity.label_ for doc in corpus.docs for entity in doc.ents)
+    return Counter(mention.label for text in corpus.texts for mention in text.mentions)
 
 
 def _weakest_name(run: Run) -> str | None:
     """The label that is missed most often, of those that a list could hold: no times or amounts."""
     counts = _counts(run.corpus)
-    entities = (entity for doc in run.corpus.docs for entity in doc.ents)
-    wordy = Counter(e.label_ for e in entities if not any(c.isdigit() for c in e.text))
+    wordy = Counter(
+        label
+        for text in run.corpus.texts
+        for start, end, label in text.mentions
+        if not any(map(str.isdigit, text.text[start:end]))
+    )
     missed = {
         label: (1 - score["r"]) * counts[label]
         for label, score in (run.scores.get("ents_per_type") or {}).items()

@@ -7,15 +7,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
+from ..formats.records import Options
 from ..tools.checks import counts, problems
 from ..tools.checks.splits import Splits
-from ..tools.checks.tokenizer import advise
 from . import reading
 from .terminal import say
 
 EXAMPLES = 10
 
 
+@reading.with_options
 def check(
     train: Annotated[Path, Argument(help="A file or a folder of labelled text.")],
     *,
@@ -28,28 +29,9 @@ def check(
     ] = False,
     lang: reading.Lang = None,
     model: reading.Model = None,
-    format: reading.Format = None,
-    encoding: reading.Encoding = None,
-    ignore_labels: reading.IgnoreLabels = None,
-    token_column: reading.TokenColumn = None,
-    tag_column: reading.TagColumn = None,
-    text_key: reading.TextKey = None,
-    entities_key: reading.EntitiesKey = None,
-    label_names: reading.LabelNames = None,
-    strict: reading.Strict = False,
+    options: Options,
 ) -> None:
     """Describe labelled text and its problems, and fail if it cannot train."""
-    options = reading.reading_options(
-        format,
-        encoding,
-        ignore_labels,
-        token_column,
-        tag_column,
-        text_key,
-        entities_key,
-        label_names,
-        strict,
-    )
     nlp = reading.load_tokenizer(lang, model)
     paths = {"train": train} if dev is None else {"train": train, "dev": dev}
     splits: Splits = {name: load_corpus(path, nlp, options) for name, path in paths.items()}
@@ -71,8 +53,8 @@ def check(
         say("")
     if wrong := problems.wrong_language(splits["train"], nlp):
         say(wrong, "")
-    elif advice := advise(splits, nlp):
-        say(*advice, "")
+    elif note := splits["train"].note_on_docs():
+        say(*note, "")
     for name, corpus in splits.items():
         problems.require_entities(corpus, paths[name])
     say("This data can train.")

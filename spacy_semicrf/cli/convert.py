@@ -10,12 +10,13 @@ from spacy.tokens import Doc, DocBin
 from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
-from ..formats.records import summarize
+from ..formats.records import Options, summarize
 from . import reading
 from .terminal import say
 from .writing import draft_of, protect_input, require_suffix
 
 
+@reading.with_options
 def convert(
     source: Annotated[Path, Argument(help="A file or a folder of labelled text.")],
     output: Annotated[Path, Argument(help="The .spacy file to write.")],
@@ -27,38 +28,20 @@ def convert(
     seed: Annotated[int, Option(help="The seed of the split.")] = 0,
     lang: reading.Lang = None,
     model: reading.Model = None,
-    format: reading.Format = None,
-    encoding: reading.Encoding = None,
-    ignore_labels: reading.IgnoreLabels = None,
-    token_column: reading.TokenColumn = None,
-    tag_column: reading.TagColumn = None,
-    text_key: reading.TextKey = None,
-    entities_key: reading.EntitiesKey = None,
-    label_names: reading.LabelNames = None,
-    strict: reading.Strict = False,
+    options: Options,
 ) -> None:
     """Convert labelled text to .spacy, and optionally split it by document."""
     if dev_share is not None and (dev is None or not 0 < dev_share < 1):
         raise ValueError("--dev-share takes a number between 0 and 1, and needs --dev FILE.")
     outputs = [output] if dev is None else [output, dev]
     _check_outputs(outputs, source)
-    options = reading.reading_options(
-        format,
-        encoding,
-        ignore_labels,
-        token_column,
-        tag_column,
-        text_key,
-        entities_key,
-        label_names,
-        strict,
-    )
     corpus = load_corpus(source, reading.load_tokenizer(lang, model), options)
-    say(*summarize(corpus.repairs).splitlines(), err=True)
+    say(*summarize(corpus.repairs).splitlines(), *corpus.note_on_docs(), err=True)
     parts = [corpus.docs] if dev is None else _split(corpus.docs, dev_share or 0.2, seed, source)
     _write(dict(zip(outputs, parts, strict=True)))
+    counts = {id(d): len(t.mentions) for d, t in zip(corpus.docs, corpus.texts, strict=True)}
     for path, docs in zip(outputs, parts, strict=True):
-        entities = sum(len(doc.ents) for doc in docs)
+        entities = sum(counts[id(doc)] for doc in docs)
         say(f"Wrote {path}: {len(docs):,} documents, {entities:,} entities")
 
 

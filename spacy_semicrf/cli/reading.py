@@ -1,16 +1,19 @@
 """The options of every command that reads labelled text."""
 
+import functools
+import inspect
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import spacy
 from spacy.language import Language
-from spacy.tokens import Span
 from typer import Option
 
 from ..formats.corpus import FORMATS, Corpus
 from ..formats.records import Options, summarize
+from ..text.labelled import LabelledText
 from .terminal import say
 
 _COLUMN_HELP = "The column of {}: its number, from 1, or its name."
@@ -18,31 +21,26 @@ _COLUMN_HELP = "The column of {}: its number, from 1, or its name."
 Lang = Annotated[str | None, Option(help="The language whose tokenizer to use.  [default: en]")]
 Model = Annotated[str | None, Option(help="A pipeline whose tokenizer to use.")]
 Code = Annotated[Path | None, Option(help="A Python file that registers the pipeline's functions.")]
-Format = Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")]
 Encoding = Annotated[str | None, Option(help="The code page, such as cp1251.")]
-IgnoreLabels = Annotated[
-    list[str] | None, Option(help="Labels or tags that mark no entities, between commas.")
-]
-TokenColumn = Annotated[str | None, Option(help=_COLUMN_HELP.format("tokens"))]
-TagColumn = Annotated[str | None, Option(help=_COLUMN_HELP.format("tags"))]
 TextKey = Annotated[str | None, Option(help="The key or column of the text or the tokens.")]
-EntitiesKey = Annotated[str | None, Option(help="The key or column of the annotations.")]
-LabelNames = Annotated[
-    str | None, Option(help="The names of tags that are numbers, from 0, between commas.")
-]
-Strict = Annotated[bool, Option("--strict", help="Make every repair an error.")]
 
 
-def reading_options(
-    format: Format,
-    encoding: Encoding,
-    ignore_labels: IgnoreLabels,
-    token_column: TokenColumn,
-    tag_column: TagColumn,
+def _flags(
+    format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
+    encoding: Encoding = None,
+    ignore_labels: Annotated[
+        list[str] | None, Option(help="Labels or tags that mark no entities, between commas.")
+    ] = None,
+    token_column: Annotated[str | None, Option(help=_COLUMN_HELP.format("tokens"))] = None,
+    tag_column: Annotated[str | None, Option(help=_COLUMN_HELP.format("tags"))] = None,
     text_key: TextKey = None,
-    entities_key: EntitiesKey = None,
-    label_names: LabelNames = None,
-    strict: Strict = False,
+    entities_key: Annotated[
+        str | None, Option(help="The key or column of the annotations.")
+    ] = None,
+    label_names: Annotated[
+        str | None, Option(help="The names of tags that are numbers, from 0, between commas.")
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Make every repair an error.")] = False,
 ) -> Options:
     ignored = [label.strip() for labels in ignore_labels or () for label in labels.split(",")]
     return Options(
@@ -58,15 +56,31 @@ def reading_options(
     )
 
 
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each reading option, in the place of its parameter `options`."""
+    flags, own = (inspect.signature(function).parameters for function in (_flags, command))
+
+    @functools.wraps(command)
+    def run(*args: Any, **values: Any) -> None:
+        options = _flags(**{name: values.pop(name) for name in flags if name in values})
+        command(*args, options=options, **values)
+
+    parameters = [parameter for parameter in own.values() if parameter.name != "options"]
+    parameters += [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
 def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) -> None:
     """Print how the data was read, with one example and, unless told not to, the repairs."""
     files: dict[str, list[Path]] = defaultdict(list)
     for path, reading in corpus.readings.items():
         files[reading].append(path)
-    examples: dict[str | None, Span] = {}
-    for doc, (path, _) in zip(corpus.docs, corpus.places, strict=True):
-        if corpus.readings.get(path) not in examples and doc.ents:
-            examples[corpus.readings.get(path)] = doc.ents[0]
+    examples: dict[str | None, LabelledText] = {}
+    for text, (path, _) in zip(corpus.texts, corpus.places, strict=True):
+        if text.mentions:
+            examples.setdefault(corpus.readings.get(path), text)
     for reading, paths in files.items():
         more = f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""
         say(f"Read {paths[0]}{more} as {reading}.", err=err)
@@ -76,16 +90,23 @@ def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) ->
         say(*summarize(corpus.repairs).splitlines(), err=err)
 
 
-def _in_context(entity: Span) -> str:
-    """The tokens around an entity, with the entities among them as [words](label)."""
-    doc, pieces = entity.doc, []
-    first, last = max(entity.start - 6, 0), min(entity.end + 10, entity.start + 30, len(doc))
-    for token in doc[first:last]:
-        is_last = token.i + 1 == last or doc[token.i + 1].ent_iob_ != "I"
-        opening = "[" if token.ent_iob_ == "B" else ""
-        closing = f"]({token.ent_type_})" if token.ent_type_ and is_last else ""
-        pieces.append(f"{opening}{token.text}{closing}{token.whitespace_}")
-    return " ".join(["..."] * (first > 0) + "".join(pieces).split() + ["..."] * (last < len(doc)))
+def _in_context(labelled: LabelledText) -> str:
+    """The words around the first entity, with the entities among them as [words](label)."""
+    text, first = labelled.text, labelled.mentions[0]
+    left = (
+        0 if first.start < 40 else text.find(" ", first.start - 40, first.start) + 1 or first.start
+    )
+    right = min(first.end + 50, first.start + 150, len(text))
+    right += len(text[right : right + 15].partition(" ")[0])
+    shown = [mention for mention in labelled.mentions if mention.start < right]
+    marks = [(min(end, right), f"]({label})") for _, end, label in reversed(shown)]
+    marks += [(start, "[") for start, _, _ in shown]
+    pieces, copied = [], left
+    for offset, mark in sorted(marks, key=lambda mark: mark[0]):
+        pieces += [text[copied:offset], mark]
+        copied = offset
+    words = "".join([*pieces, text[copied:right]]).split()
+    return " ".join(["..."] * (left > 0) + words + ["..."] * bool(text[right:].strip()))
 
 
 def load_tokenizer(lang: Lang, model: Model) -> Language:

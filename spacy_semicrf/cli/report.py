@@ -6,13 +6,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
-from ..formats.records import summarize
+from ..formats.records import Options, summarize
 from ..tools.jobs.models import Model
 from . import reading
 from .terminal import say
 from .writing import draft_of, protect_input, require_suffix
 
 
+@reading.with_options
 def report(
     model: Annotated[str, Argument(help="A pipeline's folder or package.")],
     corpus: Annotated[Path, Argument(help="A file or a folder of labelled text.")],
@@ -23,15 +24,7 @@ def report(
     ] = None,
     limit: Annotated[int, Option(min=0, help="The most errors to show.")] = 100,
     code: reading.Code = None,
-    format: reading.Format = None,
-    encoding: reading.Encoding = None,
-    ignore_labels: reading.IgnoreLabels = None,
-    token_column: reading.TokenColumn = None,
-    tag_column: reading.TagColumn = None,
-    text_key: reading.TextKey = None,
-    entities_key: reading.EntitiesKey = None,
-    label_names: reading.LabelNames = None,
-    strict: reading.Strict = False,
+    options: Options,
 ) -> None:
     """Write a page of a pipeline's scores, calibration and errors on labelled text."""
     # These import numba.
@@ -44,17 +37,6 @@ def report(
     require_suffix(output, ".html", ".htm")
     nlp = pipeline.load()
     recognizer = find_component(nlp, component)
-    options = reading.reading_options(
-        format,
-        encoding,
-        ignore_labels,
-        token_column,
-        tag_column,
-        text_key,
-        entities_key,
-        label_names,
-        strict,
-    )
     labelled = load_corpus(corpus, nlp, options)
     say(*summarize(labelled.repairs).splitlines(), err=True)
     found = Report(nlp, recognizer, labelled)

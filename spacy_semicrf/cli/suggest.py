@@ -54,7 +54,7 @@ def suggest(
     nlp = pipeline.load()
     labels = labels_of(nlp)
     labelled = [
-        doc.text for path in exclude or () for doc in load_corpus(path, nlp, Options()).docs
+        own.text for path in exclude or () for own in load_corpus(path, nlp, Options()).texts
     ]
 
     stream = Texts(source, nlp.max_length)

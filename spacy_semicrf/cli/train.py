@@ -26,6 +26,7 @@ MOST_SHARED = 0.05
 """A few short texts occur in any two parts of a corpus, and hardly move the scores."""
 
 
+@reading.with_options
 def train(
     data: Annotated[Path, Argument(help="A file or a folder of labelled text.")],
     output: Annotated[Path, Argument(help="The folder to write the pipeline to.")],
@@ -54,32 +55,13 @@ def train(
     seed: Annotated[int, Option(min=0, help="The same data and seed give the same model.")] = 0,
     model: reading.Model = None,
     code: reading.Code = None,
-    format: reading.Format = None,
-    encoding: reading.Encoding = None,
-    ignore_labels: reading.IgnoreLabels = None,
-    token_column: reading.TokenColumn = None,
-    tag_column: reading.TagColumn = None,
-    text_key: reading.TextKey = None,
-    entities_key: reading.EntitiesKey = None,
-    label_names: reading.LabelNames = None,
-    strict: reading.Strict = False,
+    options: Options,
 ) -> None:
     """Train an entity recogniser on labelled text, and save it as a pipeline."""
     if teacher is not None and unlabelled is None:
         raise ValueError("--teacher labels unlabelled text. Give that too, with --unlabelled.")
     inputs = [data, dev, unlabelled, teacher, base, model, *(dictionary or ()), *(vectors or ())]
     model_folder.check_output(output, [Path(path) for path in inputs if path])
-    options = reading.reading_options(
-        format,
-        encoding,
-        ignore_labels,
-        token_column,
-        tag_column,
-        text_key,
-        entities_key,
-        label_names,
-        strict,
-    )
     nlp, recognizer = _make_pipeline(lang, model, base, code)
 
     corpus = _read(data, nlp, options)
@@ -184,8 +166,8 @@ def _read(path: Path, nlp: Language, options: Options) -> Corpus:
     corpus = load_corpus(path, nlp, options)
     reading.print_reading(corpus)
     require_entities(corpus, path)
-    entities = sum(len(doc.ents) for doc in corpus.docs)
-    say(f"Texts: {len(corpus.docs):,}. Entities: {entities:,}.")
+    entities = sum(len(text.mentions) for text in corpus.texts)
+    say(f"Texts: {len(corpus.texts):,}. Entities: {entities:,}.")
     return corpus
 
 

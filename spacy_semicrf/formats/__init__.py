@@ -1,6 +1,5 @@
 """Labelled corpora as Docs, from the files that annotation tools export."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -28,8 +27,9 @@ def read_corpus(
 ) -> list[Doc]:
     """Read a file or a folder of labelled text, with the entities in `doc.ents`.
 
-    Repairs, and the choices that a file leaves open, are told in one warning. Bad input
-    raises a ValueError or an OSError. docs/data.md describes the formats.
+    Spans may nest or cut tokens. `doc.ents` then has the outermost, widened to whole tokens, and
+    the Doc keeps the exact ones for training. Repairs, and the choices that a file leaves open,
+    are told in one warning. Bad input raises a ValueError or an OSError. See docs/data.md.
 
     path: The file or folder, or a list of (text, {"entities": [(start, end, label)]}) pairs.
     nlp: The pipeline whose vocabulary and tokenizer make the Docs. No component is run.
@@ -43,7 +43,7 @@ def read_corpus(
     """
     # Every `Language()` imports this module, and few of them read a corpus.
     from .corpus import load_corpus, load_records
-    from .records import Options, summarize
+    from .records import Options
 
     if not isinstance(nlp, Language):
         raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
@@ -64,6 +64,5 @@ def read_corpus(
         name, corpus = "the list", load_records(path, nlp, options)
     else:
         raise ValueError(f"The data is {path!r:.60}. Give a path, or a list of pairs.")
-    if corpus.repairs:
-        warnings.warn(f"Reading {name}:\n{summarize(corpus.repairs)}", stacklevel=2)
+    corpus.warn(name, corpus.note_on_docs())
     return corpus.docs

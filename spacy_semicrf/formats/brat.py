@@ -80,5 +80,5 @@ def _join(text: str, pieces: list[Mention], source: Source) -> list[Mention]:
         return [first._replace(end=max(piece.end for piece in pieces))]
     if first.label not in source.options.ignore_labels:
         phrase = excerpt(" ... ".join(text[piece.start : piece.end] for piece in pieces[:10]))
-        source.report(Kind.DISCONTINUOUS, first.line, f"{first.label} {phrase}", first.label)
+        source.report(Kind.DISCONTINUOUS, first.line, f"{first.label} {phrase}")
     return [piece._replace(answer=Answer.UNKNOWN) for piece in pieces]

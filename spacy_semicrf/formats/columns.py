@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from operator import itemgetter
 
 from .layout import Layout, find_header, find_layout, names_tokens_and_tags
-from .records import Kind, Record, Source, excerpt
+from .records import Kind, Mention, Record, Source, excerpt
 from .table import Cells, Row, find_separator, read_rows, sample_lines
 from .tags import (
     Tagged,
@@ -74,9 +74,9 @@ def read(text: str, source: Source) -> Iterator[Record]:
     if tagged.document_starts == {0} and all(cells[1:3] == ("-X-", "_") for cells in kept):
         # Label Studio writes one mark above the whole export, and a blank line after each text.
         tagged.document_starts.clear()
-    yield from to_records(tagged, source)
-    for column in layout.other_tags:
-        _report_column([cells[column].strip() for cells in kept], tagged, source)
+    others = [[cells[column].strip() for cells in kept] for column in layout.other_tags]
+    inner = [span for tags in others for span in _inner_spans(tags, tagged, source)]
+    yield from to_records(tagged._replace(inner=sorted(inner, key=itemgetter(0))), source)
 
 
 def _without_captions(rows: list[Row], source: Source) -> list[Row]:
@@ -234,9 +234,22 @@ class _Table:
                 )
 
 
-def _report_column(tags: list[str], tagged: Tagged, source: Source) -> None:
-    tags = [tag if is_tag(tag) else "O" for tag in tags]
-    scheme = read_scheme(tags, tagged.lines, source)
-    for start, end, label, line, _ in decode(tags, tagged.lines, tagged.sentence_starts, scheme):
+def _inner_spans(tags: list[str], tagged: Tagged, source: Source) -> list[Mention]:
+    """Return the spans of a further column, if it is a level of nesting, and report the others.
+
+    A column that mostly marks the same words again holds finer labels or a model's output.
+    """
+    quiet = Source(source.path, source.options)
+    spans, outer = (
+        decode(own, tagged.lines, tagged.sentence_starts, read_scheme(own, tagged.lines, quiet))
+        for own in ([tag if is_tag(tag) else "O" for tag in tags], tagged.tags)
+    )
+    around = {i: span for span in outer if span.label for i in range(span.start, span.end)}
+    inside = [s for s in spans if s.start in around and s.end <= around[s.start].end]
+    shorter = sum(span[:2] != around[span.start][:2] for span in inside)
+    if 2 * shorter <= len(spans) or len(inside) < 0.9 * len(spans):
+        inside = []
+    for start, end, label, line, _ in sorted({*spans} - {*inside}, key=itemgetter(0)):
         phrase = excerpt(" ".join(tagged.words[start:end]))
-        source.report(Kind.OTHER_COLUMN, line, f"{label} {phrase}", label)
+        source.report(Kind.OTHER_COLUMN, line, f"{label} {phrase}")
+    return inside

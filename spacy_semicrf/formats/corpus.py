@@ -1,18 +1,29 @@
-"""A file or a folder as Docs, with the place of each and a report of all repairs."""
+"""A file or a folder as labelled texts, with the place of each and a report of all repairs."""
 
 import errno
 import unicodedata
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from spacy.language import Language
 from spacy.tokens import Doc
 
+from ..text.labelled import LabelledText
+from ..text.labelled_docs import (
+    EXACT_KEY,
+    INCORRECT_KEY,
+    NESTED_KEY,
+    annotate,
+    bare_doc,
+    labelled_text,
+)
 from ..text.textfile import decode_file, normalize_line_ends
-from . import brat, columns, docbin, objects, parallel
-from .align import make_doc, tidy_doc
+from . import brat, columns, docbin, labelling, objects, parallel
 from .detection import READERS, SUFFIXES, format_of
 from .files import (
     brat_pair,
@@ -26,7 +37,18 @@ from .files import (
 from .label_names import is_list_of_names
 from .merge import Placed, merge
 from .objects.fields import plain
-from .records import IN_MEMORY, Answer, Kind, Options, Record, Repair, Source, excerpt, place
+from .records import (
+    IN_MEMORY,
+    Answer,
+    Kind,
+    Options,
+    Record,
+    Repair,
+    Source,
+    excerpt,
+    place,
+    summarize,
+)
 
 __all__ = ["FORMATS", "Corpus", "input_files", "load_corpus", "load_records"]
 
@@ -38,15 +60,64 @@ FORMATS = ("spacy", "brat", *READERS)
 
 @dataclass
 class Corpus:
-    """Docs, the file and first line of each (None in a binary file), and the repairs made.
+    """Labelled texts, the file and first line of each (None in a binary file), and the repairs.
 
+    nlp: the pipeline whose vocabulary and tokenizer make the Docs.
     readings: how each file was understood.
+    originals: by a text's index, its Doc in a .spacy file, or the text to make its Doc of.
     """
 
-    docs: list[Doc] = field(default_factory=list)
+    nlp: Language
+    texts: list[LabelledText] = field(default_factory=list)
     places: list[tuple[Path, int | None]] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
     readings: dict[Path, str] = field(default_factory=dict)
+    originals: dict[int, Doc | LabelledText] = field(default_factory=dict)
+
+    @cached_property
+    def is_nested(self) -> bool:
+        """Whether any two mentions share a character."""
+        return any(a.end > b.start for text in self.texts for a, b in pairwise(text.mentions))
+
+    @cached_property
+    def docs(self) -> list[Doc]:
+        """A Doc for each text, from which `labelled_text` gives the exact mentions back."""
+        docs, nested_key = [], NESTED_KEY if self.is_nested else None
+        for index, text in enumerate(self.texts):
+            original = self.originals.get(index, text)
+            if isinstance(original, Doc):
+                doc = original
+                if nested_key and nested_key not in doc.spans and not text.unknown:
+                    doc.spans[nested_key] = doc.ents
+            else:
+                doc = bare_doc(text, self.nlp)
+                if text.tokens is None and doc.text.rstrip() != text.text.rstrip():
+                    raise ValueError(
+                        f"{place(*self.places[index])}: the pipeline's tokenizer changes this "
+                        "text, so its offsets would be wrong. Use a tokenizer that keeps all "
+                        "characters and whitespace."
+                    )
+                annotate(doc, original, nested_key)
+            docs.append(doc)
+        return docs
+
+    def note_on_docs(self) -> list[str]:
+        """Return a line on the mentions that `doc.ents` cannot hold as they are, if any."""
+        changed = sum(
+            len({*text.mentions} - {(e.start_char, e.end_char, e.label_) for e in doc.ents})
+            for text, doc in zip(self.texts, self.docs, strict=True)
+            if EXACT_KEY in doc.spans
+        )
+        note = (
+            f"Spans that cut a token or overlap another: {changed:,}. Training reads them exactly, "
+            "while doc.ents has the outermost, widened to whole tokens."
+        )
+        return [note] if changed else []
+
+    def warn(self, name: object, notes: Sequence[str] = ()) -> None:
+        """Tell the caller's caller of the repairs and of the notes, in one warning."""
+        if lines := [*summarize(self.repairs).splitlines(), *notes]:
+            warnings.warn("\n".join([f"Reading {name}:", *lines]), stacklevel=3)
 
 
 def load_corpus(path: Path, nlp: Language, options: Options) -> Corpus:
@@ -59,7 +130,7 @@ def load_corpus(path: Path, nlp: Language, options: Options) -> Corpus:
     else:
         loader.add_file(path)
     corpus = loader.finish(path)
-    if not corpus.docs:
+    if not corpus.texts:
         first = next((repair for repair in corpus.repairs if repair.detail), None)
         reason = f" ({first})" if first else ""
         cure = "Export the data again."
@@ -95,13 +166,13 @@ def _check_options(options: Options) -> None:
 
 
 class _Loader:
-    """Gathers the records of files, and then makes their Docs."""
+    """Gathers the records of files, and then makes their labelled texts."""
 
     def __init__(self, nlp: Language, options: Options) -> None:
         _check_options(options)
         self.nlp = nlp
         self.options = options
-        self.corpus = Corpus()
+        self.corpus = Corpus(nlp)
         # Docs that were read whole stand in their place among the records.
         self.records: list[Placed] = []
         self.ready: dict[int, Doc] = {}
@@ -149,7 +220,7 @@ class _Loader:
         if format == "brat" or (format is None and is_brat):
             self._add_brat(source)
         elif format == "spacy" or (format is None and path.is_file() and docbin.detect(path)):
-            self.corpus.readings[path] = "spaCy's binary format, with the entities in doc.ents"
+            self.corpus.readings[path] = "spaCy's binary format"
             for doc in docbin.read(source, self.nlp.vocab):
                 record = Record(0, "", [])
                 self.ready[id(record)] = doc
@@ -176,13 +247,18 @@ class _Loader:
             doc = self.ready.get(id(record))
             if doc is None:
                 self._count_labels((m.label for m in record.mentions), record.line, source)
-                doc = make_doc(record, self.nlp, source, len(corpus.docs))
+                text, original = labelling.label(record, source)
+                if original is not text:
+                    corpus.originals[len(corpus.texts)] = original
             else:
-                self._count_labels((entity.label_ for entity in doc.ents), None, source)
-                tidy_doc(doc, source, len(corpus.docs))
-            corpus.docs.append(doc)
+                spans = (*doc.ents, *doc.spans.get(NESTED_KEY, ()))
+                self._count_labels((span.label_ for span in spans), None, source)
+                docbin.tidy(doc, source)
+                text = labelled_text(doc, incorrect_key=INCORRECT_KEY)
+                corpus.originals[len(corpus.texts)] = doc
+            corpus.texts.append(text)
             corpus.places.append((source.path, record.line or None))
-        for name in self.options.ignore_labels if corpus.docs else ():
+        for name in self.options.ignore_labels if corpus.texts else ():
             if name not in self.labels and name not in self.markup:
                 known = sorted(self.labels | self.markup)
                 detail = f"{name!r} is none of {excerpt(known)}"
@@ -288,7 +364,7 @@ class _Loader:
                 continue
             key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
             if (first := self.spellings.setdefault(key, label)) != label:
-                source.report(Kind.SIMILAR_LABEL, line, f"{label!r} and {first!r}", label)
+                source.report(Kind.SIMILAR_LABEL, line, f"{label!r} and {first!r}")
             if len(self.labels.difference(self.options.ignore_labels)) > MAX_LABELS:
                 raise source.error(
                     line,

@@ -3,10 +3,11 @@
 import zlib
 from pathlib import Path
 
-from spacy.tokens import Doc, DocBin
+from spacy.tokens import Doc, DocBin, Span
 from spacy.vocab import Vocab
 
-from .records import Source
+from ..text.labelled_docs import drop_labels
+from .records import Kind, Source, excerpt
 
 MAX_UNPACKED_BYTES = 1 << 31
 
@@ -40,6 +41,20 @@ def read(source: Source, vocab: Vocab) -> list[Doc]:
             "again or, if it is text, name its format with the option format.",
         ) from error
     return docs
+
+
+def tidy(doc: Doc, source: Source) -> None:
+    """Drop the ignored labels from a Doc, and trim whitespace from its entities."""
+    drop_labels(doc, source.options.ignore_labels)
+    for entity in doc.ents:
+        if entity[0].is_space or entity[-1].is_space:
+            words = [token.i for token in entity if not token.is_space]
+            detail = f"{entity.label_} {excerpt(entity.text)}"
+            source.report(Kind.TRIMMED if words else Kind.EMPTY, None, detail)
+            doc.set_ents([], outside=[entity], default="unmodified")
+            if words:
+                span = Span(doc, words[0], words[-1] + 1, entity.label, kb_id=entity.kb_id)
+                doc.set_ents([span], default="unmodified")
 
 
 def _unpacks_beyond_limit(path: Path) -> bool:

@@ -56,7 +56,7 @@ def _read_record(text: str, first_line: int, names: set[str], source: Source) ->
         line += text.count("\n", counted, tag.start())
         counted = tag.start()
         if name not in names and name not in ignored:
-            source.report(Kind.STRAY_TAG, line, f"<{name}>", name)
+            source.report(Kind.STRAY_TAG, line, f"<{name}>")
             continue
         pieces.append(text[copied : tag.start()])
         length += len(pieces[-1])

@@ -38,7 +38,7 @@ def merge(records: list[Placed]) -> list[Placed]:
 
 
 def _key(record: Record) -> tuple[Hashable, Hashable]:
-    text = record.content if isinstance(record.content, str) else tuple(record.content)
+    text = record.text, None if record.tokens is None else record.tokens.tobytes()
     return text, record.identity
 
 
@@ -84,7 +84,7 @@ def _unite(kept: list[Placed | None], group: list[int]) -> None:
             mentions.setdefault((*mention[:3], mention.answer), mention)
     first, source = copies[0]
     if not first.partial:
-        source.report(Kind.MERGED, first.line, f"{excerpt(first.content)} has {len(copies)}")
+        source.report(Kind.MERGED, first.line, f"{excerpt(first.text)} has {len(copies)}")
     for i in group:
         kept[i] = None
     kept[group[0]] = first._replace(mentions=list(mentions.values())), source
@@ -96,7 +96,7 @@ def _choose(kept: list[Placed | None], group: list[int], records: list[Placed]) 
         _unite(kept, group)
         return
     record, source = max((records[i] for i in group), key=lambda placed: len(placed[0].mentions))
-    source.report(Kind.RIVALS, record.line, f"{excerpt(record.content)} is in {len(group)} files")
+    source.report(Kind.RIVALS, record.line, f"{excerpt(record.text)} is in {len(group)} files")
     for i in group:
         kept[i] = None
     kept[group[0]] = record, source

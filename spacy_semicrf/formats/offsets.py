@@ -77,7 +77,7 @@ def locate(
     chosen = possible[1] if utf16 and as_given is Fit.OPEN and len(possible) > 1 else possible[0]
     if len(possible) > 1:
         start, end, label, line, _ = chosen[-1]
-        source.report(Kind.DOUBTFUL, line, f"{label} was read as {excerpt(text[start:end])}", label)
+        source.report(Kind.DOUBTFUL, line, f"{label} was read as {excerpt(text[start:end])}")
     elif chosen is not mentions:
         source.report(Kind.RECOUNTED, mentions[0].line)
     return chosen
@@ -92,7 +92,7 @@ def _mend(text: str, mention: Mention, quote: str | None, source: Source) -> Men
     is_near = quote is not None and (inside or abs(end - start - len(quote)) <= 10 + len(quote))
     if quote is not None and is_near and (places := _places_near(text, quote, start)):
         first, last = min(places, key=lambda place: abs(place[0] - start))
-        source.report(Kind.MOVED, line, f"{label} {excerpt(quote)} from {start} to {first}", label)
+        source.report(Kind.MOVED, line, f"{label} {excerpt(quote)} from {start} to {first}")
         return mention._replace(start=first, end=last)
     if inside:
         problem = (
@@ -104,7 +104,7 @@ def _mend(text: str, mention: Mention, quote: str | None, source: Source) -> Men
             f"does not lie in a text of {len(text)} characters, {excerpt(text)}. Count from 0, and "
             "end after the span's last character."
         )
-    source.report(Kind.BAD, line, f"the {label} span from {start} to {end} {problem}", label)
+    source.report(Kind.BAD, line, f"the {label} span from {start} to {end} {problem}")
     first, last = sorted(min(max(offset, 0), len(text)) for offset in (start, end))
     return Mention(first, last, label, line, Answer.UNKNOWN)
 

@@ -1,7 +1,9 @@
 """The corpus reader for `spacy train`."""
 
-from collections.abc import Callable, Iterator, Sequence
+import inspect
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from spacy.language import Language
 from spacy.tokens import Doc
@@ -11,19 +13,7 @@ from ..text.docs import bare_copy
 from . import read_corpus
 
 
-def create_reader(
-    path: Path | None,
-    *,
-    format: str | None = None,
-    encoding: str | None = None,
-    ignore_labels: Sequence[str] = (),
-    token_column: int | str | None = None,
-    tag_column: int | str | None = None,
-    text_key: int | str | None = None,
-    entities_key: int | str | None = None,
-    label_names: Sequence[str] | None = None,
-    strict: bool = False,
-) -> Callable[[Language], Iterator[Example]]:
+def create_reader(path: Path | None, **options: Any) -> Callable[[Language], Iterator[Example]]:
     """Return a reader whose Examples keep the corpus's own tokens and sentence starts.
 
     The options are those of `read_corpus`.
@@ -38,20 +28,15 @@ def create_reader(
             )
         # Training asks for the corpus at every epoch and every evaluation.
         if not references or references[0].vocab is not nlp.vocab:
-            references[:] = read_corpus(
-                path,
-                nlp,
-                format=format,
-                encoding=encoding,
-                ignore_labels=ignore_labels,
-                token_column=token_column,
-                tag_column=tag_column,
-                text_key=text_key,
-                entities_key=entities_key,
-                label_names=label_names,
-                strict=strict,
-            )
+            references[:] = read_corpus(path, nlp, **options)
         for reference in tuple(references):
             yield Example(bare_copy(reference, nlp.vocab), reference)
 
     return read
+
+
+# spaCy checks a config against the signature, so the options of `read_corpus` must show in it.
+_OWN, _SHARED = inspect.signature(create_reader), inspect.signature(read_corpus).parameters.values()
+create_reader.__signature__ = _OWN.replace(  # type: ignore[attr-defined]
+    parameters=[_OWN.parameters["path"], *(p for p in _SHARED if p.kind is p.KEYWORD_ONLY)]
+)

@@ -1,11 +1,16 @@
 """What every format produces: records with labelled spans, and repairs made on the way."""
 
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from itertools import accumulate, repeat
+from operator import add
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 # The label of entities in a file that names none.
 DEFAULT_LABEL = "ENTITY"
@@ -26,7 +31,7 @@ class Answer(Enum):
 
 
 class Mention(NamedTuple):
-    """A span as the file gives it: in tokens if its record has words, else in characters."""
+    """A span as the file gives it."""
 
     start: int
     end: int
@@ -46,20 +51,44 @@ class Identity(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One document: a text to tokenise, or words with the indices at which sentences start.
+    """One document as the file gives it. Offsets count characters, as in `LabelledText`.
 
-    In a partial record, the tokens outside the mentions are unknown rather than O. `spaces` says
-    which words are followed by a space. Only a record with an `identity` may merge with others, and
-    its id is empty where the file gives none.
+    partial: whether the text outside the mentions is unknown, rather than free of entities.
+    identity: only a record that has one may merge with others. Its id may be empty.
     """
 
     line: int
-    content: str | list[str]
+    text: str
     mentions: list[Mention]
-    sentence_starts: Sequence[int] = ()
     partial: bool = False
-    spaces: list[bool] | None = None
     identity: Identity | None = None
+    tokens: NDArray[np.int64] | None = None
+    sentence_starts: Sequence[int] = ()
+    has_unknown_spaces: bool = False
+
+
+def of_words(
+    line: int,
+    words: Sequence[str],
+    mentions: Iterable[Mention],
+    sentence_starts: Iterable[int] = (0,),
+    spaces: Sequence[bool] | None = None,
+) -> Record:
+    """Return the record of a file's own tokens. `mentions` and `sentence_starts` count tokens.
+
+    spaces: which words a space follows, if the file says so.
+    """
+    pieces = [word + " " * s for word, s in zip(words, spaces or repeat(True), strict=False)]
+    starts = [0, *accumulate(map(len, pieces))][:-1]
+    ends = list(map(add, starts, map(len, words)))
+    return Record(
+        line,
+        "".join(pieces),
+        [Mention(starts[m.start], ends[m.end - 1], m.label, m.line, m.answer) for m in mentions],
+        tokens=np.array([starts, ends]).T,
+        sentence_starts=[starts[token] for token in sentence_starts],
+        has_unknown_spaces=spaces is None,
+    )
 
 
 class Kind(Enum):
@@ -69,9 +98,8 @@ class Kind(Enum):
     BAD = "Annotations that cannot be read, whose tokens are marked unknown"
     MOVED = "Spans whose offsets miss the words that they quote, moved to those words"
     DOUBTFUL = "Records whose offsets depend on how emoji are counted, which the file does not show"
-    WIDENED = "Spans that cut a token, widened to whole tokens"
     TRIMMED = "Spans with whitespace at an edge, trimmed"
-    OVERLAP = "Spans that overlap a longer or earlier one, left out (see the option ignore_labels)"
+    CONTRADICTED = "Spans that are both accepted and rejected, read as entities"
     DUPLICATE = "Spans given twice, kept once"
     EMPTY = "Spans that cover no word, left out"
     DISCONTINUOUS = "Spans in several pieces, whose tokens are marked unknown"
@@ -94,20 +122,12 @@ class Kind(Enum):
 
 
 class Repair(NamedTuple):
-    """One place where the Docs differ from the file, or rest on an assumption.
-
-    For a span fitted to tokens, `doc` is its Doc's index in the corpus, and `start_char` and
-    `end_char` are its offsets in that Doc's text before the repair.
-    """
+    """One place where the labelled text differs from the file, or rests on an assumption."""
 
     kind: Kind
     path: Path
     line: int | None
     detail: str
-    label: str | None = None
-    doc: int | None = None
-    start_char: int | None = None
-    end_char: int | None = None
 
     def __str__(self) -> str:
         where = place(self.path, self.line)
@@ -155,11 +175,9 @@ class Source:
         """Return an error that names the file and the line."""
         return ValueError(f"{place(self.path, line)}: {message}")
 
-    def report(
-        self, kind: Kind, line: int | None, detail: str = "", label: str | None = None
-    ) -> None:
+    def report(self, kind: Kind, line: int | None, detail: str = "") -> None:
         """Note a repair in this file."""
-        self.repairs.append(Repair(kind, self.path, line, detail, label))
+        self.repairs.append(Repair(kind, self.path, line, detail))
 
 
 def place(path: Path, line: int | None) -> str:

@@ -98,6 +98,5 @@ def find_mentions(
                 line,
                 f"the {listed[0]} {excerpt(words)} is not in the text {excerpt(text)}. Write it as "
                 "the text does.",
-                listed[0],
             )
     return sorted(mentions, key=lambda mention: mention.start), missed

@@ -38,4 +38,4 @@ def _entities(record: Record, scheme: dict[str, tuple[str, str]], are_tags: bool
 
 def _touch(record: Record, left: Mention, right: Mention) -> bool:
     """Tell whether one span follows another, with no word between them."""
-    return left.end <= right.start and not "".join(record.content[left.end : right.start]).strip()
+    return left.end <= right.start and not record.text[left.end : right.start].strip()

@@ -1,12 +1,12 @@
 """Tags on tokens, in any of the usual schemes, as spans."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from .label_names import name_numbers
-from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt
+from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt, of_words
 
 # -100 is the tag of a token that a transformer's loss passes over.
 UNKNOWN_TAGS = ("-", "?", "-100")
@@ -35,7 +35,10 @@ _TAG_CURE = "Write the letter O, a label after B-, I-, E-, L-, M-, S- or U-, or 
 
 
 class Tagged(NamedTuple):
-    """A file's tokens, each with its tag and line, and where sentences and documents start."""
+    """A file's tokens, each with its tag and line, and where sentences and documents start.
+
+    inner: entities that lie inside those of the tags, by their starts.
+    """
 
     words: list[str]
     tags: list[str]
@@ -43,6 +46,7 @@ class Tagged(NamedTuple):
     sentence_starts: set[int]
     document_starts: set[int]
     spaces: list[bool] | None = None
+    inner: Sequence[Mention] = ()
 
 
 def is_tag(cell: str) -> bool:
@@ -78,7 +82,7 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
     all_tags = standardize(tagged.tags, source)
     scheme = read_scheme(all_tags, tagged.lines, source)
     starts: list[int] = []
-    opened, unopened = 0, []
+    opened, unopened, inner = 0, [], deque(tagged.inner)
     for start, end in zip(sentences, [*sentences[1:], size], strict=False):
         starts.append(start)
         if end < size and end not in documents:
@@ -92,13 +96,16 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
                 opened += i in local or tags[i - 1] == "O"
             elif label and label not in source.options.ignore_labels:
                 unopened.append((line, label, " ".join(words[i:stop])))
+        while inner and inner[0].start < end:
+            span = inner.popleft()
+            mentions.append(span._replace(start=span.start - first, end=span.end - first))
         spaces = tagged.spaces and tagged.spaces[first:end]
-        yield Record(tagged.lines[first], words, mentions, sorted(local), spaces=spaces)
+        yield of_words(tagged.lines[first], words, mentions, sorted(local), spaces)
         starts = []
     # IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break.
     if opened >= len(unopened):
         for line, label, phrase in unopened:
-            source.report(Kind.UNOPENED, line, f"{label} {excerpt(phrase)}", label)
+            source.report(Kind.UNOPENED, line, f"{label} {excerpt(phrase)}")
 
 
 def standardize(tags: list[str], source: Source, key: str = "") -> list[str]:

@@ -93,9 +93,7 @@ def of_corpus(text: str, source: Source) -> Iterator[Text]:
         raise source.error(None, "this is plain text. Give --format lines or --format text.")
     if format not in ("json", "python", "yaml"):
         for record in detection.READERS[format](text, source):
-            words, spaces = record.content, record.spaces or [True] * len(record.content)
-            if not isinstance(words, str):
-                words = "".join(w + " " * s for w, s in zip(words, spaces, strict=True)).rstrip()
+            words = record.text if record.tokens is None else record.text.rstrip()
             yield record.line, {"text": words}
         return
     if format == "yaml":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .records import Answer, Kind, Mention, Record, Source, excerpt
+from .records import Answer, Kind, Mention, Record, Source, excerpt, of_words
 
 _START = re.compile(r"\s*#FORMAT=WebAnno TSV 3")
 _LAYER = re.compile(r"^#T_(SP|CH|RL)=(.*)", re.MULTILINE)
@@ -37,25 +37,30 @@ def read(text: str, source: Source) -> Iterator[Record]:
     rows = list(_rows(text, source))
     column = _label_column(text, rows, source)
     tokens = [row for row in rows if not row.is_part]
-    mentions = sorted(_mentions(rows, column, source), key=lambda mention: mention.start)
+    found = sorted(_mentions(rows, column, source), key=lambda pair: pair[0].start)
     first = reach = used = taken = 0
     starts = [0]
     for end, token in enumerate(tokens, 1):
-        while taken < len(mentions) and mentions[taken].start < end:
-            reach, taken = max(reach, mentions[taken].end), taken + 1
+        while taken < len(found) and found[taken][0].start < end:
+            reach, taken = max(reach, found[taken][0].end), taken + 1
         if end < len(tokens) and tokens[end].sentence == token.sentence:
             continue
         if reach > end:
             starts.append(end - first)
             continue
-        own = tokens[first:end]
-        yield Record(
+        own, spans = tokens[first:end], found[used:taken]
+        record = of_words(
             own[0].line,
             [token.word for token in own],
-            [m._replace(start=m.start - first, end=m.end - first) for m in mentions[used:taken]],
+            [m._replace(start=m.start - first, end=m.end - first) for m, _ in spans],
             starts,
-            spaces=[a.end < b.start for a, b in zip(own, [*own[1:], own[-1]], strict=True)],
+            [a.end < b.start for a, b in zip(own, [*own[1:], own[-1]], strict=True)],
         )
+        record.mentions[:] = [
+            m._replace(start=m.start + cuts[0], end=max(m.end - cuts[1], m.start + cuts[0]))
+            for m, (_, cuts) in zip(record.mentions, spans, strict=True)
+        ]
+        yield record
         first, used, starts = end, taken, [0]
 
 
@@ -104,24 +109,39 @@ def _label_column(text: str, rows: list[_Token], source: Source) -> int:
     return spans[0]
 
 
-def _mentions(rows: list[_Token], column: int, source: Source) -> list[Mention]:
-    """Tokens with the same number after their label are one entity. Any other is one by itself."""
-    found: dict[object, Mention] = {}
-    token = -1
+def _mentions(rows: list[_Token], column: int, source: Source) -> list[tuple[Mention, list[int]]]:
+    """Return each span in tokens, with the characters that it leaves of its first and last token.
+
+    Tokens with the same number after their label are one entity. Any other is one by itself.
+    """
+    found: dict[object, tuple[Mention, list[int]]] = {}
+    token, whole = -1, None
     for row in rows:
-        token += not row.is_part
-        cell = row.cells[column] if column < len(row.cells) else "_"
-        for i, value in enumerate(_STACKED.findall(cell) if cell != "_" and token >= 0 else ()):
+        if not row.is_part:
+            token, whole = token + 1, row
+        if whole is None or (cell := row.cells[column] if column < len(row.cells) else "_") == "_":
+            continue
+        # The offsets count UTF-16 units.
+        units = whole.word.encode("utf-16-le")
+        head, tail = (
+            len(piece.decode("utf-16-le", "ignore")) * row.is_part
+            for piece in (
+                units[: 2 * max(row.start - whole.start, 0)],
+                units[2 * max(row.end - whole.start, 0) :],
+            )
+        )
+        for i, value in enumerate(_STACKED.findall(cell)):
             numbered = _NUMBERED.fullmatch(value)
             label, key = numbered.groups() if numbered else (value, (row.line, i))
-            if row.is_part and label != "*":
-                source.report(Kind.WIDENED, row.line, f"{label} {excerpt(row.word)}", label)
             if key not in found and label == "*":
                 detail = f"the span at {excerpt(row.word)} has no label. Give it one."
                 source.report(Kind.BAD, row.line, detail)
-                found[key] = Mention(token, token, "", row.line, Answer.UNKNOWN)
-            mention = found.get(key) or Mention(token, token, _unescape(label), row.line)
-            found[key] = mention._replace(end=token + 1)
+                found[key] = Mention(token, token, "", row.line, Answer.UNKNOWN), [0, 0]
+            span, cuts = found.get(key) or (Mention(token, token, _unescape(label), row.line), [0])
+            found[key] = (
+                span._replace(end=token + 1),
+                [head if span.start == token else cuts[0], tail],
+            )
     return list(found.values())
 
 

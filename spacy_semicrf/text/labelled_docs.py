@@ -69,15 +69,17 @@ def annotate(
         missing = [doc[start:end] for start, end in runs(is_missing).tolist()]
     doc.set_ents([spans[n] for n in np.flatnonzero(in_ents)], missing=missing)
     if nested_key is not None:
-        doc.spans[nested_key] = list(dict.fromkeys(spans))
+        doc.spans[nested_key] = sorted(dict.fromkeys(spans), key=lambda s: (s.start, -s.end))
     if labelled.wrong:
-        wrong = labelled.wrong
-        doc.spans[INCORRECT_KEY] = _spans(doc, align(places_of(wrong), tokens), wrong)
-    if not (in_ents.all() and np.array_equal(in_characters(fitted, tokens), exact)):
+        wrong = _spans(doc, align(places_of(labelled.wrong), tokens), labelled.wrong)
+        # A wrong span that is widened onto an entity would contradict it.
+        right = set(_places(doc.ents))
+        doc.spans[INCORRECT_KEY] = [span for span in wrong if _places([span])[0] not in right]
+    # The record also tells a text of which nothing is known from one of `spancat`'s.
+    is_plain = in_ents.all() and not (nested_key and missing)
+    if not (is_plain and np.array_equal(in_characters(fitted, tokens), exact)):
         pairs = zip(mentions, in_ents.tolist(), strict=True)
-        record = record_of(_EXACT, sorted((*m, flag, nested_key) for m, flag in pairs))
-        doc.spans[EXACT_KEY] = SpanGroup(doc, name=EXACT_KEY, attrs=record)
-        doc.user_data.setdefault(RECORDS, {})[EXACT_KEY] = record
+        _keep_exact(doc, sorted((*m, flag, nested_key) for m, flag in pairs))
     return fitted, in_ents
 
 
@@ -96,7 +98,7 @@ def labelled_text(
     grouped = []
     if nested_key in doc.spans:
         grouped = _places(doc.spans[nested_key])
-        is_unknown &= iobs.any()
+        is_unknown &= iobs.any() or EXACT_KEY in doc.spans
     mentions = [*entities, *grouped]
     if EXACT_KEY in doc.spans or doc.user_data:
         mentions = _exact(doc, tokens, mentions, set(entities))
@@ -108,6 +110,26 @@ def labelled_text(
     wrong = tidied(text, _places(doc.spans.get(incorrect_key, ())))
     starts = tokens[opens == 1, 0].tolist()
     return LabelledText(text, mentions, unknown, wrong, tokens, starts, doc.has_unknown_spaces)
+
+
+def drop_labels(doc: Doc, labels: Sequence[str], nested_key: str = NESTED_KEY) -> None:
+    """Take the mentions of these labels out of a Doc, wherever `labelled_text` would find them."""
+    if not labels:
+        return
+    doc.set_ents([], outside=[e for e in doc.ents if e.label_ in labels], default="unmodified")
+    if nested_key in doc.spans:
+        group = doc.spans[nested_key]
+        # `del group[0]` corrupts memory in spaCy 3.8.
+        kept = [span for span in group if span.label_ not in labels]
+        doc.spans[nested_key] = SpanGroup(doc, name=nested_key, attrs=group.attrs, spans=kept)
+    if (record := records(doc).get(EXACT_KEY)) is not None:
+        _keep_exact(doc, [row for row in rows(record, _EXACT) if row[2] not in labels])
+
+
+def _keep_exact(doc: Doc, mentions: list[tuple[Any, ...]]) -> None:
+    record = record_of(_EXACT, mentions)
+    doc.spans[EXACT_KEY] = SpanGroup(doc, name=EXACT_KEY, attrs=record)
+    doc.user_data.setdefault(RECORDS, {})[EXACT_KEY] = record
 
 
 def _spans(doc: Doc, tokens: Places, labelled: Sequence[Annotation]) -> list[Span]:

@@ -7,7 +7,8 @@ from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from ..formats import read_corpus
+from ..formats.corpus import load_records
+from ..formats.records import IN_MEMORY, Options
 from ..text.docs import bare_copy
 
 Labelled = Doc | Example | tuple[str, dict[str, Any]]
@@ -33,7 +34,9 @@ def prepare_examples(
     """
     items = list(_listed(items, argument))
     if items and all(isinstance(item, tuple | list) for item in items):
-        items = read_corpus(items, nlp)
+        corpus = load_records(items, nlp, Options())
+        corpus.warn(IN_MEMORY)
+        items = corpus.docs
     pairs = [_pair(item, argument) for item in items]
     copies = [bare_copy(source, nlp.vocab) for source, _ in pairs]
     # Some tokenizers, such as the Japanese one, tag and lemmatise too. No component would.

@@ -1,13 +1,10 @@
 import json
 import re
-import textwrap
 from pathlib import Path
 
 import pytest
 import spacy
 from spacy.tokens import Doc, DocBin
-
-from spacy_semicrf import read_corpus
 
 
 def write(path, *marked):
@@ -56,26 +53,17 @@ def test_unknown_tokens_and_longer_entities_are_no_inconsistency(run):
     assert "more than one way" not in result.output
 
 
-def test_the_printed_tokenizer_change_cures_what_it_claims(run):
-    curable = ["[S 3pm]-[E 4pm]", "[S 9am]-[E noon] or [S 1pm]-[E 2pm]", "at [S 5 p.m].", "@[S 9]"]
-    write("a.jsonl", *curable, "[PER Siege]l", "by [S 6 p.m.] sharp")
-    output = run("check a.jsonl").output
-    assert "a.jsonl, line 3: S '5 p.m' becomes '5 p.m.'" in output
-    assert "a.jsonl, line 1: E '4pm' yields to S '3pm-4pm'" in output
-    cut, cured = map(int, re.search(r"inside a token: (\d+)\..* cures (\d+):", output).groups())
-    assert cut - cured == 1
-    assert sum(map(int, re.findall(r"# cures (\d+)", output))) == cured
-
-    nlp = spacy.blank("en")
-    exec(textwrap.dedent("\n".join(re.findall(r"^    .*", output, re.M))), {"nlp": nlp})
-    with pytest.warns(UserWarning, match=r"whole tokens: 1\n.*'Siegel'$"):
-        read_corpus("a.jsonl", nlp)
-    nlp.to_disk("cured")
-    assert "inside a token: 1. No tokenizer rule" in run("check a.jsonl --model cured").output
+def test_spans_that_cut_tokens_are_counted_and_are_no_fault(run):
+    write("a.jsonl", "[S 3pm]-[E 4pm]", "at [S 5 p.m].", "by [S 6] sharp")
+    result = run("check a.jsonl --strict")
+    assert {"S 3", "E 1"} <= set(rows(result))
+    assert "For example, [3pm](S)-[4pm](E)" in result.output
+    assert "cut a token or overlap another: 3. Training reads them exactly" in result.output
+    assert "line" not in result.output
 
 
 def test_long_lists_are_cut_unless_verbose(run):
-    write("a.jsonl", *["[PER Ad]a"] * 12)
+    write("a.jsonl", *["[PER Ada ]left"] * 12)
     assert "and 2 more" in run("check a.jsonl --lang xx").output
     assert "a.jsonl, line 12" in run("check a.jsonl --lang xx --verbose").output
 

@@ -57,11 +57,11 @@ def test_the_split_is_seeded_and_keeps_copies_together():
     assert dev == texts("b-dev.spacy") != texts("c-dev.spacy")
 
 
-def test_options_reach_the_reader_and_repairs_are_printed():
+def test_options_reach_the_reader_and_changes_are_told():
     Path("a.txt").write_bytes("<p><s><LOC>Моск</LOC>ва</s>".encode("cp1251"))
     spacy.blank("xx").to_disk("model")
     result = convert("a.txt a.spacy --encoding cp1251 --ignore-labels p,s --model model")
-    assert "line 1: LOC 'Моск' becomes 'Москва'" in result.output
+    assert "Spans that cut a token or overlap another: 1." in result.output
     assert [ent.text for ent in load("a.spacy")[0].ents] == ["Москва"]
 
 

@@ -14,6 +14,7 @@ from spacy_semicrf.cli import advice, model_folder, wheel
 from spacy_semicrf.formats.corpus import Corpus
 from spacy_semicrf.formats.records import Kind, Repair
 from spacy_semicrf.pipeline.ner import SemiCRFRecognizer
+from spacy_semicrf.text.labelled_docs import labelled_text
 
 
 @pytest.fixture
@@ -184,9 +185,13 @@ SCORES = {
 }
 
 
+def corpus_of(docs, **more):
+    return Corpus(None, list(map(labelled_text, docs)), **more)
+
+
 def test_the_table_gives_each_label_its_error():
     scores = {**SCORES, "ents_f_error": 0.05, "ents_f_error_per_type": {"PER": 0.125}}
-    rows = [line.split() for line in advice.score_table(Corpus(visits(3)), scores)]
+    rows = [line.split() for line in advice.score_table(corpus_of(visits(3)), scores)]
     assert rows[1:4] == [
         ["LOC", "3", "-", "-", "-"],
         ["PER", "3", "100.0", "50.0", "66.7", "±", "12.5"],
@@ -198,13 +203,13 @@ def test_the_advice_follows_the_data_and_the_options():
     def steps(corpus, *given):
         return "\n".join(advice.next_steps(advice.Run(corpus, SCORES, "de", "CHECK", "", {*given})))
 
-    few = steps(Corpus(visits(3)))
+    few = steps(corpus_of(visits(3)))
     assert "PER (3)" in few
     assert "--vectors hf:" in few
     assert "names for the label PER" in few
     assert "CHECK" not in few
-    repairs = [Repair(Kind.WIDENED, Path("data"), 1, "")] * 5
-    later = steps(Corpus(visits(40), repairs=repairs), "--vectors", "--dictionary")
+    repairs = [Repair(Kind.TRIMMED, Path("data"), 1, "")] * 5
+    later = steps(corpus_of(visits(40), repairs=repairs), "--vectors", "--dictionary")
     assert later.splitlines()[1].strip() == "CHECK"
     assert "--teacher" in later
     assert not any(words in later for words in ("few examples", "--vectors", "--dictionary"))

@@ -16,6 +16,7 @@ class Result:
         self.texts = [doc.text for doc in self.docs]
         self.words = [[token.text for token in doc] for doc in self.docs]
         self.entities = [(ent.text, ent.label_) for doc in self.docs for ent in doc.ents]
+        self.mentions = [(t.text[s:e], label) for t in corpus.texts for s, e, label in t.mentions]
         self.unknown = [token.text for doc in self.docs for token in doc if token.ent_iob == 0]
         self.kinds = [repair.kind.name for repair in self.repairs]
 

@@ -90,11 +90,17 @@ def test_an_entity_cut_by_a_blank_row_is_reported(read):
     assert [(repair.kind.name, repair.line) for repair in result.repairs] == [("UNOPENED", 3)]
 
 
-def test_a_second_column_of_tags_is_reported_and_can_be_chosen(read):
+def test_a_second_column_of_tags_holds_nested_entities_and_can_be_chosen(read):
     text = "#\tsource\t[date]\t\n1\tFC\tB-ORG\tO\n2\tKöln\tI-ORG\tB-LOC\n3\twon\tO\tO\n"
     result = read(text)
-    assert (result.entities, result.kinds) == ([("FC Köln", "ORG")], ["OTHER_COLUMN"])
-    assert read(text, tag_column=4).entities == [("Köln", "LOC")]
+    assert (result.entities, result.kinds) == ([("FC Köln", "ORG")], [])
+    assert result.mentions == [("FC Köln", "ORG"), ("Köln", "LOC")]
+    assert read(text, tag_column=4).mentions == [("Köln", "LOC")]
+
+
+def test_a_second_column_about_the_same_words_is_only_reported(read):
+    result = read("FC B-ORG B-club\nKöln I-ORG I-club\nwon O O\n")
+    assert (result.mentions, result.kinds) == ([("FC Köln", "ORG")], ["OTHER_COLUMN"])
 
 
 def test_columns_by_name(read):

@@ -77,7 +77,7 @@ def test_a_span_with_its_own_answer(read):
     result = read(lines({"text": TEXT, "spans": spans, "answer": "accept"}))
     assert (result.entities, result.unknown) == ([("Ada Byron", "PER")], ["Paris"])
     assert [span.text for span in result.docs[0].spans["incorrect_spans"]] == ["Paris"]
-    assert result.kinds == ["OVERLAP"]
+    assert result.kinds == ["CONTRADICTED"]
 
 
 def test_label_studio_prefers_the_ground_truth_and_skips_open_tasks(read):

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+import spacy
 from spacy.tokens import Doc, DocBin
 from spacy.vocab import Vocab
 
@@ -101,6 +102,15 @@ def test_the_reader_reads_once_and_yields_fresh_predictions(english, tmp_path):
     assert not second.predicted.has_annotation("ENT_IOB")
     assert [sentence.text for sentence in second.predicted.sents] == ["Ada left", "Paris"]
     assert second.get_aligned_ner() == ["U-PER", "O", "O"]
+
+
+def test_a_config_is_checked_against_the_reader_s_options(english, tmp_path):
+    (tmp_path / "a").write_text(COLUMNS)
+    block = {"@readers": "spacy_semicrf.Corpus.v1", "path": str(tmp_path / "a")}
+    reader = spacy.registry.resolve({"train": block | {"ignore_labels": ["LOC"]}})["train"]
+    assert [example.reference.ents[-1].text for example in reader(english)] == ["Ada"]
+    with pytest.raises(ValueError, match="ignore_lables"):
+        spacy.registry.resolve({"train": block | {"ignore_lables": ["LOC"]}})
 
 
 def test_the_reader_needs_a_path(english):

@@ -57,7 +57,7 @@ CURES = [
     ("<PER>Ada</PER> & co", "a.xml", {}, "format to 'inline'", {"format": "inline"}),
     ("<p><PER>Ada</PER> left<p>us</p>.", "a", {}, "option ignore_labels", {"ignore_labels": ["p"]}),
     ("Ada B-PER\nleft O\n", "a.spacy", {}, "with the option format", {"format": "columns"}),
-    (ADA.replace("3", "2"), "a", {"strict": True}, "drop strict", {"strict": False}),
+    (ADA.replace("3", "4"), "a", {"strict": True}, "drop strict", {"strict": False}),
     ("Ada left", "a", {}, "as [Ada](PER)", "[Ada](PER) left"),
     ('{"id": 1, "size": 2}', "a", {}, 'as {"text": "...", "spans"', ADA),
     (ADA.replace("3", "30"), "a", {}, "end after the span's last character", ADA),

@@ -4,7 +4,7 @@ import pytest
 import spacy
 from spacy.tokens import Doc
 
-from spacy_semicrf.formats import align, read_corpus
+from spacy_semicrf.formats import labelling, read_corpus
 
 TEXT = "Dr Ada Byron \n left New York City"
 
@@ -16,14 +16,15 @@ def record(*spans):
 @pytest.mark.parametrize(
     ("spans", "entities", "unknown", "kinds"),
     [
-        ([(4, 9, "A")], [("Ada Byron", "A")], [], ["WIDENED"]),
+        ([(4, 9, "A")], [("Ada Byron", "A")], [], []),
         ([(2, 15, "A")], [("Ada Byron", "A")], [], ["TRIMMED"]),
         ([(12, 15, "A"), (4, 4, "A")], [], [], ["EMPTY", "EMPTY"]),
         ([(3, 6, "A"), (3, 6, "A")], [("Ada", "A")], [], ["DUPLICATE"]),
-        ([(3, 6, "B"), (3, 6, "A")], [("Ada", "B")], [], ["OVERLAP"]),
-        ([(20, 28, "A"), (20, 33, "B")], [("New York City", "B")], [], ["OVERLAP"]),
-        ([(24, 33, "A"), (20, 28, "B")], [("New York", "B")], ["City"], ["OVERLAP"]),
-        ([(9, 12, "B"), (7, 9, "A")], [("Byron", "A")], [], ["WIDENED", "OVERLAP"]),
+        ([(3, 6, "B"), (3, 6, "A")], [("Ada", "B")], [], []),
+        ([(20, 28, "A"), (20, 33, "B")], [("New York City", "B")], [], []),
+        ([(24, 33, "A"), (20, 28, "B")], [("New York", "B")], ["City"], []),
+        ([(9, 12, "B"), (7, 9, "A")], [("Byron", "A")], [], []),
+        ([(7, 9, "A"), (7, 12, "B")], [("Byron", "A")], [], []),
         (
             [(3, 6, "Per"), (7, 12, "PER")],
             [("Ada", "Per"), ("Byron", "PER")],
@@ -37,24 +38,17 @@ def test_each_repair_is_made_and_counted_once(read, spans, entities, unknown, ki
     assert (result.entities, result.unknown, result.kinds) == (entities, unknown, kinds)
 
 
-def test_a_repair_leads_back_to_its_place(read):
-    result = read(record() + record((4, 9, "PER")))
-    [repair] = result.repairs
-    assert (repair.path.name, repair.line, repair.label) == ("corpus", 2, "PER")
-    assert result.docs[repair.doc].text[repair.start_char : repair.end_char] == "da By"
-    assert repair.detail == "PER 'da By' becomes 'Ada Byron'"
-
-
 def test_one_warning_gives_counts_and_examples(english, tmp_path):
     path = tmp_path / "a.jsonl"
-    path.write_text(record((4, 9, "A"), (19, 23, "B")) * 5)
-    with pytest.warns(UserWarning, match=r"(?s)widened.*: 5\n.*line 1.*trimmed: 5") as caught:
+    path.write_text(record() + record((4, 9, "A"), (19, 23, "B")) * 5)
+    expected = r"(?s)trimmed: 5\n.*line 2: B ' New'.*cut a token or overlap another: 5\. Training"
+    with pytest.warns(UserWarning, match=expected) as caught:
         read_corpus(path, english)
     assert len(caught) == 1
 
 
 def test_too_many_spans(read, monkeypatch):
-    monkeypatch.setattr(align, "MAX_SPANS", 2)
+    monkeypatch.setattr(labelling, "MAX_SPANS", 2)
     with pytest.raises(ValueError, match="line 1: a document is over the limit of 2 spans"):
         read(record(*[(0, 2, "A")] * 3))
 

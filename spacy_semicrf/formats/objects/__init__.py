@@ -72,7 +72,7 @@ def _to_beat(choice: Choice) -> float:
 def _with_words(records: Iterable[Record], source: Source) -> Iterator[Record]:
     """A row with no text is one of totals or units."""
     for record in records:
-        if "".join(record.content).strip():
+        if record.text.strip():
             yield record
         else:
             source.report(Kind.SKIPPED, record.line, "the row has no text")

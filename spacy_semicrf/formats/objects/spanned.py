@@ -1,14 +1,13 @@
 """Records that list their spans, by offsets or by their words."""
 
 import re
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..label_names import find_names
 from ..offsets import Fit, judge, locate
-from ..records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt
+from ..records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt, of_words
 from ..strings import find_mentions
 from ..tagged_spans import join_tagged_spans
 from . import names
@@ -159,20 +158,11 @@ class _Reader:
             found, missed = find_mentions(text, self.strings, entry.line, self.source)
             mentions += [mention._replace(answer=entry.answer) for mention in found]
             self.partial |= missed
-        record = Record(entry.line, text, mentions, (), self.partial, identity=entry.identity)
+        record = Record(entry.line, text, mentions)
         in_characters = any(f.counting and f.counting.unit != "tokens" for f in plan.fields)
-        if not self.content.words or in_characters:
-            return record
-        starts, ends = zip(*self.content.tokens, strict=True)
-        mentions = [
-            m._replace(start=bisect_right(ends, m.start), end=bisect_left(starts, m.end))
-            for m in mentions
-        ]
-        for mention in mentions:
-            if mention.start >= mention.end and mention.answer is Answer.ENTITY:
-                self.source.report(Kind.EMPTY, entry.line, mention.label, mention.label)
-        mentions = [mention for mention in mentions if mention.start < mention.end]
-        return record._replace(content=self.content.words, mentions=mentions, sentence_starts=[0])
+        if self.content.words and not in_characters:
+            record = of_words(entry.line, self.content.words, ())
+        return record._replace(mentions=mentions, partial=self.partial, identity=entry.identity)
 
     def _add(self, span: Span, row: Row, field: SpanField) -> None:
         line = self.entry.line
@@ -191,7 +181,7 @@ class _Reader:
         answer = span.answer or self.entry.answer
         if span.is_piece and labels and labels[0] not in self.source.options.ignore_labels:
             detail = f"{labels[0]} {excerpt(self.content.text[start:end])}"
-            self.source.report(Kind.DISCONTINUOUS, line, detail, labels[0])
+            self.source.report(Kind.DISCONTINUOUS, line, detail)
         if span.is_piece or not labels:
             answer = Answer.UNKNOWN
         for label in labels or [""]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..records import Kind, Record, Source, excerpt
+from ..records import Kind, Mention, Record, Source, excerpt, of_words
 from ..tags import OUTSIDE_WORDS, UNKNOWN_TAGS, decode, is_tag, read_scheme, standardize
 from . import names
 from .entries import Entry
@@ -62,26 +62,24 @@ class TagPlan:
             own_slice = slice(first, first + len(words))
             first += len(words)
             mentions = decode(tags[own_slice], lines[own_slice], {0}, scheme)
-            yield self._record(Record(entry.line, words, mentions, [0]), entry.value)
+            yield self._record(entry, words, mentions)
 
-    def _record(self, record: Record, value: Any) -> Record:
+    def _record(self, entry: Entry, words: list[str], mentions: list[Mention]) -> Record:
         """Take the spaces between the tokens from the text, if the record has it."""
-        text = get(value, self.text)
+        value, text = entry.value, get(entry.value, self.text)
         is_text = isinstance(parsed(text), str)
         if not is_text and isinstance(value, dict):
             texts = (value[key] for key in value if names.TEXT.rank(key) > 2)
             text = next((own for own in texts if isinstance(parsed(own), str)), None)
-        starts = _starts(list(record.content), text) if isinstance(text, str) else None
+        starts = _starts(words, text) if isinstance(text, str) else None
         if starts is None:
-            return record
-        ends = [start + len(word) for start, word in zip(starts, record.content, strict=True)]
+            return of_words(entry.line, words, mentions)
+        ends = [start + len(word) for start, word in zip(starts, words, strict=True)]
         if is_text and self.split is not _split_at_spaces:
-            mentions = [
-                m._replace(start=starts[m.start], end=ends[m.end - 1]) for m in record.mentions
-            ]
-            return Record(record.line, text, mentions)
-        following = [*starts[1:], ends[-1]]
-        return record._replace(spaces=[a < b for a, b in zip(ends, following, strict=True)])
+            mentions = [m._replace(start=starts[m.start], end=ends[m.end - 1]) for m in mentions]
+            return Record(entry.line, text, mentions)
+        spaces = [a < b for a, b in zip(ends, [*starts[1:], ends[-1]], strict=True)]
+        return of_words(entry.line, words, mentions, spaces=spaces)
 
 
 def find_tags(

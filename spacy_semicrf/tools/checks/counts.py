@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 
-from spacy.attrs import ENT_IOB
-
+from ...text.alignment import align, covered, places_of
+from ...text.labelled_docs import token_places
 from .splits import Splits, entities_of
 
 Table = list[list[str | int]]
@@ -14,14 +14,24 @@ _LENGTHS = {"1": 1, "2": 2, "3": 3, "4": 4, "5-9": 5, "10+": 10}
 def sizes(splits: Splits) -> Table:
     rows: Table = [["Data", "documents", "tokens", "unknown tokens", "entities"]]
     for name, corpus in splits.items():
-        docs = corpus.docs
-        unknown = sum(int((doc.to_array(ENT_IOB) == 0).sum()) for doc in docs)
-        rows.append([name, len(docs), sum(map(len, docs)), unknown, len(entities_of(corpus))])
+        docs, unknown = corpus.docs, 0
+        for text, doc in zip(corpus.texts, docs, strict=True):
+            if text.unknown:
+                doubtful, known = (
+                    covered(align(places_of(spans), token_places(doc)), len(doc))
+                    for spans in (text.unknown, text.mentions)
+                )
+                unknown += int((doubtful & ~known).sum())
+        entities = sum(len(text.mentions) for text in corpus.texts)
+        rows.append([name, len(docs), sum(map(len, docs)), unknown, entities])
     return rows
 
 
 def labels(splits: Splits) -> Table:
-    counts = [Counter(e.label_ for e in entities_of(corpus)) for corpus in splits.values()]
+    counts = [
+        Counter(mention.label for text in corpus.texts for mention in text.mentions)
+        for corpus in splits.values()
+    ]
     rows: Table = [["Entities", *splits]]
     for label in sorted(set().union(*counts)):
         rows.append([label, *(count[label] for count in counts)])
@@ -31,7 +41,7 @@ def labels(splits: Splits) -> Table:
 def lengths(splits: Splits) -> Table:
     found = defaultdict(list)
     for entity in entities_of(*splits.values()):
-        found[entity.label_].append(len(entity))
+        found[entity.label].append(entity.tokens)
     rows: Table = [["Length in tokens", *_LENGTHS, "longest"]]
     for label, own in sorted(found.items()):
         bins = Counter(max(least for least in _LENGTHS.values() if least <= n) for n in own)

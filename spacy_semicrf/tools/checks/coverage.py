@@ -18,14 +18,17 @@ SIMILAR = 0.8
 def coverage(splits: Splits, path: Path, nlp: Language) -> Table:
     dictionary = read_dictionary("checked", path, nlp.tokenizer)
     entities = entities_of(*splits.values())
-    terms = [[term for token in entity for term in terms_of(token.text)] for entity in entities]
+    terms = [
+        [term for token in nlp.tokenizer(entity.text) for term in terms_of(token.text)]
+        for entity in entities
+    ]
     asked = [i for i, own in enumerate(terms) if 0 < len(own) <= MOST_TERMS]
     covered = np.zeros((len(entities), 2), bool)
     if asked:
         phrases = Phrases.of([terms[i] for i in asked])
         for column, similarity in enumerate(("exact", "soft_tfidf")):
             covered[asked, column] = dictionary.nearest(phrases, similarity)[1] >= SIMILAR
-    labels = np.array([entity.label_ for entity in entities])
+    labels = np.array([entity.label for entity in entities])
     rows: Table = [[f"Coverage by {path} ({len(dictionary):,} entries)", "exact", "or similar"]]
     for label in np.unique(labels).tolist():
         own = covered[labels == label]

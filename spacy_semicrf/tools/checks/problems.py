@@ -5,21 +5,21 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from spacy.attrs import ENT_IOB, ORTH
+from spacy.attrs import ORTH
 from spacy.language import Language
 from spacy.tokenizer import Tokenizer
-from spacy.tokens import Doc, Span
+from spacy.tokens import Doc
 
 from ...formats.corpus import Corpus
 from ...formats.records import Kind, excerpt
-from .splits import Splits, entities_of, placed_docs
+from ...text.alignment import align, covered, places_of
+from ...text.labelled import LabelledText, labels_of
+from ...text.labelled_docs import token_places
+from .splits import Entity, Splits, entities_of, placed
 
-_IOB_OUTSIDE = 2
 _NO_LABEL = ""
 # The language of each script without spaces. Japanese has CJK characters too, so it comes first.
 _UNSPACED = {"HIRAGANA": "ja", "CJK": "zh", "THAI": "th"}
-
-Phrase = tuple[int, ...]
 
 
 def find_all(splits: Splits) -> list[tuple[str, list[str]]]:
@@ -28,10 +28,7 @@ def find_all(splits: Splits) -> list[tuple[str, list[str]]]:
     repairs = [repair for corpus in corpora for repair in corpus.repairs]
     found = {kind.value: [str(r) for r in repairs if r.kind is kind] for kind in Kind}
     found["Entities that cross a sentence start, and cannot be learnt"] = [
-        f"{place}: {entity.label_} {excerpt(entity.text)}"
-        for doc, place in placed_docs(*corpora)
-        for entity in doc.ents
-        if _crosses_sentences(entity)
+        _shown(entity) for entity in entities_of(*corpora) if entity.crosses_sentences
     ]
     found["Phrases that are labelled in more than one way"] = _inconsistent(corpora)
     if "dev" in splits:
@@ -43,13 +40,17 @@ def find_all(splits: Splits) -> list[tuple[str, list[str]]]:
 
 
 def require_entities(corpus: Corpus, path: Path) -> None:
-    entities = entities_of(corpus)
-    if not entities:
+    if not any(text.mentions for text in corpus.texts):
         raise ValueError(
             f"{path} has no entity, so this data cannot train. Label some, or check the options "
-            "--ignore-labels and --tag-column. Of a .spacy file, only doc.ents is read."
+            "--ignore-labels and --tag-column. Of a .spacy file, doc.ents and "
+            'doc.spans["sc"] are read.'
         )
-    if all(map(_crosses_sentences, entities)):
+    if all(
+        any(start < opening < end for opening in text.sentence_starts)
+        for text in corpus.texts
+        for start, end, _ in text.mentions
+    ):
         raise ValueError(
             f"Every entity in {path} crosses a sentence start, so this data cannot train. Correct "
             "the sentence starts."
@@ -58,7 +59,7 @@ def require_entities(corpus: Corpus, path: Path) -> None:
 
 def wrong_language(corpus: Corpus, nlp: Language) -> str | None:
     """What to do if the tokenizer splits at spaces, and the texts' script has none."""
-    sample = "".join(doc[:100].text for doc in corpus.docs[:100])
+    sample = "".join(text.text[:500] for text in corpus.texts[:100])
     scripts = Counter(unicodedata.name(c, "").partition(" ")[0] for c in sample if c.isalpha())
     dense = [lang for script, lang in _UNSPACED.items() if scripts[script] > scripts.total() / 10]
     if not dense or not isinstance(nlp.tokenizer, Tokenizer):
@@ -69,23 +70,27 @@ def wrong_language(corpus: Corpus, nlp: Language) -> str | None:
     )
 
 
-def _crosses_sentences(entity: Span) -> bool:
-    return any(token.is_sent_start for token in entity[1:])
+def _shown(entity: Entity) -> str:
+    return f"{entity.place}: {entity.label} {excerpt(entity.text)}"
 
 
 def _inconsistent(corpora: list[Corpus]) -> list[str]:
     """Phrases with two labels, or with one here and none there. The most lopsided come first."""
-    uses: dict[Phrase, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    texts: dict[Phrase, str] = {}
-    lengths: dict[int, set[int]] = defaultdict(set)
-    for doc, place in placed_docs(*corpora):
-        for entity in doc.ents:
-            phrase = tuple(token.orth for token in entity)
-            uses[phrase][entity.label_].append(place)
-            texts.setdefault(phrase, entity.text)
-            lengths[phrase[0]].add(len(phrase))
-    for doc, place in placed_docs(*corpora):
-        for phrase in _unlabelled_phrases(doc, lengths):
+    uses: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    words: dict[str, str] = {}
+    sizes: dict[int, set[int]] = defaultdict(set)
+    for text, doc, place in placed(*corpora):
+        labels = defaultdict(list)
+        for start, end, label in text.mentions:
+            labels[start, end].append(label)
+        tokens = align(places_of(list(labels)), token_places(doc)).tolist()
+        for (start, end), (first, after) in zip(labels, tokens, strict=True):
+            phrase = "".join(text.text[start:end].split())
+            uses[phrase]["+".join(sorted(labels[start, end]))].append(place)
+            words.setdefault(phrase, text.text[start:end])
+            sizes[doc[first].orth].add(after - first)
+    for text, doc, place in placed(*corpora):
+        for phrase in _unlabelled_phrases(text, doc, sizes):
             if phrase in uses:
                 uses[phrase][_NO_LABEL].append(place)
     lines = []
@@ -94,39 +99,35 @@ def _inconsistent(corpora: list[Corpus]) -> list[str]:
             ways = sorted(places.items(), key=lambda way: -len(way[1]))
             told = (f"{label or 'no label'} {len(own):,} ({own[0]})" for label, own in ways)
             lopsidedness = len(ways[0][1]) / len(ways[1][1])
-            lines.append((-lopsidedness, f"{excerpt(texts[phrase])}: {', '.join(told)}"))
+            lines.append((-lopsidedness, f"{excerpt(words[phrase])}: {', '.join(told)}"))
     return [line for _, line in sorted(lines)]
 
 
-def _unlabelled_phrases(doc: Doc, lengths: dict[int, set[int]]) -> Iterator[Phrase]:
-    """The runs of O tokens that have the first word and the length of some entity."""
-    orths, iobs = doc.to_array([ORTH, ENT_IOB]).T.tolist()
-    outside = 0
-    for start in reversed(range(len(orths))):
-        outside = outside + 1 if iobs[start] == _IOB_OUTSIDE else 0
-        for length in lengths.get(orths[start], ()):
-            if length <= outside:
-                yield tuple(orths[start : start + length])
+def _unlabelled_phrases(text: LabelledText, doc: Doc, sizes: dict[int, set[int]]) -> Iterator[str]:
+    """The runs of unmarked tokens that have the first word and the size of some entity."""
+    tokens = token_places(doc)
+    is_marked = covered(align(places_of([*text.mentions, *text.unknown]), tokens), len(doc))
+    orths, free = doc.to_array(ORTH).tolist(), 0
+    for start in reversed(range(len(doc))):
+        free = 0 if is_marked[start] else free + 1
+        for size in sizes.get(orths[start], ()):
+            if size <= free:
+                yield "".join(text.text[tokens[start, 0] : tokens[start + size - 1, 1]].split())
 
 
 def _unseen_labels(train: Corpus, dev: Corpus) -> list[str]:
-    seen = {entity.label_ for entity in entities_of(train)}
-    lines = []
-    for doc, place in placed_docs(dev):
-        for entity in doc.ents:
-            if entity.label_ not in seen:
-                seen.add(entity.label_)
-                lines.append(f"{place}: {entity.label_} {excerpt(entity.text)}")
-    return lines
+    seen = set(labels_of(train.texts))
+    firsts = {e.label: _shown(e) for e in reversed(entities_of(dev)) if e.label not in seen}
+    return [firsts[label] for label in sorted(firsts)]
 
 
 def shared_texts(train: Corpus, dev: Corpus) -> list[str]:
     """Whitespace is left aside, since formats space the same tokens in different ways."""
     known: dict[str, str] = {}
-    for doc, place in placed_docs(train):
-        known.setdefault("".join(doc.text.split()), place)
+    for text, _, place in placed(train):
+        known.setdefault("".join(text.text.split()), place)
     return [
-        f"{place}: {excerpt(doc.text)} is also at {known[key]}"
-        for doc, place in placed_docs(dev)
-        if (key := "".join(doc.text.split())) and key in known
+        f"{place}: {excerpt(text.text)} is also at {known[key]}"
+        for text, _, place in placed(dev)
+        if (key := "".join(text.text.split())) and key in known
     ]
