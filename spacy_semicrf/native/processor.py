@@ -41,6 +41,18 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def eight_bytes(_: Any, data: Any, place: Any) -> Any:
+    """`data[place : place + 8]` as one int64. All eight must be there."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.gep(start, [arguments[1]])
+        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return numba.int64(data, numba.int64), generate
+
+
+@intrinsic
 def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """`target[at : at + 4] += source[start : start + 4]`, as one vector instruction.
 

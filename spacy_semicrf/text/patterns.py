@@ -1,101 +1,272 @@
-"""Quicker forms of a tokenizer's regular expressions, proved equal from their syntax trees.
+"""A tokenizer's regular expressions as one program, and the kernel that runs it.
 
-Python keeps its parser of expressions private. Where that is missing, or a tree has something that
-is not known here, the answer is always "it may match", and the expression runs as it is.
+The kernel backtracks in the order of Python's `re`, and so finds the same match. Unlike `re`, it
+never enters a loop twice at one place, so a search takes linear time. This is the "bit state"
+machine of RE2.
 """
 
 import re
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from re import _parser  # type: ignore[attr-defined]
+from typing import Any, NamedTuple
 
-Test = Callable[[str], bool]
+import numpy as np
+from numpy.typing import NDArray
 
-_parser: Any = getattr(re, "_parser", None)
-_compiler: Any = getattr(re, "_compiler", None)
+from ..native.jit import kernel
+from .characters import ANY, BEYOND, EDGE, SPACE, Alphabet, Sets
+
+# The columns of an instruction. If the character at `place + LOOK` passes TEST, the machine moves
+# by STEP and goes to NEXT, and it comes back to OTHER if that fails. If not, it goes to OTHER.
+TEST, LOOK, STEP, NEXT, OTHER, ACTION = range(6)
+# The actions. A positive one is a loop's bit in the marks of a place.
+ACCEPT, BEGIN, REFUTE = -1, -2, -3
+# The first instructions: failure, and then where each expression starts.
+FAIL, PREFIX, SUFFIX, INFIX, TOKEN, URL, SUFFIX_BACKWARDS = range(7)
+# The rows of the kernels' working memory. The stack's first cell says whether it overflowed.
+CLASSES, ENTERED, STACK = range(3)
+IS_SPACE = 0
+"""The test for whitespace."""
+
+_ALWAYS = ANY | EDGE
+_MOST_INSTRUCTIONS = 100_000
+_ONE_CHARACTER = (_parser.LITERAL, _parser.NOT_LITERAL, _parser.IN, _parser.ANY)
+_ANCHORS = {
+    _parser.AT_BEGINNING: (r"\A", r"(?<![^\n])"),
+    _parser.AT_END: (r"\Z|(?=\n\Z)", r"(?![^\n])"),
+    _parser.AT_BOUNDARY: (r"(?<=\w)(?!\w)|(?<!\w)(?=\w)",) * 2,
+    _parser.AT_NON_BOUNDARY: (r"(?<=\w)(?=\w)|(?<!\w)(?!\w)",) * 2,
+}
+"""Each anchor in simpler terms, without and with `re.MULTILINE`."""
+_END = (_parser.AT, _parser.AT_END)
 
 
-class Shortcuts:
-    """What is known of a function such as `re.compile(...).search`. It may be any function.
+class Unsupported(Exception):
+    """The function is not a method of a compiled expression, or the expression is not regular."""
 
-    is_plain: tells of a string that the function can find nothing in it.
+
+class Program(NamedTuple):
+    """instructions: (instructions, 6). alphabet: the tests that they name, for ASCII."""
+
+    instructions: NDArray[np.int64]
+    alphabet: Alphabet
+
+
+def compile_program(*functions: Any) -> Program:
+    """Compile the functions for PREFIX, SUFFIX, INFIX, TOKEN and URL. Any may be None."""
+    expressions = []
+    for entry, function in enumerate(functions, PREFIX):
+        pattern, method = getattr(function, "__self__", None), getattr(function, "__name__", "")
+        allowed = ("finditer",) if entry == INFIX else ("search", "match", "fullmatch")
+        if function is not None and not (isinstance(pattern, re.Pattern) and method in allowed):
+            raise Unsupported
+        expressions.append((pattern, method))
+    return _compile(*expressions)
+
+
+@lru_cache(maxsize=8)
+def _compile(*expressions: tuple[re.Pattern | None, str]) -> Program:
+    compiler = _Compiler()
+    for entry, (pattern, method) in enumerate(expressions, PREFIX):
+        if pattern is not None:
+            compiler.add_expression(entry, pattern, method)
+    alphabet = Alphabet.of(compiler.sets, list(compiler.tests))
+    return Program(
+        np.array(compiler.rows, np.int64), alphabet.with_characters(map(chr, range(128)))
+    )
+
+
+class _Compiler:
+    """Each method takes the instruction that is to follow, and returns its own first one.
+
+    `step` is 1, or -1 to read backwards. `firsts` has for each instruction the characters that it
+    may read next, by which a choice rules out an alternative at one look.
     """
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
-        self.is_plain: Test = _is_nothing
-        self._by_ending: dict[str, Any] = {}
-        self._tree: Any = None
-        pattern = getattr(function, "__self__", None)
-        if isinstance(pattern, re.Pattern) and _parser and not pattern.flags & re.IGNORECASE:
-            self._tree, self.is_plain = _analyse(pattern)
+    def __init__(self) -> None:
+        self.sets = Sets()
+        self.tests = {SPACE: IS_SPACE, 0: 1}
+        self.rows = [(1, 0, 0, FAIL, FAIL, 0)] * (SUFFIX_BACKWARDS + 1)
+        self.firsts = [0] * len(self.rows)
+        self.loop_bit = 0
 
-    def for_ending(self, last: str) -> Any:
-        """The function, less the alternatives that cannot match one line that ends with `last`."""
-        if last not in self._by_ending:
-            tree, is_visible_ascii = self._tree, "!" <= last <= "~"
-            if not is_visible_ascii or not tree or len(tree) > 1 or str(tree[0][0]) != "BRANCH":
-                return self.function
-            kind, (_, branches) = tree[0]
-            kept = [b for b in branches if not _is_anchored(b) or _may_end(b[:-1], last)]
-            smaller = _parser.SubPattern(tree.state, [(kind, (None, kept))])
-            pattern = _compiler.compile(smaller) if kept else re.compile("(?!)")
-            self._by_ending[last] = getattr(pattern, self.function.__name__)
-        return self._by_ending[last]
+    def add_expression(self, entry: int, pattern: re.Pattern, method: str) -> None:
+        tree, flags = list(self.sets.parse(pattern)), pattern.flags
+        if len(tree) == 1 and tree[0][0] is _parser.BRANCH:
+            branches = tree[0][1][1]
+            if all(branch.data[-1:] == [_END] for branch in branches):
+                tree = [(_parser.BRANCH, (None, [branch[:-1] for branch in branches])), _END]
+        if method == "fullmatch":
+            tree.append((_parser.AT, _parser.AT_END_STRING))
+        self.loop_bit = 1
+        start = self.sequence(tree, self.add(_ALWAYS, FAIL, action=ACCEPT), 1, flags)
+        is_line_wise = flags & re.MULTILINE
+        is_at_start = tree[:1] == [(_parser.AT, _parser.AT_BEGINNING)] and not is_line_wise
+        searches = method in ("search", "finditer")
+        if searches and not is_at_start:
+            again = self.add(ANY, len(self.rows) + 1, step=1)
+            start = self.add(self.firsts[start], start, again, action=BEGIN)
+        self.rows[entry] = self.rows[start]
+        if entry == SUFFIX:
+            # A search for a suffix starts as far back as this gets from the end of the string.
+            is_at_end = searches and tree[-1:] == [_END] and not is_line_wise
+            tree = [*tree[:-1], *_parser.parse(r"\n?")] if is_at_end else _parser.parse("(?s:.*)")
+            self.loop_bit = 1
+            self.rows[SUFFIX_BACKWARDS] = self.rows[self.sequence(tree, FAIL, -1, flags)]
+
+    def add(
+        self, mask: int, then: int, other: int = FAIL, look: int = 0, step: int = 0, action: int = 0
+    ) -> int:
+        if len(self.rows) > _MOST_INSTRUCTIONS:
+            raise Unsupported
+        test = self.tests.setdefault(mask, len(self.tests))
+        self.rows.append((test, look, step, then, other, action))
+        self.firsts.append(mask | self.firsts[other])
+        return len(self.rows) - 1
+
+    def check(self, mask: int, then: int, other: int = FAIL, look: int = 0, action: int = 0) -> int:
+        """An instruction that reads nothing, and after which all goes on as before."""
+        start = self.add(mask, then, other, look, action=action)
+        self.firsts[start] = self.firsts[other or then]
+        return start
+
+    def choice(self, preferred: int, other: int, step: int) -> int:
+        return self.add(self.firsts[preferred], preferred, other, min(step, 0))
+
+    def sequence(self, items: Any, then: int, step: int, flags: int) -> int:
+        for kind, value in list(items)[::-step]:
+            then = self.item(kind, value, then, step, flags)
+        return then
+
+    def item(self, kind: Any, value: Any, then: int, step: int, flags: int) -> int:
+        if kind in _ONE_CHARACTER:
+            return self.add(self.sets.mask(kind, value, flags), then, FAIL, min(step, 0), step)
+        match str(kind), value:
+            case "BRANCH", (_, branches):
+                return self.branch(branches, then, step, flags)
+            case "SUBPATTERN", (_, added, removed, inner):
+                flags &= ~(re.ASCII | re.UNICODE) if added & (re.ASCII | re.UNICODE) else -1
+                return self.sequence(inner, then, step, (flags | added) & ~removed)
+            case "MAX_REPEAT" | "MIN_REPEAT", (least, most, inner):
+                then = self.optional(kind, most, most - least, inner, then, step, flags)
+                for _ in range(least):
+                    then = self.sequence(inner, then, step, flags)
+                return then
+            case "ASSERT" | "ASSERT_NOT", (direction, inner):
+                # What must be there is what must not be missing.
+                inner = [(_parser.ASSERT_NOT, value)] if kind is _parser.ASSERT else inner
+                return self.unless(inner, then, direction, flags)
+            case "AT", _parser.AT_BEGINNING_STRING:
+                return self.check(EDGE, then, look=-1)
+            case "AT", _parser.AT_END_STRING:
+                return self.check(EDGE, then)
+            case "AT", anchor:
+                simpler = _parse_anchor(anchor, bool(flags & re.MULTILINE))
+                return self.sequence(simpler, then, step, flags & ~re.IGNORECASE)
+        raise Unsupported
+
+    def branch(self, branches: list[Any], then: int, step: int, flags: int) -> int:
+        """Neighbouring alternatives of one character each become one instruction."""
+        start, mask = FAIL, 0
+        for branch in reversed(branches):
+            if len(branch) == 1 and branch[0][0] in _ONE_CHARACTER:
+                mask |= self.sets.mask(branch[0][0], branch[0][1], flags)
+                continue
+            if mask:
+                start, mask = self.add(mask, then, start, min(step, 0), step), 0
+            start = self.choice(self.sequence(branch, then, step, flags), start, step)
+        return self.add(mask, then, start, min(step, 0), step) if mask else start
+
+    def optional(
+        self, kind: Any, most: int, count: int, inner: Any, then: int, step: int, flags: int
+    ) -> int:
+        """Up to `count` repeats, or any number if `most` has no limit."""
+        if most > 1 and inner.getwidth()[0] == 0:
+            raise Unsupported  # `re` has rules of its own for a repeat of nothing.
+
+        def once_more(after: int) -> int:
+            more = self.sequence(inner, after, step, flags)
+            is_greedy = kind is _parser.MAX_REPEAT
+            return self.choice(more, then, step) if is_greedy else self.choice(then, more, step)
+
+        if most != _parser.MAXREPEAT:
+            start = then
+            for _ in range(count):
+                start = once_more(start)
+            return start
+        # Loops beyond the 63rd of an expression have no bit, which can only cost time.
+        loop = self.add(_ALWAYS, FAIL, action=self.loop_bit)
+        self.loop_bit = 2 * self.loop_bit % 2**63
+        start = once_more(loop)
+        test, *_, action = self.rows[loop]
+        self.rows[loop], self.firsts[loop] = (test, 0, 0, start, FAIL, action), self.firsts[start]
+        return loop
+
+    def unless(self, items: Any, then: int, direction: int, flags: int) -> int:
+        """Go on only if the items do not match here. If they do, REFUTE takes back that choice."""
+        resume = self.check(_ALWAYS, then)
+        # In here a loop may have led to a match, so that to enter it again is not to fail again.
+        loop_bit, self.loop_bit = self.loop_bit, 0
+        start = self.sequence(items, self.add(_ALWAYS, resume, action=REFUTE), direction, flags)
+        self.loop_bit = loop_bit
+        return self.check(_ALWAYS, start, resume)
 
 
-def _is_nothing(string: str) -> bool:
-    return False
+@lru_cache
+def _parse_anchor(anchor: Any, is_line_wise: bool) -> Any:
+    return _parser.parse(_ANCHORS[anchor][is_line_wise])
 
 
-@lru_cache(maxsize=16)
-def _analyse(pattern: re.Pattern) -> tuple[Any, Test]:
-    """The syntax tree, and the widest test of a string's characters that rules out any match."""
-    tree = _parser.parse(pattern.pattern, pattern.flags)
-    tests = (test for test in (str.isalnum, str.isalpha) if not _may_match(tree, test))
-    return tree, next(tests, _is_nothing)
+@kernel
+def run(
+    program: NDArray[np.int64],
+    passes: NDArray[np.uint8],
+    work: NDArray[np.int64],
+    at: int,
+    low: int,
+    high: int,
+    place: int,
+    not_at: int,
+) -> tuple[int, int]:
+    """Run from instruction `at` and from `place`, on the string from `low` to `high`.
 
+    Return where the match starts and ends. It may not end at `not_at`. If there is none, return the
+    lowest place that was reached, and -1.
 
-def _may_match(sequence: Any, is_allowed: Test) -> bool:
-    """False only if the parsed expression needs a character that is not allowed."""
-    return all(_item_may_match(str(kind), value, is_allowed) for kind, value in sequence)
-
-
-def _item_may_match(kind: str, value: Any, is_allowed: Test) -> bool:
-    match kind, value:
-        case "LITERAL", code:
-            return is_allowed(chr(code))
-        case "RANGE", (low, high):
-            return any(map(is_allowed, map(chr, range(low, high + 1))))
-        case "IN", members:
-            return any(_may_match([member], is_allowed) for member in members)
-        case "BRANCH", (_, branches):
-            return any(_may_match(branch, is_allowed) for branch in branches)
-        case "MAX_REPEAT" | "MIN_REPEAT", (least, _, repeated) if least > 0:
-            return _may_match(repeated, is_allowed)
-        case ("ASSERT", (_, inner)) | ("SUBPATTERN", (_, 0, _, inner)):
-            return _may_match(inner, is_allowed)
-    return True
-
-
-def _is_anchored(sequence: Any) -> bool:
-    """Whether it ends with `$`, which in a string without a line break is the string's end."""
-    return len(sequence) > 0 and tuple(map(str, sequence[-1])) == ("AT", "AT_END")
-
-
-def _may_end(sequence: Any, last: str) -> bool:
-    """False only if every match of the parsed expression ends with another character."""
-    match (str(sequence[-1][0]), sequence[-1][1]) if len(sequence) else None:
-        case "LITERAL", code:
-            return code == ord(last)
-        case "RANGE", (low, high):
-            return low <= ord(last) <= high
-        case "IN", members:
-            return any(_may_end([member], last) for member in members)
-        case "BRANCH", (_, branches):
-            return any(_may_end(branch, last) for branch in branches)
-        case "MAX_REPEAT" | "MIN_REPEAT", (least, _, repeated) if least > 0:
-            return _may_end(repeated, last)
-        case "SUBPATTERN", (_, 0, _, inner):
-            return _may_end(inner, last)
-    return True
+    work: (rows, places) CLASSES has the string. ENTERED must be 0, and is so again afterwards.
+    """
+    start = lowest = highest = place
+    top, end = 0, -1
+    while end < 0 and (at != FAIL or top > 0):
+        if at == FAIL:
+            at, place = work[STACK, top] >> 32, work[STACK, top] & 0xFFFFFFFF
+            top -= 1
+        seen, action, other = place + program[at, LOOK], program[at, ACTION], program[at, OTHER]
+        if not passes[work[CLASSES, seen] if low <= seen < high else BEYOND, program[at, TEST]]:
+            at = other
+            continue
+        step, at = program[at, STEP], program[at, NEXT]
+        if action > 0:
+            if work[ENTERED, place] & action:
+                at = FAIL
+            work[ENTERED, place] |= action
+            highest = max(highest, place)
+        elif action == BEGIN:
+            start = place
+        elif action == ACCEPT and place != not_at:
+            end = place
+        elif action == REFUTE:
+            while work[STACK, top] >> 32 != at:
+                top -= 1
+            top, at = top - 1, FAIL
+        if other != FAIL:
+            top += 1
+            if top == work.shape[1]:
+                work[STACK, 0] = 1
+                break
+            work[STACK, top] = other << 32 | place
+        place += step
+        lowest = min(lowest, place)
+    for place in range(lowest, highest + 1):
+        work[ENTERED, place] = 0
+    return lowest if end < 0 else start, end

@@ -1,0 +1,213 @@
+"""Strings to arrays of tokens, exactly as a spaCy tokenizer splits them, with no Doc."""
+
+import gc
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
+from operator import attrgetter, contains
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+from spacy.attrs import NORM, ORTH, intify_attrs
+from spacy.strings import get_string_id, hash_string
+from spacy.symbols import IDS as SYMBOLS
+from spacy.tokenizer import Tokenizer
+from spacy.tokens import Doc
+
+from ..native.hashing import Ints, Keys
+from . import splitting
+from .patterns import Unsupported, compile_program
+from .splitting import COMPLETE, GOES_ON, NEW_CHARACTER, PHRASE_STEP, ROWS, TEXT_END
+from .tokenizer import FastTokenizer
+from .tokens import ENT_IOBS, ENT_TYPES, ORTHS, SENT_STARTS
+
+Rules = Mapping[str, Sequence[Mapping[Any, Any]]]
+
+_BETWEEN = bytes([TEXT_END])
+_AFTER = _BETWEEN * 8
+_FALSE = re.compile(b"\0")
+_FUNCTIONS = "prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match"
+_functions = attrgetter(*_FUNCTIONS)
+_settings = attrgetter(*_FUNCTIONS, "faster_heuristics")
+
+
+class Scanner:
+    """Splits texts by one tokenizer's rules. Threads and forked processes may share it.
+
+    functions: the tokenizer's, in the order of `_FUNCTIONS`.
+    phrases: the ORTHs of the tokens that the tokenizer's second pass looks for.
+    """
+
+    def __init__(
+        self, functions: Sequence[Any], rules: Rules, phrases: Iterable[Sequence[int]]
+    ) -> None:
+        self._arguments = functions, rules, phrases
+        self._program, self._alphabet = compile_program(*functions)
+        self._rules, self._norms = _tabulate(rules, phrases)
+        self._cache = np.zeros((1 << 64 - splitting.CACHE_BITS, 2), np.int64)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Scanner, self._arguments
+
+    def scan(self, texts: Sequence[str], is_for_doc: bool = False) -> tuple[Keys, Ints]:
+        """Return the `attrs` and `doc_bounds` of `Tokens`, as if from the tokenizer's Docs.
+
+        is_for_doc: see `splitting.scan`.
+        """
+        try:
+            data = _BETWEEN.join(map(str.encode, texts)) + _AFTER
+        except (TypeError, UnicodeEncodeError):
+            _check(texts)
+            raise
+        bounds = np.empty(len(texts) + 1, np.int32)
+        longest = len(data) if len(data) < 4096 else max(map(len, texts))
+        room = 1
+        while True:
+            spare, alphabet = room * (len(data) // 2 + longest), self._alphabet
+            tokens = np.empty((spare + longest, 6), np.uint64)
+            count = splitting.scan(
+                data,
+                alphabet.classes,
+                alphabet.passes,
+                self._program,
+                self._rules,
+                self._cache,
+                np.empty((ROWS, room * (longest + 64)), np.int64),
+                tokens.view(np.int64),
+                bounds,
+                spare,
+                is_for_doc,
+            )
+            if count >= 0:
+                return tokens[:count], bounds
+            if count == NEW_CHARACTER:
+                self._alphabet = alphabet.with_characters(set("".join(texts)))
+            else:
+                room *= 2
+
+    def make_doc(self, vocab: Any, text: str) -> Doc:
+        """Return the Doc that the tokenizer would. Unlike `scan`, this adds words to `vocab`."""
+        attrs, _ = self.scan((text,), True)
+        words, spaces = attrs[:, ORTHS].tolist(), attrs[:, ENT_IOBS].astype(bool).tolist()
+        # spaCy finds a word several times as fast by its id, but it needs a new word's string.
+        for new in _FALSE.finditer(bytes(map(contains, repeat(vocab), words))):
+            *_, start, length = attrs[new.start()].tolist()
+            words[new.start()] = text[start : start + length]
+        doc: Any = Doc(vocab, words, spaces)
+        if np.count_nonzero(norms := attrs[:, ENT_TYPES]):
+            doc.from_array([NORM], self._norms[norms])
+        if words and not attrs[0, SENT_STARTS]:
+            doc[0].is_sent_start = None
+        return doc
+
+
+def _check(texts: Sequence[Any]) -> None:
+    for number, text in enumerate(texts):
+        name = "The text" if len(texts) == 1 else f"Text {number} of the batch"
+        if not isinstance(text, str):
+            raise ValueError(f"{name} is {text!r:.60}, which is not a string. Give strings only.")
+        try:
+            text.encode()
+        except UnicodeEncodeError as error:
+            near = text[max(error.start - 20, 0) : error.start + 20]
+            error.reason = (
+                f"{name} has a lone surrogate, which is half of a character, in {near!r}. Decode "
+                "its source with the right encoding, or use text.encode(errors='replace').decode()."
+            )
+            raise error from None
+
+
+def _tabulate(rules: Rules, phrases: Iterable[Sequence[int]]) -> tuple[NDArray[np.int64], Keys]:
+    """Return a hash table for `splitting._look_up`, and the norms that it numbers. It maps
+
+    - the hash of a word that is one of spaCy's symbols to its id;
+    - the hash of a special case, plus n, to the length and the norm of its nth token;
+    - the key of a phrase to COMPLETE, and that of its first tokens to GOES_ON.
+
+    Its last cell is the length of the longest special case.
+    """
+    entries = {hash_string(word): number for word, number in SYMBOLS.items() if word}
+    norms = {0: 0}
+    for text, tokens in rules.items():
+        for key, token in enumerate(tokens, hash_string(text) + 1):
+            if ORTH not in token or len(token) > 1 + (NORM in token):
+                token = intify_attrs(token, _do_deprecated=True)
+            if not token[ORTH]:
+                raise Unsupported  # spaCy raises an error when it meets this special case.
+            norm = norms.setdefault(get_string_id(token.get(NORM, 0)), len(norms))
+            entries[key] = norm << 32 | len(token[ORTH])
+    for phrase in phrases:
+        key = 0
+        for orth in phrase:
+            key = (key + orth) * PHRASE_STEP % 2**64
+            entries.setdefault(key, GOES_ON)
+        entries[key] = COMPLETE
+    keys, values = np.fromiter(entries, np.uint64), np.fromiter(entries.values(), np.uint64)
+    order, ranks = keys.argsort(), np.arange(len(keys))
+    # In order of their keys, each goes to its home or else just after the one before it.
+    homes = (keys[order] >> splitting.RULE_BITS).astype(np.int64)
+    slots = np.maximum.accumulate(homes - ranks) + ranks
+    table = np.zeros((max(1 << 64 - splitting.RULE_BITS, slots[-1]) + 3, 2), np.uint64)
+    table[slots, 0], table[slots, 1] = keys[order], values[order]
+    table[-1, 1] = max(map(len, rules), default=0)
+    return table.view(np.int64), np.array(list(norms), np.uint64)
+
+
+def scanner_of(tokenizer: Any) -> Scanner | None:
+    """Return the scanner for a tokenizer's present rules, or None if there can be none.
+
+    There is none for a class of tokenizer that we do not know, for a function that is not a method
+    of a compiled expression, or for an expression that `patterns.py` cannot compile.
+    """
+    if type(tokenizer) is FastTokenizer:
+        return tokenizer.scanner
+    if type(tokenizer) is not Tokenizer:
+        return None
+    watch = _watches.get(id(tokenizer))
+    if watch is None:
+        watch = _watches[id(tokenizer)] = _Watch(tokenizer)
+    return watch.scanner(tokenizer)
+
+
+def build_scanner(tokenizer: Tokenizer) -> Scanner | None:
+    (matcher,) = _parts(tokenizer, "PhraseMatcher")
+    _, (_, by_text, *_), *_ = matcher.__reduce__()
+    phrases = [phrase for phrases in by_text.values() for phrase in phrases]
+    try:
+        return Scanner(_functions(tokenizer), dict(tokenizer.rules), phrases)
+    except Unsupported:
+        return None
+
+
+class _Watch:
+    """Keeps the scanner of spaCy's own `Tokenizer`, which has no attributes or hooks for us.
+
+    To compare all special cases takes longer than to scan a sentence. But each new one takes memory
+    from the vocabulary's pool, so they are compared only when that has grown.
+    """
+
+    def __init__(self, tokenizer: Tokenizer) -> None:
+        _parts(tokenizer, "Pool")[0].refs.append(self)  # So this lives as long as the tokenizer.
+        self._pool = _parts(tokenizer.vocab, "Pool")[-1]
+        self._state: tuple[Any, ...] = (None,) * 5
+
+    def scanner(self, tokenizer: Tokenizer) -> Scanner | None:
+        settings, rules, size, cases, scanner = self._state
+        now = _settings(tokenizer), tokenizer.rules, self._pool.size
+        is_same = now[0] == settings and now[1] is rules
+        # A memory zone has a pool of its own.
+        if not is_same or now[2] != size or tokenizer.vocab.in_memory_zone:
+            if not is_same or cases != list(rules.values()):
+                cases, scanner = list(now[1].values()), build_scanner(tokenizer)
+            self._state = *now, cases, scanner
+        return scanner
+
+
+_watches: WeakValueDictionary[int, _Watch] = WeakValueDictionary()
+
+
+def _parts(whole: Any, kind: str) -> list[Any]:
+    """The private attributes of one type that an object of spaCy's has."""
+    return [part for part in gc.get_referents(whole) if type(part).__name__ == kind]
