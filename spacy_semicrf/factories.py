@@ -8,19 +8,8 @@ from spacy.util import registry
 from thinc.api import Model
 
 from .formats.reader import create_reader
+from .pipeline.defaults import DEFAULT_CONFIG, JOINT_CONFIG
 
-DEFAULT_CONFIG = {
-    "overwrite": False,
-    "threshold": 0.0,
-    "spans_key": "semicrf",
-    "incorrect_spans_key": None,
-    "skip_chain": False,
-    "static_vectors": False,
-    "augment": True,
-    "learner": {"@misc": "spacy_semicrf.AdaGrad.v1"},
-    "model": {"@architectures": "spacy_semicrf.Linear.v2"},
-    "scorer": {"@scorers": "spacy.ner_scorer.v1"},
-}
 _META: dict[str, Any] = {
     "assigns": ["doc.ents", "doc.spans", "token.ent_iob", "token.ent_type"],
     "default_score_weights": {"ents_f": 1.0, "ents_p": 0.0, "ents_r": 0.0, "ents_per_type": None},
@@ -48,9 +37,7 @@ def make_semicrf_ner(
     return SemiCRFRecognizer(**arguments)
 
 
-@Language.factory(
-    "semicrf_joint", default_config={**DEFAULT_CONFIG, "base": "ner", "decoding": "joint"}, **_META
-)
+@Language.factory("semicrf_joint", default_config=JOINT_CONFIG, **_META)
 def make_semicrf_joint(
     nlp: Language,
     name: str,
@@ -68,10 +55,8 @@ def make_semicrf_joint(
     augment: bool = True,
 ) -> Any:
     arguments = dict(locals())
-    from .pipeline.configuration import require_a_pipeline_for
     from .pipeline.joint import JointRecognizer
 
-    require_a_pipeline_for(base, nlp, name)
     return JointRecognizer(**arguments)
 
 

@@ -2,6 +2,7 @@
 
 import random
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,10 @@ from spacy_semicrf.features.feature_set import V1
 from spacy_semicrf.features.features import Features
 from spacy_semicrf.features.settings import FeatureSettings
 from spacy_semicrf.text.docs import bare_copy
+from spacy_semicrf.text.labelled_docs import labelled_text
 from spacy_semicrf.text.tokens import Tokens
-from spacy_semicrf.training.gold import GoldReader
+from spacy_semicrf.training.dataset import Sample
+from spacy_semicrf.training.gold import tagged
 
 ROOT = Path(__file__).parent.parent
 VOCAB = spacy.blank("en").vocab
@@ -70,15 +73,27 @@ def read(docs, features=None):
 
 
 def dataset(docs, labels=("LOC", "PER"), features=None):
-    batch = [Example(bare_copy(doc, VOCAB), doc) for doc in docs]
-    return GoldReader("test", None).read(
-        batch, read([eg.predicted for eg in batch], features), labels
+    return read_samples(
+        [Sample(bare_copy(d, VOCAB), labelled_text(d)) for d in docs], labels, features
     )
 
 
+def read_samples(samples, labels=("LOC", "PER"), features=None):
+    return tagged(read([sample.doc for sample in samples], features), samples, labels)[0]
+
+
+def model_of(component):
+    return component.trained().layers[0]
+
+
+def tagger_of(component):
+    return component.trained().tagger(component.decoding_settings())
+
+
 def rebalance(component, **changes):
-    tagger = component.model.attrs["tagger"]
-    component.model.attrs["tagger"] = tagger.with_balance(tagger.balance._replace(**changes))
+    model = model_of(component)
+    layer = model.with_balance(model.balance._replace(**changes))
+    component.extractor = replace(component.extractor, layers=(layer,))
 
 
 def entities(doc):

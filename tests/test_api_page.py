@@ -9,7 +9,7 @@ import spacy
 from samples import ROOT
 
 import spacy_semicrf
-from spacy_semicrf.pipeline.extensions import EXTENSIONS
+from spacy_semicrf.pipeline.annotation import EXTENSIONS
 
 PAGE = (ROOT / "docs" / "api.md").read_text("utf-8")
 NAMED = set(re.findall(r"`(?:ent\._\.)?([\w.]+)[`(]", PAGE))

@@ -37,7 +37,7 @@ def table(corpus, tmp_path):
 
 
 def sources_of(nlp):
-    features = nlp.get_pipe("semicrf_ner").model.attrs["features"]
+    features = nlp.get_pipe("semicrf_ner").extractor.features
     return [*features.dictionaries, *features.tables]
 
 
@@ -158,15 +158,10 @@ def test_a_generated_config_for_the_joint_component_names_the_cure(corpus, tmp_p
     assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
 
 
-def test_evaluate_says_what_to_run_where_it_does_nothing(saved, corpus, tmp_path):
-    lines, binary = ROOT / "corpus" / "test.jsonl", tmp_path / "test.spacy"
-    DocBin(docs=corpus["test"][:2]).to_disk(binary)
-    spacy.blank("xx").to_disk(tmp_path / "other")
-    with pytest.warns(UserWarning, match="W090"):
-        assert f"semicrf report {saved} {lines}" in run("evaluate", saved, lines)
-    assert "semicrf report" in run("evaluate", saved, binary, "--displacy-path", tmp_path)
-    assert "semicrf report" not in run("evaluate", saved, binary)
-    assert "report" not in run("evaluate", tmp_path / "other", binary, "--displacy-path", tmp_path)
+def test_evaluate_on_a_file_that_it_cannot_read_names_the_cure(saved):
+    with pytest.warns(UserWarning, match="W090|semicrf report") as caught:
+        run("evaluate", saved, ROOT / "corpus" / "test.jsonl")
+    assert "semicrf report" in str(caught[-1].message)
 
 
 def test_the_project_runs_on_a_users_files_and_its_package_holds_their_sources(table, tmp_path):

@@ -29,7 +29,11 @@ from spacy_semicrf.inference.tags import FIRST, LAST, ONLY, UNKNOWN
 from spacy_semicrf.model.model import Model
 from spacy_semicrf.model.weights import Table, Weights
 from spacy_semicrf.native.hashing import Ints, KeyIndex, Keys
+from spacy_semicrf.text.docs import bare_copy
+from spacy_semicrf.text.labelled import Annotation, LabelledText
 from spacy_semicrf.text.tokens import Tokens
+from spacy_semicrf.training import fitting
+from spacy_semicrf.training.dataset import Sample
 from spacy_semicrf.training.learners.interface import Learner, Run
 
 from ..docs import sentence_bounds
@@ -50,14 +54,21 @@ def fit_baseline(
     train = [encoding.encode(doc) for doc in train]
     dev = None if dev is None else [encoding.encode(doc) for doc in dev]
     states = sorted({entity.label_ for doc in train for entity in doc.ents})
-    features = component._features
-    component._install(
-        [], _OneTokenFeatures(features.feature_set, features.settings, features.dictionaries), None
-    )
-    component._learner = _OneTokenLearner(component._learner, _transitions(encoding, states, train))
-    component.fit(train, dev=dev, seed=seed)
+    features = component.extractor.features
+    features = _OneTokenFeatures(features.feature_set, features.settings, features.dictionaries)
+    component.extractor = component.extractor.with_features(features)
+    component.learner = _OneTokenLearner(component.learner, _transitions(encoding, states, train))
+    options, start = component._options(seed), component.extractor
+    component.extractor, _ = fitting.train(options, start, _samples(train), dev and _samples(dev))
     if list(component.labels) != states:
         raise ValueError(f"The transitions were made for {states}, not for {component.labels}.")
+
+
+def _samples(docs: Sequence[Doc]) -> list[Sample]:
+    """`fit` would leave out the states of whitespace, as it is no entity."""
+    spans = ([Annotation(e.start_char, e.end_char, e.label_) for e in doc.ents] for doc in docs)
+    pairs = zip(docs, spans, strict=True)
+    return [Sample(bare_copy(doc, doc.vocab), LabelledText(doc.text, own)) for doc, own in pairs]
 
 
 class _OneTokenFeatures(Features):
@@ -66,7 +77,7 @@ class _OneTokenFeatures(Features):
         return [*super().terms, _TooLong()]
 
     def make_reader(self, terms: Sequence[Term]) -> Reader:
-        return _OpenReader(self, terms)
+        return _OpenReader(self.columns, terms, None)
 
 
 class _OpenReader(Reader):

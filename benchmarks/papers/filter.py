@@ -22,7 +22,7 @@ Places = set[tuple[int, int]]
 def print_table(study: Study) -> None:
     train, dev = (study.docs("jnlpba", split) for split in ("train", "dev"))
     component = study.component({"model": {"@architectures": AS_IN_PAPERS}})
-    batch = component._features.reader.read(Tokens.of(dev))
+    batch = component.extractor.features.reader.read(Tokens.of(dev))
     tokens = batch.tokens
     gold = _short(*_entities(dev, tokens).T)
     n_segments = len(all_segments(tokens.bounds)[0])
@@ -40,11 +40,10 @@ def print_table(study: Study) -> None:
         shares = len(kept) / n_segments, len(kept & gold) / len(gold)
         print_row(name, *(f"{100 * share:.2f}" for share in shares))
 
-    seen = component._features.reader.read(Tokens.of(train))
-    naive_bayes = NaiveBayes.learn([(seen, _entities(train, seen.tokens))])
-    positions = np.arange(len(tokens), dtype=np.int32)
+    seen = component.extractor.features.reader.read(Tokens.of(train))
+    naive_bayes = NaiveBayes.learn([(seen, _entities(train, seen.tokens))], THRESHOLDS[0])
     for threshold in THRESHOLDS:
-        kept = naive_bayes.segments(batch, positions, tokens.bounds, threshold)
+        kept = naive_bayes._replace(threshold=threshold).segments(batch, batch.sentences())
         report(f"naive Bayes, {threshold:.0e}", *kept)
 
     # The default filter has the model's own weights. Its choices are kept off the Docs it is

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -69,9 +70,11 @@ class Experiment:
         component.fit(train[:size], seed=split)
         self._results[model, split, size] = _judge(component, test)
         if model == CASCADE:
-            tagger = component.model.attrs["tagger"]
-            balance = tagger.balance._replace(base=BaseUse(1.0), least_to_displace=0.0)
-            component.model.attrs["tagger"] = tagger.with_balance(balance)
+            (layer,) = component.extractor.layers
+            balance = layer.balance._replace(base=BaseUse(1.0), least_to_displace=0.0)
+            component.extractor = replace(
+                component.extractor, layers=(layer.with_balance(balance),)
+            )
             component.decoding = "joint"
             self._results[AS_IN_PAPER, split, size] = _judge(component, test)
 

@@ -10,7 +10,7 @@ from spacy.tokens import Doc
 
 from spacy_semicrf import read_corpus
 from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary
-from spacy_semicrf.pipeline.dictionaries import read_dictionary
+from spacy_semicrf.lexicon.dictionary.reading import read_dictionary
 from spacy_semicrf.text.docs import bare_copy
 
 from ..corpora import CORPORA, Corpus

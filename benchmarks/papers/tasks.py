@@ -83,7 +83,7 @@ def measure(study: Study, task: Task, system: System, runs: range) -> list[float
 
 
 def candidates_of(component: Any, docs: Sequence[Doc]) -> tuple[Tokens, Segments]:
-    tagger, tokens = component.model.attrs["tagger"], Tokens.of(docs)
+    tagger, tokens = component.extractor.taggers[0], Tokens.of(docs)
     return tokens, decode(tagger, tagger.read(tokens)).segments(with_marginals=False)
 
 
@@ -124,7 +124,8 @@ def _run(study: Study, task: Task, system: System, run: int) -> float:
     )
     if system.external:
         indexed = {file: study.dictionary(file) for file in task.dictionaries}
-        component._install([], component._features.with_dictionaries(indexed), None)
+        features = component.extractor.features.with_dictionaries(indexed)
+        component.extractor = component.extractor.with_features(features)
     docs, gold = _scored(study, task, None if study.split == "test" else run)
     if system.encoding is None:
         component.fit(train, dev=dev, seed=run)

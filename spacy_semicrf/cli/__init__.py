@@ -13,7 +13,6 @@ from .check import check
 from .compile import compile
 from .config import config
 from .convert import convert
-from .evaluate import add_notes
 from .report import report
 from .suggest import suggest
 from .terminal import say
@@ -57,4 +56,3 @@ _add_command(annotate)
 _add_command(config)
 _add_command(compile)
 spacy_app.add_typer(app)
-add_notes(spacy_app)

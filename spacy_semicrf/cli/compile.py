@@ -69,12 +69,15 @@ def _tag(nlp: Language) -> None:
 
 def _match(nlp: Language) -> None:
     """Look for the entry nearest to a span, which tagging does only if it finds such an entity."""
-    from ..pipeline.recognizer import Recognizer
+    from ..pipeline.ner import SemiCRFRecognizer
     from ..text.tokens import Tokens
 
     tokens = Tokens.of([Doc(nlp.vocab, words=_TEXTS[2].split())])
     for _, component in nlp.pipeline:
-        if isinstance(component, Recognizer) and (lists := component._features.lists).users:
+        if (
+            isinstance(component, SemiCRFRecognizer)
+            and (lists := component.extractor.features.lists).users
+        ):
             lists.matches(tokens, tokens.doc_bounds[:1], tokens.doc_bounds[1:])
 
 

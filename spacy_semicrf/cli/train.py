@@ -83,6 +83,8 @@ def train(
         more["teacher"] = teacher if teacher.startswith(HUB) else Model.find(teacher, code).load()
     _add_resources(recognizer, dictionary or (), vectors or ())
 
+    from ..training.problems import BareNames, NothingHeldOut  # It imports numba.
+
     with _noting_warnings() as warned:
         scores = recognizer.fit(corpus.docs, seed=seed, **more)
     nlp.meta.update(name=wheel.package_name(output), version=wheel.next_version(output))
@@ -94,9 +96,9 @@ def train(
     model_folder.save(nlp, output)
 
     scored = dev or f"parts of {data} that were held out"
-    if any("too few Docs" in message for message in warned):
+    if NothingHeldOut in warned:
         scored = "the training data itself, so they are far too high"
-    if any("bare names" in message for message in warned):
+    if BareNames in warned:
         faults.append(
             "The data is a list of names, so these scores mean nothing. Train on labelled "
             "sentences, and give the list as --dictionary FILE."
@@ -172,7 +174,7 @@ def _read(path: Path, nlp: Language, options: Options) -> Corpus:
 
 
 def _add_resources(recognizer: Any, dictionaries: Iterable[Path], vectors: Iterable[str]) -> None:
-    from ..pipeline.dictionaries import configured_sources  # It imports numba.
+    from ..lexicon.dictionary.reading import configured_sources  # It imports numba.
 
     files = [pair for path in dictionaries for pair in configured_sources(path).items()]
     for name, source in _named_apart(files).items():
@@ -196,18 +198,18 @@ def _named_apart(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 @contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """Collect the warnings, and still show each when it comes."""
-    messages: list[str] = []
+def _noting_warnings() -> Iterator[set[type]]:
+    """Collect the classes of the warnings, and still show each when it comes."""
+    kinds: set[type] = set()
     show = warnings.showwarning
 
     def note(message: Warning | str, *origin: Any, **more: Any) -> None:
-        messages.append(str(message))
+        kinds.add(type(message))
         show(message, *origin, **more)
 
     with warnings.catch_warnings():
         warnings.showwarning = note
-        yield messages
+        yield kinds
 
 
 def _quoted(path: Path) -> str:

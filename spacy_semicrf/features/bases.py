@@ -15,6 +15,9 @@ from ..inference.tags import ROLES
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints, Keys
 
+FLOOR = 1e-3
+"""A base leaves out the segments whose marginal is below this."""
+
 
 class BaseUse(NamedTuple):
     """How a model uses its bases.
@@ -52,6 +55,9 @@ class BaseTags(NamedTuple):
         places, _ = concatenate_ranges(firsts, ends)
         owners = np.arange(len(positions), dtype=np.int32).repeat(ends - firsts)
         return self.where(places)._replace(tokens=owners)
+
+
+NO_TAGS = BaseTags(np.empty(0, np.int32), np.empty(0, np.uint64), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)

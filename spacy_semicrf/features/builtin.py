@@ -2,31 +2,32 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..inference.lattice import Floats
 from ..native.hashing import ABSENT, Ints, Keys, mix
 from ..native.jit import kernel
-from .bases import BaseTags
+from .bases import NO_TAGS, BaseTags
 from .batch import Batch
+from .column_set import ColumnSet
 from .custom import SegmentFeature, hash_values
 from .dictionaries import DictionaryFeatures
 from .terms import Backprop, LookUp, Rows, Shares, SparseTerm, Term, no_gradient
 from .wording import Wording
 
-if TYPE_CHECKING:
-    from .features import Features
-
 _OWN_WORD = re.compile(r"(word|lower|fix[345])\[(0|all|first|last)\]")
 
 
 class TemplateTerm(SparseTerm):
-    def __init__(self, features: "Features", templates: Sequence[str], of_segments: bool) -> None:
-        self._features, self.templates, self.of_segments = features, templates, of_segments
-        self.arrays = features.parse(templates)
-        if features.tables:
+    def __init__(
+        self, columns: ColumnSet, templates: Sequence[str], of_segments: bool, *, has_tables: bool
+    ) -> None:
+        self._columns, self.templates, self.of_segments = columns, templates, of_segments
+        self.arrays = columns.parse(templates)
+        # Screening sees only what is known of words, and a user's evidence of a token is more.
+        self.needs_docs, self.allows_screening = columns.needs_docs, not columns.needs_docs
+        if has_tables:
             # Vectors are for new words, so training must meet words that seem new.
             self.together = [n for n, text in enumerate(templates) if _OWN_WORD.search(text)]
 
@@ -34,14 +35,14 @@ class TemplateTerm(SparseTerm):
         return batch.keys(self.arrays, starts, ends)
 
     def names(self, batch: Batch, start: int, end: int, *known: str) -> list[str]:
-        wording = Wording(self._features, batch)
+        wording = Wording(self._columns, batch)
         return wording.names(self.templates, start, end, *known, is_token=not self.of_segments)
 
 
 class DictionaryTerm(SparseTerm):
     """How near a segment is to the entries of each dictionary."""
 
-    of_segments = True
+    of_segments, needs_docs, allows_screening = True, False, True
 
     def __init__(self, dictionaries: DictionaryFeatures, emphasis: int) -> None:
         self._dictionaries, self._emphasis = dictionaries, emphasis
@@ -96,8 +97,7 @@ class BaseTerm(Term):
     def forward(
         self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
     ) -> tuple[Rows, Backprop]:
-        assert batch.base_tags is not None
-        tags = batch.base_tags.at(starts)
+        tags = (batch.base_tags or NO_TAGS).at(starts)
         tags = tags.where(self._weights(tags) > 0)
         weights = self._weights(tags).astype(np.float32)[:, None]
         rows, backprop = look_up(self.keys(batch, starts[tags.tokens], tags.values))

@@ -1,6 +1,7 @@
 """Dictionaries as evidence about words and segments (Cohen and Sarawagi 2004, 2.6 and 3.1)."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from spacy.strings import hash_string
 
 from ..lexicon.dictionary import descriptions
-from ..lexicon.dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
+from ..lexicon.dictionary.dictionary import INTERNAL, SIMILARITIES, Dictionary, Phrases
 from ..lexicon.dictionary.lexicon import Text
 from ..lexicon.dictionary.library import Library
 from ..native.cache import RowCache
@@ -17,8 +18,6 @@ from ..text.tokens import Tokens
 
 WORD_FEATURES = ("position", "nearest_word")
 KINDS = (*WORD_FEATURES, *SIMILARITIES)
-INTERNAL = "(internal)"
-"""The name of the dictionary of training entities, whose ids are their labels."""
 
 _CACHE_BYTES = 8 << 20
 # This counts a match as a pointer, so it comes to about 10 MB.
@@ -44,6 +43,10 @@ class DictionaryFeatures:
         self._library = Library([d.entries for d in (self.users or dictionaries).values()])
         self._segment_cache = RowCache(self._describe_segments, _CACHE_BYTES)
         self._match_cache = RowCache(self._find_matches, _MATCH_CACHE_BYTES)
+
+    @cached_property
+    def has_ids(self) -> bool:
+        return any(any(dictionary.ids) for dictionary in self.users.values())
 
     @property
     def token_templates(self) -> list[str]:

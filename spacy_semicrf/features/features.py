@@ -3,23 +3,34 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
+
+from numpy.typing import NDArray
 
 from ..lexicon.dictionary.dictionary import Dictionary
 from ..lexicon.vectors import Table
+from ..native.hashing import Ints
+from .batch import Batch, Chains
 from .builtin import CustomTerm, DictionaryTerm, TemplateTerm
-from .custom import SegmentFeature, TokenFeature, WordFeature
+from .column_set import ColumnSet
+from .count import CountTerm
+from .custom import SegmentFeature
 from .dictionaries import INTERNAL, SIMILARITIES, DictionaryFeatures
-from .document import DOCUMENT_COLUMNS
 from .feature_set import FeatureSet
 from .matches import MatchTerm
-from .naive_bayes import NaiveBayes
 from .reader import Reader
-from .repeats import CountTerm
 from .settings import FeatureSettings
-from .templates import Templates
 from .terms import Term
 from .vectors import VectorTerm, WordVectors
-from .words import WORD_COLUMNS
+
+
+class Filter(Protocol):
+    """A way to choose candidates in place of the usual one, `inference.candidates`."""
+
+    def segments(self, batch: Batch, chains: Chains) -> tuple[Ints, Ints]:
+        """The starts and ends of the candidates, as places in the chains, sorted."""
+
+    def to_arrays(self) -> dict[str, NDArray]: ...
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,7 @@ class Features:
     feature_set: FeatureSet
     settings: FeatureSettings = field(default_factory=FeatureSettings)
     dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
-    naive_bayes: NaiveBayes | None = None
+    filter: Filter | None = None
     base_labels: Sequence[Sequence[str]] = ()
     vectors: WordVectors | None = None
     tables: Mapping[str, Table] = field(default_factory=dict)
@@ -43,48 +54,35 @@ class Features:
         return replace(self, dictionaries={**self.dictionaries, **dictionaries})
 
     @cached_property
-    def attrs(self) -> list[str]:
-        return sorted(set(self.settings.attrs))
-
-    @cached_property
     def lists(self) -> DictionaryFeatures:
         return DictionaryFeatures(self.settings.dictionary_features, self.dictionaries)
 
     @cached_property
-    def word_columns(self) -> list[str]:
-        return [*WORD_COLUMNS, *self._custom_columns(WordFeature), *self.lists.word_columns]
-
-    @cached_property
-    def columns(self) -> list[str]:
-        custom = self._custom_columns(TokenFeature)
-        return [*self.word_columns, *DOCUMENT_COLUMNS, *self.attrs, *custom]
+    def columns(self) -> ColumnSet:
+        return ColumnSet(self.feature_set, self.settings, self.lists)
 
     @property
-    def can_cut_at_outside(self) -> bool:
-        """Whether a sentence scores the same in two parts as it does whole, around a token of O."""
-        return self.feature_set.plain_edges and not self.settings.preceding_entity
-
-    def parse(self, templates: Sequence[str]) -> Templates:
-        return Templates.parse(templates, self.columns, self.feature_set.longest_phrase)
+    def attrs(self) -> list[str]:
+        return self.columns.attrs
 
     @cached_property
     def terms(self) -> list[Term]:
-        feature_set, settings = self.feature_set, self.settings
+        """The templates of tokens come first, and those of segments second."""
+        feature_set, settings, columns = self.feature_set, self.settings, self.columns
         of_tokens = [*feature_set.token, *feature_set.document * settings.document_features]
         of_segments = list(feature_set.segment)
-        custom = self._custom_columns
-        for column in [*custom(WordFeature), *self.attrs, *custom(TokenFeature)]:
+        for column in columns.added:
             of_tokens += feature_set.added_templates(column)
             of_segments.append(f"{column}[all]")
         terms: list[Term] = [
-            TemplateTerm(self, of_tokens + self.lists.token_templates, of_segments=False),
-            TemplateTerm(self, of_segments, of_segments=True),
+            self._templates(of_tokens + self.lists.token_templates),
+            self._templates(of_segments, of_segments=True),
         ]
         has_similarities = not set(SIMILARITIES).isdisjoint(settings.dictionary_features)
         if INTERNAL in self.dictionaries or (self.dictionaries and has_similarities):
             terms.append(DictionaryTerm(self.lists, feature_set.similarity_emphasis))
         if self.matches is not None:
-            terms += [self.matches, MatchTerm(self.lists, feature_set.emphasis, of_segments=False)]
+            terms += [self.matches, MatchTerm(self.lists, feature_set, of_segments=False)]
         if self.vectors is not None:
             terms.append(VectorTerm("", self.vectors, feature_set))
         for name, table in self.tables.items():
@@ -99,22 +97,22 @@ class Features:
     def matches(self) -> MatchTerm | None:
         if self.feature_set.least_match is None or not self.lists.users:
             return None
-        return MatchTerm(self.lists, self.feature_set.emphasis, of_segments=True)
+        return MatchTerm(self.lists, self.feature_set, of_segments=True)
 
     @cached_property
     def base_templates(self) -> TemplateTerm:
-        return TemplateTerm(self, self.feature_set.base, of_segments=False)
+        return self._templates(self.feature_set.base)
 
     @cached_property
-    def link_templates(self) -> Templates:
-        return self.parse(self.feature_set.link)
+    def link_templates(self) -> TemplateTerm:
+        return self._templates(self.feature_set.link)
 
     @cached_property
     def reader(self) -> Reader:
         return self.make_reader(self.terms)
 
     def make_reader(self, terms: Sequence[Term]) -> Reader:
-        return Reader(self, terms)
+        return Reader(self.columns, terms, self.vectors)
 
-    def _custom_columns(self, kind: type) -> list[str]:
-        return [f"user:{name}" for name in self.settings.of_kind(kind)]
+    def _templates(self, templates: Sequence[str], of_segments: bool = False) -> TemplateTerm:
+        return TemplateTerm(self.columns, templates, of_segments, has_tables=bool(self.tables))

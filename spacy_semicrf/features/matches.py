@@ -12,6 +12,7 @@ from ..native.hashing import Ints, Keys, mix
 from ..native.jit import kernel
 from .batch import Batch, Chains
 from .dictionaries import DictionaryFeatures
+from .feature_set import FeatureSet
 from .terms import SparseTerm, one_segment
 
 _START, _END, _DICTIONARY, _TYPOS = range(4)
@@ -27,8 +28,13 @@ class MatchTerm(SparseTerm):
     a match is shared by exact ones and those with a typo, of which training data has few.
     """
 
-    def __init__(self, lists: DictionaryFeatures, emphasis: int, of_segments: bool) -> None:
-        self._lists, self._emphasis, self.of_segments = lists, emphasis, of_segments
+    needs_docs, allows_screening = False, True
+
+    def __init__(
+        self, lists: DictionaryFeatures, feature_set: FeatureSet, of_segments: bool
+    ) -> None:
+        self._lists, self.of_segments = lists, of_segments
+        self._emphasis, self._least = feature_set.emphasis, feature_set.least_match
         self._salts = np.array([hash_string(f"match:{name}") for name in lists.users], np.uint64)
 
     def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
@@ -44,13 +50,16 @@ class MatchTerm(SparseTerm):
             names += [f"{subject}: it {part} an entry of '{name}'{typo}"] * (self._emphasis + 2)
         return names
 
-    def candidates(self, batch: Batch, chains: Chains, scores: TokenScores, least: float) -> Codes:
-        """The matches whose token scores reach `least`, each with its best label."""
+    def candidates(self, batch: Batch, chains: Chains, scores: TokenScores) -> Codes | None:
+        """The matches whose token scores reach `least_match`, each with its best label."""
+        if not self.of_segments or self._least is None:
+            return None
         matches, firsts, _ = self.matches(batch)
-        return _candidates(matches, firsts, *chains, scores, least)
+        return _candidates(matches, firsts, *chains, scores, self._least)
 
-    def promises(self, batch: Batch) -> NDArray[np.float32]:
-        """What lying in a match adds to each token's promise. See `screening`."""
+    def promises(self, batch: Batch) -> NDArray[np.float32] | None:
+        if self.of_segments:
+            return None
         longest = functools.reduce(np.maximum, self.matches(batch)[2].T) // (2 * ROLES)
         return _PROMISES.take(longest)
 

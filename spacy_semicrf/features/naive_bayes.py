@@ -5,16 +5,17 @@ words and the words beside them. Shapes and suffixes stand in for the paper's sh
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..inference.lattice import Floats
+from ..native.arrays import checked
 from ..native.hashing import ABSENT, Ints, KeyIndex, Keys, find_keys
 from ..native.jit import kernel
-from .batch import Batch
+from .batch import Batch, Chains
 from .templates import Templates
 from .words import WORD_COLUMNS
 
@@ -32,13 +33,17 @@ _TEMPLATES = Templates.parse(
 
 
 class NaiveBayes(NamedTuple):
-    """log_odds: (keys + 2,) each feature's evidence, the prior, and 0 for an unseen feature."""
+    """log_odds: (keys + 2,) each feature's evidence, the prior, and 0 for an unseen feature.
+
+    threshold: a segment is a candidate if it is an entity with a higher probability.
+    """
 
     keys: KeyIndex
     log_odds: Floats
+    threshold: float
 
     @classmethod
-    def learn(cls, batches: Iterable[tuple[Batch, NDArray[np.int64]]]) -> "NaiveBayes":
+    def learn(cls, batches: Iterable[tuple[Batch, NDArray]], threshold: float) -> "NaiveBayes":
         """batches: each with its entities' starts and ends as the first two columns."""
         keys, counts, totals = [], [], np.zeros(2)
         for batch, entities in batches:
@@ -54,18 +59,26 @@ class NaiveBayes(NamedTuple):
         prior = (totals[0] + 1) / (totals[1] + 1)
         log_odds = np.log((right + _SMOOTHING) / (wrong + _SMOOTHING / prior) / prior)
         fires = distinct != ABSENT
-        return cls(KeyIndex.of(distinct[fires]), np.r_[log_odds[fires], math.log(prior), 0.0])
+        log_odds = np.r_[log_odds[fires], math.log(prior), 0.0]
+        return cls(KeyIndex.of(distinct[fires]), log_odds, threshold)
 
-    def segments(
-        self, batch: Batch, positions: Ints, bounds: Ints, threshold: float
-    ) -> tuple[Ints, Ints]:
-        """The segments among `positions` that are entities with a probability above `threshold`."""
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray], threshold: float) -> "NaiveBayes":
+        keys = checked(arrays, "filter_keys", np.uint64)
+        log_odds = checked(arrays, "filter_odds", np.float64, len(keys) + 2)
+        return cls(KeyIndex.of(keys), log_odds, threshold)
+
+    def to_arrays(self) -> dict[str, NDArray]:
+        return {"filter_keys": self.keys.keys, "filter_odds": self.log_odds}
+
+    def segments(self, batch: Batch, chains: Chains) -> tuple[Ints, Ints]:
+        positions, bounds = chains
         keys = _keys(batch, positions)
         evidence = self.log_odds[find_keys(self.keys, keys.ravel())].reshape(keys.shape)
         first, last, inside = (evidence[:, role == _ROLES].sum(axis=1) for role in range(3))
         starts, ends = all_segments(bounds)
         total = self.log_odds[-2] + first[starts] + last[ends - 1] + _sums(inside, starts, ends)
-        keep = total > math.log(threshold / (1 - threshold))
+        keep = total > math.log(self.threshold / (1 - self.threshold))
         return starts[keep], ends[keep]
 
 

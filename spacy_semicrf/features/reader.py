@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +11,15 @@ from ..native.cache import RowCache
 from ..native.hashing import Ints, Keys
 from ..text.tokens import READ, Tokens
 from .batch import Batch
+from .column_set import ColumnSet
 from .custom import TokenFeature, WordFeature, hash_values, token_values
 from .document import DOCUMENT_COLUMNS, describe_lines, describe_mentions
 from .feature_set import CASE_RULES
 from .layout import read_layout
 from .templates import Columns
 from .terms import Term
+from .vectors import WordVectors
 from .words import CASE, NEWLINE, describe_words, plain_forms
-
-if TYPE_CHECKING:
-    from .features import Features
 
 LEXICON_BYTES = 40 << 20
 """The size at which the cache of words starts afresh."""
@@ -30,23 +28,25 @@ LEXICON_BYTES = 40 << 20
 class Reader:
     """Its lexicon caches all that depends on a word alone, for the columns and for some terms."""
 
-    def __init__(self, features: "Features", terms: Sequence[Term]) -> None:
-        self._features = features
+    def __init__(
+        self, columns: ColumnSet, terms: Sequence[Term], vectors: WordVectors | None
+    ) -> None:
+        """vectors: the pipeline's, if the terms read them."""
+        self._columns, self._vectors = columns, vectors
         self._terms = {term.name: term for term in terms if term.name}
         self._of_tokens = [
             partial(token_values, name, feature)
-            for name, feature in features.settings.of_kind(TokenFeature).items()
+            for name, feature in columns.settings.of_kind(TokenFeature).items()
         ]
-        self._of_words = features.settings.of_kind(WordFeature)
-        self._is_as_written = features.feature_set.version == 1
-        self._width = len(features.columns) - len(features.word_columns)
-        self._case_rule = CASE_RULES.index(features.feature_set.reads_case)
+        self._of_words = columns.settings.of_kind(WordFeature)
+        self._is_as_written = columns.feature_set.version == 1
+        self._width = len(columns.names) - len(columns.of_words)
+        self._case_rule = CASE_RULES.index(columns.feature_set.reads_case)
         self._lexicon = RowCache(self._describe, LEXICON_BYTES)
 
     def read(self, tokens: Tokens) -> Batch:
-        features = self._features
-        if features.vectors is not None:
-            features.vectors.require_unchanged()
+        if self._vectors is not None:
+            self._vectors.require_unchanged()
         rows, (lexicon, *described) = self._lexicon.look_up(
             tokens.orths, lambda new: (tokens.spell(new), None)
         )
@@ -66,7 +66,7 @@ class Reader:
                 if lexicon is not earlier:  # The cache may have started afresh.
                     rows, (lexicon, *described) = self._recased(tokens, places, caseless)
             columns = Columns(lexicon, rows, context[: len(rows)], sentences, ranks)
-        if features.settings.document_features:
+        if self._columns.settings.document_features:
             describe_mentions(columns, tokens.doc_bounds, heads)
         if self._width > len(DOCUMENT_COLUMNS):
             added = [tokens.attrs[:, len(READ) :], *map(tokens.values, self._of_tokens)]
@@ -96,7 +96,7 @@ class Reader:
             for place in caseless.nonzero()[0].tolist():
                 words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
         values = describe_words(words, caseless)
-        if self._of_words or self._features.dictionaries:
+        if self._of_words or self._columns.lists.word_columns:
             added = [hash_values(n, map(f.function, texts)) for n, f in self._of_words.items()]
-            values = np.column_stack([values, *added, *self._features.lists.describe_words(words)])
+            values = np.column_stack([values, *added, *self._columns.lists.describe_words(words)])
         return values, *[term.describe(words, values) for term in self._terms.values()]

@@ -12,8 +12,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..inference.candidates import Codes
+from ..inference.tags import TokenScores
 from ..native.hashing import Ints, Keys
-from .batch import Batch
+from .batch import Batch, Chains
 
 Rows = NDArray[np.float32]
 Backprop = Callable[[Rows], None]
@@ -31,17 +33,30 @@ class LookUp(Protocol):
 
 
 class Term(ABC):
-    """of_segments: whether it scores candidate segments. A token is a segment of length one.
+    """One kind of evidence. The defaults are safe for any term, and others make tagging faster.
 
+    of_segments: whether it scores candidate segments. A token is a segment of length one.
     name: set it to have `describe` called, and to find the result in `batch.described[name]`.
+    needs_docs: whether it reads Docs or Spans. If no term does, strings are tagged without Docs.
+    allows_screening: whether tokens may be taken for O without asking it, except by `promises`.
     """
 
     of_segments = False
     name = ""
+    needs_docs = True
+    allows_screening = False
 
     def describe(self, words: Sequence[str], values: Keys) -> NDArray:
         """An array with a row for each new word. values: the words' columns."""
         return values
+
+    def promises(self, batch: Batch) -> NDArray[np.float32] | None:
+        """What it adds to each token's promise, if anything. See `model.screening`."""
+        return None
+
+    def candidates(self, batch: Batch, chains: Chains, scores: TokenScores) -> Codes | None:
+        """Segments that are to be candidates whatever the filter says, if there are any."""
+        return None
 
     @abstractmethod
     def forward(

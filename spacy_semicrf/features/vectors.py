@@ -109,6 +109,8 @@ class VectorTerm(DenseTerm):
     Last is the mean of its Doc's, which tells what the text is about.
     """
 
+    needs_docs, allows_screening = False, True
+
     def __init__(self, name: str, table: WordVectors | Table, feature_set: FeatureSet) -> None:
         """name: "" for the pipeline's vectors."""
         first_key = _FIRST_KEY

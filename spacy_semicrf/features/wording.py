@@ -1,19 +1,16 @@
 """What templates say of one Doc, in readable words."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..native.hashing import ABSENT
 from .batch import Batch
+from .column_set import ColumnSet
 from .custom import TokenFeature, WordFeature
 from .document import MENTIONS
 from .templates import ALL, EDGE, FROM_FIRST, LENGTH, parse_atoms
 from .words import AFFIXES, CASE, CASELESS, LEADS, LOWER, LOWER_CASE, plain_form, spelling
-
-if TYPE_CHECKING:
-    from .features import Features
 
 _CASES = (
     *("whitespace", "a line break", "without letters", "in a script without case"),
@@ -59,8 +56,8 @@ _SETS_OF_CASES = {
 class Wording:
     """Its places count words, not tokens."""
 
-    def __init__(self, features: "Features", batch: Batch) -> None:
-        self._features, self._columns = features, batch.columns
+    def __init__(self, column_set: ColumnSet, batch: Batch) -> None:
+        self._set, self._columns = column_set, batch.columns
         self._doc = batch.tokens.docs[0]
         self._words = [self._doc[i] for i in np.flatnonzero(np.diff(batch.columns.ranks)).tolist()]
 
@@ -72,7 +69,7 @@ class Wording:
         start, end = self._columns.ranks[[start, end]].tolist()
         names = []
         for template in templates:
-            atoms = parse_atoms(template, self._features.columns) if start < end else []
+            atoms = parse_atoms(template, self._set.names) if start < end else []
             facts = dict.fromkeys([*known, *(self._fact(a, start, end, is_token) for a in atoms)])
             names.append(f"{subject}: {', and '.join(facts) or 'the base rate of any token'}")
         return names
@@ -81,7 +78,7 @@ class Wording:
         column, anchor, offset = atom
         if anchor == LENGTH:
             return f"it has {end - start} token{'s' * (end - start > 1)}"
-        name = self._features.columns[column]
+        name = self._set.names[column]
         if anchor == ALL:
             if name in _SPELLINGS:
                 values = (self._spelling(word)[name] for word in range(start, end))
@@ -99,14 +96,14 @@ class Wording:
 
     def _spelling(self, word: int) -> dict[str, str]:
         text = self._words[word].text
-        text = text if self._features.feature_set.version == 1 else plain_form(text)
+        text = text if self._set.feature_set.version == 1 else plain_form(text)
         is_caseless = self._columns.lexicon[self._columns.rows[word], CASE] == CASELESS
         return spelling(text.lower() if is_caseless else text)
 
     def _of(self, column: int, word: int) -> str:
         """What a word's value in a column says."""
-        features, doc, token = self._features, self._doc, self._words[word]
-        name, value = features.columns[column], int(self._columns.column(column)[word])
+        column_set, doc, token = self._set, self._doc, self._words[word]
+        name, value = column_set.names[column], int(self._columns.column(column)[word])
         if value == ABSENT:
             return f"has no {name.removeprefix('user:')}"
         if name in _SPELLINGS:
@@ -126,11 +123,11 @@ class Wording:
             ]
             some, none = _SETS_OF_CASES[name]
             return some.format(" or ".join(cases)) if cases else none
-        if name in features.attrs:
+        if name in column_set.attrs:
             return f"has the {name} {doc.vocab.strings[value]}"
-        if name in features.lists.word_columns:
-            return features.lists.word_name(name, value)
-        feature = features.settings.features.get(name := name.removeprefix("user:"))
+        if name in column_set.lists.word_columns:
+            return column_set.lists.word_name(name, value)
+        feature = column_set.settings.features.get(name := name.removeprefix("user:"))
         if isinstance(feature, WordFeature):
             return f"has the {name} {feature.function(token.text)!r}"
         if isinstance(feature, TokenFeature):

@@ -7,6 +7,7 @@ A tag is a label and a role in one number, `label * ROLES + role`.
 import numpy as np
 from numpy.typing import NDArray
 
+from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints
 from ..native.jit import kernel
 
@@ -29,6 +30,13 @@ def role_of(position: int, start: int, end: int) -> int:
     if position == start:
         return ONLY if position == end - 1 else FIRST
     return LAST if position == end - 1 else INSIDE
+
+
+def write_tags(tags: Ints, starts: NDArray, ends: NDArray, labels: NDArray) -> None:
+    """Give their tokens the tags of some entities, which do not overlap."""
+    tags[concatenate_ranges(starts, ends)[0]] = (labels * ROLES + INSIDE).repeat(ends - starts)
+    tags[starts] = labels * ROLES + FIRST
+    tags[ends - 1] = labels * ROLES + np.where(ends - starts > 1, LAST, ONLY)
 
 
 @kernel

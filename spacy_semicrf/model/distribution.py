@@ -13,9 +13,10 @@ from ..inference.lattice import Floats, Lattice, Marginals, arc_marginals, best_
 from ..inference.memory import plain_labels
 from ..inference.product import Trellis
 from ..inference.skip_chain import Cover
-from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES
+from ..inference.tags import ROLES
 from ..native.hashing import Ints
 from ..native.jit import kernel
+from ..text.alignment import Places, overlap
 
 
 class Segments(NamedTuple):
@@ -30,20 +31,16 @@ class Segments(NamedTuple):
     probabilities: Floats
     chosen: NDArray[np.bool_]
 
+    @property
+    def places(self) -> Places:
+        return np.column_stack([self.starts, self.ends]).astype(np.int64)
+
     def where(self, keep: NDArray) -> "Segments":
         return Segments(*[array[keep] for array in self])
 
     def overlap(self, others: "Segments") -> NDArray[np.bool_]:
         """Whether each shares a token with one of `others`."""
-        begun = np.sort(others.starts).searchsorted(self.ends)
-        return begun > np.sort(others.ends).searchsorted(self.starts, "right")
-
-    def write_tags(self, tags: Ints) -> None:
-        """Give their tokens the tags of these segments, which do not overlap."""
-        for start, end, label in np.column_stack(self[:3]).tolist():
-            tags[start:end] = label * ROLES + INSIDE
-            tags[start], tags[end - 1] = label * ROLES + FIRST, label * ROLES + LAST
-            tags[start] = tags[start] if end - start > 1 else label * ROLES + ONLY
+        return overlap(self.places, others.places)
 
     @classmethod
     def joined(cls, parts: Sequence["Segments"]) -> "Segments":

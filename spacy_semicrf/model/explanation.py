@@ -5,32 +5,34 @@ than that the sentence has none.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 
-from ..features.batch import Batch
 from ..inference.tags import role_of
+from ..text.tokens import Tokens
 from .distribution import Distribution
-from .factors import Parts
+from .extractor import Decoding, Extractor
+from .factors.interface import Parts
 from .forward import Forward
-from .model import Model
 from .weights import to_token_scores
 
 
 def explain(
-    model: Model, batch: Batch, start: int, end: int, labels: Iterable[int]
+    extractor: Extractor, tokens: Tokens, decoding: Decoding, start: int, end: int, label: str
 ) -> list[tuple[str, float]]:
-    """Each feature once, from the most in favour to the most against, for the best of `labels`.
+    """Each feature once, from the most in favour to the most against.
 
-    batch: of one Doc.
+    tokens: of one Doc. label: if it is empty, the one that scores highest.
     """
+    model = extractor.tagger(decoding).plain
+    batch = extractor.read(model, tokens, tokens.closed(decoding.overwrite), decoding)
+    labels = [n for n, name in enumerate(extractor.trained_labels, 1) if label in ("", name)]
     forward = Forward(model, batch, batch.sentences()).choose()
     distribution = forward.distribution()
     by_label = []
-    for label in labels:
+    for number in labels:
         totals: dict[str, float] = defaultdict(float)
-        for name, weight in _parts(forward, distribution, start, end, label):
+        for name, weight in _parts(forward, distribution, start, end, number):
             totals[name.replace("\n", "\\n")] += float(weight)
         by_label.append(totals)
     best = max(by_label, key=lambda totals: sum(totals.values()))
@@ -40,11 +42,11 @@ def explain(
 def _parts(forward: Forward, distribution: Distribution, start: int, end: int, label: int) -> Parts:
     model, batch = forward.model, forward.batch
     for token in range(start, end):
-        for term in model.token_terms(batch):
+        for term in model.token_terms:
             for name, row in term.shares(forward.by_token, batch, token, token + 1):
                 scores = to_token_scores(row.astype(np.float32)[None], 0.0)
                 yield name, scores[0, label, role_of(token, start, end)]
-    for term in model.segment_terms():
+    for term in model.segment_terms:
         for name, row in term.shares(forward.by_segment, batch, start, end):
             yield name, row[0] + row[label]
     yield "the bias for any entity, which balances precision and recall", model.balance.bias

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..features.batch import Batch
+from ..features.builtin import TemplateTerm
+from ..features.column_set import ColumnSet
 from ..features.feature_set import WINDOW
-from ..features.features import Features
 from ..features.templates import EDGE, Columns, Templates, make_keys, parse_atoms
 from ..features.terms import Backprop, LookUp, Rows, Shares, Term, no_gradient
 from ..features.vectors import OFFSETS as VECTOR_OFFSETS
@@ -43,26 +44,27 @@ class FoldedTerm(Term):
     name = "folded"
 
     def __init__(
-        self, features: Features, table: Table, templates: Sequence[str], vectors: list[VectorTerm]
+        self, columns: ColumnSet, table: Table, term: TemplateTerm, vectors: list[VectorTerm]
     ) -> None:
-        offsets = [_sole_word(template, features) for template in templates]
+        templates, self.allows_screening = term.templates, term.allows_screening
+        offsets = [_sole_word(template, columns) for template in templates]
         pairs = list(zip(offsets, templates, strict=True))
-        self.context = features.parse([template for offset, template in pairs if offset is None])
+        self.context = columns.parse([template for offset, template in pairs if offset is None])
         by_side = [[template for offset, template in pairs if offset == side] for side in OFFSETS]
         by_side += [[]] * bool(vectors)
-        of_word = features.parse([template for side in by_side for template in side])
+        of_word = columns.parse([template for side in by_side for template in side])
         of_word.atoms[:, 2] = 0
         sides = np.cumsum([0, *map(len, by_side)], dtype=np.int32)
         start = np.zeros((len(by_side), table.rows.shape[1]), np.float32)
         self.folding = Folding(of_word, sides, table, start)
         # Each token starts as if alone in its sentence, and a neighbour adds its difference.
-        (alone,) = fold(self.folding, np.full((1, len(features.word_columns)), EDGE))
+        (alone,) = fold(self.folding, np.full((1, len(columns.of_words)), EDGE))
         start -= alone
         start[WINDOW] += alone.sum(axis=0)
         self._vectors = []
-        for term in vectors:
-            matrix = table.total(term.keys) * term.scales[:, None]
-            self._vectors.append((term.table, Projection(np.hstack(np.split(matrix, PARTS)))))
+        for dense in vectors:
+            matrix = table.total(dense.keys) * dense.scales[:, None]
+            self._vectors.append((dense.table, Projection(np.hstack(np.split(matrix, PARTS)))))
 
     def describe(self, words: Sequence[str], values: Keys) -> NDArray:
         rows = fold(self.folding, values)
@@ -94,11 +96,11 @@ class FoldedTerm(Term):
         raise TypeError("A folded row has no parts. Explain the tagger's `plain` model.")
 
 
-def _sole_word(template: str, features: Features) -> int | None:
+def _sole_word(template: str, columns: ColumnSet) -> int | None:
     """The offset of the one word that decides a template's key, if there is such a word."""
-    atoms = parse_atoms(template, features.columns)
+    atoms = parse_atoms(template, columns.names)
     offsets = {offset for _, _, offset in atoms} or {0}
-    if len(offsets) > 1 or any(column >= len(features.word_columns) for column, _, _ in atoms):
+    if len(offsets) > 1 or any(column >= len(columns.of_words) for column, _, _ in atoms):
         return None
     return offset if (offset := offsets.pop()) in OFFSETS else None
 

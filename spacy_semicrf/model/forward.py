@@ -3,6 +3,7 @@
 terms of tokens -> token scores -> candidates -> terms of segments -> lattice -> factors
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from ..inference.skip_chain import Cover
 from ..inference.tags import TokenScores, restrict
 from ..native.hashing import Ints
 from .distribution import Distribution
-from .factors import BaseProduct, Factor, PrecedingEntity, SkipChain
+from .factors import factors_of
+from .factors.interface import Pass
 from .lookup import Lookup
 from .model import Model
 from .weights import backprop_token_scores, to_token_scores
@@ -52,52 +54,44 @@ class Forward:
         totals: Rows | None = None,
     ) -> None:
         """totals: those of an earlier pass that differed at most in its bias and its factors."""
+        if model.decodes_jointly and batch.bases is None:
+            # Varied text has the bases' tags, and not their lattice.
+            base = model.balance.base._replace(weight=math.inf)
+            model = model.with_balance(model.balance._replace(base=base))
         self.model, self.batch, self.chains = model, batch, chains
         self.by_token = Lookup(model.weights.tokens, dropout, seed)
         self.by_segment = Lookup(model.weights.segments, dropout, seed)
         self.by_link = Lookup(model.weights.segments, dropout, seed + 1)
-        positions, settings = chains.positions, model.features.settings
+        positions = chains.positions
         if totals is None:
-            terms = model.token_terms(batch)
-            totals, self._to_tokens = _sum(terms, self.by_token, batch, positions, positions + 1)
+            terms = model.token_terms
+            totals, self._to_tokens = sum_terms(
+                terms, self.by_token, batch, positions, positions + 1
+            )
         self.totals, self.scores = totals, to_token_scores(totals, model.balance.bias)
         restrict(self.scores, batch.open_tags[positions])
-        self.factors: list[Factor] = []
-        self._product = None
-        if settings.preceding_entity:
-            self.factors.append(PrecedingEntity(model, batch, self.by_segment))
-        if model.decodes_jointly(batch):
-            self._product = BaseProduct(model, batch, self.by_token)
-            self.factors.append(self._product)
-        if settings.skip_chain and model.balance.skip_chain:
-            self.factors.append(SkipChain(model, batch, positions, self.by_link))
+        given = Pass(model, batch, positions, self.by_token, self.by_segment, self.by_link)
+        self.factors = [factor(given) for factor in factors_of(model)]
 
     def candidates(self, floor: float, chain: Chain | None = None) -> Codes:
-        """The segments that pass the filter or match a dictionary's entry, sorted.
+        """The segments that pass the filter, and those that the terms propose, sorted.
 
         chain: that of `scores`, if the caller has it.
         """
-        codes, features = self._filtered(floor, chain), self.model.features
-        if features.matches is not None and (least := features.feature_set.least_match) is not None:
-            matches = features.matches.candidates(self.batch, self.chains, self.scores, least)
-            codes = np.concatenate([codes, matches])
-            codes.sort(kind="stable")
-        return codes
+        codes = self._filtered(floor, chain)
+        return with_proposals(codes, self.model.terms, self.batch, self.chains, self.scores)
 
     def _filtered(self, floor: float, chain: Chain | None) -> Codes:
-        features, weights, (positions, bounds) = (
-            self.model.features,
-            self.model.weights,
-            self.chains,
-        )
-        threshold = features.settings.naive_bayes_threshold
-        if features.naive_bayes is not None and threshold is not None:
-            starts, ends = features.naive_bayes.segments(self.batch, positions, bounds, threshold)
+        weights, (positions, bounds) = self.model.weights, self.chains
+        if (own := self.model.features.filter) is not None:
+            starts, ends = own.segments(self.batch, self.chains)
             labels, sizes = np.arange(1, weights.n_labels), (len(positions), weights.n_labels)
             return encode(starts[:, None], ends[:, None], labels, *sizes).ravel()
         if chain is not None:
             return likely_segments(chain, floor)
-        scores = self.scores if self._product is None else self.scores + self._product.at_best()
+        scores = self.scores
+        for factor in self.factors:
+            scores = factor.for_filter(scores)
         return filter_segments(scores, weights.transitions, bounds, floor)
 
     def choose(self, codes: Codes | None = None) -> "Forward":
@@ -107,8 +101,8 @@ class Forward:
             codes = self.candidates(model.features.feature_set.floor)
         arcs = self._arcs = make_arcs(codes, bounds, model.weights.n_labels)
         starts, ends = positions[arcs.segment_starts], positions[arcs.segment_ends - 1] + 1
-        self._by_segment, self._to_segments = _sum(
-            model.segment_terms(), self.by_segment, self.batch, starts, ends
+        self._by_segment, self._to_segments = sum_terms(
+            model.segment_terms, self.by_segment, self.batch, starts, ends
         )
         self._gradients: list[tuple[Marginals, int]] = []
         return self
@@ -153,10 +147,20 @@ class Forward:
 
 
 def decode(model: Model, batch: Batch) -> Distribution:
-    return Forward(model, batch, model.chains(batch)).choose().distribution()
+    return Forward(model, batch, batch.sentences()).choose().distribution()
 
 
-def _sum(
+def with_proposals(
+    codes: Codes, terms: Sequence[Term], batch: Batch, chains: Chains, scores: TokenScores
+) -> Codes:
+    for term in terms:
+        if (proposed := term.candidates(batch, chains, scores)) is not None:
+            codes = np.concatenate([codes, proposed])
+            codes.sort(kind="stable")
+    return codes
+
+
+def sum_terms(
     terms: Sequence[Term], look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
 ) -> tuple[Rows, Backprop]:
     totals, first = terms[0].forward(look_up, batch, starts, ends)

@@ -1,12 +1,12 @@
 """A model: features, weights, and what was chosen for them on held-out data."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ..features.bases import NO_BASE, BaseUse
-from ..features.batch import Batch, Chains
+from ..features.batch import Batch
 from ..features.builtin import BaseTerm, EncoderTerm
 from ..features.features import Features
 from ..features.terms import Term
@@ -22,6 +22,7 @@ class Balance(NamedTuple):
     encoder, skip_chain: the weights of these parts, if the model has them. At 0 they are not run.
     least_promise: a tagger takes a token with less for O. See `screening`.
     least_to_displace: the confidence that an entity needs to take the place of a base's.
+    revises_everywhere: whether joint decoding may change a base's entity that none of ours touches.
     """
 
     bias: float = 0.0
@@ -30,6 +31,7 @@ class Balance(NamedTuple):
     skip_chain: float = 1.0
     least_promise: float = -math.inf
     least_to_displace: float = 0.0
+    revises_everywhere: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,26 +49,28 @@ class Model:
     def terms(self) -> list[Term]:
         return self.features.terms
 
+    def with_balance(self, balance: Balance) -> Self:
+        return replace(self, balance=balance)
+
     def read(self, tokens: Tokens) -> Batch:
         return self.features.reader.read(tokens)
 
-    def chains(self, batch: Batch) -> Chains:
-        """The tokens to decode. Any others are O."""
-        return batch.sentences()
+    @property
+    def decodes_jointly(self) -> bool:
+        return 0 < self.balance.base.weight < math.inf
 
-    def decodes_jointly(self, batch: Batch) -> bool:
-        return batch.bases is not None and 0 < self.balance.base.weight < math.inf
-
-    def token_terms(self, batch: Batch) -> list[Term]:
+    @cached_property
+    def token_terms(self) -> list[Term]:
         terms = [term for term in self.terms if not term.of_segments]
         base_weight, share = self.balance.base
-        if base_weight and batch.base_tags is not None:
+        if base_weight:
             # In joint decoding, the product adds what the tags on the path say.
-            of_best = 0.0 if self.decodes_jointly(batch) else 1 - share
+            of_best = 0.0 if self.decodes_jointly else 1 - share
             terms.append(BaseTerm(self.features.base_templates, share, of_best))
-        if self.balance.encoder and batch.encoded is not None:
+        if self.balance.encoder:
             terms.append(EncoderTerm(self.balance.encoder))
         return terms
 
+    @cached_property
     def segment_terms(self) -> list[Term]:
         return [term for term in self.terms if term.of_segments]

@@ -1,46 +1,49 @@
-"""A trained model, compiled for speed. Its scores are those of the plain model."""
+"""The compiled way to tag: the steps of `Forward` in two kernels, for a batch of any size.
+
+The first kernel scores the tokens and picks the candidates, and the second scores those and decodes
+them. Templates and vectors are part of the kernels. Any other term is asked before each, so no term
+can be missed. A model with a factor, or with a filter of its own, takes `Forward`.
+"""
 
 import math
-from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..features.batch import Batch, Chains
 from ..features.builtin import TemplateTerm
-from ..features.custom import WordFeature
 from ..features.reader import Reader
 from ..features.templates import Columns, Templates, make_keys
 from ..features.terms import Rows, Term
 from ..features.vectors import VectorTerm
 from ..inference.arcs import make_arcs, score_arcs
-from ..inference.candidates import filter_segments
+from ..inference.candidates import Codes, filter_segments
 from ..inference.lattice import Floats, Lattice, arc_marginals, best_path
-from ..inference.tags import restrict
+from ..inference.tags import TokenScores, restrict
 from ..native.hashing import Ints
-from ..native.jit import kernel
+from ..native.jit import kernel, of_fixed_types
 from ..text.tokens import Tokens
 from .distribution import Distribution, Segments, entities
+from .factors import allows_cuts, factors_of
 from .folding import FoldedTerm, add_folded
-from .forward import decode
+from .forward import decode, sum_terms, with_proposals
+from .lookup import Lookup
 from .model import Balance, Model
 from .screening import promises, promising
-from .weights import Table, Weights, add_rows, to_token_scores
+from .weights import Table, add_rows, to_token_scores
 
 _BLOCK = 512  # So many tokens or segments have their keys made at a time, which fits the cache.
+_NO_ROWS, _NO_PROMISES = np.empty((0, 0), np.float32), np.empty(0, np.float32)
 
 
-class Fused(NamedTuple):
-    """A model that has templates and vectors alone, as one kernel takes it."""
+class _Stage(NamedTuple):
+    """What one of the kernels takes of a model."""
 
-    of_tokens: Templates
-    of_segments: Templates
-    weights: Weights
-    bias: float
-    floor: float
-    least_promise: float
+    templates: Templates
+    table: Table
+    transitions: Floats
 
 
 class Tagger(Model):
@@ -54,8 +57,8 @@ class Tagger(Model):
     def plain(self) -> Model:
         return Model(self.features, self.weights, self.balance, self.calibration)
 
-    def with_balance(self, balance: Balance) -> "Tagger":
-        other = replace(self, balance=balance)
+    def with_balance(self, balance: Balance) -> Self:
+        other = super().with_balance(balance)
         vars(other).update(folded=self.folded, _reader=self._reader)
         return other
 
@@ -64,7 +67,7 @@ class Tagger(Model):
         templates, *others = self.features.terms
         assert isinstance(templates, TemplateTerm)
         vectors = [term for term in others if isinstance(term, VectorTerm)]
-        return FoldedTerm(self.features, self.weights.tokens, templates.templates, vectors)
+        return FoldedTerm(self.features.columns, self.weights.tokens, templates, vectors)
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -79,58 +82,77 @@ class Tagger(Model):
         return self._reader.read(tokens)
 
     @cached_property
-    def _stands_alone(self) -> bool:
-        """Whether it has no factor, no other filter, and no evidence from another model."""
-        settings, balance = self.features.settings, self.balance
-        has_factor = (settings.skip_chain and balance.skip_chain) or settings.preceding_entity
-        has_help = balance.base.weight or balance.encoder
-        return not (has_factor or has_help or settings.naive_bayes_threshold)
+    def is_compiled(self) -> bool:
+        return not factors_of(self) and self.features.filter is None
 
     @cached_property
     def can_screen(self) -> bool:
-        """A user's evidence that is not about a word might speak for any token."""
-        features, settings = self.features, self.features.settings
-        is_of_words = not settings.attrs and settings.of_kind(WordFeature) == settings.features
-        return self._stands_alone and features.can_cut_at_outside and is_of_words
+        terms = [*self.token_terms, *self.segment_terms]
+        return self.is_compiled and allows_cuts(self) and all(t.allows_screening for t in terms)
 
     def promises(self, batch: Batch) -> NDArray[np.float32]:
         found = promises(batch.described[FoldedTerm.name], batch.columns, batch.tokens.bounds)
-        if self.features.matches is not None:
-            found += self.features.matches.promises(batch)
-        return found
-
-    @cached_property
-    def _least_promise(self) -> float:
-        return self.balance.least_promise if self.can_screen else -math.inf
-
-    def chains(self, batch: Batch) -> Chains:
-        if self._least_promise == -math.inf:
-            return batch.sentences()
-        return Chains(*promising(self.promises(batch), batch.tokens.bounds, self._least_promise))
-
-    @cached_property
-    def fused(self) -> Fused | None:
-        _, of_segments, *others = self.terms
-        if others or not self._stands_alone:
-            return None
-        assert isinstance(of_segments, TemplateTerm)
-        numbers = self.balance.bias, self.features.feature_set.floor, self._least_promise
-        return Fused(self.folded.context, of_segments.arrays, self.weights, *map(float, numbers))
+        return found + added if len(added := self._added_promises(batch)) else found
 
     def tag(self, batch: Batch) -> tuple[Segments, Distribution | None]:
         """The candidates with their marginals, and their distribution if one had to be made."""
-        if self.fused is None:
+        if not self.is_compiled:
             distribution = decode(self, batch)
             return distribution.segments(), distribution
-        rows = batch.described[FoldedTerm.name], self.folded.topics(batch)
-        bounds = batch.tokens.bounds, batch.tokens.doc_bounds
+        of_tokens, of_segments, numbers, by_token, by_segment = self._compiled
+        tokens, columns, rows, added = batch.tokens, batch.columns, _NO_ROWS, _NO_PROMISES
+        if by_token:
+            every, look_up = batch.sentences().positions, Lookup(self.weights.tokens)
+            rows, added = (
+                sum_terms(by_token, look_up, batch, every, every + 1)[0],
+                self._added_promises(batch),
+            )
+        positions, bounds, scores, codes = _propose(
+            of_tokens,
+            columns,
+            batch.described[FoldedTerm.name],
+            self.folded.topics(batch),
+            rows,
+            added,
+            batch.open_tags,
+            tokens.bounds,
+            tokens.doc_bounds,
+            *numbers,
+        )
+        if by_token or by_segment:
+            codes = with_proposals(codes, self.terms, batch, Chains(positions, bounds), scores)
+        rows = _NO_ROWS
+        if by_segment:
+            arcs = make_arcs(codes, bounds, self.weights.n_labels)
+            starts, ends = positions[arcs.segment_starts], positions[arcs.segment_ends - 1] + 1
+            rows, _ = sum_terms(by_segment, Lookup(self.weights.segments), batch, starts, ends)
         return Segments(
-            *tag_fused(self.fused, *rows, batch.columns, batch.open_tags, *bounds)
+            *_decide(of_segments, columns, positions, bounds, scores, codes, rows)
         ), None
+
+    @cached_property
+    def _compiled(self) -> tuple[_Stage, _Stage, tuple[float, ...], list[Term], list[Term]]:
+        """The kernels' share of the model, and the terms of tokens and segments that are left."""
+        (_, *by_token), (templates, *by_segment) = self.token_terms, self.segment_terms
+        assert isinstance(templates, TemplateTerm)
+        weights, least = self.weights, self.balance.least_promise if self.can_screen else -math.inf
+        return (
+            _Stage(self.folded.context, weights.tokens, weights.transitions),
+            _Stage(templates.arrays, weights.segments, weights.transitions),
+            tuple(map(float, (self.balance.bias, self.features.feature_set.floor, least))),
+            by_token,
+            by_segment,
+        )
+
+    def _added_promises(self, batch: Batch) -> NDArray[np.float32]:
+        added = [found for term in self.terms if (found := term.promises(batch)) is not None]
+        return sum(added[1:], added[0]) if added else _NO_PROMISES
 
 
 @kernel
-def _totals(templates: Templates, table: Table, columns: Columns, starts: Ints, ends: Ints) -> Rows:
+def _totals(stage: _Stage, columns: Columns, starts: Ints, ends: Ints) -> Rows:
+    """The sum of the weights of each segment's templates."""
+    templates, table, _ = stage
     totals, group = np.zeros((len(starts), table.rows.shape[1]), np.float32), np.zeros(2, np.int32)
     group[1] = len(templates.salts)
     for at in range(0, len(starts), _BLOCK):
@@ -139,47 +161,71 @@ def _totals(templates: Templates, table: Table, columns: Columns, starts: Ints, 
     return totals
 
 
-@kernel
-def tag_fused(
-    model: Fused,
+@of_fixed_types
+def _propose(
+    stage: _Stage,
+    columns: Columns,
     folded: Rows,
     topics: Rows,
-    columns: Columns,
+    added_rows: Rows,
+    added_promises: NDArray[np.float32],
     open_tags: Ints,
     bounds: Ints,
     doc_bounds: Ints,
-) -> tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]:
-    """The steps of `Forward`, with no return to Python between them."""
-    by_token, by_segment, transitions = model.weights
-    if model.least_promise > -np.inf:
+    bias: float,
+    floor: float,
+    least_promise: float,
+) -> tuple[Ints, Ints, TokenScores, Codes]:
+    """The positions and bounds of the tokens that pass screening, their scores, and candidates.
+
+    topics: a row for each Doc. added_rows, added_promises: one for each token. All may be empty.
+    """
+    if least_promise > -np.inf:
         found = promises(folded, columns, bounds)
+        for token in range(len(added_promises)):
+            found[token] += added_promises[token]
     else:
         found = np.zeros(len(open_tags), np.float32)
-    positions, bounds = promising(found, bounds, model.least_promise)
+    positions, bounds = promising(found, bounds, least_promise)
     ends, tags = np.empty(len(positions), np.int32), np.empty(len(positions), np.int32)
     for place, token in enumerate(positions):
         ends[place], tags[place] = token + 1, open_tags[token]
-    totals = _totals(model.of_tokens, by_token, columns, positions, ends)
+    totals = _totals(stage, columns, positions, ends)
     add_folded(totals, folded, columns, positions)
     doc = 0
-    for place in range(len(positions) if len(topics) else 0):
-        while positions[place] >= doc_bounds[doc + 1]:
+    for place, token in enumerate(positions):
+        while token >= doc_bounds[doc + 1]:
             doc += 1
-        for column in range(totals.shape[1]):
+        for column in range(totals.shape[1] if len(topics) else 0):
             totals[place, column] += topics[doc, column]
-    scores = to_token_scores(totals, model.bias)
+        for column in range(added_rows.shape[1]):
+            totals[place, column] += added_rows[token, column]
+    scores = to_token_scores(totals, bias)
     restrict(scores, tags)
+    return positions, bounds, scores, filter_segments(scores, stage.transitions, bounds, floor)
 
-    codes = filter_segments(scores, transitions, bounds, model.floor)
-    arcs = make_arcs(codes, bounds, len(transitions) - 1)
+
+@of_fixed_types
+def _decide(
+    stage: _Stage,
+    columns: Columns,
+    positions: Ints,
+    bounds: Ints,
+    scores: TokenScores,
+    codes: Codes,
+    added_rows: Rows,
+) -> tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]:
+    """The arrays of `Segments`. added_rows: one for each distinct candidate, or none."""
+    arcs = make_arcs(codes, bounds, len(stage.transitions) - 1)
     starts, ends = arcs.segment_starts, arcs.segment_ends
     for segment in range(len(starts)):
-        starts[segment], ends[segment] = (
-            positions[starts[segment]],
-            positions[ends[segment] - 1] + 1,
-        )
-    totals = _totals(model.of_segments, by_segment, columns, starts, ends)
+        starts[segment] = positions[starts[segment]]
+        ends[segment] = positions[ends[segment] - 1] + 1
+    totals = _totals(stage, columns, starts, ends)
+    for segment in range(len(added_rows)):
+        for column in range(added_rows.shape[1]):
+            totals[segment, column] += added_rows[segment, column]
     by_arc = score_arcs(arcs, scores, totals)
-    lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, transitions)
+    lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, stage.transitions)
     marginals, best = arc_marginals(lattice), best_path(lattice)
     return entities(arcs.starts, arcs.ends, arcs.labels, positions, marginals, best)

@@ -1,4 +1,6 @@
-"""Two things that NumPy lacks."""
+"""Some things that NumPy lacks."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,3 +23,11 @@ def concatenate_ranges(starts: NDArray, ends: NDArray) -> tuple[Ints, Ints]:
     bounds = np.zeros(len(sizes) + 1, np.int32)
     sizes.cumsum(out=bounds[1:])
     return ((starts - bounds[:-1]).repeat(sizes) + np.arange(bounds[-1])).astype(np.int32), bounds
+
+
+def checked(arrays: Mapping[str, NDArray], name: str, dtype: type, *shape: int) -> NDArray:
+    """A saved array of this shape, or else a flat one. Kernels check no bounds, so this must."""
+    array: NDArray = np.ascontiguousarray(arrays[name], dtype)
+    if array.shape != (shape or (array.size,)) or not np.isfinite(array).all():
+        raise ValueError(f"The array {name} is wrong.")
+    return array

@@ -5,7 +5,8 @@ spaCy's commands print a ConfigValidationError, which is a ValueError, without a
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,15 @@ from spacy.training.initialize import load_vectors_into_model
 from spacy.util import dot_to_object, resolve_dot_names
 from thinc.api import ConfigValidationError, Model
 
+from ..lexicon.dictionary.reading import configured_sources, read_dictionary
+from ..lexicon.vectors import read_table
+from ..model.extractor import Extractor
 from ..text.docs import reads_vectors
-from .spacy_internals import names_being_loaded
+from ..training.learners.interface import Learner
 
 GetExamples = Callable[[], Iterable[Example]]
 
-_JOINT_CURE = (
+JOINT_CURE = (
     "`spacy init config` cannot name one. Write a config that does with `python -m spacy semicrf "
     "config config.cfg --kind joint`, and train it with --paths.base PIPELINE."
 )
@@ -30,18 +34,44 @@ _PATHS = {"dictionaries": "dictionaries", "vectors": "vector_tables"}
 _SPACY_OPTIONS = ("gold_preproc", "max_length", "limit", "augmenter")
 
 
-def require_a_pipeline_for(base: Any, nlp: Language, name: str) -> None:
-    """Refuse a `semicrf_joint` that names its base, in a pipeline with no other component."""
-    others = {*nlp.component_names, *names_being_loaded(nlp)} - {name}
-    if isinstance(base, str) and not others:
-        raise _error(
-            f"The base '{base}' of '{name}' is not in the pipeline. Add a trained model first, or "
-            f"use semicrf_ner, which needs none. If this pipeline was saved without its base, "
-            f"source the base beside it and save it again. {_JOINT_CURE}"
+def require_parts(name: str, model: Any, learner: Any) -> None:
+    if "features" not in getattr(model, "attrs", ()):
+        raise ValueError(
+            f"The model of '{name}' is no semi-CRF. "
+            'Set it to {"@architectures": "spacy_semicrf.Linear.v2"}.'
+        )
+    if not isinstance(learner, Learner):
+        raise ValueError(
+            f"The learner of '{name}' is {learner!r}. "
+            'Set it to a registered one, such as {"@misc": "spacy_semicrf.AdaGrad.v1"}.'
         )
 
 
-def sources_in_paths(nlp: Language, argument: str) -> Any:
+def with_sources(start: Extractor, nlp: Language, dictionaries: Any, vectors: Any) -> Extractor:
+    """`start` with the dictionaries and tables that `initialize` is given, or that [paths] has."""
+    dictionaries = dictionaries or _sources_in_paths(nlp, "dictionaries")
+    return _with_read(start, nlp, dictionaries, vectors or _sources_in_paths(nlp, "vectors"))
+
+
+def with_configured_sources(start: Extractor, nlp: Language, name: str) -> Extractor:
+    """The same for `fit`. A config's sources are read once: it must not need their files again."""
+    block = nlp.config.interpolate()["initialize"]["components"].get(name, {})
+    dictionaries = None if start.features.lists.users else block.get("dictionaries")
+    return _with_read(
+        start, nlp, dictionaries, None if start.features.tables else block.get("vectors")
+    )
+
+
+def _with_read(start: Extractor, nlp: Language, dictionaries: Any, vectors: Any) -> Extractor:
+    sources = configured_sources(dictionaries).items()
+    read = {name: read_dictionary(name, source, nlp.tokenizer) for name, source in sources}
+    if not isinstance(vectors, Mapping):
+        vectors = {} if vectors in (None, "none") else {Path(vectors).stem: vectors}
+    tables = {**start.features.tables, **{name: read_table(s) for name, s in vectors.items()}}
+    return start.with_features(replace(start.features.with_dictionaries(read), tables=tables))
+
+
+def _sources_in_paths(nlp: Language, argument: str) -> Any:
     """The sources for an argument of `initialize` that stand in [paths], with nothing to use them.
 
     A generated config has no [initialize] block for our components, so it would ignore them.
@@ -72,7 +102,7 @@ def read_any_format(nlp: Language, get_examples: GetExamples) -> GetExamples:
     for name in switched:
         block, settings = dot_to_object(nlp.config, name), dot_to_object(config, name)
         if options := [option for option in _SPACY_OPTIONS if settings.get(option)]:
-            raise _error(
+            raise config_error(
                 f"[{name}] sets `{options[0]}`, which works on .spacy files only. Convert "
                 f"{settings['path']} with `python -m spacy semicrf convert`."
             )
@@ -107,14 +137,14 @@ def prepare_bases(nlp: Language, name: str, bases: Sequence[str]) -> None:
             continue
         # Only `spacy train` has a corpus in its paths.
         if paths.get("train") and not getattr(component, "labels", True):
-            raise _error(
+            raise config_error(
                 f"The base '{base}' of '{name}' is not trained. It must come from a trained "
-                f"pipeline, and be listed in frozen_components. {_JOINT_CURE}"
+                f"pipeline, and be listed in frozen_components. {JOINT_CURE}"
             )
         if not reads_vectors(model) or nlp.vocab.vectors.shape[0]:
             continue
         if not (source := paths.get("base")):
-            raise _error(
+            raise config_error(
                 f"The base '{base}' of '{name}' reads word vectors, and this pipeline has none. "
                 "Give --paths.vectors the pipeline that the base comes from."
             )
@@ -122,5 +152,5 @@ def prepare_bases(nlp: Language, name: str, bases: Sequence[str]) -> None:
         print(f"Loaded the word vectors of {source}, which settles warning W113.", file=sys.stderr)
 
 
-def _error(message: str) -> ConfigValidationError:
+def config_error(message: str) -> ConfigValidationError:
     return ConfigValidationError(title="", desc=message)

@@ -1,63 +1,195 @@
-"""The `semicrf_ner` component: a recogniser that trains, by `fit` or by spaCy's `update`."""
+"""The `semicrf_ner` component: it hands Docs to a model, and writes what that finds on them."""
 
-import copy
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from spacy.language import Language
-from spacy.tokens import Doc
+from spacy.pipeline import TrainablePipe
+from spacy.tokens import Doc, Span
 from spacy.training import Example, validate_examples
-from spacy.util import minibatch
-from thinc.api import Optimizer
+from thinc.api import Model, Optimizer
 
 from ..external.teachers import Teacher
-from ..features.batch import Batch
 from ..features.features import Features
 from ..features.vectors import WordVectors
-from ..model.architecture import make_architecture
-from ..model.encoder import Encoder, initialize_encoder, load_encoder
-from ..model.model import Model
-from ..model.tagger import Tagger
-from ..model.weights import Weights
+from ..lexicon.dictionary.reading import read_dictionary
+from ..lexicon.dictionary.sources import Source
+from ..lexicon.vectors import read_table
+from ..model import storage
+from ..model.encoder import detached_copy, load_encoder
+from ..model.explanation import explain
+from ..model.extractor import Decoding, Extractor
+from ..text import scoring
+from ..text.batching import batches
+from ..text.labelled import labels_of
+from ..text.labelled_docs import NESTED_KEY
+from ..text.scoring import Answer
 from ..text.tokens import Tokens
-from ..training import preparation
-from ..training.dataset import Dataset
-from ..training.encoder import EncoderTrainer, encoded
-from ..training.examples import Labelled, Pair, prepare_examples
-from ..training.fitting import Fitting
-from ..training.gold import GoldReader, labels_of
-from ..training.holdout import Holdout
+from ..training import fitting
 from ..training.learners.interface import Learner
-from ..training.progress import Progress
-from ..training.teachable import warn_unless_teachable
-from ..training.trainer import Setup, Trainer, Training
-from ..training.variation.variation import Variation
-from . import settings
-from .configuration import read_any_format, sources_in_paths
-from .recognizer import Recognizer
+from ..training.options import Options
+from ..training.training import Training
+from . import annotation, configuration, scores, settings
+from .annotation import Prediction
+from .examples import Labelled, SampleReader, refreshed
+from .hosts import Guest, Hosts, is_being_made, name_in
+
+BATCH_TOKENS = 4096
+"""`pipe` ends a batch at this many tokens. A larger one only outgrows the CPU's cache."""
 
 
-class SemiCRFRecognizer(Recognizer):
+class SemiCRFRecognizer(TrainablePipe, Guest):
     """A semi-Markov CRF that reads a Doc's tokens and writes `doc.ents`."""
 
+    overwrite = settings.flag()
+    threshold = settings.probability()
+    spans_key = settings.group_name()
     incorrect_spans_key = settings.optional_group_name()
     augment = settings.flag()
-    _trainer: Training | None
+    nested_key = NESTED_KEY
+    extractor: Extractor
+    _training: Training | None
 
-    def __init__(self, nlp: Language, name: str, *, learner: Learner, **config: Any) -> None:
-        if not isinstance(learner, Learner):
-            raise ValueError(
-                f"The learner of '{name}' is {learner!r}. "
-                'Set it to a registered one, such as {"@misc": "spacy_semicrf.AdaGrad.v1"}.'
+    def __init__(
+        self,
+        nlp: Language,
+        name: str,
+        *,
+        model: Model,
+        learner: Learner,
+        scorer: Callable[..., dict[str, Any]] | None,
+        skip_chain: bool,
+        static_vectors: bool,
+        **config: Any,
+    ) -> None:
+        super().__init__(nlp.vocab, model, name)
+        configuration.require_parts(name, model, learner)
+        self.hosts, self.learner, self.scorer = Hosts(nlp), learner, scorer
+        self.cfg = settings.Settings(self, config, is_final=is_being_made(nlp))
+        features = model.attrs["features"]
+        chosen = replace(features.settings, skip_chain=skip_chain, static_vectors=static_vectors)
+        # Loaded weights bring their feature set along. Training afresh returns to this one.
+        self._untrained = Extractor(
+            Features(features.feature_set, chosen), encoder=next(iter(model.layers), None)
+        )
+        self._install(self._untrained)
+        annotation.register_extensions()
+
+    def enter(self, nlp: Language) -> None:
+        self.hosts.add(nlp)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.extractor.labels
+
+    @property
+    def label_data(self) -> list[str]:
+        return list(self.labels)
+
+    @property
+    def skip_chain(self) -> bool:
+        """The weights depend on this setting, so it cannot be changed on a component."""
+        return self.extractor.features.settings.skip_chain
+
+    @property
+    def static_vectors(self) -> bool:
+        """The weights depend on this setting too."""
+        return self.extractor.features.settings.static_vectors
+
+    def add_label(self, label: str) -> int:
+        """Add a label, and return 0 if it was there already. It is predicted once it is trained."""
+        if not isinstance(label, str) or not label:
+            raise ValueError(f"'{self.name}' got the label {label!r}. Use a string that has text.")
+        if label in self.labels:
+            return 0
+        self.vocab.strings.add(label, allow_transient=False)
+        self.extractor = replace(self.extractor, labels=(*self.labels, label))
+        return 1
+
+    def add_dictionary(self, name: str, source: Source) -> None:
+        """Add a list of names as evidence, or replace the entries of the one with this name.
+
+        source: a file's path, or an iterable of names or of (name, id) pairs.
+        """
+        dictionary, now = read_dictionary(name, source, self.hosts.last.tokenizer), self._catch_up()
+        if now.is_trained and name not in now.features.dictionaries:
+            warnings.warn(
+                f"The dictionary '{name}' is new to '{self.name}', and needs training: it changes "
+                "no entity until `fit` or `spacy train` has run.",
+                stacklevel=2,
             )
-        super().__init__(nlp, name, **config)
-        self._learner = learner
+        self._install(now.with_features(now.features.with_dictionaries({name: dictionary})))
+
+    def add_vectors(self, name: str, source: str | Path) -> None:
+        """Add a table of word vectors as evidence, or replace the one with this name.
+
+        source: a spaCy pipeline's name or folder, a word2vec or GloVe text file, or "hf:NAME".
+        """
+        if not isinstance(name, str) or not name:
+            raise ValueError(f"Vectors cannot be named {name!r}. Give them a name such as 'web'.")
+        table, now = read_table(source), self._catch_up()
+        if now.is_trained:
+            warnings.warn(
+                f"The vectors '{name}' need training: '{self.name}' gets nothing from them, or "
+                "from any that they replace, until `fit` or `spacy train` has run.",
+                stacklevel=2,
+            )
+        tables = {**now.features.tables, name: table}
+        self._install(now.with_features(replace(now.features, tables=tables)))
+
+    def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        for docs in batches(stream, BATCH_TOKENS, count=batch_size):
+            yield from self._annotated(docs)
+
+    def predict(self, docs: Iterable[Doc]) -> Prediction:
+        """Find the entities of a batch of Docs, and change nothing."""
+        extractor = self.trained()
+        try:
+            tokens = self._tokens(list(docs))
+            found = extractor.find(tokens, self.decoding_settings(), with_candidates=True)
+        except KeyError as error:
+            raise annotation.not_a_key_error(self.name, error) from error
+        return Prediction(tokens, found)
+
+    def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
+        annotation.write(list(docs), prediction, self.spans_key, self.overwrite)
+
+    def explain(self, span: Span, *, label: str | None = None) -> list[tuple[str, float]]:
+        """The features for and against a span as an entity, with weights that add up to its score.
+
+        span: any span of a Doc that the pipeline has seen, whether it was found or not.
+        label: by default the span's own, or else the one that scores highest.
+        """
+        extractor = self.trained()
+        if not isinstance(span, Span) or not len(span):
+            raise ValueError(f"`explain` got {span!r}. Give it a Span of one token or more.")
+        if (label := label or span.label_) and label not in extractor.trained_labels:
+            raise ValueError(
+                f"'{self.name}' was not trained on the label {label!r}. Give `label` as one of: "
+                f"{', '.join(extractor.trained_labels)}."
+            )
+        tokens = self._tokens([span.doc])
+        # The model must see the Doc as it was before its own entities were set.
+        tokens.forget_entities(
+            annotation.written(span.doc, self.spans_key), extractor.features.attrs
+        )
+        return explain(extractor, tokens, self.decoding_settings(), span.start, span.end, label)
+
+    def score(self, examples: Iterable[Example], **options: Any) -> dict[str, Any]:
+        examples = list(examples)
+        if not examples:
+            warnings.warn(
+                f"'{self.name}' got no examples to score. `spacy evaluate` reads only .spacy "
+                "files. For any other, run: python -m spacy semicrf report MODEL DATA",
+                stacklevel=2,
+            )
+        answers = [scores.answer_of(example, self.nested_key, None) for example in examples]
+        return self._scores(answers, options, examples)
 
     def fit(
         self,
@@ -84,18 +216,22 @@ class SemiCRFRecognizer(Recognizer):
             raise ValueError(f"The seed is {seed!r}. Make it a whole number from 0 up.")
         if teacher is not None and unlabelled is None:
             raise ValueError("The teacher has no text to label. Give some as `unlabelled`.")
-        with Progress(self.name) as progress:
-            examples = self._labelled(train, "train", may_be_empty=teacher is not None)
-            dev_examples = None if dev is None else self._labelled(dev, "dev")
-            earlier = self._tagger() if resume else None
-            if earlier and earlier.features.vectors:
-                earlier.features.vectors.require_unchanged()
-            fitting = Fitting(self, earlier and earlier.plain, examples, dev_examples, int(seed))
-            labels, model, encoder, scores = fitting.run(progress, unlabelled, teacher)
-        if encoder and self._encoder:
-            load_encoder(self._encoder, encoder.to_bytes())
-        self._install(labels, model.features, Tagger.of(model))
-        return scores
+        start, reader = self._start(resume=resume), self._reader()
+        start = configuration.with_configured_sources(start, self.hosts.last, self.name)
+        samples = reader.labelled(train, "train", may_be_empty=teacher is not None)
+        extractor, answers = fitting.train(
+            self._options(int(seed)),
+            replace(start, encoder=start.encoder and detached_copy(start.encoder)),
+            samples,
+            None if dev is None else reader.labelled(dev, "dev"),
+            teach=None if teacher is None else partial(reader.taught, teacher, unlabelled, seed),
+            unlabelled=None if teacher or unlabelled is None else reader.unlabelled(unlabelled),
+        )
+        if start.encoder and extractor.encoder:
+            load_encoder(start.encoder, extractor.encoder.to_bytes())
+        self._install(replace(extractor, encoder=start.encoder))
+        errors = scoring.standard_errors(scores.only(self.labels, answers), self.labels)
+        return self._scores(answers, {}) | errors
 
     def initialize(
         self,
@@ -112,38 +248,18 @@ class SemiCRFRecognizer(Recognizer):
         dictionaries: a table of sources by name, the path of one, or that of a folder of them.
         vectors: a table of sources for `add_vectors` by name, or one such source.
         """
-        self._nlp = nlp or self._nlp
-        get_examples = read_any_format(self._nlp, get_examples)
-        dictionaries = dictionaries or sources_in_paths(self._nlp, "dictionaries")
-        vectors = vectors or sources_in_paths(self._nlp, "vectors")
-        self._before_training()
-        if not labels:
-            examples = iter(get_examples())
-            if (first := next(examples, None)) is None:
-                raise ValueError(f"'{self.name}' got no examples. Check the corpus and its path.")
-            validate_examples([first], f"{self.name}.initialize")
-            labels = labels_of(chain([first], examples))
-        labels = list(dict.fromkeys([*self._labels, *labels]))
-        self._require_entities(labels, "the training data")
-        sample = list(islice(get_examples(), preparation.SAMPLE))
-        features = self._fresh_features()
-        features = preparation.with_sources(features, dictionaries, vectors, self._nlp.tokenizer)
-        docs = [example.predicted for example in sample]
-        features = preparation.with_case_rule(features, docs, self.augment)
-        gold = GoldReader(self.name, None)
+        self.enter(nlp := nlp or self.hosts.last)
+        get_examples = configuration.read_any_format(nlp, get_examples)
+        start = replace(self._start(resume=False), labels=(*self.labels, *(labels or ())))
+        start = configuration.with_sources(start, nlp, dictionaries, vectors)
+        reader = self._reader()
 
-        def read(examples: list[Example]) -> Dataset:
-            tokens = Tokens.of([example.predicted for example in examples], features.attrs)
-            return gold.read(examples, features.reader.read(tokens), labels)
+        def get_samples() -> Iterator[Any]:
+            for example in get_examples():
+                validate_examples([example], f"{self.name}.initialize")
+                yield reader.of_example(example)
 
-        with warnings.catch_warnings(action="ignore"):  # `update` will say the same.
-            data = read(sample)
-        warn_unless_teachable(self.name, data, labels)
-        datasets = map(read, minibatch(get_examples(), preparation.SAMPLE))
-        features = preparation.with_statistics(features, datasets, labels, None)
-        if self._encoder:
-            initialize_encoder(self._encoder, docs[:10])
-        self._install(labels, features, Tagger.of(self._start(features, None)))
+        self._install(fitting.initial(self._options(), start, get_samples, read_labels=not labels))
 
     def update(
         self,
@@ -156,156 +272,114 @@ class SemiCRFRecognizer(Recognizer):
         """Learn from a batch. `drop` and `sgd` are for an encoder: the learner has its own."""
         losses = {} if losses is None else losses
         losses.setdefault(self.name, 0.0)
-        examples = list(examples)
-        validate_examples(examples, f"{self.name}.update")
-        if self._trainer is None:
-            if (start := self._tagger()) is None:
-                raise ValueError(f"'{self.name}' is not initialized. Call nlp.initialize first.")
-            holdout = Holdout(partial(self._batch, self._features))
-            setup = self._setup(start.plain, self._labels, None, [holdout], 0, self._encoder)
-            self._trainer = self._make_trainer(setup)
-            self._encoder_trainer = self._encoder and EncoderTrainer(self._encoder, setup)
-            self._vary = self._variation(self._features)
-            self._gold = GoldReader(self.name, self.incorrect_spans_key)
-        for label in labels_of(examples):
+        validate_examples(examples := list(examples), f"{self.name}.update")
+        if not self.extractor.layers:
+            raise ValueError(f"'{self.name}' is not initialized. Call nlp.initialize first.")
+        self._training = self._training or Training(self._options(), self.extractor)
+        samples = list(map(self._reader().of_example, examples))
+        for label in labels_of(sample.labelled for sample in samples):
             self.add_label(label)
-        self._trainer.widen(len(self._labels) + 1)
-        data = self._dataset(self._features, examples, self._labels, self._gold, True)
-        losses[self.name] += self._trainer.learn(replace(data, vary=self._vary))
+        losses[self.name] += self._training.learn(samples, self.labels, drop)
         self._is_behind = True
-        if self._encoder_trainer:
-            losses[self.name] += self._encoder_trainer.learn(data, len(self._labels) + 1, drop)
-            if sgd is not None:
-                self.finish_update(sgd)
+        if sgd is not None and self.extractor.encoder is not None:
+            self.finish_update(sgd)
         return losses
 
-    def _before_training(self) -> None:
-        """Called by `initialize`, once the component knows its pipeline."""
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        return storage.dump(self._catch_up(), self.cfg)
 
-    def _install(self, labels: Sequence[str], features: Features, tagger: Tagger | None) -> None:
-        super()._install(labels, features, tagger)
-        self._trainer = None
-        self._is_behind = False
+    def from_bytes(self, bytes_data: bytes, *, exclude: Iterable[str] = ()) -> Self:
+        return self._load(bytes_data, f"The data of '{self.name}'")
 
-    def _tagger(self) -> Tagger | None:
-        # Averaging and calibrating take far longer than an update, so they wait until needed.
-        if self._trainer is not None and self._is_behind:
-            self.model.attrs["tagger"] = Tagger.of(self._trainer.result().model)
+    def to_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> None:
+        storage.write(Path(path), self.to_bytes())
+
+    def from_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> Self:
+        file = Path(path) / storage.FILE_NAME
+        if not file.is_file():
+            raise FileNotFoundError(f"{file} is missing. Copy the whole model folder again.")
+        return self._load(file.read_bytes(), str(file))
+
+    def trained(self) -> Extractor:
+        """Get the model ready to tag, and return it."""
+        if not (extractor := self._catch_up()).layers:
+            raise ValueError(
+                f"'{self.name}' is not trained. Call nlp.get_pipe({self.name!r}).fit(train), "
+                "train it with `spacy train`, or load a trained pipeline."
+            )
+        return extractor
+
+    def decoding_settings(self) -> Decoding:
+        return Decoding(self.cfg["threshold"], self.cfg["overwrite"])
+
+    def _install(self, extractor: Extractor) -> None:
+        for label in extractor.labels:
+            self.vocab.strings.add(label, allow_transient=False)
+        self.extractor, self._is_behind = extractor, False
+        self._training = None
+
+    def _catch_up(self) -> Extractor:
+        """Take over what `update` has learnt. That takes far longer than an update, so it waits."""
+        if self._is_behind and self._training is not None:
+            self.extractor = replace(self._training.result(), labels=self.labels)
             self._is_behind = False
-        return super()._tagger()
+        return self.extractor
 
-    def _setup(
-        self,
-        start: Model,
-        labels: Sequence[str],
-        dev: Dataset | None,
-        holdouts: list[Holdout],
-        seed: int,
-        encoder: Encoder | None,
-    ) -> Setup:
-        encode = partial(self._encode, encoder)
-        return Setup(start, len(labels) + 1, self._learner, dev, holdouts, seed, encode)
+    def _load(self, data: bytes, source: str) -> Self:
+        extractor, saved = storage.load(data, self._untrained, self.vocab, source)
+        self.cfg.restore(saved)
+        self._install(extractor)
+        return self
 
-    def _make_trainer(self, setup: Setup) -> Training:
-        return Trainer(setup)
+    def _annotated(self, docs: list[Doc]) -> list[Doc]:
+        """The Docs that could be annotated. The error handler gets each of the others alone."""
+        try:
+            self.set_annotations(docs, self.predict(docs))
+        except Exception as error:
+            if len(docs) == 1:
+                self.get_error_handler()(self.name, self, docs, error)
+                return []
+        else:
+            return docs
+        return [done for doc in docs for done in self._annotated([doc])]
 
-    def _encode(self, encoder: Encoder | None, data: Dataset) -> Dataset:
-        if encoder is None:
-            return data
-        # A component that the encoder listens to has learnt more since it saw these Docs.
-        nodes, docs = set(encoder.walk()), data.tokens.docs
-        for _, upstream in self._nlp.pipeline:
-            if nodes.intersection(getattr(upstream, "listeners", ())):
-                docs = list(upstream.pipe(docs))  # type: ignore[attr-defined]
-        return encoded(encoder, data, docs)
-
-    def _start(self, features: Features, earlier: Model | None) -> Model:
-        """The model that training starts from."""
-        if earlier is None:
-            return Model(features, Weights.empty(2))
-        return replace(earlier, features=features)
-
-    def _fresh_features(self) -> Features:
-        """The features for a new run of training."""
-        vectors = WordVectors(self.vocab) if self.static_vectors else None
-        return replace(self._features, feature_set=self._feature_set, vectors=vectors)
-
-    def _features_to_fit(self, earlier: Model | None, docs: Sequence[Doc]) -> Features:
-        """A config's sources are read once: `fit` must not need their files again."""
-        configured = self._nlp.config.interpolate()["initialize"]["components"].get(self.name, {})
-        features = self._fresh_features()
-        dictionaries = None if features.lists.users else configured.get("dictionaries")
-        vectors = None if features.tables else configured.get("vectors")
-        features = preparation.with_sources(features, dictionaries, vectors, self._nlp.tokenizer)
-        if earlier is None:
-            return preparation.with_case_rule(features, docs, self.augment)
-        return replace(features, feature_set=earlier.features.feature_set)
-
-    def _variation(self, features: Features) -> Variation | None:
-        if self.augment and features.feature_set.version > 1:
-            return Variation(self._nlp.tokenizer, features)
-        return None
-
-    def _prepare(self, items: Iterable[Labelled], argument: str) -> list[Pair]:
-        skipped = self._names_from_self()
-        return prepare_examples(items, argument, self._nlp, skipped, self._features.attrs)
-
-    def _labelled(
-        self, items: Iterable[Labelled], argument: str, *, may_be_empty: bool = False
-    ) -> list[Pair]:
-        if examples := self._prepare(items, argument):
-            self._require_entities(labels_of(examples), f"`{argument}`")
-        elif not may_be_empty:
-            raise ValueError(
-                f"`{argument}` holds no examples. Pass Docs or Examples with entities."
+    def _tokens(self, docs: Sequence[Doc]) -> Tokens:
+        tokens = Tokens.of(docs, attrs := self.extractor.features.attrs)
+        if attrs and (missing := tokens.missing(attrs)):
+            warnings.warn(
+                f"'{self.name}' was trained with {', '.join(missing)}, which these Docs lack, so "
+                "it finds less. Run the component that sets it first.",
+                stacklevel=2,
             )
-        return examples
+        return tokens
 
-    def _batch(self, features: Features, docs: Sequence[Doc], in_training: bool = True) -> Batch:
-        """Docs as training sees them, with no regard to their presets."""
-        tokens = Tokens.of(docs, features.attrs)
-        tokens.in_training = in_training
-        batch = features.reader.read(tokens)
-        batch.add_bases(self._ask_bases(features, tokens, np.zeros(len(tokens), bool)))
-        return batch
+    def _scores(
+        self, answers: Sequence[Answer], options: Any, examples: Sequence[Example] | None = None
+    ) -> dict[str, Any]:
+        options = {**self.cfg, "labels": self.labels, **options}
+        return scores.score(answers, self.scorer, self.hosts.last, options, examples)
 
-    def _dataset(
-        self,
-        features: Features,
-        examples: Sequence[Example | Pair],
-        labels: Sequence[str],
-        gold: GoldReader,
-        in_training: bool,
-    ) -> Dataset:
-        batch = self._batch(features, [example.predicted for example in examples], in_training)
-        gold.require_attrs(features.attrs, batch.tokens)
-        data = gold.read(examples, batch, labels)
-        if in_training:
-            gold.check_presets(data, labels, self.overwrite)
-        return data
+    def _start(self, *, resume: bool) -> Extractor:
+        """What training starts from: the present model, or its dictionaries and tables alone."""
+        if resume and (now := self._catch_up()).layers:
+            return now
+        features = replace(
+            self.extractor.features,
+            feature_set=self._untrained.features.feature_set,
+            vectors=WordVectors(self.vocab) if self.static_vectors else None,
+        )
+        return self._untrained.with_features(features)
 
-    def _predict_with(
-        self,
-        labels: list[str],
-        model: Model,
-        encoder: Encoder | None,
-        examples: Sequence[Example | Pair],
-    ) -> list[Example]:
-        """Annotate the predicted Docs with a model, and leave the component as it is."""
-        twin = copy.copy(self)
-        twin.model = make_architecture(model.features, encoder)
-        twin._install(labels, model.features, Tagger.of(model))
-        deque(twin.pipe(example.predicted for example in examples), maxlen=0)
-        return [Example(example.predicted, example.reference) for example in examples]
+    def _options(self, seed: int = 0) -> Options:
+        nlp, decoding = self.hosts.last, self.decoding_settings()
+        refresh = partial(refreshed, nlp)
+        return Options(
+            self.name, self.learner, nlp.tokenizer, decoding, self.augment, seed, refresh
+        )
 
-    def _score(self, labels: list[str], examples: list[Example]) -> dict[str, Any]:
-        twin = copy.copy(self)
-        twin._labels = labels
-        return twin.score(examples)
-
-    def _require_entities(self, found: Sequence[Any] | np.ndarray, where: str) -> None:
-        if not len(found):
-            raise ValueError(
-                f"'{self.name}' cannot train: {where} has no entity. Set `doc.ents` on the "
-                "reference Docs; entities in `doc.spans` are not read."
-            )
+    def _reader(self) -> SampleReader:
+        nlp = self.hosts.last
+        names, name = list(nlp.component_names), name_in(nlp, self) or self.name
+        later = names[names.index(name) :] if name in names else names
+        keys = self.nested_key, self.incorrect_spans_key
+        return SampleReader(self.name, nlp, later, self.extractor.features.attrs, *keys)

@@ -1,9 +1,11 @@
 """A component's settings: attributes that are checked when set, and kept in spaCy's `cfg`."""
 
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+
+from .defaults import JOINT_CONFIG
 
 T = TypeVar("T")
 
@@ -25,26 +27,47 @@ class Setting(Generic[T]):
 
 
 class Settings(dict[str, Any]):
-    """A component's `cfg`. Changes go to its pipelines' configs, where `spacy.load` reads them."""
+    """A component's `cfg`. Changes go to its pipelines' configs, where `spacy.load` reads them.
 
-    component: Any
+    is_final: whether the values come from a pipeline's config, which then overrides saved ones.
+    """
+
     update = MutableMapping.update
 
+    def __init__(self, component: Any, values: Mapping[str, Any], is_final: bool) -> None:
+        self._component = component
+        self._chosen: set[str] = set()
+        self.update(values)
+        self._chosen = {k for k, v in self.items() if is_final or v != JOINT_CONFIG.get(k)}
+
     def __setitem__(self, name: str, value: Any) -> None:
-        setting = getattr(type(self.component), name, None)
+        setting = getattr(type(self._component), name, None)
         if isinstance(setting, Setting):
             value = value.item() if isinstance(value, np.generic) else value
             if not setting.is_valid(value):
                 raise ValueError(
-                    f"The setting '{name}' of '{self.component.name}' is {value!r}. "
+                    f"The setting '{name}' of '{self._component.name}' is {value!r}. "
                     f"Make it {setting.expected}."
                 )
-            for config in self.component._hosts.configs(self.component):
+            for config in self._component.hosts.configs(self._component):
                 config[name] = value
+        self._chosen.add(name)
         super().__setitem__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Settings, (dict(self),), vars(self)
+        return _unpickled, (dict(self),), vars(self)
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take the saved value of each setting that the user has left at its default."""
+        chosen = set(self._chosen)
+        self.update({name: saved[name] for name in self.keys() & saved.keys() - chosen})
+        self._chosen = chosen
+
+
+def _unpickled(values: dict[str, Any]) -> Settings:
+    settings = Settings.__new__(Settings)
+    dict.update(settings, values)
+    return settings
 
 
 def flag() -> Setting[bool]:

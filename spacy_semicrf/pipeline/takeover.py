@@ -8,10 +8,12 @@ from spacy.language import Language
 from spacy.pipeline import EntityRecognizer
 
 from ..external.bases.interface import Base
-from ..external.bases.semicrf import SemiCRF, SemiCRFComponent
+from ..external.bases.semicrf import SemiCRF
 from ..external.bases.single_answer import SingleAnswer
 from ..external.bases.spacy_ner import SpacyNer
-from .spacy_internals import components, name_in
+from .configuration import JOINT_CURE, config_error
+from .hosts import name_in
+from .ner import SemiCRFRecognizer
 
 
 class Bases:
@@ -38,11 +40,11 @@ class Bases:
         return list(self._named(nlp).values())
 
     def missing(self, nlp: Language) -> list[str]:
-        return [base for base in self.names_in(nlp) if base not in dict(components(nlp))]
+        return [base for base in self.names_in(nlp) if base not in dict(nlp.components)]
 
     def _named(self, nlp: Language) -> dict[int, str]:
         """The names in `nlp`, where a base may have been renamed, or sourced under a new name."""
-        present, named = dict(components(nlp)), {}
+        present, named = dict(nlp.components), {}
         for place, item in enumerate(self._items):
             if isinstance(item, str):
                 known = self._components.get(place)
@@ -51,7 +53,7 @@ class Bases:
 
     def follow(self, nlp: Language, name: str) -> None:
         """Disable the bases that `nlp` has so far, and put their names there in its config."""
-        config, present = nlp.get_pipe_config(name), dict(components(nlp))
+        config, present = nlp.get_pipe_config(name), dict(nlp.components)
         is_list = isinstance(config["base"], list | tuple)
         for place, base in self._named(nlp).items():
             if base in present and base != name:
@@ -71,11 +73,14 @@ class Bases:
                     for other in nlp.component_names
                     if other != name and "doc.ents" in nlp.get_pipe_meta(other).assigns
                 ]
-                raise ValueError(
-                    f"The base '{base}' of '{name}' is not in the pipeline. Components that could "
-                    f"serve: {', '.join(able) or 'none'}. Name one in the setting 'base', or add a "
-                    "trained one first; without a base, use semicrf_ner."
+                cure = (
+                    f"Components that could serve: {', '.join(able)}. Name one as 'base'."
+                    if able
+                    else "Add a trained model first, or use semicrf_ner, which needs none. If this "
+                    "pipeline was saved without its base, source the base beside it and save it "
+                    f"again. {JOINT_CURE}"
                 )
+                raise config_error(f"The base '{base}' of '{name}' is not in the pipeline. {cure}")
             self._disable(nlp, place, base, name)
 
     def _disable(self, nlp: Language, place: int, base: str, name: str) -> None:
@@ -93,16 +98,27 @@ class Bases:
             _warn_of_readers(nlp, base, name)
 
     def resolve(self, nlp: Language) -> list[Base]:
-        present = dict(components(nlp))
+        present = dict(nlp.components)
         bases = {
             place: _as_base(base, present[base] if base in present else self._components[place])
             for place, base in self._named(nlp).items()
         }
         return [bases[n] if isinstance(item, str) else item for n, item in enumerate(self._items)]
 
-    def describe(self, number: int) -> str:
-        item = self._items[number]
-        return repr(item if isinstance(item, str) else getattr(item, "name", number + 1))
+    def require_labels(self, bases: list[Base], known: Sequence[Sequence[str]], name: str) -> None:
+        """known: the labels that each base had when the component `name` was trained."""
+        if len(bases) != len(known):
+            raise ValueError(
+                f"'{name}' was trained with {len(known)} bases, and now has {len(bases)}. "
+                "Restore the setting 'base', or train it again."
+            )
+        for number, (item, base, labels) in enumerate(zip(self._items, bases, known, strict=True)):
+            if changed := sorted({*base.labels} ^ {*labels}):
+                called = item if isinstance(item, str) else getattr(item, "name", number + 1)
+                raise ValueError(
+                    f"The labels of the base {called!r} have changed since '{name}' was trained: "
+                    f"{', '.join(changed)}. Restore the base, or train '{name}' again."
+                )
 
 
 def _is_same(one: Any, other: Any) -> bool:
@@ -115,7 +131,7 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def _as_base(name: str, component: Any) -> Base:
-    if isinstance(component, SemiCRFComponent):
+    if isinstance(component, SemiCRFRecognizer):
         return SemiCRF(component)
     if isinstance(component, EntityRecognizer):
         return SpacyNer(name, component)

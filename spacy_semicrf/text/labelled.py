@@ -5,7 +5,7 @@ All offsets count characters, as Python does. Nothing here depends on a tokenize
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,9 +72,9 @@ def trimmed(text: str, start: int, end: int, label: str) -> Annotation:
     return Annotation(start + len(words) - len(words.lstrip()), start + len(words), label)
 
 
-def tidied(text: str, spans: Iterable[tuple[int, int, str]]) -> list[Annotation]:
+def tidied(text: str, spans: Iterable[Sequence[Any]]) -> list[Annotation]:
     """The spans trimmed, each once, by start and then longest first. Empty ones are left out."""
-    distinct = dict.fromkeys(trimmed(text, *span) for span in spans)
+    distinct = dict.fromkeys(trimmed(text, *span[:3]) for span in spans)
     return sorted((s for s in distinct if s.start < s.end), key=lambda s: (s.start, -s.end))
 
 

@@ -20,7 +20,6 @@ from ..native.hashing import Ints, Keys
 from . import splitting
 from .patterns import Unsupported, compile_program
 from .splitting import COMPLETE, GOES_ON, NEW_CHARACTER, PHRASE_STEP, ROWS, TEXT_END
-from .tokenizer import FastTokenizer
 from .tokens import ENT_IOBS, ENT_TYPES, ORTHS, SENT_STARTS
 
 Rules = Mapping[str, Sequence[Mapping[Any, Any]]]
@@ -161,10 +160,9 @@ def scanner_of(tokenizer: Any) -> Scanner | None:
     There is none for a class of tokenizer that we do not know, for a function that is not a method
     of a compiled expression, or for an expression that `patterns.py` cannot compile.
     """
-    if type(tokenizer) is FastTokenizer:
-        return tokenizer.scanner
     if type(tokenizer) is not Tokenizer:
-        return None
+        own = getattr(tokenizer, "scanner", None)  # A FastTokenizer keeps its own.
+        return own if isinstance(own, Scanner) else None
     watch = _watches.get(id(tokenizer))
     if watch is None:
         watch = _watches[id(tokenizer)] = _Watch(tokenizer)

@@ -13,7 +13,9 @@ from spacy.tokens import Doc, Span
 
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints, Keys, hash_runs
-from ..native.jit import kernel
+from ..native.jit import of_fixed_types
+from .alignment import Places
+from .labelled_docs import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
 
 READ = (ORTH, SENT_START, ENT_IOB, ENT_TYPE, IDX, LENGTH)
 """The attributes that are always read from a Doc."""
@@ -59,6 +61,11 @@ class Tokens:
         """Each token's sentence."""
         return np.arange(len(self.bounds) - 1, dtype=np.int32).repeat(np.diff(self.bounds))
 
+    @cached_property
+    def places(self) -> Places:
+        """Each token's characters in its text."""
+        return self.attrs[:, [OFFSETS, LENGTHS]].astype(np.int64).cumsum(axis=1)
+
     def __len__(self) -> int:
         return len(self.orths)
 
@@ -67,6 +74,20 @@ class Tokens:
         columns = {attr: column for column, attr in enumerate(attrs, len(READ))}
         columns["ENT_TYPE"] = ENT_IOBS  # A text without entities has no type, but is marked O.
         return [attr for attr in attrs if len(self) and not self.attrs[:, columns[attr]].any()]
+
+    def closed(self, overwrite: bool) -> NDArray[np.bool_] | None:
+        """The tokens that no new entity may cover, or None if there is no such token.
+
+        They are the blocked ones, and those of entities unless these are to be overwritten.
+        """
+        closed = _closed(self.attrs, bool(overwrite))
+        return closed if len(closed) else None
+
+    def forget_entities(self, where: NDArray[np.bool_], attrs: Sequence[str]) -> None:
+        """Mark some tokens as outside entities. attrs: those that `of` was given."""
+        self.attrs[where, ENT_IOBS], self.attrs[where, ENT_TYPES] = IOB_OUTSIDE, 0
+        if "ENT_TYPE" in attrs:
+            self.attrs[where, len(READ) + attrs.index("ENT_TYPE")] = 0
 
     def phrase_keys(self, starts: Ints, ends: Ints) -> Keys:
         """A key for the words of each segment."""
@@ -105,7 +126,17 @@ class Tokens:
         return [texts[start:end] for start, end in pairwise(bounds.tolist())]
 
 
-@kernel
+@of_fixed_types
+def _closed(attrs: Keys, overwrite: bool) -> NDArray[np.bool_]:
+    closed, count = np.empty(len(attrs), np.bool_), 0
+    for token in range(len(attrs)):
+        is_set = attrs[token, ENT_IOBS] == IOB_BEGIN or attrs[token, ENT_IOBS] == IOB_INSIDE
+        closed[token] = is_set and not (overwrite and attrs[token, ENT_TYPES])
+        count += closed[token]
+    return closed[: len(attrs) if count else 0]
+
+
+@of_fixed_types
 def split(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Keys]:
     bounds, orths, count = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.uint64), 0
     for doc in range(len(doc_bounds) - 1):

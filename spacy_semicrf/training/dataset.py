@@ -1,23 +1,36 @@
 """Labelled tokens, cut into the pieces that a learner shuffles and batches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from spacy.tokens import Doc
 
 from ..features.batch import Batch, Chains
 from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints
 from ..native.jit import kernel
+from ..text.labelled import LabelledText
 from ..text.tokens import Tokens
 
 LONGEST_PIECE = 64
 BLOCK = 1024
+
+
+class Sample(NamedTuple):
+    """A text as the model will be given it, with what is known of it.
+
+    is_taught: whether its labels are a teacher's.
+    """
+
+    doc: Doc
+    labelled: LabelledText
+    is_taught: bool = False
 
 
 class Vary(Protocol):
@@ -31,14 +44,16 @@ class Dataset:
 
     tags: (tokens,) the right tag, or UNKNOWN or BLANK.
     wrong: (segments, 3) the start, end and label of segments known to be wrong.
-    n_gold: how many tokens come before those that a teacher has labelled, if any has.
+    widened: (tokens,) whether the token is of an entity that is wider than the labelled mention.
+    samples: what it was read from, unless it is varied.
     vary: gives the same text as it might arrive in use, anew for each pass.
     """
 
     batch: Batch
     tags: Ints
     wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
-    n_gold: int | None = None
+    widened: NDArray[np.bool_] | None = None
+    samples: Sequence[Sample] = ()
     vary: Vary | None = None
 
     def varied(self, random: np.random.Generator) -> "Dataset":

@@ -164,7 +164,8 @@ class Evaluation:
         end_and_label = np.zeros((len(data.tags), 2), np.int64)
         end_and_label[data.entities[:, 0]] = data.entities[:, 1:]
         ends, labels = end_and_label[segments.starts].T
-        return segments, (ends == segments.ends) & (labels == segments.labels)
+        is_right = (ends == segments.ends) & (labels == segments.labels)
+        return segments, is_right & (data.widened is None or ~data.widened[segments.starts])
 
 
 def is_better(mistakes: set, others: set, deviations: float = 1.0) -> bool:

@@ -1,221 +1,190 @@
-"""One call of `fit`: a model of the labelled data, and perhaps a student of more text."""
+"""From labelled text to a model, and perhaps to a student of more text."""
 
-import sys
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import chain, islice
 
 import numpy as np
-from spacy.tokens import Doc
 
-from ..external import teachers
-from ..features.features import Features
-from ..model.encoder import Encoder, detached_copy
+from ..model.encoder import initialize_encoder
+from ..model.extractor import Extractor
 from ..model.model import Model
-from . import preparation
-from .dataset import Dataset
-from .encoder import EncoderTrainer, encoded
-from .examples import Pair
-from .gold import GoldReader, as_examples, labels_of
-from .holdout import Holdout
-from .learners.adagrad import AdaGrad
-from .progress import Progress
-from .scoring import standard_errors
+from ..model.weights import Weights
+from ..text import scoring
+from ..text.batching import batches
+from ..text.labelled import labels_of
+from . import preparation, problems
+from .dataset import Sample
+from .holdout import Fold, folds_of, is_held, part_of
+from .options import Options
+from .progress import Progress, say
 from .self_training import with_confident_labels
-from .teachable import warn_of_unknown_labels, warn_unless_teachable
-from .trainer import Setup, Trained
+from .training import Trained, Training, answers_of
 
-if TYPE_CHECKING:
-    from ..pipeline.ner import SemiCRFRecognizer
-
-CHUNK_TOKENS = 300_000
+PART_TOKENS = 300_000
 """Unlabelled text is learnt from in parts of this size, which bounds the memory."""
 
 GOLD_SHARE, MOST_REPEATS = 0.25, 5
 """Beside a part, the labelled data is repeated until it has this share of the part's size."""
 
-
-class Fitted(NamedTuple):
-    labels: list[str]
-    model: Model
-    encoder: Encoder | None
-    scores: dict[str, Any]
+Teach = Callable[[Sequence[Sample]], Iterable[Sample]]
+"""Gives more text with a teacher's labels. It gets the samples that the teacher may learn from."""
 
 
-class Fitting:
-    """It leaves the component as it is. earlier: the model to go on from, if any."""
+def train(
+    options: Options,
+    start: Extractor,
+    samples: Sequence[Sample],
+    dev: Sequence[Sample] | None = None,
+    *,
+    teach: Teach | None = None,
+    unlabelled: Iterable[Sample] | None = None,
+) -> Trained:
+    """Train a model, and leave all arguments as they are but for the encoder of `start`.
 
-    def __init__(
-        self,
-        component: "SemiCRFRecognizer",
-        earlier: Model | None,
-        train: list[Pair],
-        dev: list[Pair] | None,
-        seed: int,
-    ) -> None:
-        self._component, self._earlier, self._seed = component, earlier, seed
-        self._train, self._dev = train, dev
-        self._labels = list(
-            dict.fromkeys([*(component.labels if earlier else ()), *labels_of(train)])
+    start: the features and, to go on from an earlier model, its labels and weights.
+    teach, unlabelled: more text to learn from, with a teacher's labels or with the model's own.
+    """
+    with Progress(options.name) as progress:
+        if not samples:
+            assert teach is not None
+            trained, samples = _only_taught(options, start, teach(()), dev, progress)
+        else:
+            is_plain = teach is None and unlabelled is None
+            start, folds = _begin(options, start, samples, dev, many_folds=is_plain)
+            # The teacher is checked before any time is spent.
+            more = teach(_not_held_out(start, samples, folds)) if teach else unlabelled
+            trained = Training(options, start, dev, folds).fit(samples, progress, encoder=True)
+            if more is not None:
+                parts: Iterable[list[Sample]] = _parts(more)
+                if teach is None:
+                    label = trained.extractor, options.decoding
+                    parts = (with_confident_labels(*label, part) for part in parts)
+                student = _student(Training(options, start, dev, folds), samples, parts, progress)
+                trained = _better(options.name, student, trained)
+    if not trained.answers:
+        problems.warn(
+            problems.NothingHeldOut,
+            f"'{options.name}' has too few Docs to hold any out, so its scores are those on "
+            "`train` and its confidences are not calibrated. Give more Docs, or `dev`.",
         )
-        self._gold = GoldReader(component.name, component.incorrect_spans_key)
-        self._encoder = component._encoder and detached_copy(component._encoder)
-        self._holdouts: list[Holdout] = []
-
-    def run(self, progress: Progress, unlabelled: Any, teacher: Any) -> Fitted:
-        name, data = self._component.name, None
-        if self._train:
-            data = self._begin(self._train, many_folds=unlabelled is None)
-            warn_unless_teachable(name, data, self._labels)
-            warn_of_unknown_labels(name, labels_of(self._dev or ()), self._labels)
-        # The teacher is checked before any time is spent.
-        taught = None if unlabelled is None else self._taught(unlabelled, teacher)
-        trained = None
-        if data is not None:
-            setup = self._setup(data)
-            if self._encoder:
-                EncoderTrainer(self._encoder, setup).fit(data, progress)
-            data = self._lightened(data)
-            trained = self._component._make_trainer(setup).fit(data, progress)
-        if taught is not None:
-            student, student_data = self._teach(taught, None if teacher else trained, progress)
-            trained, data = self._better(student, trained), data or student_data
-        assert trained is not None and data is not None
-        return Fitted(self._labels, trained.model, self._encoder, self._score(trained, data))
-
-    def _begin(self, examples: list[Pair], *, many_folds: bool) -> Dataset:
-        """Settle the features and the held-out data, by the first data that there is."""
-        component = self._component
-        self._features = component._features_to_fit(self._earlier, [pair[0] for pair in examples])
-        self._vary = component._variation(self._features)
-        data = self._dataset(examples)
-        component._require_entities(data.entities, "`train`, as tokenised,")
-        if self._dev is None:
-            folds = Holdout.folds(partial(component._batch, self._features), data)
-            # An encoder or a teacher takes too long to train once for each fold.
-            self._holdouts = folds if many_folds and not self._encoder else folds[:1]
-        return data
-
-    def _dataset(self, examples: Sequence[Pair], *, in_training: bool = True) -> Dataset:
-        data = self._component._dataset(
-            self._features, examples, self._labels, self._gold, in_training
-        )
-        if self._encoder and self._earlier and self._earlier.balance.encoder:
-            data = encoded(self._encoder, data)  # Rehearsal runs the earlier model whole.
-        return replace(data, vary=self._vary)
-
-    def _lightened(self, data: Dataset) -> Dataset:
-        """Without its largest array, where nothing reads that: AdaGrad reads varied text alone."""
-        is_read = self._earlier or self._features.settings.naive_bayes_threshold
-        if is_read or self._vary is None or not isinstance(self._component._learner, AdaGrad):
-            return data
-        columns = data.batch.columns._replace(context=None)  # type: ignore[arg-type]
-        return replace(data, batch=replace(data.batch, columns=columns))
-
-    def _counted(self, data: Dataset) -> Features:
-        earlier = self._earlier.features if self._earlier else None
-        return preparation.with_statistics(self._features, [data], self._labels, earlier)
-
-    def _setup(self, data: Dataset) -> Setup:
-        dev = None if self._dev is None else self._dataset(self._dev, in_training=False)
-        start = self._component._start(self._counted(data), self._earlier)
-        return self._component._setup(
-            start, self._labels, dev, self._holdouts, self._seed, self._encoder
-        )
-
-    def _taught(self, unlabelled: Any, teacher: Any) -> Iterator[Doc]:
-        """The teacher never sees held-out labels, or the student's score would be too high."""
-        nlp, train = self._component._nlp, [pair.reference for pair in self._train]
-        if teacher is None:
-            return teachers.bare_docs(unlabelled, nlp)
-        if self._holdouts and isinstance(teacher, str):
-            rest = self._holdouts[0].take(self._dataset(self._train))
-            train = [example.reference for example in as_examples(rest, self._labels)]
-        labels = self._labels if train else ()
-        return teachers.label(
-            teacher, unlabelled, nlp=nlp, train=train, labels=labels, seed=self._seed
-        )
-
-    def _teach(
-        self, taught: Iterable[Doc], labeller: Trained | None, progress: Progress
-    ) -> tuple[Trained, Dataset]:
-        """labeller: the model that labels the Docs, if no teacher has."""
-        component, trainer = self._component, None
-        n_gold = sum(len(pair.predicted) for pair in self._train)
-        for docs in _chunks(taught):
-            examples = component._prepare(docs, "unlabelled")
-            if not self._train:
-                self._labels += [
-                    label for label in labels_of(examples) if label not in self._labels
-                ]
-                if trainer is None:
-                    component._require_entities(self._labels, "the teacher's text")
-                    self._labels += sorted(set(labels_of(self._dev or ())) - set(self._labels))
-                    self._begin(examples, many_folds=False)
-            share = GOLD_SHARE * sum(map(len, docs)) / max(n_gold, 1)
-            repeats = int(np.clip(round(share), 2, MOST_REPEATS))
-            data = self._dataset([*self._train * repeats, *examples])
-            if self._train:
-                data = replace(data, n_gold=n_gold * repeats)
-            if labeller is not None:
-                data = with_confident_labels(labeller.model, component._encode(self._encoder, data))
-            trainer = trainer or component._make_trainer(self._setup(data))
-            trainer.widen(len(self._labels) + 1)
-            data = self._lightened(data)
-            student = trainer.fit(data, progress)
-        return student, data
-
-    def _better(self, student: Trained, plain: Trained | None) -> Trained:
-        if plain is None or not plain.evaluation.n_entities:
-            return student
-        with_text, without = (100 * e.f_score(model.balance) for model, e in (student, plain))
-        figures = f"held-out F1 is {with_text:.1f} with it, and {without:.1f} without"
-        if with_text >= without:
-            Progress.write(
-                f"'{self._component.name}' learnt from the unlabelled text: {figures}.",
-                file=sys.stderr,
-            )
-            return student
-        warnings.warn(
-            f"'{self._component.name}' does not use the unlabelled text: {figures}. Give text that "
-            "is more like the labelled data, or a better teacher.",
-            stacklevel=4,
-        )
-        return plain
-
-    def _score(self, trained: Trained, data: Dataset) -> dict[str, Any]:
-        """Each holdout is annotated by the twin that has not learnt from it."""
-        component, labels, examples = self._component, self._labels, []
-        for holdout, (twin, _) in zip(self._holdouts, trained.evaluation.folds, strict=False):
-            features = self._counted(holdout.take(data))
-            twin = replace(trained.model, features=features, weights=twin.weights)
-            held_out = as_examples(holdout.dataset(), labels)
-            examples += component._predict_with(labels, twin, self._encoder, held_out)
-        if not examples and not self._dev:
-            warnings.warn(
-                f"'{component.name}' has too few Docs to hold any out, so its scores are those on "
-                "`train` and its confidences are not calibrated. Give more Docs, or `dev`.",
-                stacklevel=4,
-            )
-        if not examples:
-            pairs = self._dev or self._train or as_examples(data, labels)
-            examples = component._predict_with(labels, trained.model, self._encoder, pairs)
-        return component._score(labels, examples) | standard_errors(examples, labels)
+        return trained._replace(answers=answers_of(trained.extractor, options.decoding, samples))
+    return trained
 
 
-def _chunks(docs: Iterable[Doc]) -> Iterator[list[Doc]]:
-    """Parts of about CHUNK_TOKENS. A short last one is joined to the one before."""
-    chunk: list[Doc] = []
-    size = 0
-    for doc in docs:
-        chunk.append(doc)
-        size += len(doc) + 1
-        if size >= 1.5 * CHUNK_TOKENS:
-            cut = len(chunk) * 2 // 3 or 1
-            yield chunk[:cut]
-            del chunk[:cut]
-            size = sum(len(doc) + 1 for doc in chunk)
-    if chunk:
-        yield chunk
+def initial(
+    options: Options,
+    start: Extractor,
+    get_samples: Callable[[], Iterable[Sample]],
+    *,
+    read_labels: bool,
+) -> Extractor:
+    """A model with no weights yet, for a `Training` of samples that need not fit in memory."""
+    some, labels = list(islice(get_samples(), preparation.SAMPLE)), start.labels
+    if read_labels:
+        if not some:
+            raise ValueError(f"'{options.name}' got no examples. Check the corpus and its path.")
+        labels += tuple(labels_of(sample.labelled for sample in get_samples()))
+    labels = tuple(dict.fromkeys(labels))
+    problems.require_entities(options.name, labels, "the training data")
+    features = preparation.with_case_rule(start.features, some, options.augment)
+    problems.warn_unless_teachable(options.name, preparation.glance(features, some, labels), labels)
+    parts = (preparation.glance(features, part, labels) for part in _parts(get_samples()))
+    features = preparation.with_statistics(features, parts, labels)
+    if start.encoder is not None:
+        initialize_encoder(start.encoder, [sample.doc for sample in some[:10]])
+    layer = Model(features, Weights.empty(2))
+    return replace(start, features=features, labels=labels, layers=(layer,))
+
+
+def _begin(
+    options: Options,
+    start: Extractor,
+    samples: Sequence[Sample],
+    dev: Sequence[Sample] | None,
+    *,
+    many_folds: bool,
+) -> tuple[Extractor, list[Fold]]:
+    """Settle the labels, the features and the held-out data."""
+    labels = tuple(dict.fromkeys([*start.labels, *labels_of(s.labelled for s in samples)]))
+    features = start.features
+    if not start.layers:
+        features = preparation.with_case_rule(features, samples, options.augment)
+    data = preparation.glance(features, samples, labels)
+    problems.require_entities(options.name, data.entities, "`train`, as tokenised,")
+    problems.warn_unless_teachable(options.name, data, labels)
+    problems.warn_of_unknown_labels(options.name, labels_of(s.labelled for s in dev or ()), labels)
+    features = preparation.with_statistics(features, [data], labels, keep=bool(start.layers))
+    # An encoder or a teacher takes too long to train once for each fold.
+    folds = folds_of(data)[: None if many_folds and not start.encoder else 1]
+    return replace(start.with_features(features), labels=labels), folds if dev is None else []
+
+
+def _not_held_out(
+    start: Extractor, samples: Sequence[Sample], folds: Sequence[Fold]
+) -> Sequence[Sample]:
+    """A teacher never sees held-out labels, or the student's score would be too high."""
+    if not folds:
+        return samples
+    data = preparation.glance(start.features, samples, start.labels)
+    is_shown = ~is_held(data, folds[0])
+    return [part_of(data, number, is_shown) for number in range(len(samples))]
+
+
+def _only_taught(
+    options: Options,
+    start: Extractor,
+    taught: Iterable[Sample],
+    dev: Sequence[Sample] | None,
+    progress: Progress,
+) -> tuple[Trained, list[Sample]]:
+    """With no other labels, the teacher's may be held out. Returns the first part too."""
+    parts = _parts(sample._replace(is_taught=False) for sample in taught)
+    first = next(parts)
+    labels = labels_of(sample.labelled for sample in first)
+    problems.require_entities(options.name, labels, "the teacher's text")
+    labels += labels_of(sample.labelled for sample in dev or ())
+    start = replace(start, labels=tuple(dict.fromkeys([*start.labels, *labels])))
+    start, folds = _begin(options, start, first, dev, many_folds=False)
+    return _student(
+        Training(options, start, dev, folds), (), chain([first], parts), progress
+    ), first
+
+
+def _student(
+    training: Training, gold: Sequence[Sample], parts: Iterable[list[Sample]], progress: Progress
+) -> Trained:
+    n_gold = sum(len(sample.doc) for sample in gold)
+    for number, part in enumerate(parts):
+        share = GOLD_SHARE * sum(len(sample.doc) for sample in part) / max(n_gold, 1)
+        repeats = int(np.clip(round(share), 2, MOST_REPEATS))
+        is_first = not gold and not number
+        student = training.fit([*list(gold) * repeats, *part], progress, encoder=is_first)
+    return student
+
+
+def _better(name: str, student: Trained, plain: Trained) -> Trained:
+    if not any(labelled.mentions for labelled, _ in plain.answers):
+        return student
+    with_text, without = (100 * scoring.scores(own.answers)["ents_f"] for own in (student, plain))
+    figures = f"held-out F1 is {with_text:.1f} with it, and {without:.1f} without"
+    if with_text >= without:
+        say(name, f"learnt from the unlabelled text: {figures}")
+        return student
+    problems.warn(
+        problems.DataWarning,
+        f"'{name}' does not use the unlabelled text: {figures}. Give text that is more like the "
+        "labelled data, or a better teacher.",
+    )
+    return plain
+
+
+def _parts(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
+    """Parts of about PART_TOKENS. A short last one is joined to the one before."""
+    halves = batches(samples, PART_TOKENS // 2, size_of=lambda sample: len(sample.doc) + 1)
+    held = list(islice(halves, 3))
+    for half in halves:
+        yield held.pop(0) + held.pop(0)
+        held += [half, *islice(halves, 1)]
+    if held:
+        yield list(chain(*held))

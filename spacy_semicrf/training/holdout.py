@@ -1,78 +1,97 @@
 """The parts of the training data that stand in for dev data where there is none."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import compress, pairwise
 
 import numpy as np
-from spacy.tokens import Doc
+from numpy.typing import NDArray
 
-from ..features.batch import Batch
 from ..inference.lattice import Floats
-from ..inference.tags import UNKNOWN
-from ..native.hashing import Ints
-from .dataset import Dataset
+from ..text.alignment import in_characters, overlap, places_of, runs
+from .dataset import Dataset, Sample
 
 SHARE = 0.15
 MOST_TOKENS = 40_000
 FOLDS, FEW_ENTITIES = 5, 2000
 """Data with no more entities than this is cross-validated, as one holdout would be too noisy."""
 
-Read = Callable[[Sequence[Doc]], Batch]
+Fold = tuple[float, float]
+"""Each block of text draws a lot from 0 to 1. It is held out if that is in [low, high)."""
+
+USUAL_FOLD = 0.0, SHARE
+
+
+def folds_of(data: Dataset) -> list[Fold]:
+    """Folds that each take some of the blocks of `data` with an entity, but not all."""
+    lots = np.unique(_lots(data)[data.entities[:, 0]])
+    if len(lots) < 2:
+        return [(0.0, 0.0)]
+    if len(data.entities) > FEW_ENTITIES or len(data.tokens) > 2 * MOST_TOKENS:
+        return [(0.0, float(np.clip(SHARE, lots[0] + 1e-12, lots[-1])))]
+    firsts = [float(part[0]) for part in np.array_split(lots, min(FOLDS, len(lots)))]
+    return list(pairwise([0.0, *firsts[1:], 2.0]))
+
+
+def is_held(data: Dataset, fold: Fold) -> NDArray[np.bool_]:
+    """Whether each token is in the fold."""
+    lots = _lots(data)
+    return (fold[0] <= lots) & (lots < fold[1])
+
+
+def part_of(data: Dataset, owner: int, is_shown: NDArray[np.bool_]) -> Sample:
+    """One of the samples, with nothing known of the tokens that are not shown."""
+    sample, own = data.samples[owner], slice(*data.tokens.doc_bounds[owner : owner + 2])
+    if is_shown[own].all():
+        return sample
+    labelled, hidden = sample.labelled, in_characters(runs(~is_shown[own]), data.tokens.places[own])
+    mentions = list(compress(labelled.mentions, ~overlap(places_of(labelled.mentions), hidden)))
+    unknown = [*labelled.unknown, *map(tuple, hidden.tolist())]
+    return sample._replace(labelled=replace(labelled, mentions=mentions, unknown=unknown))
 
 
 class Holdout:
-    """Collects a share of the Docs that pass by. A long Doc is shared out in blocks of tokens.
+    """Collects one fold of the samples that pass by. A long one is shared out in blocks."""
 
-    Each block draws a lot, and is held if that is in [low, high). The words decide, so a Doc falls
-    on the same side in every batch and epoch, as do its copies.
-    """
-
-    def __init__(self, read: Read, low: float = 0.0, high: float = SHARE) -> None:
-        self._read, self._low, self._high = read, low, high
+    def __init__(self, read: Callable[[Sequence[Sample]], Dataset], fold: Fold) -> None:
+        self._read, self._fold = read, fold
         self._dataset: Dataset | None = None
-        self._kept: dict[int, tuple[Doc, Ints]] = {}
+        self._kept: dict[int, Sample] = {}
         self._size = 0
-
-    @classmethod
-    def folds(cls, read: Read, data: Dataset) -> list["Holdout"]:
-        """Holdouts that each take some of the blocks of `data` with an entity, but not all."""
-        lots = np.unique(_draw_lots(data)[data.entities[:, 0]])
-        if len(lots) < 2:
-            return [cls(read, 0.0, 0.0)]
-        if len(data.entities) > FEW_ENTITIES or len(data.tokens) > 2 * MOST_TOKENS:
-            return [cls(read, 0.0, float(np.clip(SHARE, lots[0] + 1e-12, lots[-1])))]
-        firsts = [float(part[0]) for part in np.array_split(lots, min(FOLDS, len(lots)))]
-        return [cls(read, low, high) for low, high in pairwise([0.0, *firsts[1:], 2.0])]
 
     @property
     def share(self) -> float:
-        return min(self._high, 1.0) - self._low
+        return min(self._fold[1], 1.0) - self._fold[0]
+
+    @property
+    def samples(self) -> list[Sample]:
+        return list(self._kept.values())
 
     def take(self, data: Dataset) -> Dataset:
         """Keep this holdout's share of `data`, and return the rest."""
-        lots, tokens = _draw_lots(data), data.tokens
-        held = (self._low <= lots) & (lots < self._high)
-        held[len(held) if data.n_gold is None else data.n_gold :] = False
-        for owner in np.unique(tokens.owners(np.flatnonzero(held))):
-            doc = slice(tokens.doc_bounds[owner], tokens.doc_bounds[owner + 1])
+        held, tokens = is_held(data, self._fold), data.tokens
+        for owner in np.unique(tokens.owners(np.flatnonzero(held))).tolist():
             key = int(tokens.doc_keys[owner])
             if key not in self._kept and self._size < MOST_TOKENS:
-                tags = np.where(held[doc], data.tags[doc], UNKNOWN).astype(np.int32)
-                self._kept[key] = tokens.docs[owner].copy(), tags
-                self._dataset = None
-                self._size += int(held[doc].sum())
+                doc, labelled, _ = part_of(data, owner, held)
+                self._kept[key], self._dataset = Sample(doc.copy(), labelled), None
+                self._size += int(held[slice(*tokens.doc_bounds[owner : owner + 2])].sum())
         return data.without(held)
 
     def dataset(self) -> Dataset:
         """All that has been kept."""
         if self._dataset is None:
-            batch = self._read([doc for doc, _ in self._kept.values()])
-            tags = [np.empty(0, np.int32), *(tags for _, tags in self._kept.values())]
-            self._dataset = Dataset(batch, np.concatenate(tags))
+            self._dataset = self._read(self.samples)
         return self._dataset
 
 
-def _draw_lots(data: Dataset) -> Floats:
-    """For each token a number in [0, 1), a hash of the words of its block."""
-    bounds = data.block_bounds
-    return np.repeat(data.tokens.phrase_keys(bounds[:-1], bounds[1:]) / 2.0**64, np.diff(bounds))
+def _lots(data: Dataset) -> Floats:
+    """Each token's lot: a hash of the words of its block. A teacher's labels are never held out.
+
+    So a text falls on the same side in every batch and epoch, as do its copies.
+    """
+    tokens, bounds = data.tokens, data.block_bounds
+    lots = tokens.phrase_keys(bounds[:-1], bounds[1:]) / 2.0**64
+    is_taught = np.array([sample.is_taught for sample in data.samples], bool)
+    lots[is_taught[tokens.owners(bounds[:-1])]] = np.inf
+    return lots.repeat(np.diff(bounds))

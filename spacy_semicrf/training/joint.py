@@ -1,13 +1,14 @@
 """Training on a base's evidence without harm: several models learn, and held-out data picks one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..features.bases import CASCADE, NO_BASE, BaseUse
 from .dataset import Dataset
 from .evaluation import is_better
-from .trainer import Progress, Setup, Trained, Trainer
+from .progress import say
+from .trainer import Learnt, Progress, Setup, Trainer
 
 IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
 
@@ -26,14 +27,12 @@ class JointTrainer:
     learns from the base's marginals, and a third as if there were no base.
     """
 
-    def __init__(
-        self, setup: Setup, *, only_cascade: bool, announce: Callable[[str], None]
-    ) -> None:
+    def __init__(self, setup: Setup, name: str, only_cascade: bool) -> None:
         self._trainers = {
             kind: Trainer(setup, uses)
             for kind, uses in ({BEST: (CASCADE,)} if only_cascade else USES).items()
         }
-        self._announce = announce
+        self._name = name
         self._announced: tuple[str, float] | None = None
 
     def widen(self, n_labels: int) -> None:
@@ -43,13 +42,13 @@ class JointTrainer:
     def learn(self, data: Dataset) -> float:
         return min(trainer.learn(data) for trainer in self._trainers.values())
 
-    def result(self) -> Trained:
+    def result(self) -> Learnt:
         return self._choose([trainer.result() for trainer in self._trainers.values()])
 
-    def fit(self, data: Dataset, progress: Progress) -> Trained:
+    def fit(self, data: Dataset, progress: Progress) -> Learnt:
         return self._choose([trainer.fit(data, progress) for trainer in self._trainers.values()])
 
-    def _choose(self, results: Sequence[Trained]) -> Trained:
+    def _choose(self, results: Sequence[Learnt]) -> Learnt:
         kinds = list(self._trainers)
         scores = [evaluation.f_score(model.balance) for model, evaluation in results]
         best = 0
@@ -66,12 +65,14 @@ class JointTrainer:
             self._announced = winner
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             others += ", which differ by no more than chance" * (scores[best] < max(scores))
-            self._announce(f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}")
+            say(
+                self._name, f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}"
+            )
         # Entities whose confidence is near half the F1 neither raise it nor lower it. A higher
         # bound would keep more of the base's, at the cost of the task's hardest label.
         (model, evaluation), least = results[best], min(0.6 * scores[best], 0.4)
         balance = model.balance._replace(least_to_displace=least)
-        return Trained(replace(model, balance=balance), evaluation)
+        return Learnt(replace(model, balance=balance), evaluation)
 
 
 def _describe(kind: str, base_weight: float) -> str:

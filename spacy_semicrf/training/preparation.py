@@ -1,21 +1,22 @@
 """What a model's features take from its config and its data before any weight is learnt."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from itertools import chain
 
-from spacy.tokens import Doc
+import numpy as np
 
 from ..features.dictionaries import INTERNAL
 from ..features.feature_set import ALWAYS, NEVER, WHERE_INFORMATIVE
 from ..features.features import Features
 from ..features.naive_bayes import NaiveBayes
 from ..features.words import CASE, caseless_share
-from ..lexicon.vectors import read_table
-from ..pipeline.dictionaries import configured_sources, internal_dictionary, read_dictionary
+from ..lexicon.dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..lexicon.dictionary.terms import terms_of
 from ..text.tokens import Tokens
-from .dataset import Dataset
+from .dataset import Dataset, Sample
+from .gold import tagged
 
 SAMPLE = 1000
 """So many Docs show what kind of text a corpus is."""
@@ -23,43 +24,68 @@ SAMPLE = 1000
 _MOSTLY = 0.95
 
 
-def with_sources(
-    features: Features, dictionaries: Any, vectors: Any, tokenizer: Callable[[str], Doc]
-) -> Features:
-    """`features` with the dictionaries and the tables that a config's [initialize] block names."""
-    sources = configured_sources(dictionaries).items()
-    read = {name: read_dictionary(name, source, tokenizer) for name, source in sources}
-    if not isinstance(vectors, Mapping):
-        vectors = {} if vectors in (None, "none") else {Path(vectors).stem: vectors}
-    tables = {name: read_table(source) for name, source in vectors.items()}
-    return replace(features.with_dictionaries(read), tables={**features.tables, **tables})
+def glance(features: Features, samples: Sequence[Sample], labels: Sequence[str]) -> Dataset:
+    """The samples with the built-in columns alone, which is enough to count and to check them."""
+    tokens = Tokens.of([sample.doc for sample in samples])
+    return tagged(Features(features.feature_set).reader.read(tokens), samples, labels)[0]
 
 
-def with_case_rule(features: Features, docs: Sequence[Doc], augment: bool) -> Features:
+def with_case_rule(features: Features, samples: Sequence[Sample], augment: bool) -> Features:
     """Text that is not varied keeps its case. Text with next to none teaches nothing of case."""
     if features.feature_set.reads_case != WHERE_INFORMATIVE:
         return features
     rule = ALWAYS
     if augment:
-        sample = Tokens.of(docs[:: len(docs) // SAMPLE + 1])
-        cases = Features(features.feature_set).reader.read(sample).columns.column(CASE)
+        some = glance(features, samples[:: len(samples) // SAMPLE + 1], ())
+        cases = some.batch.columns.column(CASE)
         rule = NEVER if caseless_share(cases) > _MOSTLY else WHERE_INFORMATIVE
     return replace(features, feature_set=replace(features.feature_set, reads_case=rule))
 
 
 def with_statistics(
-    features: Features, data: Iterable[Dataset], labels: list[str], earlier: Features | None
+    features: Features, data: Iterable[Dataset], labels: Sequence[str], *, keep: bool = False
 ) -> Features:
-    """`features` with what the config wants counted in the training data."""
+    """`features` with what the config wants counted in the training data.
+
+    keep: whether the entities of earlier training stay in the internal dictionary.
+    """
     wanted = features.settings
     if wanted.naive_bayes_threshold is not None:
         data = list(data)
-        counted = NaiveBayes.learn((part.batch, part.entities) for part in data)
-        features = replace(features, naive_bayes=counted)
+        batches = ((part.batch, part.entities) for part in data)
+        features = replace(features, filter=NaiveBayes.learn(batches, wanted.naive_bayes_threshold))
     if wanted.internal_dictionary:
         dictionary = internal_dictionary(
-            data, labels, earlier.dictionaries.get(INTERNAL) if earlier else None
+            data, labels, features.dictionaries.get(INTERNAL) if keep else None
         )
         internal = {} if dictionary is None else {INTERNAL: dictionary}
         features = replace(features, dictionaries={**features.lists.users, **internal})
     return features
+
+
+def internal_dictionary(
+    datasets: Iterable[Dataset], labels: Sequence[str], earlier: Dictionary | None = None
+) -> Dictionary | None:
+    """The entities of the training data and of an `earlier` dictionary, the commonest first."""
+    owners: dict[tuple[tuple[str, ...], str | None], set[int]] = defaultdict(set)
+    if earlier is not None:
+        for name, label, owner in zip(
+            earlier.names, earlier.ids, earlier.owners.tolist(), strict=True
+        ):
+            owners[tuple(name.split()), label].add(owner)
+    for data in datasets:
+        starts, ends, numbers = data.entities.T.astype(np.int32, order="C")
+        keys = data.tokens.doc_keys[data.tokens.owners(starts)].tolist()
+        for words, number, key in zip(
+            data.tokens.words_of(starts, ends), numbers, keys, strict=True
+        ):
+            terms = tuple(chain.from_iterable(map(terms_of, words)))
+            if 0 < len(terms) <= MOST_TERMS:
+                owners[terms, labels[number - 1]].add(key)
+    if not owners:
+        return None
+    entries = sorted(owners, key=lambda entry: -len(owners[entry]))
+    sole = [min(owners[entry]) if len(owners[entry]) == 1 else 0 for entry in entries]
+    phrases, ids = zip(*entries, strict=True)
+    names = [" ".join(terms) for terms in phrases]
+    return Dictionary(names, ids, Phrases.of(phrases), np.array(sole, np.uint64))

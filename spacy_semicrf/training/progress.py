@@ -1,5 +1,7 @@
 """The progress bar of `fit`. The environment variable TQDM_DISABLE=1 hides it."""
 
+import sys
+
 from tqdm import tqdm
 
 
@@ -22,3 +24,8 @@ class Progress(tqdm):
         # Stopping early is finishing, not failing.
         self.total = self.n
         super().close()
+
+
+def say(name: str, choice: str) -> None:
+    """Tell the user what training has chosen, above the bar if there is one."""
+    Progress.write(f"'{name}' {choice}.", file=sys.stderr)

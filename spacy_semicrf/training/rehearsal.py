@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inference.tags import OUTSIDE
+from ..inference.tags import OUTSIDE, write_tags
 from ..model.forward import decode
 from ..model.model import Model
 from .dataset import Dataset
@@ -31,5 +31,5 @@ class Rehearsal:
         found = distribution.segments(with_marginals=False)
         found = found.where(found.chosen & np.isin(found.labels, list(self._unseen)))
         tags = data.tags.copy()
-        found.write_tags(tags)
+        write_tags(tags, *found[:3])
         return replace(data, tags=tags)

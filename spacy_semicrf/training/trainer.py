@@ -1,4 +1,4 @@
-"""The one implementation of training, behind both `fit` and `update`."""
+"""Training one semi-CRF: its weights by a learner, and its other numbers on held-out data."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -34,20 +34,11 @@ class Progress(Protocol):
         """Take note of an epoch, after which at most `most_left` follow."""
 
 
-class Trained(NamedTuple):
+class Learnt(NamedTuple):
     """A model, and the evidence on which its balance and calibration were chosen."""
 
     model: Model
     evaluation: Evaluation
-
-
-class Training(Protocol):
-    """A model in training. `Trainer` describes the methods."""
-
-    def widen(self, n_labels: int) -> None: ...
-    def learn(self, data: Dataset) -> float: ...
-    def result(self) -> Trained: ...
-    def fit(self, data: Dataset, progress: Progress) -> Trained: ...
 
 
 class Setup(NamedTuple):
@@ -68,8 +59,8 @@ class Setup(NamedTuple):
 class Trainer:
     """Trains a model on all the data it is given, and makes choices on data it has not seen.
 
-    With no dev data, a twin of the model for each holdout learns in step with it from the rest. The
-    choices are made for the twins and carried over, so no example is lost to them.
+    With no dev data, a copy of the model for each holdout learns in step with it from the rest. The
+    choices are made for the copys and carried over, so no example is lost to them.
     """
 
     def __init__(self, setup: Setup, base_uses: Sequence[BaseUse] = (NO_BASE,)) -> None:
@@ -83,24 +74,24 @@ class Trainer:
     def _start(self, weights: Sequence[Weights]) -> None:
         self._n_labels = weights[0].n_labels
         models = [replace(self._model, weights=start) for start in weights]
-        self._run, *self._twins = (self._setup.learner.start(m, self._setup.seed) for m in models)
+        self._run, *self._copies = (self._setup.learner.start(m, self._setup.seed) for m in models)
 
     def widen(self, n_labels: int) -> None:
         """Make room for new labels, if there are any."""
         if n_labels > self._n_labels:
-            self._start([run.weights().widened(n_labels) for run in (self._run, *self._twins)])
+            self._start([run.weights().widened(n_labels) for run in (self._run, *self._copies)])
 
     def learn(self, data: Dataset) -> float:
         """Make one pass over `data`, and return its loss."""
         return self._learn(self._rehearsal.complete(data))
 
     def _learn(self, data: Dataset) -> float:
-        for twin, holdout in zip(self._twins, self._setup.holdouts, strict=True):
-            twin.learn(holdout.take(data))
+        for copy, holdout in zip(self._copies, self._setup.holdouts, strict=True):
+            copy.learn(holdout.take(data))
         self._learnt, self._vary = self._learnt + len(data.tokens), data.vary
         return self._run.learn(data)
 
-    def result(self) -> Trained:
+    def result(self) -> Learnt:
         """The model as it stands, with the latest choices."""
         # A pipeline may predict after every update, and the choices move slowly.
         if self._learnt >= 1.1 * self._calibrated:
@@ -109,9 +100,9 @@ class Trainer:
             self._result = self._finish(evaluation, self._usual(evaluation.n_entities / share))
             self._calibrated = self._learnt
         model, evaluation = self._result
-        return Trained(replace(model, weights=self._run.weights()), evaluation)
+        return Learnt(replace(model, weights=self._run.weights()), evaluation)
 
-    def fit(self, data: Dataset, progress: Progress) -> Trained:
+    def fit(self, data: Dataset, progress: Progress) -> Learnt:
         """Make passes over `data` while the held-out score rises. Return the best one's model."""
         data, learner = self._rehearsal.complete(data), self._setup.learner
         if (
@@ -119,7 +110,7 @@ class Trainer:
             and max(table.keys.size for table in self._run.weights()[:2]) > MOST_FEATURES
         ):
             self._start(
-                [run.weights().strongest(MOST_FEATURES // 2) for run in (self._run, *self._twins)]
+                [run.weights().strongest(MOST_FEATURES // 2) for run in (self._run, *self._copies)]
             )
         usual, best, waited = self._usual(len(data.entities)), -1.0, 0
         for epoch in range(learner.max_epochs):
@@ -137,11 +128,11 @@ class Trainer:
                 best, fewest, waited = score, evaluation.mistakes(balance), 0
             # A later pass has the steadier weights, so it is kept unless it is clearly worse.
             if not is_better(fewest, evaluation.mistakes(balance), CLEARLY):
-                weights = self._run.weights() if self._twins else evaluation.folds[0][0].weights
+                weights = self._run.weights() if self._copies else evaluation.folds[0][0].weights
                 kept = evaluation
             if waited >= learner.patience and self._learnt >= FEWEST_TOKENS:
                 break
-        return Trained(replace(self._finish(kept, usual).model, weights=weights), kept)
+        return Learnt(replace(self._finish(kept, usual).model, weights=weights), kept)
 
     def _usual(self, n_entities: float) -> Balance:
         """The balance before held-out data has its say, for a model of that many entities."""
@@ -151,15 +142,17 @@ class Trainer:
         return Balance(USUAL_BIAS + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE), base, 0.0, 0.0)
 
     def _held_out(self) -> list[Dataset]:
-        if self._setup.dev is not None:
-            return [self._setup.encode(self._rehearsal.complete(self._setup.dev))]
-        return [self._setup.encode(holdout.dataset()) for holdout in self._setup.holdouts]
+        dev, holdouts = self._setup.dev, self._setup.holdouts
+        parts = [holdout.dataset() for holdout in holdouts] if dev is None else [dev]
+        return [self._rehearsal.complete(self._setup.encode(part)) for part in parts]
 
     def _evaluate(self, held_out: Sequence[Dataset]) -> Evaluation:
-        models = [replace(self._model, weights=run.weights()) for run in self._twins or [self._run]]
+        models = [
+            replace(self._model, weights=run.weights()) for run in self._copies or [self._run]
+        ]
         return Evaluation(list(zip(models, held_out, strict=True)))
 
-    def _finish(self, evaluation: Evaluation, usual: Balance) -> Trained:
+    def _finish(self, evaluation: Evaluation, usual: Balance) -> Learnt:
         balance = evaluation.balance(usual, self._base_uses)
         # The bias, the confidences and the screening must also hold for text as it will arrive.
         random, in_use = np.random.default_rng(self._setup.seed), evaluation
@@ -169,4 +162,4 @@ class Trainer:
             balance = in_use.with_best_bias(balance, usual.bias)
         calibration = in_use.calibrate(balance, self._setup.start.calibration)
         balance = balance._replace(least_promise=in_use.least_promise(balance))
-        return Trained(replace(self._model, balance=balance, calibration=calibration), evaluation)
+        return Learnt(replace(self._model, balance=balance, calibration=calibration), evaluation)

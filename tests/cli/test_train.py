@@ -90,7 +90,7 @@ def test_vectors_and_unlabelled_text_are_learnt_from(run, data, has_teacher):
     assert "±" in result.stdout
     shutil.rmtree("web")
     nlp = spacy.load("model")
-    assert list(nlp.get_pipe("semicrf_ner").model.attrs["features"].tables) == ["web"]
+    assert list(nlp.get_pipe("semicrf_ner").extractor.features.tables) == ["web"]
     assert f_score(nlp, visits(10, seed=1)) > 0.8
 
 

@@ -57,7 +57,8 @@ def test_a_component_saves_the_index(monkeypatch):
     ner.add_dictionary("diseases", NAMES[:2])
     monkeypatch.delattr(Postings, "of")
     assert (
-        list(other.from_bytes(ner.to_bytes())._features.dictionaries["diseases"].names) == NAMES[:2]
+        list(other.from_bytes(ner.to_bytes()).extractor.features.dictionaries["diseases"].names)
+        == NAMES[:2]
     )
 
 

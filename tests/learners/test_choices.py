@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from samples import dataset, read, visits
+from samples import dataset, read_samples, visits
 from scipy.special import expit
 from spacy.attrs import ENT_IOB, ENT_TYPE
 from spacy.tokens import Doc
@@ -8,7 +8,7 @@ from spacy.tokens import Doc
 from spacy_semicrf.model.calibration import Calibration
 from spacy_semicrf.model.model import Balance
 from spacy_semicrf.training.evaluation import Evaluation, _platt
-from spacy_semicrf.training.holdout import Holdout
+from spacy_semicrf.training.holdout import USUAL_FOLD, Holdout, folds_of
 
 
 def test_platt_scaling_finds_the_true_curve():
@@ -25,7 +25,7 @@ def test_a_few_entities_that_are_all_right_do_not_make_it_certain():
 
 def test_the_bias_makes_up_for_a_timid_model(trained, corpus):
     ner = trained.get_pipe("semicrf_ner")
-    model = ner.model.attrs["tagger"].plain
+    model = ner.trained().layers[0]
     model.weights.transitions[:, 1:-1] -= 6
     evaluation = Evaluation([(model, dataset(corpus["test"], ner.labels, model.features))])
     balance = evaluation.balance(Balance(bias=0.5))
@@ -35,7 +35,7 @@ def test_the_bias_makes_up_for_a_timid_model(trained, corpus):
 
 def test_each_entity_of_small_data_is_held_out_once():
     data = dataset(visits(23))
-    folds = Holdout.folds(read, data)
+    folds = [Holdout(read_samples, fold) for fold in folds_of(data)]
     rests = [len(fold.take(data).entities) for fold in folds]
     assert [46 - rest for rest in rests] == [10, 10, 10, 8, 8]
     held = [doc.text for fold in folds for doc in fold.dataset().tokens.docs]
@@ -44,7 +44,7 @@ def test_each_entity_of_small_data_is_held_out_once():
 
 def test_a_doc_is_held_out_or_not_whatever_its_batch():
     docs = visits(400)
-    whole, in_parts = Holdout(read), Holdout(read)
+    whole, in_parts = Holdout(read_samples, USUAL_FOLD), Holdout(read_samples, USUAL_FOLD)
     rest = whole.take(dataset(docs))
     for start in (300, 0, 200, 100, 0):
         in_parts.take(dataset(docs[start : start + 100]))
@@ -56,7 +56,7 @@ def test_a_doc_is_held_out_or_not_whatever_its_batch():
 
 def test_pieces_and_blocks_of_a_long_doc_keep_entities_whole():
     data = dataset([Doc.from_docs(visits(2000), attrs=[ENT_IOB, ENT_TYPE])])
-    (holdout,) = Holdout.folds(read, data)
+    (holdout,) = [Holdout(read_samples, fold) for fold in folds_of(data)]
     parts = [holdout.take(data), holdout.dataset()]
     assert all(len(part.entities) for part in parts)
     assert sorted(e for part in parts for e in part.entities.tolist()) == data.entities.tolist()

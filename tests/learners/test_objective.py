@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import examples, make_features, marked, read
-from spacy.lang.en import English
+from samples import dataset, make_features, marked
 
 from spacy_semicrf.features.bases import BaseTags, BaseUse
 from spacy_semicrf.inference.tags import ROLES, UNKNOWN
@@ -12,12 +11,10 @@ from spacy_semicrf.model.model import Balance, Model
 from spacy_semicrf.model.weights import Table, Weights, to_token_scores
 from spacy_semicrf.native.hashing import KeyIndex
 from spacy_semicrf.training.dataset import Dataset
-from spacy_semicrf.training.gold import GoldReader
 from spacy_semicrf.training.learners.objective import Objective, gradient
 from spacy_semicrf.training.learners.online import AveragedWeights
 
 FEATURES = make_features()
-NLP = English()
 DOCS = [marked("[Ann Lee]A met [Bo]B | [Bo Di Do]B left"), marked("[Ann]A \n sat")]
 
 
@@ -28,9 +25,8 @@ def model(features, weights):
 def problem(seed, features=FEATURES, readings=False):
     """Partly labelled data in one batch, and random weights for all of its features."""
     random = np.random.default_rng(seed)
-    batch = examples(DOCS, NLP)
-    tokens = read([example.predicted for example in batch], features)
-    tags = GoldReader("test", None).read(batch, tokens, ["A", "B"]).tags
+    gold = dataset(DOCS, ["A", "B"], features)
+    tokens, tags = gold.batch, gold.tags
     wrong = np.empty((0, 3), np.int32)
     if seed % 2:
         tags[2:4], wrong = UNKNOWN, np.array([[3, 4, 1]], np.int32)

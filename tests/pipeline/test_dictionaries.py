@@ -9,8 +9,8 @@ from spacy.tokens import DocBin
 
 from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.matches import MatchTerm
+from spacy_semicrf.lexicon.dictionary.reading import _doc_terms, _terms
 from spacy_semicrf.model.lookup import Lookup
-from spacy_semicrf.pipeline.dictionaries import _doc_terms, _terms
 from spacy_semicrf.text.tokens import Tokens
 
 STATE = random.Random(0)
@@ -153,7 +153,7 @@ def test_the_internal_dictionary_does_not_teach_that_only_known_names_are_names(
         nlp.initialize(lambda: examples(train, nlp))
         for _ in range(10):
             nlp.update(examples(train, nlp))
-    features = nlp.get_pipe("semicrf_ner").model.attrs["features"]
+    features = nlp.get_pipe("semicrf_ner").extractor.features
     assert len(features.lists.dictionaries["(internal)"]) == 400
     # Had each name found itself, being in the dictionary would add much to an entity's odds.
     seen, unseen = (
@@ -188,8 +188,8 @@ def test_matches_score_the_same_and_learn_the_same_outside_training(of_segments)
     ner = nlp.get_pipe("semicrf_ner")
     with pytest.warns(UserWarning, match="needs training"):
         ner.add_dictionary("words", [drug.split()[0] for drug in DRUGS[::2]])
-    model = ner._tagger().plain
-    term = MatchTerm(model.features.lists, 4, of_segments)
+    model = ner.trained().layers[0]
+    term = MatchTerm(model.features.lists, model.features.feature_set, of_segments)
     batch = model.read(Tokens.of([*doses(300, 305), *doses(305, 310, lambda drug: drug[1:])]))
     starts = np.arange(len(batch.tokens) - 1, dtype=np.int32)
     results = []

@@ -14,7 +14,7 @@ TEXT = "Ann Lee met Ann in Oslo"
 
 def log_odds(component, doc, start, end, label):
     """Of the path with this one entity against that with none, by the decoder's own lattice."""
-    model = component.model.attrs["tagger"]
+    model = component.trained().taggers[0]
     batch = model.read(Tokens.of([doc], model.features.attrs))
     forward = Forward(model, batch, batch.sentences())
     found = forward.choose(forward.candidates(0.0)).distribution()

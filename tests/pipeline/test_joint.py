@@ -15,7 +15,7 @@ from spacy.tokens import Span
 
 from spacy_semicrf.features.bases import BaseUse
 from spacy_semicrf.model.distribution import Segments
-from spacy_semicrf.pipeline.joint import _revised
+from spacy_semicrf.model.with_bases import revised
 from spacy_semicrf.text.docs import bare_copy
 
 STATE = random.Random(0)
@@ -158,8 +158,8 @@ def test_a_base_is_revised_only_where_the_task_has_an_entity():
 
     own = segments((0, 2, 1), (3, 6, 1), (6, 7, 1))
     joint = segments((0, 1, 2), (3, 4, 2), (4, 5, 2), (5, 7, 2), (8, 9, 2))
-    revised = _revised(own, joint, ours=segments((4, 5, 1)))
-    assert np.transpose(revised[:3]).tolist() == [[0, 2, 1], [3, 4, 2], [4, 5, 2], [6, 7, 1]]
+    both = revised(own, joint, ours=segments((4, 5, 1)))
+    assert np.transpose(both[:3]).tolist() == [[0, 2, 1], [3, 4, 2], [4, 5, 2], [6, 7, 1]]
 
 
 def test_every_way_of_running_gives_the_same(joint, tmp_path):

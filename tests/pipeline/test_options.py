@@ -20,7 +20,7 @@ from samples import (
 from spacy.tokens import Doc
 
 from spacy_semicrf.features.naive_bayes import LONGEST, NaiveBayes, all_segments
-from spacy_semicrf.model.factors import link_keys
+from spacy_semicrf.model.factors.skip_chain import link_keys
 from spacy_semicrf.model.model import Model
 
 LBFGS, PERCEPTRON = ({"@misc": f"spacy_semicrf.{name}.v1"} for name in ("LBFGS", "Perceptron"))
@@ -122,9 +122,9 @@ def test_naive_bayes_keeps_the_entities_and_few_other_segments():
         pairs = zip(docs, batch.tokens.doc_bounds, strict=False)
         return batch, np.array([(o + e.start, o + e.end) for doc, o in pairs for e in doc.ents])
 
-    model = NaiveBayes.learn([labelled(visits(100)), labelled(visits(100, seed=1))])
+    model = NaiveBayes.learn([labelled(visits(100)), labelled(visits(100, seed=1))], 1e-3)
     batch, gold = labelled(visits(50, seed=2))
-    tokens, kept = batch.tokens, model.segments(batch, *batch.sentences(), 1e-3)
+    tokens, kept = batch.tokens, model.segments(batch, batch.sentences())
     assert set(map(tuple, gold)) <= set(zip(*kept, strict=True))
     assert len(kept[0]) < len(all_segments(tokens.bounds)[0]) / 4
     assert len(all_segments(np.int32([0, 12, 14]))[0]) == sum(range(13 - LONGEST, 13)) + 3

@@ -169,9 +169,9 @@ def test_released_weights_in_a_default_component_keep_their_features(door, texts
     )
     assert output(nlp.pipe(texts)) == output(old.pipe(texts))
     ner.fit(visits(40, seed=1), dev=visits(5), resume=True)
-    assert ner._features.feature_set == V1 and len(nlp("we met Ann Lee in Oslo").ents) == 2
+    assert ner.extractor.features.feature_set == V1 and len(nlp("we met Ann Lee in Oslo").ents) == 2
     ner.fit(visits(40), dev=visits(5))
-    assert ner._features.feature_set == V2
+    assert ner.extractor.features.feature_set == V2
 
 
 @pytest.mark.parametrize("door", ["fit", "initialize"])

@@ -10,10 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import (
     EVERYTHING,
+    OWN,
     VOCAB,
     marked,
+    model_of,
     output,
     rebalance,
+    tagger_of,
     vector_file,
     visits,
     with_random_vectors,
@@ -21,11 +24,13 @@ from samples import (
 from spacy.tokens import Doc
 
 from spacy_semicrf.inference.tags import FIRST, INSIDE, LAST, ONLY
+from spacy_semicrf.model import factors
+from spacy_semicrf.model.factors import Factor, factors_of
 from spacy_semicrf.model.forward import Forward, decode
 from spacy_semicrf.model.model import Model
 from spacy_semicrf.model.screening import promises, promising
+from spacy_semicrf.model.tagger import Tagger
 from spacy_semicrf.model.weights import to_token_scores
-from spacy_semicrf.pipeline import recognizer
 from spacy_semicrf.text.tokens import READ, Tokens
 
 WORDS = "Ann Lee Bo ann OSLO Oslo New York met in flew to . ? ” `` - 12 ǅ Straße ﬁn 東".split()  # noqa: SIM905
@@ -36,6 +41,7 @@ CONFIGS = {
     "version 1": {"model": V1},
     "naive Bayes": {"model": {"naive_bayes_threshold": 1e-6, "document_features": False}},
     "tables": {},
+    "terms": {"model": {"features": OWN, "count_feature": True}},
     "everything": {"skip_chain": True, "static_vectors": True, "model": EVERYTHING},
     "joint": {"base": "base"},
 }
@@ -60,10 +66,10 @@ def component(request, tmp_path_factory):
     )
     if name in ("tables", "everything"):
         component.add_vectors("tiny", vector_file(tmp_path_factory.mktemp("vectors"), WORDS))
-    if name == "everything":
+    if name in ("terms", "everything"):
         component.add_dictionary("towns", ["Oslo", "New York"])
     component.fit(train, dev=visits(10, seed=1))
-    base = component._tagger().balance.base._replace(weight=2.0 * (name == "joint"))
+    base = component.trained().taggers[0].balance.base._replace(weight=2.0 * (name == "joint"))
     rebalance(component, skip_chain=1.0, base=base, least_promise=-math.inf)
     return component
 
@@ -72,11 +78,11 @@ def component(request, tmp_path_factory):
 @settings(max_examples=25)
 @given(st.lists(TOKENS, max_size=3))
 def test_the_tagger_equals_the_plain_model(component, texts):
-    tagger = component._tagger()
+    tagger = component.trained().taggers[0]
     tokens = Tokens.of([make_doc(text, component.vocab) for text in texts], tagger.features.attrs)
-    closed = np.zeros(len(tokens), bool)
-    fast, _ = tagger.tag(component._read(tagger, tokens, closed))
-    slow = decode(tagger.plain, component._read(tagger.plain, tokens, closed)).segments()
+    read, decoding = component.trained().read, component.decoding_settings()
+    fast, _ = tagger.tag(read(tagger, tokens, None, decoding))
+    slow = decode(tagger.plain, read(tagger.plain, tokens, None, decoding)).segments()
     fast, slow = (found.where(found.probabilities > 0.01) for found in (fast, slow))
     assert np.array_equal(fast[:3], slow[:3]) and np.array_equal(fast.chosen, slow.chosen)
     assert fast.probabilities == pytest.approx(slow.probabilities, abs=1e-3)
@@ -106,14 +112,35 @@ def test_a_short_doc_alone_gets_what_it_gets_in_a_batch(screened, tokens, has_pr
     assert output([screened(docs[0])]) == output([in_batch])
 
 
-def test_a_short_doc_needs_no_batch(screened, texts, monkeypatch):
-    monkeypatch.setattr(recognizer, "Tokens", None)
-    assert any(screened(text[:150]).ents for text in texts)
+def test_only_a_factor_or_another_filter_takes_a_model_off_the_compiled_path(component):
+    tagger = tagger_of(component)
+    assert tagger.is_compiled == (not factors_of(tagger) and tagger.features.filter is None)
+    assert tagger.can_screen <= tagger.is_compiled
+
+
+def test_a_new_factor_is_not_skipped_and_ends_screening(screened, texts, monkeypatch):
+    class Veto(Factor):
+        def __init__(self, given):
+            pass
+
+        is_part_of = staticmethod(lambda model: True)
+        shares = None
+
+        def __call__(self, inner):
+            inner.lattice.scores[inner.lattice.labels > 0] = -100
+            return inner
+
+    model = model_of(screened.get_pipe("semicrf_ner"))
+    tokens = Tokens.of([screened.make_doc(text) for text in texts])
+    assert Tagger.of(model).tag(Tagger.of(model).read(tokens))[0].chosen.any()
+    monkeypatch.setattr(factors, "FACTORS", [Veto])
+    tagger = Tagger.of(model)
+    assert not tagger.can_screen and not tagger.tag(tagger.read(tokens))[0].chosen.any()
 
 
 @given(st.lists(TOKENS, max_size=3))
 def test_promises_equal_their_definition(screened, texts):
-    tagger = screened.get_pipe("semicrf_ner")._tagger()
+    tagger = screened.get_pipe("semicrf_ner").trained().taggers[0]
     tokens = Tokens.of([make_doc(text) for text in texts])
     batch = tagger.read(tokens)
     folded, (_, rows, _, sentences, ranks) = batch.described["folded"], batch.columns
@@ -139,7 +166,7 @@ def test_promises_equal_their_definition(screened, texts):
 
 @given(st.lists(TOKENS, max_size=3))
 def test_passing_over_a_token_is_the_same_as_knowing_it_is_outside(screened, texts):
-    tagger = screened.get_pipe("semicrf_ner")._tagger()
+    tagger = screened.get_pipe("semicrf_ner").trained().taggers[0]
     tokens = Tokens.of([make_doc(text) for text in texts])
     fast, _ = tagger.tag(batch := tagger.read(tokens))
     kept, _ = promising(tagger.promises(batch), tokens.bounds, -5.0)
@@ -151,10 +178,11 @@ def test_passing_over_a_token_is_the_same_as_knowing_it_is_outside(screened, tex
     assert fast.probabilities == pytest.approx(slow.probabilities, abs=1e-3)
 
 
-def test_training_chooses_to_pass_over_tokens_and_loses_no_entity(trained, corpus):
-    tagger = trained.get_pipe("semicrf_ner")._tagger()
+def test_training_chooses_to_pass_over_most_tokens_and_loses_no_entity(trained, corpus):
+    tagger = trained.get_pipe("semicrf_ner").trained().taggers[0]
     batch = tagger.read(Tokens.of(corpus["test"]))
-    assert len(tagger.chains(batch).positions) < len(batch.tokens)
+    kept, _ = promising(tagger.promises(batch), batch.tokens.bounds, tagger.balance.least_promise)
+    assert len(kept) < 0.7 * len(batch.tokens)
     whole = replace(tagger, balance=tagger.balance._replace(least_promise=-math.inf))
     found = [
         segments.where(segments.chosen)[:3] for segments, _ in (tagger.tag(batch), whole.tag(batch))

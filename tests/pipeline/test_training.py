@@ -201,9 +201,14 @@ def test_entities_that_cannot_be_learnt_are_reported(nlp, ner):
     split = marked("see [Ann | Lee]PER now")
     with pytest.warns(UserWarning, match="1 so far, such as 'Ann Lee', cross a sentence start"):
         ner.fit([*visits(20), split])
-    reference = Doc(nlp.vocab, ["pro", "Ann"], spaces=[False, False], ents=["O", "B-PER"])
-    with pytest.warns(UserWarning, match="such as 'Ann', start or end inside a token"):
-        ner.fit([*visits(20), Example(nlp.make_doc("proAnn"), reference)])
+
+
+def test_an_entity_that_the_model_cannot_express_counts_as_missed(nlp, ner):
+    reference = Doc(nlp.vocab, ["see", "pro", "Ann"], [True, False, False], ents=["O", "O", "B-X"])
+    example = Example(nlp.make_doc("see proAnn"), reference)
+    scores = ner.fit([*visits(20), *[example] * 3], dev=[example])
+    assert [ent.text for ent in nlp("see proAnn").ents] == ["proAnn"]
+    assert scores["ents_per_type"] == {"X": {"p": 0, "r": 0, "f": 0}}
 
 
 def test_whitespace_at_the_ends_of_a_gold_entity_is_trimmed():

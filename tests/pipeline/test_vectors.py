@@ -66,7 +66,7 @@ def test_the_mean_vector_of_a_text_tells_what_it_is_about():
 
 
 def test_a_tokens_values_equal_their_definition(nlp, monkeypatch):
-    features = replace(nlp.get_pipe("semicrf_ner").model.attrs["features"], feature_set=V2)
+    features = replace(nlp.get_pipe("semicrf_ner").extractor.features, feature_set=V2)
     a, b, c = FRUIT[:3]
     texts = [f"{a} \n{b.title()} {c}", "", f"{a} {b} {c}".upper()]
     batch = features.reader.read(Tokens.of(list(map(nlp.make_doc, texts))))
@@ -82,7 +82,7 @@ def test_a_tokens_values_equal_their_definition(nlp, monkeypatch):
     assert values == pytest.approx(1.75 * np.reshape(list(expected.values()), (3, -1)), abs=1e-6)
 
     monkeypatch.setattr(terms, "_BLOCK", 2)
-    look_up = Lookup(nlp.get_pipe("semicrf_ner").model.attrs["tagger"].weights.tokens)
+    look_up = Lookup(nlp.get_pipe("semicrf_ner").trained().taggers[0].weights.tokens)
     rows, backprop = term.forward(look_up, batch, places, places + 1)
     backprop(rows)
     assert rows == pytest.approx(values @ look_up(term.keys)[0], abs=1e-5)
@@ -107,7 +107,7 @@ def test_each_learner_takes_them_by_update(learner):
 
 
 def test_a_word_without_a_vector_has_that_of_its_lower_case(nlp):
-    vectors = nlp.get_pipe("semicrf_ner").model.attrs["features"].vectors
+    vectors = nlp.get_pipe("semicrf_ner").extractor.features.vectors
     lower, upper, unknown = vectors.vectors([FRUIT[0], FRUIT[0].upper(), "unknown"])
     assert lower.any() and (lower == upper).all() and not unknown.any()
 

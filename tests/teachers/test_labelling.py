@@ -9,7 +9,8 @@ from samples import marked
 from spacy.tokens import Doc, Span
 
 from spacy_semicrf.external.teachers import label
-from spacy_semicrf.external.teachers.answers import best_tags, marks_of_probabilities, write
+from spacy_semicrf.external.teachers.answers import best_tags, of_probabilities
+from spacy_semicrf.text.labelled_docs import annotate, labelled_text
 
 NLP = spacy.blank("en")
 
@@ -54,9 +55,9 @@ def test_other_tokens_and_spaces_are_aligned_by_characters():
         return marked("[New-York City]LOC is [big]X ger than [Ro me]LOC [and so]X")
 
     given = marked("\n New - York \n City \n is bigger than Rome and | so")
-    with pytest.warns(UserWarning, match="2 of the teacher's 4 entities, such as in 'bigger'"):
-        [doc] = label(teacher, [given], nlp=NLP)
-    assert tags(doc) == "O B-LOC I-LOC I-LOC I-LOC I-LOC O O ? O B-LOC ? ?"
+    [doc] = label(teacher, [given], nlp=NLP)
+    found = [doc.text[start:end] for start, end, _ in labelled_text(doc).mentions]
+    assert found == ["New - York \n City", "big", "Rome", "and so"]
 
 
 def test_a_function_can_doubt():
@@ -144,5 +145,5 @@ def test_best_tags_against_enumeration(starts, seed):
 def test_one_doubtful_word_makes_its_entity_doubtful(doubt, expected):
     doc = Doc(NLP.vocab, words=["a", "\n", "b", "c", "d", "e"])
     rows = [[0.4, 0.6, 0], [0, 0.1, 0.9], [1, 0, 0], [0.6, 0.4, 0], [0, 1, 0]]
-    write(doc, marks_of_probabilities(doc, np.array(rows, np.float32), ["X"], doubt))
+    annotate(doc, of_probabilities(doc, np.array(rows, np.float32), ["X"], doubt))
     assert tags(doc) == expected

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from spacy.tokens import Doc
 
+from ...features.bases import FLOOR
 from ...inference.arcs import make_arcs, score_arcs
 from ...inference.candidates import likely_segments, tag_chain
 from ...inference.lattice import best_path
 from ...native.hashing import Ints
 from .interface import Answers
-from .segments import FLOOR
 from .tag_scheme import TagScheme
 from .transformer import Transformer
 from .word_pieces import Classifier, classify_tokens

@@ -7,9 +7,6 @@ from ...inference.arcs import Arcs
 from ...inference.lattice import Floats, Lattice
 from ...native.hashing import Ints
 
-FLOOR = 1e-3
-"""A base leaves out the segments whose marginal is below this."""
-
 
 def path_through(arcs: Arcs, chosen: NDArray[np.bool_], n_tokens: int) -> NDArray[np.bool_]:
     """Whether each arc lies on the path that takes the chosen entities, and O between them.

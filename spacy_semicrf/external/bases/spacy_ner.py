@@ -10,6 +10,7 @@ from spacy.attrs import IS_SPACE
 from spacy.tokens import Doc
 from thinc.api import Model
 
+from ...features.bases import FLOOR
 from ...inference.arcs import make_arcs
 from ...inference.candidates import encode
 from ...inference.lattice import Floats
@@ -18,7 +19,7 @@ from ...native.hashing import Ints
 from ...text.docs import reads_vectors, unfed_listener
 from .interface import Answers
 from .moves import Limits, Network, Walk, walk
-from .segments import FLOOR, path_through, without_transitions
+from .segments import path_through, without_transitions
 from .single_answer import SingleAnswer
 
 TEMPERATURE = 2.0

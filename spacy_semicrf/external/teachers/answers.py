@@ -1,94 +1,51 @@
-"""What a teacher says about a text, in a form that does not depend on its tokens."""
+"""What a teacher says of a text, as labelled text."""
 
 from collections.abc import Sequence
-from itertools import groupby
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from spacy.tokens import Doc, Span
+from spacy.attrs import ENT_IOB
+from spacy.tokens import Doc
 
 from ...native.hashing import Ints
 from ...native.jit import kernel
+from ...text.alignment import in_characters, runs
+from ...text.labelled import Annotation, LabelledText
+from ...text.labelled_docs import IOB_MISSING, IOB_OUTSIDE, labelled_text, token_places
 
 
-class Mark(NamedTuple):
-    """An entity, or with no label a place of doubt. Its offsets do not count white space."""
-
-    start: int
-    end: int
-    label: str | None
-
-
-def visible(text: str) -> str:
-    return "".join(text.split())
-
-
-def marks_of_doc(doc: Doc) -> list[Mark]:
+def of_doc(doc: Doc) -> LabelledText:
     """A token with no annotation is doubtful only in a Doc that marks others as outside."""
-    offsets = _offsets(doc).tolist()
-    marks = [Mark(offsets[span.start], offsets[span.end], span.label_) for span in doc.ents]
-    iobs = [token.ent_iob_ for token in doc]
-    if "O" in iobs:
-        marks += [Mark(offsets[i], offsets[i + 1], None) for i, iob in enumerate(iobs) if not iob]
-    return marks
+    iobs = doc.to_array(ENT_IOB)
+    is_doubted = (iobs == IOB_MISSING) & (IOB_OUTSIDE in iobs)
+    doubted = in_characters(runs(is_doubted), token_places(doc)).tolist()
+    return replace(labelled_text(doc), unknown=doubted)
 
 
-def marks_of_probabilities(
+def of_probabilities(
     doc: Doc, probabilities: NDArray[np.float32], labels: Sequence[str], doubt: float
-) -> list[Mark]:
+) -> LabelledText:
     """The likeliest entities. One is doubtful as a whole if any of its words is.
 
     probabilities: (words, tags) as `FineTuned` gives them.
     doubt: a word is doubtful if its tag has a lower probability.
     """
-    offsets = _offsets(doc)
-    words = np.flatnonzero(np.diff(offsets))
+    words = np.flatnonzero([not token.is_space for token in doc])
+    places = token_places(doc)[words].tolist()
     sentences = np.cumsum([bool(token.is_sent_start) for token in doc], dtype=np.int32)[words]
     tags = best_tags(np.log(np.maximum(probabilities, 1e-8), dtype=np.float64), sentences)
     sure = probabilities[np.arange(len(tags)), tags] >= doubt
-    marks: list[Mark] = []
+    spans: list[Annotation] = []
     for word in np.flatnonzero((tags > 0) | ~sure).tolist():
-        tag, (start, end) = int(tags[word]), offsets[words[word] :][:2].tolist()
-        label = labels[(tag - 1) // 2] if sure[word] else None
+        tag, (start, end) = int(tags[word]), places[word]
+        label = labels[(tag - 1) // 2] if sure[word] else ""
         if tag and tag % 2 == 0:
-            start, _, so_far = marks.pop()
+            start, _, so_far = spans.pop()
             label = label and so_far
-        marks.append(Mark(start, end, label))
-    return marks
-
-
-def write(doc: Doc, marks: Sequence[Mark]) -> list[str]:
-    """Set the entities of a bare Doc, and leave its doubtful tokens with no annotation.
-
-    An entity that cuts a token or crosses a sentence start is doubtful too. Returns their texts.
-    """
-    offsets = _offsets(doc)
-    missing = np.zeros(len(doc), np.bool_)
-    entities, unfit = [], []
-    for start, end, label in marks:
-        if start == end:
-            continue
-        first = int(offsets.searchsorted(start, side="right")) - 1
-        after = int(offsets.searchsorted(end))
-        whole = (offsets[first], offsets[after]) == (start, end)
-        if label and whole and not any(token.is_sent_start for token in doc[first + 1 : after]):
-            entities.append(Span(doc, first, after, label))
-            continue
-        if label:
-            unfit.append(doc[first:after].text)
-        missing[first:after] = True
-    # White space after a doubtful token may lie inside an entity.
-    for token in np.flatnonzero(np.diff(offsets)[1:] == 0).tolist():
-        missing[token + 1] |= missing[token]
-    runs = [list(run) for is_missing, run in groupby(range(len(doc)), missing.item) if is_missing]
-    doc.set_ents(entities, missing=[doc[run[0] : run[-1] + 1] for run in runs], default="outside")
-    return unfit
-
-
-def _offsets(doc: Doc) -> NDArray[np.int64]:
-    """(tokens + 1,) how many characters other than white space stand before each token."""
-    return np.cumsum([0, *(len(visible(token.text)) for token in doc)])
+        spans.append(Annotation(start, end, label))
+    doubted = [(start, end) for start, end, label in spans if not label]
+    return LabelledText(doc.text, [span for span in spans if span.label], doubted)
 
 
 @kernel

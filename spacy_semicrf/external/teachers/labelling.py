@@ -8,8 +8,11 @@ from typing import Any
 from spacy.language import Language
 from spacy.tokens import Doc
 
+from ...text.batching import batches
 from ...text.docs import bare_copy
-from .answers import Mark, marks_of_doc, marks_of_probabilities, visible
+from ...text.labelled import LabelledText
+from ...text.labelled_docs import annotate
+from .answers import of_doc, of_probabilities
 from .fine_tuned import FineTuned
 from .progress import Progress
 from .review import Review
@@ -23,7 +26,7 @@ _PIPE_DOCS = 32
 _Items = Iterator[tuple[str | Doc, Doc]]
 """Each item as it was given, with its bare copy."""
 
-_Answers = Iterator[tuple[Doc, list[Mark]]]
+_Answers = Iterator[tuple[Doc, LabelledText]]
 
 
 def label(
@@ -98,22 +101,10 @@ def _bare(item: Any, number: int, nlp: Language) -> Doc:
 
 
 def _ask_fine_tuned(teacher: FineTuned, items: _Items, doubt: float) -> _Answers:
-    for docs in _chunks(doc for _, doc in items):
+    # Enough Docs at a time that windows of like length can share a batch.
+    for docs in batches((doc for _, doc in items), _CHUNK_TOKENS):
         for doc, probabilities in zip(docs, teacher.probabilities(docs), strict=True):
-            yield doc, marks_of_probabilities(doc, probabilities, teacher.labels, doubt)
-
-
-def _chunks(docs: Iterable[Doc]) -> Iterator[list[Doc]]:
-    """Enough Docs at a time that windows of like length can share a batch."""
-    chunk, size = [], 0
-    for doc in docs:
-        chunk.append(doc)
-        size += len(doc) + 1
-        if size >= _CHUNK_TOKENS:
-            yield chunk
-            chunk, size = [], 0
-    if chunk:
-        yield chunk
+            yield doc, of_probabilities(doc, probabilities, teacher.labels, doubt)
 
 
 def _ask_pipeline(teacher: Language, items: _Items) -> _Answers:
@@ -122,34 +113,34 @@ def _ask_pipeline(teacher: Language, items: _Items) -> _Answers:
     inputs = (i if isinstance(i, str) else bare_copy(i, teacher.vocab) for i, _ in ahead)
     answers = teacher.pipe(inputs, batch_size=_PIPE_DOCS)
     for number, (_, doc) in enumerate(items, 1):
-        yield doc, _marks(next(answers, None), doc, number)
+        yield doc, _checked(next(answers, None), doc, number)
 
 
 def _ask_function(teacher: Callable[[Doc], Doc], items: _Items) -> _Answers:
     for number, (_, doc) in enumerate(items, 1):
-        yield doc, _marks(teacher(bare_copy(doc, doc.vocab)), doc, number)
+        yield doc, _checked(teacher(bare_copy(doc, doc.vocab)), doc, number)
 
 
-def _marks(answer: Any, doc: Doc, number: int) -> list[Mark]:
+def _checked(answer: Any, doc: Doc, number: int) -> LabelledText:
     if not isinstance(answer, Doc):
         raise ValueError(
             f"For item {number} of `unlabelled`, the teacher returned {answer!r:.80}. It must "
             "return a Doc with its entities in doc.ents."
         )
-    if visible(answer.text) != visible(doc.text):
+    if "".join(answer.text.split()) != "".join(doc.text.split()):
         raise ValueError(
             f"For item {number} of `unlabelled`, {doc.text[:40]!r}, the teacher returned another "
             f"text, {answer.text[:40]!r}. It may change the tokens and the white space, no more."
         )
-    return marks_of_doc(answer)
+    return of_doc(answer).with_spacing_of(doc.text)
 
 
 def _written(answers: _Answers, review: Review, total: int | None) -> Iterator[Doc]:
     # The bar starts after any fine-tuning, which would spoil its estimate of the time.
     first = next(answers)
     with Progress(desc="labelling", total=total, unit="text", smoothing=0) as progress:
-        for doc, marks in chain([first], answers):
-            review.write(doc, marks)
+        for doc, labelled in chain([first], answers):
+            annotate(doc, review.usable(labelled))
             progress.update()
             yield doc
     review.finish()

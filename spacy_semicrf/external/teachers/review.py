@@ -3,17 +3,16 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
-from spacy.tokens import Doc
-
-from .answers import Mark, write
+from ...text.labelled import LabelledText
 
 _ENOUGH_ENTITIES = 1000
 _RENAME = "To rename labels, give `fit` a function as its teacher, which relabels doc.ents."
 
 
 class Review:
-    """Writes a teacher's answers into Docs, and counts what cannot be used.
+    """Counts the labels of a teacher's answers.
 
     labels: the data's. If there are none, every label is welcome.
     declared: labels that the teacher is known to have.
@@ -22,18 +21,16 @@ class Review:
     def __init__(self, labels: Iterable[str], declared: Iterable[str]) -> None:
         self._labels, self._declared = set(labels), set(declared)
         self._given: Counter[str] = Counter()
-        self._n_unfit, self._unfit = 0, ""
 
-    def write(self, doc: Doc, marks: list[Mark]) -> None:
-        self._given.update(mark.label for mark in marks if mark.label)
+    def usable(self, labelled: LabelledText) -> LabelledText:
+        """The teacher's PERSON may well be the data's PER, so it is unknown and not outside."""
+        self._given.update(mention.label for mention in labelled.mentions)
         if self._given.total() >= _ENOUGH_ENTITIES:
             self._require_shared_label()
-        if self._labels:
-            # The teacher's PERSON may well be the data's PER, so it must not count as outside.
-            marks = [m if m.label in self._labels else m._replace(label=None) for m in marks]
-        if unfit := write(doc, marks):
-            self._n_unfit += len(unfit)
-            self._unfit = self._unfit or unfit[0]
+        if not self._labels:
+            return labelled
+        foreign = [m[:2] for m in labelled.mentions if m.label not in self._labels]
+        return replace(labelled.only(self._labels), unknown=[*labelled.unknown, *foreign])
 
     def finish(self) -> None:
         if not self._given:
@@ -53,12 +50,6 @@ class Review:
                 f"The teacher never gave these labels of the data: {_listed(never)}. Any such "
                 "entities in `unlabelled` teach the model to miss them. Use a teacher that finds "
                 f"them. {_RENAME}"
-            )
-        if self._n_unfit:
-            _warn(
-                f"{self._n_unfit:,} of the teacher's {self._given.total():,} entities, such as in "
-                f"{self._unfit!r}, cut a token or cross a sentence start. Their tokens count as "
-                "unknown. If they are many, give the pipeline the teacher's tokenizer."
             )
 
     def _require_shared_label(self) -> None:

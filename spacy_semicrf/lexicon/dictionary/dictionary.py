@@ -11,7 +11,10 @@ from .library import SIMILARITIES, Library
 from .overlap import Entries, Postings
 from .phrases import MOST_TERMS, Phrases
 
-__all__ = ["MOST_TERMS", "SIMILARITIES", "Dictionary", "Phrases"]
+__all__ = ["INTERNAL", "MOST_TERMS", "SIMILARITIES", "Dictionary", "Phrases"]
+
+INTERNAL = "(internal)"
+"""The name of the dictionary of training entities, whose ids are their labels."""
 
 
 class Dictionary:

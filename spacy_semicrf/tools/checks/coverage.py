@@ -6,8 +6,8 @@ import numpy as np
 from spacy.language import Language
 
 from ...lexicon.dictionary.dictionary import MOST_TERMS, Phrases
+from ...lexicon.dictionary.reading import read_dictionary
 from ...lexicon.dictionary.terms import terms_of
-from ...pipeline.dictionaries import read_dictionary
 from .counts import Table
 from .splits import Splits, entities_of
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from spacy.tokens import Span
 
-from ...pipeline.recognizer import Recognizer
+from ...pipeline.ner import SemiCRFRecognizer
 from ...text.tokens import Tokens
 from .outcomes import Outcome, Outcomes, Verdict
 from .tagging import Tagged, place_of
@@ -51,7 +51,7 @@ def select(outcomes: Outcomes, documents: list[Tagged], limit: int) -> tuple[Sel
     return Selection(wrong[:n_wrong], len(wrong)), Selection(missed[: limit - n_wrong], len(missed))
 
 
-def account_of(entity: Span, document: Tagged, component: Recognizer) -> Account:
+def account_of(entity: Span, document: Tagged, component: SemiCRFRecognizer) -> Account:
     """entity: a labelled span of the document's reference."""
     span = document.seen.char_span(*place_of(entity))
     if span is None:
@@ -64,9 +64,9 @@ def account_of(entity: Span, document: Tagged, component: Recognizer) -> Account
     return Account(document.confidences.get(place_of(span)), match, _shortened(features))
 
 
-def _match(span: Span, component: Recognizer) -> dict[str, Any] | None:
+def _match(span: Span, component: SemiCRFRecognizer) -> dict[str, Any] | None:
     """What `span._.semicrf_match` gives, also for a span that the component did not list."""
-    features = component.model.attrs["features"]
+    features = component.extractor.features
     if not features.lists.users:
         return None
     starts, ends = np.array([[span.start], [span.end]], np.int32)

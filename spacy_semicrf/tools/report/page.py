@@ -10,9 +10,9 @@ from spacy.scorer import PRFScore
 from spacy.tokens import Span
 
 from ...formats.corpus import Corpus
-from ...pipeline.annotation import LEAST_RIVAL
+from ...model.listing import LEAST_CANDIDATE
 from ...pipeline.joint import JointRecognizer
-from ...pipeline.recognizer import Recognizer
+from ...pipeline.ner import SemiCRFRecognizer
 from . import measures, passages
 from .errors import Account, account_of, select
 from .outcomes import Outcome, Verdict, judge
@@ -31,7 +31,7 @@ class Card(NamedTuple):
 class Report:
     """A pipeline's results on a corpus, with the confidences and explanations of one component."""
 
-    def __init__(self, nlp: Language, component: Recognizer, corpus: Corpus) -> None:
+    def __init__(self, nlp: Language, component: SemiCRFRecognizer, corpus: Corpus) -> None:
         self._component, self._corpus = component, corpus
         labels = component.labels if isinstance(component, JointRecognizer) else None
         self._documents = tag(nlp, component, corpus.docs, component.threshold)
@@ -53,7 +53,7 @@ class Report:
             model_name=model_name,
             corpus_name=corpus_name,
             component=component,
-            has_dictionaries=bool(component.model.attrs["features"].lists.users),
+            has_dictionaries=bool(component.extractor.features.lists.users),
             n_docs=len(docs),
             n_tokens=sum(map(len, docs)),
             unjudged=self.outcomes.unjudged,
@@ -107,7 +107,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(Verdict=Verdict, LEAST_RIVAL=LEAST_RIVAL)
+    environment.globals.update(Verdict=Verdict, LEAST_CANDIDATE=LEAST_CANDIDATE)
     environment.filters.update(
         number="{:,}".format,
         percent=lambda share: f"{100 * share:.1f}",

@@ -7,9 +7,10 @@ from spacy.language import Language
 from spacy.tokens import Doc, Span
 from spacy.training import Example
 
-from ...pipeline import extensions
-from ...pipeline.recognizer import Recognizer
-from ...training.examples import prepare_examples
+from ...pipeline.examples import SampleReader
+from ...pipeline.ner import SemiCRFRecognizer
+from ...text import records
+from ...training.dataset import Sample
 
 Place = tuple[int, int, str]
 """A span's start and end in characters, which outlive a retokenisation, and its label."""
@@ -33,9 +34,9 @@ def place_of(span: Span) -> Place:
     return span.start_char, span.end_char, span.label_
 
 
-def find_component(nlp: Language, name: str | None) -> Recognizer:
+def find_component(nlp: Language, name: str | None) -> SemiCRFRecognizer:
     """Return the component of this name or, without a name, the only semi-CRF that is enabled."""
-    found = {key: pipe for key, pipe in nlp.pipeline if isinstance(pipe, Recognizer)}
+    found = {key: pipe for key, pipe in nlp.pipeline if isinstance(pipe, SemiCRFRecognizer)}
     if not found:
         raise ValueError(
             "The pipeline has no enabled semicrf_ner or semicrf_joint component. Name a pipeline "
@@ -50,16 +51,14 @@ def find_component(nlp: Language, name: str | None) -> Recognizer:
 
 
 def tag(
-    nlp: Language, component: Recognizer, references: Sequence[Doc], threshold: float
+    nlp: Language, component: SemiCRFRecognizer, references: Sequence[Doc], threshold: float
 ) -> list[Tagged]:
     """Run the pipeline on the references' tokens and sentence starts, at this threshold."""
     names = nlp.pipe_names
     position = names.index(component.name)
-    attrs = component.model.attrs["features"].attrs
-    docs = [
-        example.predicted
-        for example in prepare_examples(references, "corpus", nlp, names[position:], attrs)
-    ]
+    attrs = component.extractor.features.attrs
+    reader = SampleReader(component.name, nlp, names[position:], attrs, None, None)
+    docs = [sample.doc for sample in reader._prepared([Sample(doc, None) for doc in references])]  # type: ignore[arg-type]
     if not docs:
         raise ValueError("The corpus holds no examples. Give a file of labelled texts.")
     presets = [set() if component.overwrite else set(map(place_of, doc.ents)) for doc in docs]
@@ -76,12 +75,12 @@ def tag(
             Example(doc, reference),
             own,
             set(map(place_of, own.ents)) - earlier,
-            _confidences(extensions.records(own)[component.spans_key or ""]),
+            _confidences(records.records(own)[component.spans_key or ""]),
         )
         for doc, reference, own, earlier in zip(docs, references, seen, presets, strict=True)
     ]
 
 
-def _confidences(record: extensions.Record) -> dict[Place, float]:
-    places = zip(*(record[name] for name in extensions.PLACE), strict=True)
-    return dict(zip(places, record[extensions.SCORES], strict=True))
+def _confidences(record: records.Record) -> dict[Place, float]:
+    places = zip(*(record[name] for name in records.PLACE), strict=True)
+    return dict(zip(places, record[records.SCORES], strict=True))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.factors import allows_cuts
 from ...model.lookup import TableGradient
 from ...model.model import Model
 from ...model.weights import Rows, Table, Weights
@@ -133,7 +134,8 @@ class OnlineRun:
         self._objective, self._model, self._weights = objective, model, weights
         self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
         self._link_random = np.random.default_rng([seed, 1])
-        self._skipper = Skipper() if model.features.can_cut_at_outside else None
+        unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
+        self._skipper = Skipper() if allows_cuts(unlinked) else None
 
     def learn(self, data: Dataset) -> float:
         return sum(map(self._pass, data.varied_parts(self._random)))

@@ -104,7 +104,8 @@ class Variation:
             batch.encoded = data.batch.encoded[draft.origins]
         wrong = data.wrong[np.isin(data.wrong[:, 0], draft.origins)]
         wrong[:, :2] += (draft.origins.searchsorted(wrong[:, 0]) - wrong[:, 0])[:, None]
-        return Dataset(batch, draft.tags, wrong)
+        widened = None if data.widened is None else data.widened[draft.origins]
+        return Dataset(batch, draft.tags, wrong, widened)
 
     def _type(self, data: Dataset, traits: NDArray, is_typed: Mask, cases: NDArray) -> Draft:
         """Join tokens as a typist would, recase them, and let the tokenizer split them again.

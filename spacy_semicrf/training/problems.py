@@ -1,7 +1,7 @@
 """Warnings about training data from which a model would learn something else than was meant."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 
@@ -10,6 +10,30 @@ from ..inference.tags import OUTSIDE, UNKNOWN
 from .dataset import Dataset
 
 _FEWEST, _NEARLY_ALL = 5, 0.9
+
+
+class DataWarning(UserWarning):
+    """The data would teach something else than was meant, or cannot all be used."""
+
+
+class BareNames(DataWarning):
+    """The data is a list of names, and not text."""
+
+
+class NothingHeldOut(DataWarning):
+    """The scores are those on the training data."""
+
+
+def warn(kind: type[DataWarning], message: str) -> None:
+    warnings.warn(message, kind, stacklevel=2)
+
+
+def require_entities(name: str, found: Sized, where: str) -> None:
+    if not len(found):
+        raise ValueError(
+            f"'{name}' cannot train: {where} has no entity. Set `doc.ents` on the reference Docs, "
+            "or put the entities in the span group that the setting nested_key names."
+        )
 
 
 def warn_unless_teachable(name: str, data: Dataset, labels: Sequence[str]) -> None:
@@ -26,27 +50,27 @@ def warn_unless_teachable(name: str, data: Dataset, labels: Sequence[str]) -> No
     )
     is_list = (bare_counts >= _NEARLY_ALL * counts) & (counts >= (_FEWEST if has_outside else 1))
     if listed := [labels[number - 1] for number in np.flatnonzero(is_list).tolist()]:
-        warnings.warn(
+        warn(
+            BareNames,
             f"'{name}' gets the entities of {', '.join(listed)} as bare names, with no word around "
             "them that is O. So it cannot learn where a name ends or what is no name, and may take "
             "any text for one. Label the names in whole sentences, and give the list as a "
             "dictionary: add_dictionary(name, source), or --dictionary in `semicrf train`. To "
             "find just the listed names, use spaCy's entity_ruler.",
-            stacklevel=5,
         )
     elif not has_outside and np.any(data.tags == UNKNOWN):
-        warnings.warn(
+        warn(
+            DataWarning,
             f"No token of the training data of '{name}' is known to be O, outside entities, so it "
             "will find entities everywhere. Mark the other tokens of some Docs: "
             'doc.set_ents(entities, default="outside").',
-            stacklevel=5,
         )
 
 
 def warn_of_unknown_labels(name: str, in_dev: Sequence[str], labels: Sequence[str]) -> None:
     if unknown := [label for label in in_dev if label not in labels]:
-        warnings.warn(
+        warn(
+            DataWarning,
             f"`dev` has entities of {', '.join(unknown)}, and `train` has none, so '{name}' cannot "
             "find them. Add examples to `train`, or check the labels' spelling.",
-            stacklevel=5,
         )

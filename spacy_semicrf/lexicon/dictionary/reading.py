@@ -1,8 +1,7 @@
-"""Dictionaries: from users' sources by the pipeline's tokenizer, and from training data."""
+"""A user's list of names as a dictionary, by the pipeline's tokenizer."""
 
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,12 @@ from typing import Any
 import numpy as np
 from spacy.attrs import IDX, ORTH
 from spacy.tokens import Doc
-from spacy.util import minibatch
 
-from ..features.dictionaries import INTERNAL
-from ..lexicon.dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
-from ..lexicon.dictionary.sources import Source, read_entries
-from ..lexicon.dictionary.terms import terms_of
-from ..text.docs import scratch_tokenizer
-from ..training.dataset import Dataset
+from ...text.batching import batches
+from ...text.docs import scratch_tokenizer
+from .dictionary import INTERNAL, MOST_TERMS, Dictionary, Phrases
+from .sources import Source, read_entries
+from .terms import terms_of
 
 MOST_CHARACTERS = 500
 
@@ -74,7 +71,7 @@ def _terms(texts: Sequence[str], tokenizer: Any) -> Iterator[tuple[str, ...]]:
         return (_doc_terms(tokenizer(text)) for text in texts)
     # spaCy's own tokenizer works on what lies between spaces, so each distinct chunk is done once.
     chunks: dict[str, list[str]] = {chunk: [] for text in texts for chunk in text.split()}
-    for batch in minibatch(chunks, 10_000):
+    for batch in batches(chunks, 100_000):
         doc = scratch(" ".join(batch))
         offsets, orths = doc.to_array([IDX, ORTH]).T
         owners = np.cumsum([len(chunk) + 1 for chunk in batch]).searchsorted(offsets, "right")
@@ -85,31 +82,3 @@ def _terms(texts: Sequence[str], tokenizer: Any) -> Iterator[tuple[str, ...]]:
 
 def _doc_terms(doc: Doc) -> tuple[str, ...]:
     return tuple(term for token in doc for term in terms_of(token.text))
-
-
-def internal_dictionary(
-    datasets: Iterable[Dataset], labels: Sequence[str], earlier: Dictionary | None = None
-) -> Dictionary | None:
-    """The entities of the training data and of an `earlier` dictionary, the commonest first."""
-    owners: dict[tuple[tuple[str, ...], str | None], set[int]] = defaultdict(set)
-    if earlier is not None:
-        for name, label, owner in zip(
-            earlier.names, earlier.ids, earlier.owners.tolist(), strict=True
-        ):
-            owners[tuple(name.split()), label].add(owner)
-    for data in datasets:
-        starts, ends, numbers = data.entities.T.astype(np.int32, order="C")
-        keys = data.tokens.doc_keys[data.tokens.owners(starts)].tolist()
-        for words, number, key in zip(
-            data.tokens.words_of(starts, ends), numbers, keys, strict=True
-        ):
-            terms = tuple(chain.from_iterable(map(terms_of, words)))
-            if 0 < len(terms) <= MOST_TERMS:
-                owners[terms, labels[number - 1]].add(key)
-    if not owners:
-        return None
-    entries = sorted(owners, key=lambda entry: -len(owners[entry]))
-    sole = [min(owners[entry]) if len(owners[entry]) == 1 else 0 for entry in entries]
-    phrases, ids = zip(*entries, strict=True)
-    names = [" ".join(terms) for terms in phrases]
-    return Dictionary(names, ids, Phrases.of(phrases), np.array(sole, np.uint64))

@@ -1,0 +1,103 @@
+"""What a model has found in a batch of texts, by characters."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..inference.lattice import Floats
+from ..native.hashing import Ints, Keys
+from ..native.jit import of_fixed_types
+from ..text.mention import Mention
+from ..text.tokens import LENGTHS, OFFSETS, Tokens
+from .distribution import Segments
+
+LEAST_CANDIDATE = 0.1
+"""A segment that is no entity is still listed if its confidence reaches this."""
+
+CANDIDATE, INNER, ENTITY = range(3)
+"""A listed span is only likely, a mention for which `doc.ents` has no room, or in `doc.ents`."""
+
+START_CHAR, END_CHAR, LABEL, KIND, START, END, TEXT = range(7)
+
+
+class Listing(NamedTuple):
+    """Spans, sorted by text, start and end.
+
+    table: (spans, 7) the characters in its text, the number of the label, the kind, the tokens in
+        the batch, and the number of the text.
+    bounds: (texts + 1,) where each text's spans begin.
+    matches, ids: for a model with dictionaries, each span's nearest entry, and the id that it gets.
+    """
+
+    table: NDArray[np.int64]
+    confidences: Floats
+    bounds: Ints
+    labels: Sequence[str]
+    matches: list[Any] | None = None
+    ids: list[str | None] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        tokens: Tokens,
+        segments: Segments,
+        labels: Sequence[str],
+        threshold: float,
+        *,
+        with_candidates: bool,
+    ) -> "Listing":
+        """segments: with their confidences. The chosen ones that reach `threshold` are entities."""
+        listed = _list(
+            *segments, tokens.attrs, tokens.doc_bounds, float(threshold), with_candidates
+        )
+        return cls(*listed, labels)
+
+    def mentions(self, texts: Sequence[str]) -> list[list[Mention]]:
+        """Those of each text, in the order of the table."""
+        labels, new, found = self.labels, tuple.__new__, []
+        rows, confidences = self.table[:, : KIND + 1].tolist(), self.confidences.tolist()
+        ids = self.ids or [None] * len(rows)
+        for text, (first, last) in zip(texts, pairwise(self.bounds.tolist()), strict=True):
+            mentions = []
+            for row in range(first, last):
+                start, end, label, kind = rows[row]
+                if kind != CANDIDATE:
+                    # Mention's own constructor takes twice as long.
+                    values = start, end, labels[label], text[start:end], confidences[row], ids[row]
+                    mentions.append(new(Mention, values))
+            found.append(mentions)
+        return found
+
+
+@of_fixed_types
+def _list(
+    starts: Ints,
+    ends: Ints,
+    labels: Ints,
+    confidences: Floats,
+    chosen: NDArray[np.bool_],
+    attrs: Keys,
+    doc_bounds: Ints,
+    threshold: float,
+    with_candidates: bool,
+) -> tuple[NDArray[np.int64], Floats, Ints]:
+    table, listed = np.empty((len(starts), TEXT + 1), np.int64), np.empty(len(starts))
+    bounds = np.empty(len(doc_bounds), np.int32)
+    s = count = bounds[0] = 0
+    for doc in range(len(doc_bounds) - 1):
+        while s < len(starts) and starts[s] < doc_bounds[doc + 1]:
+            is_entity, last = chosen[s] and confidences[s] >= threshold, ends[s] - 1
+            table[count, START_CHAR] = attrs[starts[s], OFFSETS]
+            table[count, END_CHAR] = attrs[last, OFFSETS] + attrs[last, LENGTHS]
+            table[count, LABEL] = labels[s] - 1
+            table[count, KIND] = ENTITY if is_entity else CANDIDATE
+            table[count, START], table[count, END], table[count, TEXT] = starts[s], ends[s], doc
+            listed[count] = confidences[s]
+            is_likely = chosen[s] or confidences[s] >= LEAST_CANDIDATE
+            count += is_entity or (with_candidates and is_likely)
+            s += 1
+        bounds[doc + 1] = count
+    return table[:count], listed[:count], bounds

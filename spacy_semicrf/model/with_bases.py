@@ -1,0 +1,85 @@
+"""Sharing `doc.ents` between a model's entities and those of its bases."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..features.bases import FLOOR, BaseLattice
+from ..features.batch import Batch
+from ..text.alignment import outermost
+from .calibration import Calibration
+from .distribution import Distribution, Segments
+from .listing import CANDIDATE, KIND, Listing
+from .model import Balance
+
+
+def share_out(
+    ours: Segments,
+    labels: Sequence[str],
+    balance: Balance,
+    batch: Batch,
+    decoded: Distribution | None,
+    threshold: float,
+) -> tuple[Segments, Listing]:
+    """Our segments, less those that give way to a base's, and all the entities of the bases.
+
+    A base's entity counts for `doc.ents` if its label is not one of ours, and it overlaps no entity
+    of ours or of an earlier base.
+    """
+    names = [name for layer in (batch.bases.labels if batch.bases else ()) for name in layer]
+    is_foreign = np.array([False, *(name not in labels for name in names)])
+    layers = own = _entities(batch.bases, None, balance, threshold)
+    if decoded is not None and decoded.product is not None:
+        layers = _entities(batch.bases, decoded, balance, threshold)
+    theirs = Segments.joined(own)
+    is_sure = ours.probabilities >= balance.least_to_displace
+    is_free = ~ours.overlap(theirs.where(is_foreign[theirs.labels]))
+    ours = ours._replace(chosen=ours.chosen & (is_sure | is_free))
+    if layers is not own and not balance.revises_everywhere:
+        chosen = ours.where(ours.chosen)
+        layers = [revised(*pair, chosen) for pair in zip(own, layers, strict=True)]
+
+    entities, theirs = (
+        ours.where(ours.chosen & (ours.probabilities >= threshold)),
+        Segments.joined(layers),
+    )
+    ranks = np.arange(len(layers) + 1).repeat([len(part.starts) for part in (entities, *layers)])
+    places = np.vstack([entities.places, theirs.places * is_foreign[theirs.labels, None]])
+    has_room = outermost(places, ranks)[len(entities.starts) :]
+    order = np.lexsort((theirs.ends, theirs.starts))
+    listing = Listing.of(batch.tokens, theirs.where(order), names, 0.0, with_candidates=True)
+    listing.table[~has_room[order], KIND] = CANDIDATE
+    return ours, listing
+
+
+def revised(own: Segments, joint: Segments, ours: Segments) -> Segments:
+    """A base's entities. Those of joint decoding replace its own only where one of `ours` is."""
+    is_touched = own.overlap(ours)
+    kept, open_to_change = own.where(~is_touched), Segments.joined([ours, own.where(is_touched)])
+    both = Segments.joined(
+        [kept, joint.where(joint.overlap(open_to_change) & ~joint.overlap(kept))]
+    )
+    return both.where(both.starts.argsort())
+
+
+def _entities(
+    bases: BaseLattice | None, joint: Distribution | None, balance: Balance, threshold: float
+) -> list[Segments]:
+    """Each base's entities: its own answer, or that of joint decoding."""
+    if bases is None:
+        return []
+    layers, n_labels = [], 0
+    for number, names in enumerate(bases.labels):
+        if joint is None:
+            found = Segments.of_layer(bases.trellis, number, bases.marginals)
+        else:
+            found = Segments.of_layer(joint.trellis, number + 1, joint.marginals)
+            # A high weight has made the base's probabilities sharper than they are.
+            blunt = Calibration(slope=1 / max(balance.base.weight, 1.0))
+            found = found._replace(probabilities=blunt.confidences(found.probabilities))
+        # A base's lattice lacks its unlikely segments, so it is never quite as sure as this.
+        found = found._replace(probabilities=found.probabilities * (1 - FLOOR))
+        found = found.where(found.chosen & (found.probabilities >= threshold))
+        layers.append(found._replace(labels=found.labels + n_labels))
+        n_labels += len(names)
+    return layers

@@ -1,0 +1,116 @@
+"""From what users give a component to samples, whose Docs look as they will in use."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from spacy.language import Language
+from spacy.tokens import Doc
+from spacy.training import Example
+
+from ..external import teachers
+from ..model.encoder import Encoder
+from ..text.batching import batches
+from ..text.docs import bare_copy
+from ..text.labelled import labels_of
+from ..text.labelled_docs import annotate, labelled_text
+from ..training.dataset import Sample
+from ..training.problems import require_entities
+
+Labelled = Doc | Example | tuple[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class SampleReader:
+    """name: the component's. skipped: it and the later ones. attrs: those that its model reads.
+
+    nested_key, incorrect_key: the span groups with all mentions, and with wrong ones.
+    """
+
+    name: str
+    nlp: Language
+    skipped: Sequence[str]
+    attrs: Sequence[str]
+    nested_key: str | None
+    incorrect_key: str | None
+
+    def of_example(self, example: Example) -> Sample:
+        labelled = labelled_text(example.reference, self.nested_key, self.incorrect_key)
+        return Sample(example.predicted, labelled.with_spacing_of(example.predicted.text))
+
+    def labelled(
+        self, items: Iterable[Labelled], argument: str, *, may_be_empty: bool = False
+    ) -> list[Sample]:
+        """argument: the name of `items` in errors."""
+        if isinstance(items, str | Doc) or not isinstance(items, Iterable):
+            raise ValueError(
+                f"`{argument}` is a {type(items).__name__}. Pass a list of Docs or Examples; "
+                "spacy_semicrf.read_corpus(path, nlp) reads one from a file."
+            )
+        if not (items := list(items)):
+            if may_be_empty:
+                return []
+            raise ValueError(
+                f"`{argument}` holds no examples. Pass Docs or Examples with entities."
+            )
+        if all(isinstance(item, tuple | list) for item in items):
+            from ..formats import corpus, records  # A process that only tags starts sooner.
+
+            read = corpus.load_records(items, self.nlp, records.Options())
+            read.warn(records.IN_MEMORY)
+            items = read.docs
+        samples = self._prepared([self._sample(item, argument) for item in items])
+        require_entities(self.name, labels_of(s.labelled for s in samples), f"`{argument}`")
+        return samples
+
+    def unlabelled(self, texts: Any) -> Iterator[Sample]:
+        return self._stream(teachers.bare_docs(texts, self.nlp))
+
+    def taught(
+        self, teacher: Any, texts: Any, seed: int, gold: Sequence[Sample]
+    ) -> Iterator[Sample]:
+        """The texts with a teacher's labels. gold: what the teacher may learn from."""
+        train = [bare_copy(doc, doc.vocab) for doc, _, _ in gold if isinstance(teacher, str)]
+        for doc, sample in zip(train, gold, strict=False):
+            annotate(doc, sample.labelled)
+        labels = labels_of(sample.labelled for sample in gold)
+        docs = teachers.label(teacher, texts, nlp=self.nlp, train=train, labels=labels, seed=seed)
+        return self._stream(docs)
+
+    def _stream(self, docs: Iterable[Doc]) -> Iterator[Sample]:
+        samples = (Sample(doc, labelled_text(doc), is_taught=True) for doc in docs)
+        parts = batches(samples, 10_000, size_of=lambda sample: len(sample.doc))
+        return chain.from_iterable(map(self._prepared, parts))
+
+    def _sample(self, item: Labelled, argument: str) -> Sample:
+        if isinstance(item, Doc):
+            return Sample(item, labelled_text(item, self.nested_key, self.incorrect_key))
+        if isinstance(item, Example):
+            return self.of_example(item)
+        raise ValueError(
+            f"`{argument}` holds a {type(item).__name__}. Pass Docs with `doc.ents` set, Examples, "
+            'or only pairs of (text, {"entities": [(start, end, label)]}).'
+        )
+
+    def _prepared(self, samples: Sequence[Sample]) -> list[Sample]:
+        """Copy each Doc's tokens and sentence starts, and run the earlier components on those."""
+        nlp, sources = self.nlp, [sample.doc for sample in samples]
+        copies = [bare_copy(source, nlp.vocab) for source in sources]
+        # Some tokenizers, such as the Japanese one, tag and lemmatise too. No component would.
+        some = nlp.make_doc(next((source[:50].text for source in sources if len(source)), ""))
+        made: list[int | str] = [attr for attr in self.attrs if some.has_annotation(attr)]
+        for copy, source in zip(copies, sources, strict=True) if made else ():
+            values: Any = source.to_array(made)
+            copy.from_array(made, values)
+        docs = nlp.pipe(copies, disable=self.skipped)
+        return [sample._replace(doc=doc) for sample, doc in zip(samples, docs, strict=True)]
+
+
+def refreshed(nlp: Language, encoder: Encoder, docs: Sequence[Doc]) -> Sequence[Doc]:
+    """Run any component that the encoder listens to again, as it may have learnt more since."""
+    nodes = set(encoder.walk())
+    for _, upstream in nlp.pipeline:
+        if nodes.intersection(getattr(upstream, "listeners", ())):
+            docs = list(upstream.pipe(docs))  # type: ignore[attr-defined]
+    return docs

@@ -1,0 +1,87 @@
+"""The pipelines that hold a component. This file has all that relies on a private part of spaCy.
+
+`nlp.add_pipe(name, source=other)` shares one object between two pipelines, and tells it nothing.
+Yet a sourced component has to save its settings in the new pipeline's config, train on that
+pipeline's Docs and take over its bases there. The only step that spaCy takes after every change of
+components is `Language._link_components`. So once a component is made, that method is extended to
+tell the pipeline's `Guest`s. tests/pipeline/test_hosts.py checks what this assumes.
+"""
+
+import functools
+import warnings
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from spacy.language import Language
+
+
+class Guest:
+    """A component that is told of its pipelines."""
+
+    def enter(self, nlp: Language) -> None:
+        """Called when the component is added to `nlp`, and whenever its components change."""
+
+
+class Hosts:
+    """The pipelines that hold one component. Only `last` is kept alive.
+
+    last: the pipeline that made the component, or whose components changed last.
+    is_shared: whether there has ever been more than one.
+    """
+
+    def __init__(self, nlp: Language) -> None:
+        _watch_pipelines()
+        self.last, self.is_shared = nlp, False
+        self._all = weakref.WeakSet([nlp])
+
+    def add(self, nlp: Language) -> None:
+        self.is_shared |= nlp is not self.last
+        self.last = nlp
+        self._all.add(nlp)
+
+    def configs(self, component: Any) -> list[dict[str, Any]]:
+        """The component's block in each pipeline's config, as it will be saved."""
+        names = ((nlp, name_in(nlp, component)) for nlp in self._all)
+        return [nlp.get_pipe_config(name) for nlp, name in names if name is not None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_all": list(self._all)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _watch_pipelines()
+        vars(self).update(state, _all=weakref.WeakSet(state["_all"]))
+
+
+def name_in(nlp: Language, component: Any) -> str | None:
+    return next((name for name, other in nlp.components if other is component), None)
+
+
+def is_being_made(nlp: Language) -> bool:
+    """Whether `nlp` may be in the middle of being made from a config, as by `spacy.load`.
+
+    Until that ends, it has the language's default config, which has no [pretraining] block.
+    """
+    return "pretraining" not in nlp.config
+
+
+@functools.cache
+def _watch_pipelines() -> None:
+    link: Callable[[Language], None] | None = getattr(Language, "_link_components", None)
+    if link is None:
+        warnings.warn(
+            "This version of spaCy does not let spacy-semicrf see that a component is sourced or "
+            "renamed. Change its settings and train it before you source it, and keep the names "
+            "of bases. Upgrading spacy-semicrf may mend this.",
+            stacklevel=2,
+        )
+        return
+
+    @functools.wraps(link)
+    def link_and_tell(nlp: Language) -> None:
+        link(nlp)
+        for _, component in nlp.components:
+            if isinstance(component, Guest):
+                component.enter(nlp)
+
+    Language._link_components = link_and_tell  # type: ignore[method-assign, assignment]

@@ -1,0 +1,94 @@
+"""Each assumption about spaCy beyond its documented API."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+import spacy
+from samples import ROOT
+from spacy.language import Language
+from spacy.tokens import Doc
+
+from spacy_semicrf.pipeline import hosts
+from spacy_semicrf.pipeline.span_groups import set_group
+from spacy_semicrf.text.records import PLACE, RECORDS, record_of
+
+
+@Language.factory("witness")
+class Witness(hosts.Guest):
+    def __init__(self, nlp, name):
+        self.hosts, self.was_loaded = hosts.Hosts(nlp), hosts.is_being_made(nlp)
+        self.entered = []
+
+    def enter(self, nlp):
+        self.entered.append((nlp, hosts.name_in(nlp, self)))
+
+    def __call__(self, doc):
+        return doc
+
+
+def test_a_component_can_tell_that_it_is_made_from_a_config():
+    nlp = spacy.blank("xx")
+    assert not nlp.add_pipe("witness").was_loaded
+    loaded = spacy.util.load_model_from_config(nlp.config)
+    assert loaded.get_pipe("witness").was_loaded
+    assert not loaded.add_pipe("witness", name="later").was_loaded
+
+
+def test_a_component_is_told_when_it_is_added_sourced_and_renamed():
+    old, new = spacy.blank("xx"), spacy.blank("xx")
+    witness = old.add_pipe("witness")
+    assert new.add_pipe("witness", name="sourced", source=old) is witness
+    new.rename_pipe("sourced", "renamed")
+    assert witness.entered == [(old, "witness"), (new, "sourced"), (new, "renamed")]
+
+
+def test_a_spacy_that_does_not_tell_gets_a_warning(monkeypatch):
+    monkeypatch.delattr(Language, "_link_components")
+    with pytest.warns(UserWarning, match="does not let spacy-semicrf see"):
+        hosts._watch_pipelines.__wrapped__()
+
+
+def test_importing_the_package_changes_nothing_in_spacy_and_loads_no_numba():
+    code = (
+        "import sys, spacy, spacy_semicrf, spacy_semicrf.cli; spacy.blank('en');"
+        "callbacks = [c.callback for c in spacy.cli.app.registered_commands];"
+        "wrapped = [*callbacks, spacy.Language._link_components];"
+        "assert not any(hasattr(f, '__wrapped__') for f in wrapped);"
+        "assert not {'numba', 'scipy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_joining_and_cutting_docs_moves_every_key_of_an_extension():
+    doc = spacy.blank("xx")("one two")
+    doc.user_data[RECORDS] = "value"
+    assert [key[2] for key in Doc.from_docs([doc, doc]).user_data] == [0, 8]
+    cut = doc[1:].as_doc(copy_user_data=True)
+    assert [key[2] for key in cut.user_data] == [-4], "as_doc drops keys from before the cut"
+
+
+def test_our_span_group_equals_the_usual_one_and_follows_merged_tokens():
+    nlp, places = spacy.blank("xx"), [(0, 7, "A"), (4, 13, "B"), (8, 13, "C")]
+    usual, ours = nlp("one two three"), nlp("one two three")
+    usual.spans["key"] = [usual.char_span(*place) for place in places]
+    usual.spans["key"].attrs = record_of(PLACE, places)
+    spans = [(s.start, s.end, s.start_char, s.end_char, s.label) for s in usual.spans["key"]]
+    set_group(ours, "key", record_of(PLACE, places), spans)
+    assert ours.spans.to_bytes() == usual.spans.to_bytes()
+    with ours.retokenize() as retokenizer:
+        retokenizer.merge(ours[:2])
+    for doc in ours.copy(), ours:
+        assert [(span.text, span.label_) for span in doc.spans["key"]] == [
+            ("one two", "A"),
+            ("three", "C"),
+        ]
+        assert list(doc.spans["key"].attrs[PLACE[2]]) == ["A", "C"]
+
+
+def test_no_file_reads_stack_frames_or_a_pipelines_private_attributes():
+    spying = re.compile(r"nlp\._\w|Language\._\w|_getframe|currentframe|f_locals|inspect\.stack")
+    files = (ROOT / "spacy_semicrf").rglob("*.py")
+    found = {file.name: set(spying.findall(file.read_text("utf-8"))) for file in files}
+    assert {name: own for name, own in found.items() if own} == {"hosts.py": {"Language._l"}}
