@@ -53,6 +53,17 @@ def eight_bytes(_: Any, data: Any, place: Any) -> Any:
 
 
 @intrinsic
+def stay_apart(_: Any) -> Any:
+    """Keep the kernel that calls this from being copied into its callers, and compiled in each."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.void(), generate
+
+
+@intrinsic
 def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """`target[at : at + 4] += source[start : start + 4]`, as one vector instruction.
 

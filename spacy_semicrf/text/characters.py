@@ -21,6 +21,8 @@ UNKNOWN, BEYOND = 0, 1
 
 _SET_OR_ESCAPE = re.compile(r"\\.|\[\^?\]?[^\]\\]*(?:\\.[^\]\\]*)*\]", re.DOTALL)
 _MAY_HAVE_COMMENTS = re.compile(r"\(\?(#|[a-zA-Z]*x)")
+_RANGE = re.compile("{0}(?:-{0})?".format(r"(\\u.{4}|\\U.{8}|\\?.)"), re.DOTALL)
+_OTHER_ESCAPE = re.compile(r"\\[^uU\W]")
 _LONG_SET = 100
 _STAND_IN = 0xDABC  # A surrogate, which no text has.
 
@@ -33,7 +35,7 @@ class Sets:
         self._literals: dict[str, int] = {}
         self._tests: list[tuple[int, Callable[[str], Any]]] = [(SPACE, str.isspace)]
         self._stand_ins: dict[str, str] = {}
-        self._long: dict[tuple[Any, Any], list[Any]] = {}
+        self._long: dict[tuple[Any, Any], list[tuple[int, int]]] = {}
 
     def parse(self, pattern: re.Pattern) -> Any:
         """The syntax tree, in which a range stands in for each long set.
@@ -48,13 +50,13 @@ class Sets:
 
     def _shorten(self, match: re.Match[str]) -> str:
         source = match[0]
-        if len(source) < _LONG_SET or source[1] == "^":
+        if len(source) < _LONG_SET or source[1] == "^" or _OTHER_ESCAPE.search(source):
             return source
         if source not in self._stand_ins:
             last = _STAND_IN + len(self._long)
-            ((kind, value),) = _parser.parse(source)
-            items = value if kind is _parser.IN else [(kind, value)]
-            self._long[_parser.RANGE, (_STAND_IN, last)] = items
+            self._long[_parser.RANGE, (_STAND_IN, last)] = [
+                (_code(low), _code(high or low)) for low, high in _RANGE.findall(source[1:-1])
+            ]
             self._stand_ins[source] = f"[{chr(_STAND_IN)}-{chr(last)}]"
         return self._stand_ins[source]
 
@@ -73,13 +75,13 @@ class Sets:
         return self._bits[key]
 
     def _test(self, kind: Any, value: Any, flags: int) -> Callable[[str], Any]:
-        if kind is _parser.IN:
-            value = [part for item in value for part in self._long.get(item, [item])]
-        elif kind in (_parser.RANGE, _parser.CATEGORY):
-            kind, value = _parser.IN, self._long.get((kind, value), [(kind, value)])
-            # Python takes milliseconds to compile a long set.
-            if not any(item[0] is _parser.CATEGORY for item in value):
-                return _in_ranges([(v, v) if k is _parser.LITERAL else v for k, v in value])
+        if kind is _parser.RANGE:  # Python takes milliseconds to compile a long set.
+            lows, highs = map(sorted, zip(*self._long.get((kind, value), [value]), strict=True))
+            return lambda c: bisect_right(lows, ord(c)) > bisect_left(highs, ord(c))
+        if kind is _parser.CATEGORY:
+            kind, value = _parser.IN, [(kind, value)]
+        elif kind is _parser.IN:
+            value = [(k, part) for k, v in value for part in self._long.get((k, v), [v])]
         return _compiler.compile(_parser.SubPattern(_parser.State(), [(kind, value)]), flags).match
 
     def holding(self, character: str) -> int:
@@ -88,9 +90,8 @@ class Sets:
         return ANY | tested | self._literals.get(character, 0)
 
 
-def _in_ranges(ranges: list[tuple[int, int]]) -> Callable[[str], bool]:
-    lows, highs = map(sorted, zip(*ranges, strict=True))
-    return lambda c: bisect_right(lows, ord(c)) > bisect_left(highs, ord(c))
+def _code(written: str) -> int:
+    return int(written[2:], 16) if len(written) > 2 else ord(written[-1])
 
 
 class Alphabet(NamedTuple):
@@ -103,18 +104,18 @@ class Alphabet(NamedTuple):
 
     sets: Sets
     tests: Sequence[int]
-    classes: NDArray[np.int32]
+    classes: NDArray[np.uint32]
     passes: NDArray[np.uint8]
     numbers: dict[int, int]
 
     @classmethod
     def of(cls, sets: Sets, tests: Sequence[int]) -> "Alphabet":
         passes = np.array([[False] * len(tests), [bool(EDGE & test) for test in tests]], np.uint8)
-        return cls(sets, tests, np.zeros(0, np.int32), passes, {0: UNKNOWN, EDGE: BEYOND})
+        return cls(sets, tests, np.zeros(0, np.uint32), passes, {0: UNKNOWN, EDGE: BEYOND})
 
     def with_characters(self, characters: Iterable[str]) -> "Alphabet":
         codes = sorted(map(ord, characters))
-        classes = np.zeros(max(len(self.classes), codes[-1] + 1), np.int32)
+        classes = np.zeros(max(len(self.classes), codes[-1] + 1), np.uint32)
         classes[: len(self.classes)] = self.classes
         numbers, rows = dict(self.numbers), [self.passes.tobytes()]
         for code in codes:

@@ -1,8 +1,8 @@
 """A tokenizer's regular expressions as one program, and the kernel that runs it.
 
 The kernel backtracks in the order of Python's `re`, and so finds the same match. Unlike `re`, it
-never enters a loop twice at one place, so a search takes linear time. This is the "bit state"
-machine of RE2.
+never enters a loop twice at one place, so a search takes linear time, unless a lookahead holds
+a loop.
 """
 
 import re
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..native.jit import kernel
+from ..native.processor import stay_apart
 from .characters import ANY, BEYOND, EDGE, SPACE, Alphabet, Sets
 
 # The columns of an instruction. If the character at `place + LOOK` passes TEST, the machine moves
@@ -230,31 +231,34 @@ def run(
 ) -> tuple[int, int]:
     """Run from instruction `at` and from `place`, on the string from `low` to `high`.
 
-    Return where the match starts and ends. It may not end at `not_at`. If there is none, return the
-    lowest place that was reached, and -1.
+    Return where the match starts, and its length. It may not end at `not_at`. If there is none,
+    return the lowest place that was reached, and -1.
 
     work: (rows, places) CLASSES has the string. ENTERED must be 0, and is so again afterwards.
     """
+    stay_apart()
     start = lowest = highest = place
-    top, end = 0, -1
-    while end < 0 and (at != FAIL or top > 0):
+    top, length = 0, -1
+    while length < 0 and (at != FAIL or top > 0):
         if at == FAIL:
             at, place = work[STACK, top] >> 32, work[STACK, top] & 0xFFFFFFFF
             top -= 1
-        seen, action, other = place + program[at, LOOK], program[at, ACTION], program[at, OTHER]
-        if not passes[work[CLASSES, seen] if low <= seen < high else BEYOND, program[at, TEST]]:
+        row = np.uint64(at)  # An unsigned index needs no check of its sign.
+        seen, action, other = place + program[row, LOOK], program[row, ACTION], program[row, OTHER]
+        kind = work[CLASSES, np.uint64(seen)] if low <= seen < high else BEYOND
+        if not passes[np.uint64(kind), np.uint64(program[row, TEST])]:
             at = other
             continue
-        step, at = program[at, STEP], program[at, NEXT]
+        step, at = program[row, STEP], program[row, NEXT]
         if action > 0:
             if work[ENTERED, place] & action:
                 at = FAIL
             work[ENTERED, place] |= action
-            highest = max(highest, place)
+            highest = place if place > highest else highest
         elif action == BEGIN:
             start = place
         elif action == ACCEPT and place != not_at:
-            end = place
+            length = place - start
         elif action == REFUTE:
             while work[STACK, top] >> 32 != at:
                 top -= 1
@@ -266,7 +270,8 @@ def run(
                 break
             work[STACK, top] = other << 32 | place
         place += step
-        lowest = min(lowest, place)
-    for place in range(lowest, highest + 1):
-        work[ENTERED, place] = 0
-    return lowest if end < 0 else start, end
+        lowest = place if place < lowest else lowest
+    while highest >= lowest:
+        work[ENTERED, highest] = 0
+        highest -= 1
+    return lowest if length < 0 else start, length

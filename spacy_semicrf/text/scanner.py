@@ -26,6 +26,7 @@ Rules = Mapping[str, Sequence[Mapping[Any, Any]]]
 
 _BETWEEN = bytes([TEXT_END])
 _AFTER = _BETWEEN * 8
+_INT32, _INT64, _UINT64 = map(np.dtype, ("int32", "int64", "uint64"))  # Quicker than the types.
 _FALSE = re.compile(b"\0")
 _FUNCTIONS = "prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match"
 _functions = attrgetter(*_FUNCTIONS)
@@ -45,7 +46,7 @@ class Scanner:
         self._arguments = functions, rules, phrases
         self._program, self._alphabet = compile_program(*functions)
         self._rules, self._norms = _tabulate(rules, phrases)
-        self._cache = np.zeros((1 << 64 - splitting.CACHE_BITS, 2), np.int64)
+        self._cache = np.zeros((splitting.CACHE_ROWS, 2), np.int64)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Scanner, self._arguments
@@ -60,12 +61,12 @@ class Scanner:
         except (TypeError, UnicodeEncodeError):
             _check(texts)
             raise
-        bounds = np.empty(len(texts) + 1, np.int32)
+        bounds = np.empty(len(texts) + 1, _INT32)
         longest = len(data) if len(data) < 4096 else max(map(len, texts))
         room = 1
         while True:
             spare, alphabet = room * (len(data) // 2 + longest), self._alphabet
-            tokens = np.empty((spare + longest, 6), np.uint64)
+            tokens = np.empty((spare + longest, 6), _UINT64)
             count = splitting.scan(
                 data,
                 alphabet.classes,
@@ -73,8 +74,8 @@ class Scanner:
                 self._program,
                 self._rules,
                 self._cache,
-                np.empty((ROWS, room * (longest + 64)), np.int64),
-                tokens.view(np.int64),
+                np.empty((ROWS, room * (longest + 64)), _INT64),
+                tokens,
                 bounds,
                 spare,
                 is_for_doc,
@@ -119,16 +120,17 @@ def _check(texts: Sequence[Any]) -> None:
 
 
 def _tabulate(rules: Rules, phrases: Iterable[Sequence[int]]) -> tuple[NDArray[np.int64], Keys]:
-    """Return a hash table for `splitting._look_up`, and the norms that it numbers. It maps
+    """Return a hash table for `chunks.look_up`, and the norms that it numbers. It maps
 
-    - the hash of a word that is one of spaCy's symbols to its id;
+    - the hash of a word to its id if it is one of spaCy's symbols, plus 2**32 if a phrase starts
+      with it;
     - the hash of a special case, plus n, to the length and the norm of its nth token;
     - the key of a phrase to COMPLETE, and that of its first tokens to GOES_ON.
 
-    Its last cell is the length of the longest special case.
+    Its last row has the mask that gives a key's home, and the length of the longest special case.
     """
     entries = {hash_string(word): number for word, number in SYMBOLS.items() if word}
-    norms = {0: 0}
+    norms, names = {0: 0}, {number: word for word, number in SYMBOLS.items()}
     for text, tokens in rules.items():
         for key, token in enumerate(tokens, hash_string(text) + 1):
             if ORTH not in token or len(token) > 1 + (NORM in token):
@@ -138,19 +140,21 @@ def _tabulate(rules: Rules, phrases: Iterable[Sequence[int]]) -> tuple[NDArray[n
             norm = norms.setdefault(get_string_id(token.get(NORM, 0)), len(norms))
             entries[key] = norm << 32 | len(token[ORTH])
     for phrase in phrases:
-        key = 0
+        key, first = 0, hash_string(names[phrase[0]]) if phrase[0] in names else phrase[0]
+        entries[first] = entries.get(first, 0) | 1 << 32
         for orth in phrase:
             key = (key + orth) * PHRASE_STEP % 2**64
             entries.setdefault(key, GOES_ON)
         entries[key] = COMPLETE
     keys, values = np.fromiter(entries, np.uint64), np.fromiter(entries.values(), np.uint64)
-    order, ranks = keys.argsort(), np.arange(len(keys))
-    # In order of their keys, each goes to its home or else just after the one before it.
-    homes = (keys[order] >> splitting.RULE_BITS).astype(np.int64)
-    slots = np.maximum.accumulate(homes - ranks) + ranks
-    table = np.zeros((max(1 << 64 - splitting.RULE_BITS, slots[-1]) + 3, 2), np.uint64)
+    mask = (1 << (3 * len(keys)).bit_length()) - 1
+    homes = (keys & mask).astype(np.int64)
+    order, ranks = homes.argsort(), np.arange(len(keys))
+    # In order of their homes, each key goes to its own or else just after the key before it.
+    slots = np.maximum.accumulate(homes[order] - ranks) + ranks
+    table = np.zeros((max(mask, slots[-1]) + 3, 2), np.uint64)
     table[slots, 0], table[slots, 1] = keys[order], values[order]
-    table[-1, 1] = max(map(len, rules), default=0)
+    table[-1] = mask, max(map(len, rules), default=0)
     return table.view(np.int64), np.array(list(norms), np.uint64)
 
 

@@ -20,7 +20,8 @@ from spacy_semicrf.text.patterns import (
 
 LONG = "".join(map(chr, range(0x3B1, 0x421)))
 CHARACTERS = rf"""a b A 1 ſ \. - \n [ab] [^a] [^a1] [0-9] [+-/] []a] \[ \w \W [\d.] . (?s:.) (?a:\w)
-(?i:A) (?i:[S-T]) [{LONG}a] [^{LONG}] [{LONG}\d] (?i:[{LONG}B]) (?:-|[{LONG}])"""
+(?i:A) (?i:[S-T]) [{LONG}a] [^{LONG}] [{LONG}\d] (?i:[{LONG}B]) (?:-|[{LONG}])
+[]{LONG}\u0061-\U00000062-] [{LONG}\--1\\]"""
 ANCHORS = r"^ $ \A \Z \b \B (?m:^) (?m:$) (?<=a) (?<!-) (?<=a.|\bb1) (?#[)"
 FORMS = "{}{} {}{} ({}|{}) (?:{}|{}|) (?={}){} (?!{}){} (?:{}{})? (?:{})??{}"
 REPEATS = "* + *? +? {2} {1,3} {,2}? {2,}"
@@ -48,7 +49,7 @@ class Machine:
         found = run(
             self.program, self.passes, self.work, entry, 1, self.high, place + 1, not_at + 1
         )
-        return found[0] - 1, found[1] - 1
+        return found[0] - 1, found[0] + found[1] - 1 if found[1] >= 0 else -1
 
     def first(self, entry, place=0):
         start, end = self(entry, place)

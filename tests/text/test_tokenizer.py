@@ -13,6 +13,7 @@ import pytest
 import spacy
 from samples import ROOT, output
 from spacy.attrs import NORM, SENT_START, SPACY
+from spacy.strings import hash_string
 from spacy.tokenizer import Tokenizer
 from spacy.util import compile_infix_regex, compile_prefix_regex, compile_suffix_regex
 
@@ -146,6 +147,14 @@ def test_long_runs_are_split_as_spacy_splits_short_ones():
         texts = [before + unit * 50_000 + after for unit in units]
         attrs, _ = scanner_of(plain.tokenizer).scan(texts)
         assert attrs[:, LENGTHS].sum() == sum(map(len, texts))
+
+
+def test_a_word_with_the_hash_of_another_stays_within_its_text():
+    scanner = scanner_of(spacy.blank("en").tokenizer)
+    for texts in ["don't", "vCxeQhX7QnfF"], ["(an-extraordinarily-long-word)", "59NodEQyktzb"]:
+        assert hash_string(texts[0]) == hash_string(texts[1])
+        attrs, bounds = scanner.scan(texts)
+        assert attrs[bounds[1] :, LENGTHS].sum() == len(texts[1])
 
 
 def test_a_scan_leaves_nothing_behind_and_needs_nothing():
