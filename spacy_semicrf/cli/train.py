@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from ..formats.corpus import Corpus, load_corpus
 from ..formats.records import Options
+from ..text.tokenizer import use_fast_tokenizer
 from ..tools.checks.problems import require_entities, shared_texts, wrong_language
 from ..tools.jobs.models import Model
 from ..tools.jobs.sources import Source
@@ -132,6 +133,7 @@ def _make_pipeline(
     """The pipeline, and the untrained component at its end."""
     if base is not None and not base.startswith(HUB):
         nlp = Model.find(base, code).load()
+        use_fast_tokenizer(nlp)
         if model is not None or lang not in (None, nlp.lang):
             raise ValueError(
                 f"The base {base} brings its own tokenizer, for the language {nlp.lang}. Leave "
@@ -144,6 +146,7 @@ def _make_pipeline(
     if code is not None:
         spacy.util.import_file("python_code", code)
     nlp = reading.load_tokenizer(lang, model)
+    use_fast_tokenizer(nlp)
     for name in nlp.component_names:
         nlp.remove_pipe(name)
     if base is None:

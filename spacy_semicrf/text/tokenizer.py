@@ -1,7 +1,8 @@
 """spaCy's tokenizer, with the same Docs in less time. A `Scanner` finds the tokens."""
 
+import warnings
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spacy.language import Language
 from spacy.tokenizer import Tokenizer
@@ -41,9 +42,11 @@ def make_tokenizer(nlp: Language) -> FastTokenizer:
     """A tokenizer with the rules of the pipeline's language."""
     usual = nlp.default_config["nlp"]["tokenizer"]["@tokenizers"]
     if usual != STANDARD:
-        raise ValueError(
-            f"{NAME} cannot split the language '{nlp.lang}', which needs "
-            f"{usual}. Name that one in the config's [nlp.tokenizer] block."
+        warnings.warn(
+            f"{NAME} splits text at spaces and punctuation, but the language '{nlp.lang}' has a "
+            f"tokenizer of its own, {usual}. To use that, name it in the config's [nlp.tokenizer] "
+            "block.",
+            stacklevel=2,
         )
     defaults = nlp.Defaults
     return FastTokenizer(
@@ -55,3 +58,11 @@ def make_tokenizer(nlp: Language) -> FastTokenizer:
         defaults.token_match,
         defaults.url_match,
     )
+
+
+def use_fast_tokenizer(nlp: Language) -> None:
+    """If the pipeline has spaCy's standard tokenizer, give it ours with the same rules."""
+    old: Any = nlp.tokenizer
+    if type(old) is Tokenizer and nlp.config["nlp"]["tokenizer"] == {"@tokenizers": STANDARD}:
+        nlp.tokenizer = FastTokenizer(*old.__reduce__()[1], old.faster_heuristics)
+        nlp.config["nlp"]["tokenizer"] = {"@tokenizers": NAME}

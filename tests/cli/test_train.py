@@ -40,6 +40,7 @@ def test_a_file_becomes_a_pipeline_and_a_wheel(run, corpus):
 
     zipfile.ZipFile("out/en_my_talks-0.0.1-py3-none-any.whl").extractall("site")
     packaged = spacy.load("site/en_my_talks/en_my_talks-0.0.1")
+    assert type(packaged.tokenizer).__name__ == "FastTokenizer"
     (*_, room) = packaged("The talk is at 4 pm in the Orrery Theatre.").ents
     assert room._.semicrf_match["dictionary"] == "venues"
     assert wheel.next_version(Path("out/My-Talks")) == "0.0.2"

@@ -17,9 +17,8 @@ from spacy.strings import hash_string
 from spacy.tokenizer import Tokenizer
 from spacy.util import compile_infix_regex, compile_prefix_regex, compile_suffix_regex
 
-from spacy_semicrf.factories import create_tokenizer
 from spacy_semicrf.text.scanner import scanner_of
-from spacy_semicrf.text.tokenizer import NAME, FastTokenizer
+from spacy_semicrf.text.tokenizer import NAME, FastTokenizer, use_fast_tokenizer
 from spacy_semicrf.text.tokens import LENGTHS, READ, SENT_STARTS
 
 FAST = {"nlp": {"tokenizer": {"@tokenizers": NAME}}}
@@ -216,9 +215,20 @@ def test_a_trained_pipeline_can_take_it_on_loading(saved, trained, texts):
     assert output(fast.pipe(texts)) == output(trained.pipe(texts))
 
 
-def test_a_language_with_a_tokenizer_of_its_own_is_refused():
-    with pytest.raises(ValueError, match=r"cannot split the language 'zh'.*ChineseTokenizer"):
-        create_tokenizer()(spacy.blank("zh"))
+def test_only_the_standard_tokenizer_is_replaced(tmp_path):
+    plain, fast, chinese = spacy.blank("en"), spacy.blank("en"), spacy.blank("zh")
+    for nlp in plain, fast:
+        nlp.tokenizer.rules, nlp.tokenizer.faster_heuristics = dict([case("US", "A")]), False
+    for nlp in fast, chinese:
+        use_fast_tokenizer(nlp)
+    fast.to_disk(tmp_path)
+    loaded = spacy.load(tmp_path).tokenizer
+    assert type(loaded) is type(fast.tokenizer) is FastTokenizer
+    assert loaded.to_bytes(exclude=["vocab"]) == plain.tokenizer.to_bytes(exclude=["vocab"])
+    assert chinese.config == spacy.blank("zh").config
+    assert len(chinese("中文")) == 2
+    with pytest.warns(UserWarning, match=r"language 'zh' has a tokenizer of its own.*ChineseTok"):
+        assert len(spacy.blank("zh", config=FAST)("中文")) == 1
 
 
 def test_spacy_finds_it_without_an_import():

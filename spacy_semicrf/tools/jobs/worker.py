@@ -12,6 +12,7 @@ from spacy.tokenizer import Tokenizer
 from ...formats import texts
 from ...formats.objects.fields import name_of
 from ...formats.records import excerpt
+from ...text.tokenizer import FastTokenizer
 from .models import Model
 from .outputs import OUTPUTS, Output, Record
 from .sources import UNDECODABLE, Item
@@ -99,7 +100,7 @@ def _annotate(nlp: Language, output: Output, items: list[Item]) -> Outcome:
 
 def _encode(nlp: Language, output: Output, records: list[Record]) -> tuple[bytes, Tally]:
     pairs = list(zip(records, nlp.pipe(record["text"] for record in records), strict=True))
-    if type(nlp.tokenizer) is not Tokenizer and any(
+    if type(nlp.tokenizer) not in (Tokenizer, FastTokenizer) and any(
         doc.text.rstrip() != record["text"].rstrip() for record, doc in pairs
     ):
         raise ValueError("the tokenizer changes this text, so its offsets would be wrong")
