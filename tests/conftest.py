@@ -8,6 +8,7 @@ os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 os.environ.pop("TQDM_DISABLE", None)
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))
 
+import numba  # noqa: E402
 import pytest  # noqa: E402
 import spacy  # noqa: E402
 from hypothesis import settings  # noqa: E402
@@ -15,6 +16,7 @@ from samples import LISTENER, TOK2VEC, examples, marked, visits  # noqa: E402
 from spacy.util import fix_random_seed  # noqa: E402
 
 from spacy_semicrf import read_corpus  # noqa: E402
+from spacy_semicrf.native.jit import Kernel  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -45,6 +47,30 @@ def saved(corpus, tmp_path_factory):
 @pytest.fixture
 def trained(saved):
     return spacy.load(saved)
+
+
+@pytest.fixture
+def new_kernels(monkeypatch):
+    """A function that names what a new process would have compiled or loaded since its last call.
+
+    That is each kernel that Python has called with types that are new to this test, whatever
+    earlier tests have loaded.
+    """
+    needed, new = set(), []
+
+    def call(kernel, *arguments, **keywords):
+        key = kernel, *map(numba.typeof, [*arguments, *keywords.values()])
+        if key not in needed:
+            needed.add(key)
+            new.append(kernel.__name__)
+        return kernel._entry(*arguments, **keywords)
+
+    def take():
+        names, new[:] = list(new), []
+        return names
+
+    monkeypatch.setattr(Kernel, "__call__", call)
+    return take
 
 
 @pytest.fixture(scope="session")

@@ -1,16 +1,19 @@
-"""jit.py builds on numba's internals. If these tests fail after an upgrade of numba, mend it."""
+"""The two compilers. If only the accelerator's tests fail after an upgrade of numba, mend it."""
 
 import importlib
 import os
 import pickle
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
-from spacy_semicrf.native import jit, kernel_cache
-from spacy_semicrf.native.jit import inline, kernel
+from spacy_semicrf.native import accelerator, jit, kernel_cache
+from spacy_semicrf.native.jit import inline, kernel, of_fixed_types
 from spacy_semicrf.native.processor import add_four
 
 CALLEE = """
@@ -51,11 +54,15 @@ def outer(pair):
 
 @pytest.fixture
 def start(tmp_path, monkeypatch):
-    """Import two modules anew and call a kernel: its result, and how many kernels were compiled."""
+    """Act as a new process that calls a kernel: its result, and how many kernels were compiled."""
+    assert jit.is_accelerated(), "the accelerator's check fails with this numba"
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(jit, "is_announced", False)
     monkeypatch.setattr(jit, "compiled", [])
+    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
+    monkeypatch.setattr(jit, "_digest_of_package", jit._digest_of_package.__wrapped__)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.delenv("NUMBA_CACHE_DIR")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (tmp_path / "caller.py").write_text(CALLER)
@@ -71,6 +78,66 @@ def start(tmp_path, monkeypatch):
             del sys.modules["caller"], sys.modules["callee"]
 
     return start
+
+
+@pytest.fixture
+def undecided(start, tmp_path, monkeypatch):
+    """Let each kernel ask anew whether the accelerator works, with no answer on disk yet."""
+    monkeypatch.setattr(jit, "is_accelerated", jit.is_accelerated.__wrapped__)
+    monkeypatch.setattr(kernel_cache, "folders", lambda function: [tmp_path / "__pycache__"])
+
+
+@pytest.fixture
+def plain(undecided, monkeypatch):
+    monkeypatch.setenv(jit.PLAIN, "1")
+
+
+def test_plain_numba_compiles_again_after_any_change(start, plain, tmp_path, capsys):
+    assert start() == (11111, 3)
+    assert set(jit.compiled) == {tmp_path / "__pycache__"}
+    assert start() == (11111, 0)
+    assert start(CALLEE.replace("return 10000", "return 20000")) == (21111, 3)
+    assert capsys.readouterr() == ("", jit.NOTICE + "\n")
+
+
+def test_plain_numba_runs_where_no_cache_can_be_written(start, plain, tmp_path):
+    # A file where each folder should be stops even root.
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    assert start() == (11111, 3)
+    assert set(jit.compiled) == {None}
+
+
+def test_the_check_runs_once_for_each_version(undecided, monkeypatch):
+    checks, check = [], accelerator._check
+    monkeypatch.setattr(accelerator, "_check", lambda: checks.append(check()))
+    assert (jit.is_accelerated(), jit.is_accelerated(), len(checks)) == (True, True, 1)
+    monkeypatch.setattr(accelerator, "_environment", lambda: "another numba")
+    assert (jit.is_accelerated(), len(checks)) == (True, 2)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken"),
+    [
+        (accelerator, "rtsys", None),
+        (accelerator._Library, "_optimize_functions", None),
+        (accelerator, "_load", lambda data: numba.core.compiler.CompileResult),
+    ],
+)
+def test_plain_numba_takes_over_if_the_check_fails(
+    start, undecided, monkeypatch, owner, name, broken
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, broken)
+        assert start() == (11111, 3)
+    assert not jit.is_accelerated(), "the failure was not kept"
+
+
+def test_a_check_that_was_interrupted_is_run_again(undecided, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(accelerator, "_check", sys.exit)
+        jit.is_accelerated()
+    assert jit.is_accelerated()
 
 
 def test_the_cache_serves_until_anything_that_a_kernel_reaches_changes(start):
@@ -96,9 +163,15 @@ def test_a_cache_that_cannot_be_written_is_read_and_the_users_own_takes_the_rest
     start, tmp_path, monkeypatch
 ):
     start()
-    is_writable, installed = kernel_cache._is_writable, tmp_path / "__pycache__"
-    # No permission stops root.
-    monkeypatch.setattr(kernel_cache, "_is_writable", lambda f: f != installed and is_writable(f))
+    write_bytes = Path.write_bytes
+
+    def write_elsewhere(path, data):
+        # As on Windows, only writing shows that a folder is read-only.
+        if path.parent == tmp_path / "__pycache__":
+            raise PermissionError
+        return write_bytes(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", write_elsewhere)
     assert start() == (11111, 0)
     changed = CALLEE.replace("CONSTANT = 1", "CONSTANT = 2")
     start(changed)
@@ -107,7 +180,6 @@ def test_a_cache_that_cannot_be_written_is_read_and_the_users_own_takes_the_rest
 
 
 def test_kernels_run_where_no_cache_can_be_written(start, tmp_path):
-    # A file where each folder should be stops even root.
     (tmp_path / "__pycache__").touch()
     (tmp_path / "home").touch()
     assert start() == (11111, 1)
@@ -121,12 +193,16 @@ def test_code_that_holds_an_address_is_not_cached(start):
 
 def test_a_damaged_file_is_compiled_again(start, tmp_path):
     start()
-    (file,) = (tmp_path / "__pycache__").iterdir()
+    (file,) = tmp_path.glob("__pycache__/*.nbc")
     file.write_bytes(file.read_bytes()[:-1])
     assert [start(), start()] == [(11111, 1), (11111, 0)]
 
 
-def test_another_process_loads_a_kernel_in_silence_and_without_the_compiler(start, tmp_path):
+def test_another_process_loads_a_kernel_in_silence_and_without_the_compiler(
+    start, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
+    assert accelerator.works()
     start()
     script = """
 import sys, caller
@@ -136,6 +212,32 @@ print(caller.outer(caller.callee.Pair(0, 7)), "numba.np.linalg" in sys.modules)
     command, environment = [sys.executable, "-c", script], os.environ | {"PYTHONPATH": paths}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("11111 False\n", "")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="It has no such locks.")
+def test_a_process_waits_for_one_that_makes_the_same_file(tmp_path):
+    script = """
+import pathlib, runpy, sys
+with runpy.run_path(sys.argv[1])["locked"]([pathlib.Path(sys.argv[2])], "taken"):
+    print(flush=True)
+    input()
+"""
+    done = []
+
+    def make():
+        for name in "free", "taken":
+            with kernel_cache.locked([tmp_path], name):
+                done.append(name)
+
+    command = [sys.executable, "-c", script, kernel_cache.__file__, tmp_path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        (thread := threading.Thread(target=make)).start()
+        thread.join(0.3)
+        assert "taken" not in done
+        other.kill()
+        thread.join()
+    assert done == ["free", "taken"]
 
 
 @inline
@@ -164,8 +266,8 @@ def add_at(target, at, source, start):
 def test_a_callee_is_compiled_once_for_all_constants_and_python_can_call_it_too(monkeypatch):
     monkeypatch.setattr(kernel_cache, "read", lambda *_: None)
     assert (total(2), counted(2).tolist(), plus(1, 2)) == (13, [5, 8], 3)
-    assert len(plus._callee.overloads) == len(counted._callee.overloads) == 1
-    (part,) = counted._callee.overloads.values()
+    assert len(plus._dispatcher._callee.overloads) == 1
+    (part,) = counted._dispatcher._callee.overloads.values()
     assert part.library._compiled_object is None, "numba made machine code of a mere callee"
 
 
@@ -176,6 +278,24 @@ def tripled(values):
 
 def test_a_kernel_may_have_a_comprehension_and_an_expression_of_arrays():
     assert tripled(np.arange(3)).tolist() == [0, 3, 6]
+
+
+def first_of(values):
+    return values[0]
+
+
+def test_fixed_types_are_checked_at_every_call_in_the_tests():
+    fixed = of_fixed_types(first_of)
+    assert (fixed(np.arange(3)), fixed(np.arange(5, 9))) == (0, 5)
+    for wrong in np.zeros(3), np.arange(6)[::2]:
+        with pytest.raises(TypeError, match=r"`values` of `first_of` was array\(int64, 1d, C\)"):
+            fixed(wrong)
+
+
+def test_the_tests_can_tell_which_kernels_were_needed(new_kernels):
+    assert (plus(1, 2), plus(3, 4), new_kernels()) == (3, 7, ["plus"])
+    assert (plus(5, 6), new_kernels()) == (11, [])
+    assert (plus(0.5, 1), new_kernels()) == (1.5, ["plus"])
 
 
 def test_a_kernel_is_pickled_by_its_name():

@@ -40,6 +40,8 @@ def compile(
 
     jit.is_announced = True
     say("Compiling. This can take a few minutes.", err=True)
+    if not jit.is_accelerated():
+        say("Plain numba is in use. It can only load code from a folder that it can write to.")
     if model is None:
         _train_and_tag()
     else:

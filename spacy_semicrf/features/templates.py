@@ -126,7 +126,7 @@ def make_keys(templates: Templates, columns: Columns, starts: Ints, ends: Ints) 
         for side in range(2 * _SIDES):
             for s in range(size if is_used[side] else 0):
                 word = firsts[s] if side < _SIDES else lasts[s]
-                other = word + side % _SIDES - REACH
+                other = int(word) + side % _SIDES - REACH
                 near = np.uint64(min(max(other, 0), len(rows) - 1))
                 is_there = (sentences[near] == sentences[word]) & (np.int64(near) == other)
                 words[side, s] = other * context.shape[1] if is_there else -1

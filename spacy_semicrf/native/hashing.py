@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import inline, kernel
+from .jit import inline, kernel, wraps_around
 from .processor import prefetch
 
 Keys = NDArray[np.uint64]
@@ -22,6 +22,7 @@ _HALF = np.uint64(32)
 
 
 @kernel
+@wraps_around
 def mix(key: np.uint64, value: np.uint64) -> np.uint64:
     """Extend a key by a value. The order of the values matters."""
     key = (key ^ value) * _MULTIPLIER
@@ -84,6 +85,7 @@ def empty_slots(capacity: int | np.int64) -> Ints:
 
 
 @inline
+@wraps_around
 def home(slots: Ints, key: np.uint64) -> np.uint64:
     """The first slot to try."""
     return ((key * _MULTIPLIER) >> _HALF) & np.uint64(len(slots) - 1)

@@ -1,44 +1,32 @@
-"""The one way in which this package compiles functions, and all that it uses of numba's internals.
+"""The decorators that compile this package's functions. This file needs only numba's public API.
 
-numba optimises a function, makes its machine code and wraps it for Python, and then optimises it
-again inside each caller. Here that is done once, for the kernels that Python calls.
-tests/test_jit.py checks what this assumes of numba.
+A kernel is compiled by accelerator.py if that works with the installed numba, and otherwise by
+plain `numba.njit`. With NUMBA_DISABLE_JIT=1 it runs as Python.
 """
 
-import contextlib
-import copy
 import functools
-import gc
 import hashlib
-import inspect
-import pickle
+import operator
+import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import llvmlite
 import numba
 import numpy as np
-from llvmlite import binding, ir
-from numba.core import codegen, compiler, config, serialize, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.environment import Environment
-from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.runtime import rtsys
-from numba.core.typed_passes import NopythonRewrites
-from numba.core.untyped_passes import InlineClosureLikes
-
-from . import kernel_cache
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+PLAIN = "SPACY_SEMICRF_PLAIN_NUMBA"
+"""The environment variable that turns the accelerator off."""
 
 NOTICE = (
     "spacy-semicrf is compiling its code, which can take a minute. To do that once and ahead, as "
     "in a Dockerfile, run: python -m spacy semicrf compile"
 )
-_OPTIONS = {"nopython": True, "error_model": "numpy"}
-_WRAPPER_PREFIX = "_ZN7cpython"
+_PACKAGE = Path(__file__).parent.parent
 
 compiled: list[Path | None] = []
 """For each kernel that this process has compiled, the folder in which it was saved, if any."""
@@ -48,7 +36,7 @@ is_announced = False
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, free of the GIL, and cache the result on disk."""
-    return function if config.DISABLE_JIT else _Kernel(function)
+    return cast(Function, Kernel(function))
 
 
 def inline(function: Function) -> Function:
@@ -56,26 +44,94 @@ def inline(function: Function) -> Function:
 
     It counts no references to arrays, which is slow, so it can neither make nor return one.
     """
-    return function if config.DISABLE_JIT else _Kernel(function, forceinline=True, _nrt=False)
+    return cast(Function, Kernel(function, is_inline=True))
 
 
 def of_fixed_types(function: Function) -> Function:
-    """A kernel for Python alone, whose arguments must have the same types at every call.
+    """A kernel that Python always calls with the same types, all given by position.
 
-    Only the first call looks at them, which for nested tuples takes as long as a short kernel.
+    Only the first call looks at the types, which for nested tuples takes as long as a short kernel.
+    Where array bounds are checked, as in the tests, other types in a later call are a TypeError.
     """
-    dispatcher: Any = kernel(function)
-    entry_points: list[Any] = []
+    return cast(Function, Kernel(function, has_fixed_types=True))
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        if entry_points:
-            return entry_points[0](*arguments)
-        result = dispatcher(*arguments)
-        entry_points.extend(o.entry_point for o in getattr(dispatcher, "overloads", {}).values())
-        return result
 
-    return call  # type: ignore[return-value]
+def wraps_around(function: Function) -> Function:
+    """Put this under `kernel` or `inline` if 64-bit integers overflow on purpose, as in a hash.
+
+    It matters only where kernels run as Python. Any other overflow gets NumPy's warning there: it
+    means a wrong result, since NumPy keeps small integers small where numba widens them.
+    """
+    return np.errstate(over="ignore")(function) if numba.config.DISABLE_JIT else function
+
+
+class Kernel:
+    """A function that chooses its compiler when it is first used, so importing it costs little."""
+
+    # Unlike a method, this puts no Python code between the caller and the machine code.
+    __call__: Any = property(operator.attrgetter("_entry"))
+    __name__: str
+
+    def __init__(
+        self, function: Any, *, is_inline: bool = False, has_fixed_types: bool = False
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._is_inline = function, is_inline
+        self._entry: Any = self._call_and_fix_types if has_fixed_types else self._call
+
+    def __reduce__(self) -> str:
+        return self.__name__
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        made: Any
+        if numba.config.DISABLE_JIT:
+            # As in machine code, log(0) and the like are no cause for a warning.
+            made = np.errstate(divide="ignore", invalid="ignore")(self._function)
+        elif is_accelerated():
+            from .accelerator import Dispatcher
+
+            made = Dispatcher(self._function, self._is_inline, _announce, _record)
+        else:
+            made = _plain_dispatcher(self._function, self._is_inline)
+        # If two threads get here at once, both must use the same one.
+        return vars(self).setdefault("_dispatcher", made)
+
+    def _call(self, *arguments: Any, **keywords: Any) -> Any:
+        self._entry = self._dispatcher
+        return self._dispatcher(*arguments, **keywords)
+
+    def _call_and_fix_types(self, *arguments: Any) -> Any:
+        if numba.config.DISABLE_JIT or not is_accelerated():
+            return self._call(*arguments)
+        types = tuple(map(numba.typeof, arguments))
+        fixed = next(iter(self._dispatcher.signatures), types)
+        for place, (first, now) in enumerate(zip(fixed, types, strict=True)):
+            if first != now:
+                name = self._function.__code__.co_varnames[place]
+                raise TypeError(f"`{name}` of `{self.__name__}` was {first}, and is now {now}.")
+        machine_code = self._dispatcher.compile(types)
+        if not numba.config.BOUNDSCHECK:
+            self._entry = machine_code
+        return machine_code(*arguments)
+
+
+@numba.extending.typeof_impl.register(Kernel)
+def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
+    """Lets one kernel call another."""
+    return numba.typeof(kernel._dispatcher)
+
+
+@functools.cache
+def is_accelerated() -> bool:
+    if os.environ.get(PLAIN, "") not in ("", "0"):
+        return False
+    try:
+        from . import accelerator
+
+        return accelerator.works()
+    except Exception:  # A later numba can break its internals in any way.
+        return False
 
 
 def _announce() -> None:
@@ -85,206 +141,48 @@ def _announce() -> None:
         print(NOTICE, file=sys.stderr, flush=True)
 
 
-class _Kernel(CPUDispatcher):
-    """A kernel as Python calls it. Other kernels call its `_callee`."""
-
-    def __init__(self, function: Any, **options: Any) -> None:
-        super().__init__(function, targetoptions=_OPTIONS | options)
-
-    def __reduce__(self) -> str:
-        return self.__qualname__
-
-    @functools.cached_property
-    def _digest(self) -> str:
-        return kernel_cache.digest(self.py_func, self.targetoptions, _environment())
-
-    @functools.cached_property
-    def _callee(self) -> Any:
-        # Cached code is linked by its symbols' names, so no other code may ever have the same.
-        self.py_func.__qualname__ += "_" + self._digest
-        options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        return _Callee(
-            self.py_func, targetoptions=self.targetoptions | options, pipeline_class=_Compiler
-        )
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self._callee._numba_type_
-
-    def _compilation_chain_init_hook(self) -> None:
-        """numba would search all packages for its plugins, which cached code does not need."""
-
-    @global_compiler_lock
-    def compile(self, signature: Any) -> Any:
-        arguments = tuple(signature)
-        if arguments not in self.overloads:
-            content = repr((self._digest, [_describe(argument) for argument in arguments]))
-            key = hashlib.sha256(content.encode()).hexdigest()[:24]
-            name = f"{self.__name__}-{key}.nbc"
-            folders = kernel_cache.folders(self.py_func)
-            if data := kernel_cache.read(folders, name):
-                result = _load(data)
-            else:
-                _announce()
-                result = self._build(arguments, key)
-                # Code that reads a large global array holds its address in this process.
-                is_portable = not result.library.has_dynamic_globals
-                compiled.append(
-                    kernel_cache.write(folders, name, _dump(result)) if is_portable else None
-                )
-            self.add_overload(result)
-        return self.overloads[arguments].entry_point
-
-    def _build(self, arguments: tuple[Any, ...], key: str) -> Any:
-        """Link the callee with a wrapper for Python, optimise the whole and make machine code."""
-        with _compiling():
-            self._callee.compile(arguments)
-            part = self._callee.overloads[arguments]
-            context, description = part.target_context, copy.copy(part.fndesc)
-            # The wrapper's constants get a name that no kernel which calls this one has saved.
-            description.env_name = f"semicrf_constants_{key}"
-            constants = Environment.from_fndesc(description)
-            library = _EntryLibrary(context.codegen(), description.qualname)
-            library.enable_object_caching()
-            library.add_linking_library(part.library)
-            with context.push_code_library(library):
-                context.create_cpython_wrapper(
-                    library, description, constants, part.call_helper, release_gil=True
-                )
-            entry_point = context.get_executable(library, description, constants)
-        result = part._replace(library=library, entry_point=entry_point, type_annotation=None)
-        # A kernel needs an environment of its own to call `print`.
-        for environment in result._find_referenced_environments():
-            library.codegen.set_env(environment.env_name, environment)
-        return result._replace(fndesc=description, environment=constants)
+def _record(folder: Path | None) -> None:
+    compiled.append(folder)
 
 
-class _Callee(CPUDispatcher):
-    """A kernel as other kernels call it: LLVM's code alone, which is not cached."""
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # numba would compile `f(0)` and `f(1)` apart from each other and from `f(n)`.
-        plain = {name: _without_value(argument) for name, argument in kws.items()}
-        with _compiling():
-            return super().get_call_template([_without_value(a) for a in args], plain)
-
-
-class _Compiler(compiler.Compiler):
-    """numba's compiler, less two passes that search a whole kernel for what kernels seldom have."""
-
-    def define_pipelines(self) -> Any:
-        (pipeline,) = super().define_pipelines()
-        # Without this pass, an expression of arrays makes an array at each step.
-        skipped = [NopythonRewrites]
-        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
-            skipped.append(InlineClosureLikes)
-        pipeline.passes = [step for step in pipeline.passes if step[0] not in skipped]
-        pipeline.finalize()
-        return [pipeline]
-
-
-def _without_value(kind: Any) -> Any:
-    is_constant = isinstance(kind, types.IntegerLiteral | types.BooleanLiteral)
-    return kind.literal_type if is_constant else kind
-
-
-class _Library(codegen.JITCodeLibrary):
-    """LLVM's code of one function. It becomes machine code only if Python is to call it."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        """As numba does, but not for declarations or the wrapper. Fewer passes give slower code."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration and not function.name.startswith(_WRAPPER_PREFIX):
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
-    @functools.cached_property
-    def _is_for_python(self) -> bool:
-        return any(f.name.startswith(_WRAPPER_PREFIX) for f in self._final_module.functions)
-
-    def _optimize_final_module(self) -> None:
-        if self._is_for_python:
-            super()._optimize_final_module()
-
-    def _finalize_final_module(self) -> None:
-        if self._is_for_python:
-            super()._finalize_final_module()
-        self._finalized = True
-
-    @property
-    def codegen(self) -> Any:
-        """numba calls `codegen.set_env`, which writes to the machine code's data."""
-        return self._codegen if self._is_for_python else self
-
-    def set_env(self, name: str, environment: Any) -> None:
-        pass
-
-
-class _EntryLibrary(_Library):
-    """A kernel's wrapper for Python, with all that it calls."""
-
-    def _optimize_final_module(self) -> None:
-        # Nothing else links to these, so LLVM is free to merge them and change their arguments.
-        for function in self._final_module.functions:
-            is_ours = function.name.startswith("_ZN") and not function.is_declaration
-            if is_ours and not function.name.startswith(_WRAPPER_PREFIX):
-                function.linkage = binding.Linkage.internal
-        super()._optimize_final_module()
-
-    def _get_module_for_linking(self) -> Any:
-        """numba saves this with the machine code, and on loading looks for the wrapper in it."""
-        module = ir.Module()
-        for function in self._final_module.functions:
-            if function.name.startswith(_WRAPPER_PREFIX):
-                ir.GlobalVariable(module, ir.IntType(8), function.name).linkage = "internal"
-        return binding.parse_assembly(str(module))
-
-
-@contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    """Make `_Library` the library of all that numba compiles, its versions of NumPy's included."""
-    context = cpu_target.target_context
-    rtsys.initialize(context)
-    generator, was_collecting = context.codegen(), gc.isenabled()
-    earlier, generator._library_class = generator._library_class, _Library
-    # Compiling makes millions of objects, and each full collection walks all of spaCy's too.
-    gc.disable()
+def _plain_dispatcher(function: Any, is_inline: bool) -> Any:
+    # numba's cache notices a change to a function's own file, but not to those that it calls, nor
+    # to the checking of bounds. So all of that goes into the name under which it is saved.
+    checks = int(bool(numba.config.BOUNDSCHECK))
+    function.__qualname__ = f"{function.__name__}_{_digest_of_package()}{checks}"
+    njit = functools.partial(numba.njit, nogil=True, error_model="numpy", forceinline=is_inline)
     try:
-        yield
-    finally:
-        generator._library_class = earlier
-        if was_collecting:
-            gc.enable()
-
-
-def _dump(result: Any) -> bytes:
-    *payload, environments = result._reduce()
-    # The others are never read, and loading them would import much of numba.
-    ours = [e for e in environments if not e.globals["__name__"].startswith("numba.")]
-    return serialize.dumps((*payload, ours))
-
-
-def _load(data: bytes) -> Any:
-    """Unlike numba's own cache, this imports none of the compiler's tables of functions."""
-    context = cpu_target.target_context
-    rtsys.initialize(context)
-    return compiler.CompileResult._rebuild(context, *pickle.loads(data))
-
-
-def _describe(kind: Any) -> Any:
-    """An argument's type. The name of a named tuple's leaves out its fields."""
-    if isinstance(kind, types.BaseTuple):
-        origin = getattr(kind, "instance_class", tuple)
-        return origin, getattr(kind, "fields", ()), [_describe(item) for item in kind.types]
-    return str(kind)
+        dispatcher = njit(cache=True)(function)
+    except RuntimeError:  # No folder can be written.
+        dispatcher = njit()(function)
+    _listener().dispatchers.add(dispatcher)
+    return dispatcher
 
 
 @functools.cache
-def _environment() -> str:
-    """All that machine code depends on beside the kernel and its arguments."""
-    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-    flags = "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE"
-    machine = cpu_target.target_context.codegen().magic_tuple()
-    compiler_source = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
-    return repr((versions, [getattr(config, flag) for flag in flags], machine, compiler_source))
+def _digest_of_package() -> str:
+    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+class _Listener(event.Listener):
+    """Hears when plain numba compiles one of our kernels."""
+
+    def __init__(self) -> None:
+        self.dispatchers: set[Any] = set()
+
+    def on_start(self, happened: Any) -> None:
+        if happened.data["dispatcher"] in self.dispatchers:
+            _announce()
+
+    def on_end(self, happened: Any) -> None:
+        if (dispatcher := happened.data["dispatcher"]) in self.dispatchers:
+            folder = dispatcher.stats.cache_path
+            _record(Path(folder) if folder else None)
+
+
+@functools.cache
+def _listener() -> _Listener:
+    listener = _Listener()
+    event.register("numba:compile", listener)
+    return listener

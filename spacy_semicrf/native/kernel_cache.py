@@ -1,4 +1,4 @@
-"""Compiled kernels on disk: what their files are named after, and which folders hold them."""
+"""The accelerator's kernels on disk: what their files are named after, and where they are."""
 
 import contextlib
 import hashlib
@@ -6,7 +6,8 @@ import inspect
 import os
 import sys
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from enum import Enum
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -74,7 +75,7 @@ def _is_library(module: str) -> bool:
     return package in ("llvmlite", "numba", "numpy") or package in sys.stdlib_module_names
 
 
-def folders(function: FunctionType) -> list[Path]:
+def folders(function: Callable[..., Any]) -> list[Path]:
     """Where a kernel may be cached, in order of preference."""
     found = [Path(function.__code__.co_filename).parent / "__pycache__"]
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
@@ -86,34 +87,56 @@ def folders(function: FunctionType) -> list[Path]:
 
 def read(places: list[Path], name: str) -> bytes | None:
     """The file from the folder that `write` would use, or from any read-only one."""
-    writable = [folder for folder in places if _is_writable(folder)]
-    for folder in places:
-        if folder not in writable[1:]:
-            with contextlib.suppress(OSError):
-                content = (folder / name).read_bytes()
-                # Machine code that is damaged would crash the process.
-                if hashlib.sha256(content[32:]).digest() == content[:32]:
-                    return content[32:]
+    for n, folder in enumerate(places):
+        with contextlib.suppress(OSError):
+            content = (folder / name).read_bytes()
+            # Machine code that is damaged would crash the process.
+            is_whole = hashlib.sha256(content[32:]).digest() == content[:32]
+            if is_whole and not (any(map(_is_writable, places[:n])) and _is_writable(folder)):
+                return content[32:]
     return None
 
 
 def write(places: list[Path], name: str, data: bytes) -> Path | None:
     """Save the file in the first writable folder, and return that, or None if it was not saved."""
-    folder = next(filter(_is_writable, places), None)
-    if folder is None:
-        return None
-    partial = folder / f"{name}.{uuid.uuid4().hex}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(hashlib.sha256(data).digest() + data)
-        partial.replace(folder / name)
-    except OSError:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        return None
-    return folder
+    if folder := next(filter(_is_writable, places), None):
+        with contextlib.suppress(OSError), _temporary(folder) as partial:
+            partial.write_bytes(hashlib.sha256(data).digest() + data)
+            partial.replace(folder / name)
+            return folder
+    return None
+
+
+@contextlib.contextmanager
+def locked(places: list[Path], name: str) -> Iterator[None]:
+    """Wait while another process makes this file, so that the work is done once.
+
+    Where there are no locks, as on Windows, each process does the work itself.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, OSError, StopIteration):
+            import fcntl
+
+            folder = next(filter(_is_writable, places))
+            file = stack.enter_context((folder / "compiling.lock").open("ab"))
+            # Each name has a byte of this empty file. The lock ends if its process does.
+            fcntl.lockf(file, fcntl.LOCK_EX, 1, zlib.crc32(name.encode()) >> 1)
+        yield
 
 
 def _is_writable(folder: Path) -> bool:
-    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
-    return existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)
+    """Try to write, since `os.access` says yes to every folder on Windows."""
+    with contextlib.suppress(OSError), _temporary(folder) as probe:
+        return probe.write_bytes(b"?") > 0
+    return False
+
+
+@contextlib.contextmanager
+def _temporary(folder: Path) -> Iterator[Path]:
+    # `tempfile` would retry for a very long time in a read-only folder on Windows.
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{uuid.uuid4().hex}.partial"
+    try:
+        yield path
+    finally:
+        path.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 """Instructions of the processor, by numba's API for extensions. They work in kernels only."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -12,7 +13,12 @@ from numpy.typing import NDArray
 from .jit import inline
 
 
-@intrinsic
+def instruction(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
+    """numba's `intrinsic`, given a function that does the same where nothing is compiled."""
+    return lambda definition: in_python if numba.config.DISABLE_JIT else intrinsic(definition)
+
+
+@instruction(lambda array, place: None)
 def prefetch(_: Any, array: Any, place: Any) -> Any:
     """Start to fetch `array.flat[place]` from memory. A place beyond the array does no harm."""
 
@@ -30,7 +36,7 @@ def prefetch(_: Any, array: Any, place: Any) -> Any:
     return numba.void(array, place), generate
 
 
-@intrinsic
+@instruction(lambda bits: (int(bits) & -int(bits)).bit_length() - 1 if bits else 64)
 def lowest_bit(_: Any, bits: Any) -> Any:
     """The place of the lowest set bit of a uint64."""
 
@@ -40,7 +46,7 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return numba.int64(numba.uint64), generate
 
 
-@intrinsic
+@instruction(lambda data, place: np.frombuffer(data, np.int64, 1, place)[0])
 def eight_bytes(_: Any, data: Any, place: Any) -> Any:
     """`data[place : place + 8]` as one int64. All eight must be there."""
 
@@ -52,7 +58,7 @@ def eight_bytes(_: Any, data: Any, place: Any) -> Any:
     return numba.int64(data, numba.int64), generate
 
 
-@intrinsic
+@instruction(lambda: None)
 def stay_apart(_: Any) -> Any:
     """Keep the kernel that calls this from being copied into its callers, and compiled in each."""
 
@@ -63,7 +69,11 @@ def stay_apart(_: Any) -> Any:
     return numba.void(), generate
 
 
-@intrinsic
+def _add_four(target: NDArray, at: int, source: NDArray, start: int) -> None:
+    target[at : at + 4] += source[start : start + 4]
+
+
+@instruction(_add_four)
 def add_four(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """`target[at : at + 4] += source[start : start + 4]`, as one vector instruction.
 

@@ -6,7 +6,7 @@ data: the text in UTF-8. work: the working memory. rules: the hash table that `s
 import numpy as np
 from numpy.typing import NDArray
 
-from ..native.jit import inline, kernel
+from ..native.jit import inline, kernel, wraps_around
 from ..native.processor import eight_bytes, stay_apart
 from .patterns import ENTERED, INFIX, PREFIX, STACK, SUFFIX, SUFFIX_BACKWARDS, TOKEN, URL, run
 
@@ -24,6 +24,7 @@ def _spread(value: int) -> int:
 
 
 @inline
+@wraps_around
 def hash_of(data: bytes, work: Table, start: int, end: int) -> int:
     """spaCy's hash of some characters: MurmurHash64A of their UTF-8, with the seed 1."""
     place = work[BYTES, start]

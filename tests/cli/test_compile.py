@@ -1,57 +1,48 @@
-import subprocess
 import sys
 
 import pytest
+import spacy
 from samples import ROOT
 
 from spacy_semicrf.cli import compile as command
 from spacy_semicrf.native import jit
 
-SCRIPT = """
-import sys, spacy
-from spacy_semicrf.native import jit
-from spacy_semicrf import read_corpus
-from spacy_semicrf.cli import compile
 
-# Whether it is cached or not, each kernel goes through here once for each signature.
-needed, original = [], jit._Kernel.compile
-jit._Kernel.compile = lambda self, types: needed.append(self.__name__) or original(self, types)
+def test_tagging_and_training_need_nothing_more_afterwards(
+    saved, corpus, texts, new_kernels, tmp_path
+):
+    def tag(nlp):
+        list(nlp.pipe([*texts, " ".join(texts * 8)]))
+        nlp(texts[0])
 
-def report(work, *arguments):
-    needed.clear()
-    work(*arguments)
-    print("needed:", *needed)
+    command(str(saved))
+    assert new_kernels()
+    tag(spacy.load(saved))
+    assert new_kernels() == [], "`compile MODEL` misses these kernels"
 
-def tag(nlp):
-    texts = [doc.text for doc in read_corpus("corpus/test.jsonl", nlp)]
-    list(nlp.pipe([*texts, " ".join(texts * 8)]))
-    nlp(texts[0])
-
-def train():
+    command()
+    new_kernels()
+    (tmp_path / "vectors.txt").write_text("in 1 0 2\nat 0 1 2\nroom 2 1 0\nthe 1 1 1\n")
     nlp = spacy.blank("en")
     ner = nlp.add_pipe("semicrf_ner")
-    ner.add_dictionary("venues", "corpus/venues.tsv")
+    ner.add_dictionary("venues", ROOT / "corpus" / "venues.tsv")
     ner.add_dictionary("seats", [f"Seat {number}" for number in range(1000)])
-    ner.add_vectors("words", sys.argv[2])
-    ner.fit(read_corpus("corpus/dev.jsonl", nlp))
+    ner.add_vectors("words", tmp_path / "vectors.txt")
+    ner.fit(corpus["dev"])
     tag(nlp)
-
-compile(sys.argv[1])
-assert needed
-report(tag, spacy.load(sys.argv[1]))
-compile()
-report(train)
-"""
+    assert new_kernels() == [], "`compile` misses these kernels"
 
 
-def test_tagging_and_training_need_nothing_more_afterwards(saved, tmp_path):
-    (tmp_path / "vectors.txt").write_text("in 1 0 2\nat 0 1 2\nroom 2 1 0\nthe 1 1 1\n")
-    arguments = [sys.executable, "-c", SCRIPT, saved, tmp_path / "vectors.txt"]
-    result = subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    reports = [line for line in result.stdout.splitlines() if line.startswith("needed:")]
-    assert reports == ["needed:"] * 2, "cli/compile.py misses these kernels"
-    assert jit.NOTICE not in result.stderr
+def test_the_report_names_the_folders_and_plain_numba(saved, monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(sys.modules[command.__module__], "_tag", lambda nlp: None)
+    command(str(saved))
+    assert "Plain numba" not in capsys.readouterr().out
+    monkeypatch.setattr(jit, "compiled", [tmp_path, tmp_path])
+    monkeypatch.setattr(jit, "is_accelerated", lambda: False)
+    command(str(saved))
+    first, second, third = capsys.readouterr().out.splitlines()
+    assert first.startswith("Plain numba is in use")
+    assert (second, third.strip()) == ("Compiled 2 functions into:", str(tmp_path))
 
 
 def test_code_that_could_not_be_saved_is_an_error(saved, monkeypatch):

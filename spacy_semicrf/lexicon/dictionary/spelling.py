@@ -139,7 +139,7 @@ def _mark(codes: NDArray[np.uint32], start: int, place: int) -> int:
         seen += codes[earlier] == code and seen < 2
         if seen == 2:
             break
-    return _MARKS[code - 97, seen] if 97 <= code <= 122 else (code + 29 * seen) % 64
+    return int(_MARKS[code - 97, seen] if 97 <= code <= 122 else (code + 29 * seen) % 64)
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...native.hashing import Ints, KeyIndex, Keys, add_key, find_slot
-from ...native.jit import kernel
+from ...native.jit import inline, kernel
 from ...native.processor import prefetch
 
 SHORTEST_ALONE = 5
@@ -49,6 +49,11 @@ class Trie(NamedTuple):
         return trie
 
 
+@inline
+def _edge(node: int, term: int) -> np.uint64:
+    return np.uint64(np.int64(node) << 32 | np.int64(term))
+
+
 @kernel
 def _insert(
     slots: Ints,
@@ -67,7 +72,7 @@ def _insert(
             term = terms[place]
             is_part[terms[place - 1]] = is_part[term] = True
             followers[node] |= _ONE << np.uint64(term & 63)
-            node = len(is_part) + add_key(slots, edges, filled, np.uint64(node << 32 | term))
+            node = len(is_part) + add_key(slots, edges, filled, _edge(node, term))
         entries[node, dictionary >> 3] |= 1 << (dictionary & 7)
 
 
@@ -153,7 +158,7 @@ def walk(
                     continue
                 for n in range(live if number >= 0 else 0):
                     if followers[nodes[n]] >> np.uint64(number & 63) & _ONE:
-                        edge = slots[find_slot(slots, edges, np.uint64(nodes[n] << 32 | number))]
+                        edge = slots[find_slot(slots, edges, _edge(nodes[n], number))]
                         nodes[kept] = n_terms + edge
                         kept += edge >= 0
                 live, parent, exact = kept, exact, -1
@@ -163,7 +168,7 @@ def walk(
                 for n in range(bounds[row], bounds[row + 1] + (number >= 0)):
                     term = corrections[n] if n < bounds[row + 1] else number
                     if followers[parent] >> np.uint64(term & 63) & _ONE:
-                        edge = slots[find_slot(slots, edges, np.uint64(parent << 32 | term))]
+                        edge = slots[find_slot(slots, edges, _edge(parent, term))]
                         if edge >= 0 and term == number:
                             exact = n_terms + edge
                         elif edge >= 0:
@@ -186,7 +191,7 @@ def walk(
                         if near & 1 and count < found.shape[1]:
                             found[0, count], found[1, count] = start, end
                             found[2, count], found[3, count] = dictionary, ~same & 1
-                        count += near & 1
+                        count += int(near & 1)
                         near, same, dictionary = near >> 1, same >> 1, dictionary + 1
             if not live and (exact < 0 or not followers[exact]):
                 break

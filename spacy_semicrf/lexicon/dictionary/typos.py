@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...native.hashing import Ints, Keys
-from ...native.jit import kernel
+from ...native.jit import kernel, wraps_around
 from ...native.processor import prefetch
 from .terms import Strings
 
@@ -57,6 +57,7 @@ class TypoIndex(NamedTuple):
 
 
 @kernel
+@wraps_around
 def _hashes(codes: NDArray[np.uint32], bounds: NDArray[np.int64]) -> tuple[Keys, Ints]:
     """The hashes of strings and of their distinct deletions, and the string that each is of."""
     room = bounds[-1] - bounds[0] + len(bounds)
@@ -89,7 +90,7 @@ def _fill(slots: NDArray[np.uint32], mask: int, hashes: Keys, terms: Ints) -> No
         slot = np.int64(hashes[n] >> _HOME) * len(slots) >> 31
         while slots[slot]:
             slot = (slot + 1) * (slot + 1 < len(slots))
-        slots[slot] = np.uint32(hashes[n]) & ~mask | terms[n] + 1
+        slots[slot] = np.int64(np.uint32(hashes[n])) & ~mask | terms[n] + 1
 
 
 @kernel
@@ -105,7 +106,7 @@ def _look_up(
         while slots[slot]:
             if count < len(found):
                 found[count], askers[count] = (slots[slot] & mask) - 1, words[n]
-            count += (slots[slot] ^ np.uint32(hashes[n])) & ~mask == 0
+            count += np.int64(slots[slot] ^ np.uint32(hashes[n])) & ~mask == 0
             slot = (slot + 1) * (slot + 1 < len(slots))
     return count
 

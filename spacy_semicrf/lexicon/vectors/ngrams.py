@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...native.hashing import Ints
-from ...native.jit import kernel
+from ...native.jit import kernel, wraps_around
 from ..dictionary.terms import Strings
 from .spelling import MOST_UNITS, Units, put_utf8
 from .stored import N_CODE_POINTS, Stored, require
@@ -61,6 +61,7 @@ def _little_endian(data: Units, start: int, end: int) -> np.uint64:
 
 
 @kernel
+@wraps_around
 def _murmur3(data: Units, start: int, end: int, seed: int) -> tuple[np.uint64, np.uint64]:
     """Austin Appleby's MurmurHash3_x64_128 of some bytes."""
     low = high = _U(seed)

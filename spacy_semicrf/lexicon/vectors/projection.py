@@ -6,9 +6,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ...native.jit import kernel
+from ...native.processor import instruction
 from .rows import Vectors
 
 # The sums of a tile fill eight of AVX2's sixteen registers.
@@ -43,7 +43,13 @@ class Projection:
         _add(np.ascontiguousarray(vectors, np.float32), self._tiles, rows)
 
 
-@intrinsic
+def _multiply(vectors: Vectors, word: int, tiles: Vectors, tile: int, sums: Vectors) -> None:
+    own = vectors.take(range(word, word + _WORDS), axis=0, mode="clip")
+    # Unlike `sum`, `cumsum` always adds in order.
+    sums[:] = (own[:, :, None] * tiles[tile]).cumsum(axis=1)[:, -1]
+
+
+@instruction(_multiply)
 def _multiply_tile(_: Any, vectors: Any, word: Any, tiles: Any, tile: Any, sums: Any) -> Any:
     """In a kernel: `sums[:] = vectors[word : word + _WORDS] @ tiles[tile]`.
 
