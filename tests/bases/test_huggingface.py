@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 from samples import marked
 
 from spacy_semicrf.external.bases import huggingface
-from spacy_semicrf.external.bases.huggingface import HuggingFace
-from spacy_semicrf.external.bases.segments import FLOOR
-from spacy_semicrf.external.bases.transformer import longest_input
-from spacy_semicrf.external.bases.word_pieces import classify_tokens, windows
+from spacy_semicrf.external.bases.huggingface import HuggingFace, classify_tokens, windows
+from spacy_semicrf.external.transformer import longest_input
+from spacy_semicrf.features.bases import FLOOR
 
 BIO = ["O", "B-X", "I-X", "B-Y", "I-Y"]
 BIOES = ["O", *(f"{letter}-{label}" for label in "XY" for letter in "BIES")]
@@ -25,7 +24,7 @@ class Letters:
     """A classifier whose pieces are letters. The nth letter of the alphabet has the nth tag."""
 
     def __init__(self, tags, window=8, logits=None):
-        self.tags, self.window = tags, window
+        self.tags, self.n_tags, self.window = tags, len(tags), window
         self.logits = 20 * np.eye(26, len(tags), dtype=np.float32) if logits is None else logits
 
     def split(self, words):
@@ -88,7 +87,7 @@ def test_the_longest_input(positions, padding, tokenizer, longest):
     embeddings = Namespace(position_embeddings=Namespace(padding_idx=padding))
     config = Namespace(max_position_embeddings=positions)
     model = Namespace(config=config, base_model=Namespace(embeddings=embeddings))
-    assert longest_input(model, tokenizer) == longest
+    assert longest_input(model, 512, tokenizer) == longest
 
 
 def read_strictly(tags):
@@ -132,15 +131,15 @@ def test_an_entity_can_be_longer_than_a_window(ask, base_of):
     assert ask(base_of(Letters(BIO)), [marked("a b" + " ccc" * 50)]).best == [(1, 52, "X")]
 
 
-@given(st.integers(0, 9), st.integers(0, 100), st.integers(1, 24))
-def test_windows_decide_each_piece_once_and_in_context(first, length, size):
-    last, decided = first + length, []
-    for window, own in windows(first, last, size):
-        assert first <= window.start < window.stop <= min(last, window.start + size)
-        assert window.start == first or own.start - window.start >= size // 8
-        assert window.stop == last or window.stop - own.stop >= size // 8
+@given(st.integers(0, 100), st.integers(1, 24))
+def test_windows_decide_each_piece_once_and_in_context(length, size):
+    decided = []
+    for window, own in windows(length, size):
+        assert 0 <= window.start < window.stop <= min(length, window.start + size)
+        assert window.start == 0 or own.start - window.start >= size // 8
+        assert window.stop == length or window.stop - own.stop >= size // 8
         decided += range(own.start, own.stop)
-    assert decided == list(range(first, last))
+    assert decided == list(range(length))
 
 
 @given(st.lists(st.lists(st.text("abc?\n", min_size=1, max_size=12), max_size=8), max_size=3))

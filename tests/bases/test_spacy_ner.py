@@ -11,8 +11,8 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.external.bases import spacy_ner
 from spacy_semicrf.external.bases.interface import Base
-from spacy_semicrf.external.bases.segments import FLOOR
 from spacy_semicrf.external.bases.spacy_ner import TEMPERATURE, SpacyNer
+from spacy_semicrf.features.bases import FLOOR
 from spacy_semicrf.text.docs import bare_copy
 
 

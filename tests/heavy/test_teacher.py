@@ -113,8 +113,7 @@ def test_chinese_words_get_no_piece_for_a_space(tmp_path):
     file = tmp_path / "tokenizer.json"
     file.write_text(json.dumps({"added_tokens": [], "pre_tokenizer": splitter, "model": model}))
     transformers.PreTrainedTokenizerFast(tokenizer_file=str(file)).save_pretrained(tmp_path)
-    [(pieces, firsts)] = encoder.Encoder(str(tmp_path))._split([["北京", "a", "京"]])
-    assert (pieces.tolist(), firsts.tolist()) == ([2, 3, 1, 4, 3], [0, 2, 4])
+    assert encoder.Encoder(str(tmp_path)).split(["北京", "a", "京"]) == [[2, 3], [1, 4], [3]]
 
 
 def pickled(folder):

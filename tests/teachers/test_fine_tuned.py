@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from samples import marked
 
 from spacy_semicrf.external.teachers import fine_tuned, label
+from spacy_semicrf.external.teachers.encoder import windows
 from spacy_semicrf.external.teachers.store import VARIABLE, cache_folder
-from spacy_semicrf.external.teachers.windows import batches, windows
+from spacy_semicrf.external.word_pieces import by_length
 
 NLP = spacy.blank("en")
 TRAIN = [marked("[Ann Lee]PER left"), marked("in [Rome]LOC")]
@@ -119,8 +120,8 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 @given(st.integers(0, 1000), st.integers(1, 200))
 def test_windows_decide_each_piece_once_and_see_past_it(length, size):
-    pieces, found = list(range(length)), windows(length, size)
-    assert [piece for window in found for piece in pieces[window.decided]] == pieces
+    pieces, found = list(range(length)), list(windows(length, size))
+    assert [piece for _, decided in found for piece in pieces[decided]] == pieces
     for seen, decided in found:
         assert 0 < len(pieces[seen]) <= size
         assert seen.start == 0 or decided.start - seen.start == size // 10
@@ -130,7 +131,7 @@ def test_windows_decide_each_piece_once_and_see_past_it(length, size):
 @pytest.mark.parametrize("random", [None, np.random.default_rng(0)])
 def test_batches_are_full_and_have_little_padding(random):
     sizes = np.random.default_rng(1).integers(1, 190, 2000).tolist()
-    found = batches(sizes, 512, random)
+    found = by_length(sizes, 512, random)
     assert sorted(i for batch in found for i in batch) == list(range(len(sizes)))
     padded = [len(batch) * max(sizes[i] for i in batch) for batch in found]
     assert max(padded) <= 512 < 1.3 * np.mean(padded)

@@ -154,7 +154,7 @@ def test_one_bfloat16_shard_is_fetched_from_the_hub(tmp_path, monkeypatch):
     index = {"weight_map": {"dense.weight": "a", WEIGHTS: "b"}}
     (tmp_path / "model.safetensors.index.json").write_text(json.dumps(index))
 
-    def download(name, file):
+    def download(name, file, revision):
         if name != "maker/tiny" or not (tmp_path / file).exists():
             raise LookupError("404")
         return str(tmp_path / file)
@@ -195,5 +195,5 @@ def test_bad_models(tmp_path, file, content, message):
 def test_only_reading_needs_the_extra(monkeypatch, model, module):
     monkeypatch.setitem(sys.modules, module, None)
     assert Table(model[0].to_arrays()).vectors(["abc"]).any()
-    with pytest.raises(ValueError, match=f"need {module}.*extra `hub`"):
+    with pytest.raises(ValueError, match=f"needs {module}.*extra `hub`"):
         read_table("hf:maker/tiny")

@@ -1,8 +1,9 @@
 """A Hugging Face token classifier as a span lattice."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from ...inference.arcs import make_arcs, score_arcs
 from ...inference.candidates import likely_segments, tag_chain
 from ...inference.lattice import best_path
 from ...native.hashing import Ints
+from ..transformer import Transformer
+from ..word_pieces import Classifier, Window, classify
 from .interface import Answers
 from .tag_scheme import TagScheme
-from .transformer import Transformer
-from .word_pieces import Classifier, classify_tokens
 
 
 class HuggingFace:
@@ -53,7 +54,7 @@ class HuggingFace:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     @cached_property
-    def _classifier(self) -> Classifier:
+    def _classifier(self) -> Transformer:
         return Transformer(self.name, self.revision, self.device)
 
     @cached_property
@@ -79,3 +80,27 @@ class HuggingFace:
         segments = np.zeros((len(arcs.segment_starts), n_labels), np.float32)
         lattice = arcs.lattice(score_arcs(arcs, tokens, segments), bounds, transitions)
         return Answers(lattice, best_path(lattice), self.labels)
+
+
+def classify_tokens(
+    classifier: Classifier, docs: Sequence[Doc], bounds: Ints
+) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    """The logits of each token that has a word piece, and which tokens those are.
+
+    Each sentence is scored by itself, so no result depends on the rest of the batch.
+    """
+    words = [token.text.strip() for doc in docs for token in doc]
+    sentences = [words[start:end] for start, end in pairwise(bounds)] or [[]]
+    logits, seen = zip(*classify(classifier, sentences, windows), strict=True)
+    return np.concatenate(logits), np.concatenate(seen)
+
+
+def windows(length: int, size: int) -> Iterator[Window]:
+    """Cover the pieces with full windows that overlap by a quarter or more, for the most context.
+
+    The part that a window decides ends in the middle of the overlap.
+    """
+    starts = [*range(0, length - size, size - size // 4), max(0, length - size)]
+    cuts = [0, *((left + size + right) // 2 for left, right in pairwise(starts)), length]
+    for start, decided in zip(starts if length else [], pairwise(cuts), strict=False):
+        yield slice(start, min(start + size, length)), slice(*decided)

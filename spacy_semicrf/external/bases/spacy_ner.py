@@ -1,7 +1,7 @@
 """spaCy's own `ner` as a span lattice. All use of its private API is in this file."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...inference.candidates import encode
 from ...inference.lattice import Floats
 from ...inference.tags import FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES
 from ...native.hashing import Ints
+from ...text.batching import batches
 from ...text.docs import reads_vectors, unfed_listener
 from .interface import Answers
 from .moves import Limits, Network, Walk, walk
@@ -148,18 +149,6 @@ def _parameter(layer: Model, name: str) -> NDArray[np.float32]:
     return np.ascontiguousarray(layer.ops.to_numpy(layer.get_param(name)), np.float32)
 
 
-def _batches(docs: Sequence[Doc]) -> Iterator[list[Doc]]:
-    batch, size = [], 0
-    for doc in docs:
-        batch.append(doc)
-        size += len(doc)
-        if size >= _BATCH_TOKENS:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
-
-
 def _walk_docs(
     layers: _Layers, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]
 ) -> Walk:
@@ -168,7 +157,7 @@ def _walk_docs(
     goes_on[bounds[1:] - 1] = False
     walks = [Walk(np.empty((0, 4), np.int64), np.empty(0), np.empty(0))]
     first = 0
-    for batch in _batches(docs):
+    for batch in batches(docs, _BATCH_TOKENS):
         is_space = np.concatenate([doc.to_array(IS_SPACE) for doc in batch]) > 0
         own = slice(first, first + len(is_space))
         features = layers.lower.ops.to_numpy(layers.lower.predict(layers.tok2vec.predict(batch)))

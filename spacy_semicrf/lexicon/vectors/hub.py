@@ -24,8 +24,8 @@ _CURE = (
 
 def read_embeddings(name: str) -> tuple[NDArray, dict[str, NDArray]]:
     """(pieces, width) the embeddings, and the arrays by which a table finds their rows."""
-    safetensors = _require("safetensors")
-    path = _file(name, "tokenizer.json")
+    safetensors = require("safetensors", "hub")
+    path = _file(name, "tokenizer.json", _CURE)
     try:
         vocabulary = vocabulary_arrays(json.loads(path.read_bytes()))
     except NotImplementedError as error:
@@ -47,37 +47,43 @@ def read_embeddings(name: str) -> tuple[NDArray, dict[str, NDArray]]:
     return data[:needed], vocabulary
 
 
-def _file(name: str, file: str) -> Path:
+def _file(name: str, file: str, cure: str, revision: str | None = None) -> Path:
     folder = Path(os.path.expanduser(name))
     if folder.is_dir():
         if not (folder / file).is_file():
-            raise FileNotFoundError(f"The folder {folder} has no {file}. {_CURE}")
+            raise FileNotFoundError(f"The folder of 'hf:{name}' has no {file}. {cure}")
         return folder / file
-    hub = _require("huggingface_hub")
+    hub = require("huggingface_hub", "hub")
     try:
-        return Path(hub.hf_hub_download(name, file))
+        return Path(hub.hf_hub_download(name, file, revision=revision))
     # Its errors, and those of the HTTP library of each of its versions, have no other common base.
     except Exception as error:
         raise OSError(
-            f"Cannot get {file} for 'hf:{name}', which is no folder. {_CURE} The hub says: {error}"
+            f"Cannot get {file} for 'hf:{name}', which is no folder. {cure} The hub says: {error}"
         ) from error
+
+
+def find_weights(name: str, cure: str, revision: str | None = None) -> Path:
+    """A model's safetensors file, or the index of its shards. Without either it is an OSError."""
+    try:
+        return _file(name, _WEIGHTS, cure, revision)
+    except OSError as error:
+        try:
+            return _file(name, f"{_WEIGHTS}.index.json", cure, revision)
+        except OSError:
+            raise error from error.__cause__
 
 
 def _weights(name: str) -> Path:
     """The file with the embeddings. Of a model in several shards, only one is downloaded."""
-    try:
-        return _file(name, _WEIGHTS)
-    except OSError as error:
-        try:
-            index = _file(name, f"{_WEIGHTS}.index.json")
-        except OSError:
-            raise error from error.__cause__
+    if (index := find_weights(name, _CURE)).name == _WEIGHTS:
+        return index
     try:
         shards = json.loads(index.read_bytes())["weight_map"]
         shard = Path(shards[min(filter(_names_embeddings, shards), key=len)]).name
     except (ValueError, LookupError, TypeError, AttributeError):
         raise ValueError(f"Cannot find the input embeddings in {index}. {_CURE}") from None
-    return _file(name, shard)
+    return _file(name, shard, _CURE)
 
 
 def _names_embeddings(key: str) -> bool:
@@ -109,11 +115,12 @@ def _damaged(path: Path, error: Exception) -> ValueError:
     return ValueError(f"{path} is cut short or damaged ({error!r}). Download or save it again.")
 
 
-def _require(module: str) -> Any:
+def require(module: str, extra: str) -> Any:
+    """Import a library that one of the package's extras installs."""
     try:
         return import_module(module)
     except ImportError as error:
         raise ValueError(
-            f"Vectors from a Hugging Face model need {module}, which cannot be imported ({error}). "
-            'Install the extra `hub`: in the folder of spacy-semicrf, pip install ".[hub]"'
+            f"A Hugging Face model needs {module}, which cannot be imported ({error}). Install "
+            f'the extra `{extra}`: in the folder of spacy-semicrf, pip install ".[{extra}]"'
         ) from error
