@@ -63,28 +63,34 @@ def split(
 ) -> int:
     """Set a chunk's CUTS. A special case stays whole: return where it starts, or else -1."""
     stay_apart()
-    place, size = start, 0
+    place = start
     while place <= end:
         work[ENTERED, place] = work[CUTS, place] = 0
         place += 1
+    # How far the failed runs from each end have read. To repeat one whose characters are all still
+    # there, for each affix that the other end loses, would take quadratic time.
+    from_start, from_end = end, start
     while True:
         work[CUTS, start] = work[CUTS, end] = 1
         if special_key(data, work, rules, start, end):
             return start
-        if start == end or run(program, passes, work, TOKEN, start, end, start, -1)[1] >= 0:
-            return -1
-        if end - start == size:
-            break
-        size = end - start
-        after = start + run(program, passes, work, PREFIX, start, end, start, -1)[1]
-        after = start if after < start else after
-        if not special_key(data, work, rules, after, end):
+        after, size = start, end - start
+        if from_start >= end:
+            token = run(program, passes, work, TOKEN, start, end, start, -1)[1]
+            if token >= 0 or start == end:
+                return -1
+            length = run(program, passes, work, PREFIX, start, end, start, -1)[1]
+            from_start = end if length >= 0 else ~length if length < token else ~token
+            after += length if length > 0 else 0
+        if from_end <= after and not special_key(data, work, rules, after, end):
             place = run(program, passes, work, SUFFIX_BACKWARDS, after, end, end, -1)[0]
-            length = run(program, passes, work, SUFFIX, after, end, place, -1)[1]
-            end -= length if length > 0 else 0
+            place, length = run(program, passes, work, SUFFIX, after, end, place, -1)
+            from_end, end = (place, end) if length < 0 else (start, end - length)
             if special_key(data, work, rules, start, end):
                 after = start
         start = after
+        if end - start == size:
+            break
     place, length = run(program, passes, work, INFIX, start, end, start, -1)
     if length >= 0 and run(program, passes, work, URL, start, end, start, -1)[1] < 0:
         while length >= 0:

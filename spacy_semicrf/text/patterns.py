@@ -232,7 +232,7 @@ def run(
     """Run from instruction `at` and from `place`, on the string from `low` to `high`.
 
     Return where the match starts, and its length. It may not end at `not_at`. If there is none,
-    return the lowest place that was reached, and -1.
+    return the lowest place that was reached, and `~` the highest, which is negative.
 
     work: (rows, places) CLASSES has the string. ENTERED must be 0, and is so again afterwards.
     """
@@ -254,7 +254,6 @@ def run(
             if work[ENTERED, place] & action:
                 at = FAIL
             work[ENTERED, place] |= action
-            highest = place if place > highest else highest
         elif action == BEGIN:
             start = place
         elif action == ACCEPT and place != not_at:
@@ -271,7 +270,9 @@ def run(
             work[STACK, top] = other << 32 | place
         place += step
         lowest = place if place < lowest else lowest
-    while highest >= lowest:
-        work[ENTERED, highest] = 0
-        highest -= 1
-    return lowest if length < 0 else start, length
+        highest = place if place > highest else highest
+    place = lowest
+    while place <= highest:
+        work[ENTERED, place] = 0
+        place += 1
+    return (lowest, ~highest) if length < 0 else (start, length)

@@ -148,6 +148,15 @@ def test_long_runs_are_split_as_spacy_splits_short_ones():
         assert attrs[:, LENGTHS].sum() == sum(map(len, texts))
 
 
+@pytest.mark.parametrize("language", ["el", "tr"])
+def test_a_long_word_is_not_read_again_for_each_affix(language):
+    tokenizer = spacy.blank(language).tokenizer
+    forms = [("(", "α"), ("α", ")"), ("1", ")"), ("1.", "%"), ("$", "1"), ("α-", "'")]
+    assert_scanned(tokenizer, [a * n + b * m for a, b in forms for n in (1, 9) for m in (1, 9)])
+    attrs, _ = scanner_of(tokenizer).scan(["(" * 10**5 + "α" * 10**5, "1" * 10**5 + ")" * 10**5])
+    assert len(attrs) == 2 * 10**5 + 2
+
+
 def test_a_word_with_the_hash_of_another_stays_within_its_text():
     scanner = scanner_of(spacy.blank("en").tokenizer)
     for texts in ["don't", "vCxeQhX7QnfF"], ["(an-extraordinarily-long-word)", "59NodEQyktzb"]:
