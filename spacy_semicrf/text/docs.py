@@ -1,15 +1,12 @@
 """Some things about Docs that spaCy lacks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from spacy.attrs import ORTH, SENT_START, SPACY
-from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 from thinc.api import Model
-
-from .tokenizer import FastTokenizer
 
 
 def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
@@ -22,13 +19,6 @@ def bare_copy(doc: Doc, vocab: Vocab) -> Doc:
     copy = Doc(vocab, words=words, spaces=columns[:, 1].astype(bool).tolist())
     copy.has_unknown_spaces = doc.has_unknown_spaces
     return copy.from_array([SENT_START], columns[:, 2:].copy())
-
-
-def scratch_tokenizer(tokenizer: Any) -> Callable[[str], Doc]:
-    """A copy of spaCy's own tokenizer that keeps its words out of the pipeline's vocabulary."""
-    if type(tokenizer) not in (Tokenizer, FastTokenizer):
-        return tokenizer
-    return Tokenizer(Vocab()).from_bytes(tokenizer.to_bytes(exclude=["vocab"]), exclude=["vocab"])
 
 
 def reads_vectors(model: Model) -> bool:

@@ -2,8 +2,8 @@
 
 import gc
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise, repeat
 from operator import attrgetter, contains
 from typing import Any
 from weakref import WeakValueDictionary
@@ -18,15 +18,17 @@ from spacy.tokens import Doc
 
 from ..native.hashing import Ints, Keys
 from . import splitting
+from .batching import batches
 from .patterns import Unsupported, compile_program
 from .splitting import COMPLETE, GOES_ON, NEW_CHARACTER, PHRASE_STEP, ROWS, TEXT_END
-from .tokens import ENT_IOBS, ENT_TYPES, ORTHS, SENT_STARTS
+from .tokens import ENT_IOBS, ENT_TYPES, LENGTHS, OFFSETS, ORTHS, SENT_STARTS
 
 Rules = Mapping[str, Sequence[Mapping[Any, Any]]]
 
 _BETWEEN = bytes([TEXT_END])
 _AFTER = _BETWEEN * 8
 _INT32, _INT64, _UINT64 = map(np.dtype, ("int32", "int64", "uint64"))  # Quicker than the types.
+_CHARACTERS_A_BATCH = 50_000
 _FALSE = re.compile(b"\0")
 _FUNCTIONS = "prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match"
 _functions = attrgetter(*_FUNCTIONS)
@@ -86,6 +88,16 @@ class Scanner:
                 self._alphabet = alphabet.with_characters(set("".join(texts)))
             else:
                 room *= 2
+
+    def words(self, texts: Sequence[str]) -> Iterator[list[str]]:
+        """Yield the tokens of each text, as strings."""
+        for batch in batches(texts, _CHARACTERS_A_BATCH):
+            attrs, bounds = self.scan(batch)
+            starts, ends = attrs[:, OFFSETS], attrs[:, OFFSETS] + attrs[:, LENGTHS]
+            owners = np.array(batch, object).repeat(np.diff(bounds)).tolist()
+            places = zip(owners, starts.tolist(), ends.tolist(), strict=True)
+            words = [text[start:end] for text, start, end in places]
+            yield from (words[start:end] for start, end in pairwise(bounds.tolist()))
 
     def make_doc(self, vocab: Any, text: str) -> Doc:
         """Return the Doc that the tokenizer would. Unlike `scan`, this adds words to `vocab`."""

@@ -9,7 +9,8 @@ from spacy.tokens import DocBin
 
 from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.matches import MatchTerm
-from spacy_semicrf.lexicon.dictionary.reading import _doc_terms, _terms
+from spacy_semicrf.lexicon.dictionary.reading import _terms
+from spacy_semicrf.lexicon.dictionary.terms import terms_of
 from spacy_semicrf.model.lookup import Lookup
 from spacy_semicrf.text.tokens import Tokens
 
@@ -139,7 +140,8 @@ def test_entries_past_the_limit_are_reported_and_the_vocabulary_stays_small():
 def test_entries_are_tokenised_as_text_is(language):
     tokenizer = spacy.blank(language).tokenizer
     texts = ["I cannot say", "l'hôpital  St.-Louis", "5km (A+)", "北京 大学", ""]
-    assert list(_terms(texts, tokenizer)) == [_doc_terms(tokenizer(text)) for text in texts]
+    expected = [tuple(term for t in tokenizer(text) for term in terms_of(t.text)) for text in texts]
+    assert list(_terms(texts, tokenizer)) == expected
 
 
 @pytest.mark.parametrize("door", ["fit", "update"])

@@ -6,12 +6,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from spacy.attrs import IDX, ORTH
 from spacy.tokens import Doc
 
-from ...text.batching import batches
-from ...text.docs import scratch_tokenizer
+from ...text.scanner import scanner_of
 from .dictionary import INTERNAL, MOST_TERMS, Dictionary, Phrases
 from .sources import Source, read_entries
 from .terms import terms_of
@@ -66,19 +63,6 @@ def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) 
 
 def _terms(texts: Sequence[str], tokenizer: Any) -> Iterator[tuple[str, ...]]:
     """The terms of each text, as a Doc of it would have them."""
-    scratch = scratch_tokenizer(tokenizer)
-    if scratch is tokenizer:
-        return (_doc_terms(tokenizer(text)) for text in texts)
-    # spaCy's own tokenizer works on what lies between spaces, so each distinct chunk is done once.
-    chunks: dict[str, list[str]] = {chunk: [] for text in texts for chunk in text.split()}
-    for batch in batches(chunks, 100_000):
-        doc = scratch(" ".join(batch))
-        offsets, orths = doc.to_array([IDX, ORTH]).T
-        owners = np.cumsum([len(chunk) + 1 for chunk in batch]).searchsorted(offsets, "right")
-        for owner, orth in zip(owners.tolist(), orths.tolist(), strict=True):
-            chunks[batch[owner]] += terms_of(doc.vocab.strings[orth])
-    return (tuple(chain.from_iterable(map(chunks.__getitem__, t.split()))) for t in texts)
-
-
-def _doc_terms(doc: Doc) -> tuple[str, ...]:
-    return tuple(term for token in doc for term in terms_of(token.text))
+    scanner = scanner_of(tokenizer)
+    split = scanner.words(texts) if scanner else ([t.text for t in tokenizer(s)] for s in texts)
+    return (tuple(chain.from_iterable(map(terms_of, words))) for words in split)

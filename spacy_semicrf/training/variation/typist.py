@@ -1,21 +1,20 @@
 """What a typist knows of tokens, and what the pipeline's tokenizer makes of the typed text."""
 
 import re
-import string
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from spacy.strings import get_string_id
-from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc
 
 from ...native.cache import RowCache
 from ...native.hashing import Keys
-from ...text.docs import scratch_tokenizer
+from ...text.batching import batches
+from ...text.scanner import scanner_of
 
 TRAITS = (
     IS_SPACE,
@@ -44,10 +43,7 @@ _PATTERNS = {
 }
 _COMPILED = {trait: re.compile(pattern, re.IGNORECASE) for trait, pattern in _PATTERNS.items()}
 _DENSE_SCRIPTS = ("CJK", "HIRAGANA", "KATAKANA", "IDEOGRAPHIC", "FULLWIDTH", "THAI", "LAO", "KHMER")
-_LETTERS = re.compile(r"[^\W\d_]+")
-_MASK = str.maketrans(string.ascii_letters, "x" * 26 + "X" * 26)
-_DIGITS = str.maketrans(string.digits, "1" * 10)
-_CHARACTERS_A_CALL = 8000  # Some tokenizers refuse long texts.
+_CHARACTERS_A_CALL = 4000  # Some tokenizers refuse long texts.
 _CACHE_BYTES = 64 << 20
 
 
@@ -70,11 +66,7 @@ class Splitter:
     """
 
     def __init__(self, tokenizer: Callable[[str], Doc]) -> None:
-        self._special_words: set[str] | None = None
-        if isinstance(tokenizer, Tokenizer):
-            self._special_words = set(_LETTERS.findall(" ".join(tokenizer.rules or ())))
-        self._sizes: dict[str, list[int]] = {}
-        self._tokenizer = scratch_tokenizer(tokenizer)
+        self._tokenizer = tokenizer
         self._chunks = RowCache(self._split, _CACHE_BYTES)
         self.orths, self.lengths = np.empty(0, np.uint64), np.empty(0, np.int32)
         self.texts: dict[int, str] = {}
@@ -85,42 +77,23 @@ class Splitter:
         return starts[rows], ends[rows]
 
     def _split(self, chunks: list[str]) -> tuple[NDArray, NDArray]:
-        forms = list(map(self._form, chunks))
-        new = [form for form in dict.fromkeys(forms) if form and form not in self._sizes]
-        self._sizes.update(pair for batch in _batches(new) for pair in self._tokenise(batch))
-        words, bounds = [], [0]
-        for chunk, form in zip(chunks, forms, strict=True):
-            if len(sizes := self._sizes.get(form, ())) > 1:
-                words += [chunk[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
-            else:
-                words.append(chunk)
-            bounds.append(len(words))
+        plain = [c for c in chunks if len(c) <= _CHARACTERS_A_CALL and c.split() == [c]]
+        if scanner := scanner_of(self._tokenizer):
+            found = dict(zip(plain, scanner.words(plain), strict=True))
+        else:
+            calls = batches(plain, _CHARACTERS_A_CALL, size_of=lambda chunk: len(chunk) + 1)
+            found = dict(chain.from_iterable(map(self._tokenise, calls)))
+        parts = [found.get(chunk) or [chunk] for chunk in chunks]
+        words = list(chain.from_iterable(parts))
         orths = list(map(get_string_id, words))
-        places = len(self.orths) + np.array(bounds)
+        places = np.cumsum([len(self.orths), *map(len, parts)])
         self.texts.update(zip(orths, words, strict=True))
         self.orths = np.r_[self.orths, np.array(orths, np.uint64)]
         self.lengths = np.r_[self.lengths, np.array(list(map(len, words)), np.int32)]
         return places[:-1], places[1:]
 
-    def _form(self, chunk: str) -> str:
-        """A string that splits where the chunk does, or "" for a plain word.
-
-        To spaCy's rules all digits are alike, and all longer words but for its special cases.
-        """
-        special = self._special_words
-        if special is None:
-            return chunk
-        if chunk.isalpha() and chunk not in special:
-            return ""
-
-        def masked(match: re.Match[str]) -> str:
-            word = match[0]
-            return word if len(word) < 4 or word in special else word.translate(_MASK)
-
-        return _LETTERS.sub(masked, chunk).translate(_DIGITS)
-
-    def _tokenise(self, chunks: list[str]) -> Iterator[tuple[str, list[int]]]:
-        """The lengths of each chunk's tokens, unless the tokenizer changes its text."""
+    def _tokenise(self, chunks: list[str]) -> Iterator[tuple[str, list[str]]]:
+        """Each chunk's tokens, unless the tokenizer changes its text."""
         doc = self._tokenizer(" ".join(chunks))
         strings = doc.vocab.strings
         words = iter([strings[orth] for orth in doc.to_array("ORTH").tolist()])
@@ -131,22 +104,8 @@ class Splitter:
                     parts.append(word)
                     size += len(word)
             if "".join(parts) == chunk:
-                yield chunk, list(map(len, parts))
+                yield chunk, parts
             elif len(chunks) > 1:
                 for later in chunks[chunks.index(chunk) + 1 :]:
                     yield from self._tokenise([later])
                 return
-
-
-def _batches(chunks: list[str]) -> Iterator[list[str]]:
-    batch: list[str] = []
-    size = 0
-    for chunk in chunks:
-        if batch and size + len(chunk) > _CHARACTERS_A_CALL:
-            yield batch
-            batch, size = [], 0
-        if len(chunk) <= _CHARACTERS_A_CALL and chunk.split() == [chunk]:
-            batch.append(chunk)
-            size += len(chunk) + 1
-    if batch:
-        yield batch
