@@ -177,7 +177,8 @@ def scanner_of(tokenizer: Any) -> Scanner | None:
     of a compiled expression, or for an expression that `patterns.py` cannot compile.
     """
     if type(tokenizer) is not Tokenizer:
-        own = getattr(tokenizer, "scanner", None)  # A FastTokenizer keeps its own.
+        # A FastTokenizer keeps its own. A user's wrapper might hand that on, yet split otherwise.
+        own = getattr(tokenizer, "scanner", None) if isinstance(tokenizer, Tokenizer) else None
         return own if isinstance(own, Scanner) else None
     watch = _watches.get(id(tokenizer))
     if watch is None:

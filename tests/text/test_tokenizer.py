@@ -7,6 +7,7 @@ import tomllib
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import EntryPoint
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -135,6 +136,7 @@ def test_what_cannot_be_compiled_is_left_to_spacy():
         assert_same(plain, fast, ["word ((a"])
     assert scanner_of(Subclass(plain.vocab)) is scanner_of(spacy.blank("zh").tokenizer) is None
     assert len(Subclass(plain.vocab)("abc")) == 3
+    assert scanner_of(SimpleNamespace(scanner=FastTokenizer(plain.vocab).scanner)) is None
 
 
 def test_long_runs_are_split_as_spacy_splits_short_ones():
