@@ -157,6 +157,8 @@ class _Compiler:
                 # What must be there is what must not be missing.
                 inner = [(_parser.ASSERT_NOT, value)] if kind is _parser.ASSERT else inner
                 return self.unless(inner, then, direction, flags)
+            case "FAILURE", _:
+                return FAIL
             case "AT", _parser.AT_BEGINNING_STRING:
                 return self.check(EDGE, then, look=-1)
             case "AT", _parser.AT_END_STRING:
