@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import weakref
 from pathlib import Path
 
 import numba
@@ -55,7 +56,9 @@ def outer(pair):
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     """Act as a new process that calls a kernel: its result, and how many kernels were compiled."""
-    assert jit.is_accelerated(), "the accelerator's check fails with this numba"
+    if not jit.is_accelerated():
+        accelerator._check()  # Its error says why.
+        pytest.fail(f"The accelerator is off. Unset {jit.PLAIN}, or delete .numba_cache.")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(jit, "is_announced", False)
@@ -278,6 +281,23 @@ def tripled(values):
 
 def test_a_kernel_may_have_a_comprehension_and_an_expression_of_arrays():
     assert tripled(np.arange(3)).tolist() == [0, 3, 6]
+
+
+@kernel
+def views(pair):
+    return pair[0], pair[1][1:], pair[1].copy()
+
+
+def test_an_argument_lives_as_long_as_a_view_of_it_and_no_longer():
+    first, second = np.arange(3), np.arange(4)
+    alive = weakref.ref(second)
+    same, view, copy = views((first, second))
+    assert same is first
+    del second
+    assert alive() is not None
+    assert (view.tolist(), copy.tolist()) == ([1, 2, 3], [0, 1, 2, 3])
+    del view
+    assert alive() is None
 
 
 def first_of(values):

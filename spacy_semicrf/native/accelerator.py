@@ -21,9 +21,10 @@ import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba.core import codegen, compiler, config, serialize, types
+from numba.core import cgutils, codegen, compiler, config, serialize, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
+from numba.core.pythonapi import PythonAPI
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NopythonRewrites
@@ -33,6 +34,9 @@ from . import kernel_cache
 
 _WRAPPER_PREFIX = "_ZN7cpython"
 _PASSED, _FAILED = b"passed", b"failed"
+_ARRAY_CLASS = "semicrf_ndarray"
+
+binding.add_symbol(_ARRAY_CLASS, id(np.ndarray))
 
 
 class Dispatcher(CPUDispatcher):
@@ -103,7 +107,8 @@ class Dispatcher(CPUDispatcher):
         with _compiling():
             self._callee.compile(arguments)
             part = self._callee.overloads[arguments]
-            context, description = part.target_context, copy.copy(part.fndesc)
+            context, description = part.target_context.subtarget(), copy.copy(part.fndesc)
+            context.get_python_api = functools.partial(_Borrower, context)
             # The wrapper's constants get a name that no kernel which calls this one has saved.
             description.env_name = f"semicrf_constants_{key}"
             constants = Environment.from_fndesc(description)
@@ -120,6 +125,36 @@ class Dispatcher(CPUDispatcher):
         for environment in result._find_referenced_environments():
             library.codegen.set_env(environment.env_name, environment)
         return result._replace(fndesc=description, environment=constants)
+
+
+class _Borrower(PythonAPI):
+    """Lends Python's arrays to a kernel with no count of references, since the caller holds them.
+
+    Counting is two thirds of the cost of a call. A kernel may not store an array in an argument.
+    """
+
+    def nrt_adapt_ndarray_from_python(self, array: Any, target: Any) -> Any:
+        uncounted = PythonAPI(self.context.subtarget(enable_nrt=False), self.builder)
+        return uncounted.numba_array_adaptor(array, target)
+
+    def nrt_adapt_ndarray_to_python(self, kind: Any, value: Any, dtype: Any) -> Any:
+        """A result that is a view of an argument keeps the call's arguments alive."""
+        context, builder = self.context, self.builder
+        array = context.make_array(kind)(context, builder, value)
+        is_borrowed, arguments = cgutils.is_null(builder, array.meminfo), builder.function.args[1]
+        with builder.if_then(is_borrowed):
+            data = builder.bitcast(array.data, self.voidptr)
+            array.meminfo = self.nrt_meminfo_new_from_pyobject(data, arguments)
+        result = super().nrt_adapt_ndarray_to_python(kind, array._getvalue(), dtype)
+        with builder.if_then(is_borrowed):
+            context.nrt.decref(builder, kind, array._getvalue())
+        return result
+
+    def unserialize(self, pickled: Any) -> Any:
+        """numba would look up the class of each array that it returns through Python code."""
+        if pickled is self.serialize_object(np.ndarray):
+            return self.get_c_object(_ARRAY_CLASS)
+        return super().unserialize(pickled)
 
 
 class _Callee(CPUDispatcher):
@@ -290,13 +325,13 @@ def _check() -> None:
             raise IndexError("expected")
         result = np.empty(1, np.int32)
         result[0] = plus(sample.values[0], sample.step)
-        return result, sample.step
+        return result, sample.values[1:]
 
-    good, bad = (_Sample(np.array([40], np.int32), step) for step in (2, -1))
+    good, bad = (_Sample(np.array([40, 7], np.int32), step) for step in (2, -1))
     built = shifted._build((numba.typeof(good),), "check")
     for result in built, _load(_dump(built)):
-        values, step = result.entry_point(good)
-        if (values.tolist(), step) != ([42], 2):
+        values, view = result.entry_point(good)
+        if (values.tolist(), view.tolist()) != ([42], [7]) or view.base is None:
             raise RuntimeError("A kernel gave a wrong result.")
         with contextlib.suppress(IndexError):
             result.entry_point(bad)
