@@ -10,7 +10,7 @@ test: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
-	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 	@echo "Left out: tests/heavy/, which needs torch, models from the hub and Chromium. Run: make test-heavy"
 
 test-heavy: .venv-heavy/installed chromium

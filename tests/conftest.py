@@ -5,8 +5,10 @@ ROOT = Path(__file__).parent.parent
 
 # Before numba is imported. Kernels that check their bounds get a cache folder of their own.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
-os.environ.pop("TQDM_DISABLE", None)
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))
+os.environ.pop("TQDM_DISABLE", None)
+# Many tests start a process, and each would otherwise parse the whole package.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import numba  # noqa: E402
 import pytest  # noqa: E402
@@ -20,6 +22,18 @@ from spacy_semicrf.native.jit import Kernel  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# One worker compiles the common kernels, while the others run tests that need none of them. The
+# longest files come next, so that no worker is left alone with one at the end.
+FIRST = "cli/test_compile", "test_builds", "formats/", "text/", "test_docs", "test_workflows"
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        starts = [item.nodeid.startswith(f"tests/{start}") for start in FIRST]
+        return [*starts, True].index(True)
+
+    items.sort(key=rank)
 
 
 @pytest.fixture(scope="session")
