@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ...inference.lattice import Floats
 from ...native.hashing import Ints, Keys
-from ...native.jit import inline, kernel
+from ...native.jit import inline, kernel, wraps_around
 from ...native.processor import lowest_bit, prefetch
 from .terms import Strings
 
@@ -163,6 +163,7 @@ def _fill(
 
 
 @inline
+@wraps_around
 def _jaro_winkler(
     a: NDArray[np.uint32],
     a_start: int,
@@ -234,7 +235,7 @@ def _shortlist(
         # The compiler makes vector instructions of these loops. A string moves up from `one` to
         # `out` with each mark that it lacks, and starts higher if there is less to spare.
         for i in range(size):
-            one[i], two[i], out[i] = np.uint64(-(spare < 2)), np.uint64(-(spare < 1)), 0
+            one[i], two[i], out[i] = _ALL * np.uint64(spare < 2), _ALL * np.uint64(spare < 1), 0
         for n in range(n_marks):
             at = marks[n] + np.uint64(first)
             for i in range(size):

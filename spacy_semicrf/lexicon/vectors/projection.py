@@ -45,8 +45,7 @@ class Projection:
 
 def _multiply(vectors: Vectors, word: int, tiles: Vectors, tile: int, sums: Vectors) -> None:
     own = vectors.take(range(word, word + _WORDS), axis=0, mode="clip")
-    # Unlike `sum`, `cumsum` always adds in order.
-    sums[:] = (own[:, :, None] * tiles[tile]).cumsum(axis=1)[:, -1]
+    sums[:] = sum(np.outer(column, row) for column, row in zip(own.T, tiles[tile], strict=True))
 
 
 @instruction(_multiply)
