@@ -1,19 +1,24 @@
 """`spacy semicrf check`: what labelled data holds, and what would hurt training."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ..formats.corpus import load_corpus
-from ..formats.records import Options
+from ..formats.corpus import Corpus, load_corpus, load_dev
+from ..formats.guess.proofs import RefusalError
+from ..formats.schema import Options, Schema
 from ..tools.checks import counts, problems
 from ..tools.checks.splits import Splits
 from . import reading
 from .terminal import say
+from .writing import draft_of, protect_input, require_suffix
 
 EXAMPLES = 10
+_MOST_TRIALS = 5
 
 
 @reading.with_options
@@ -27,6 +32,9 @@ def check(
     verbose: Annotated[
         bool, Option("--verbose", help=f"List every finding, not {EXAMPLES} of a kind.")
     ] = False,
+    write_schema: Annotated[
+        Path | None, Option(help="Save the schema by which TRAIN was read to this .json file.")
+    ] = None,
     lang: reading.Lang = None,
     model: reading.Model = None,
     options: Options,
@@ -34,7 +42,24 @@ def check(
     """Describe labelled text and its problems, and fail if it cannot train."""
     nlp = reading.load_tokenizer(lang, model)
     paths = {"train": train} if dev is None else {"train": train, "dev": dev}
-    splits: Splits = {name: load_corpus(path, nlp, options) for name, path in paths.items()}
+    if write_schema is not None:
+        for path in paths.values():
+            protect_input(path, write_schema)
+        require_suffix(write_schema, ".json")
+        if write_schema.exists():
+            raise ValueError(
+                f"{write_schema} exists, and may hold your edits. Choose another name."
+            )
+    try:
+        splits: Splits = {"train": load_corpus(train, nlp, options)}
+    except RefusalError as error:
+        if write_schema is not None:
+            _save(error.schema, write_schema, "the nearest schema, for you to correct")
+        raise
+    if write_schema is not None:
+        _save(_common_schema(splits["train"], train), write_schema, "the schema")
+    if dev is not None:
+        splits["dev"] = load_dev(dev, options, splits["train"])
 
     for corpus in splits.values():
         reading.print_reading(corpus, repairs=False)
@@ -58,6 +83,26 @@ def check(
     for name, corpus in splits.items():
         problems.require_entities(corpus, paths[name])
     say("This data can train.")
+
+
+def _common_schema(corpus: Corpus, path: Path) -> Schema:
+    """The schema that reads every file as its own schema did."""
+    schemas = list({str(schema): schema for schema in corpus.schemas.values()}.values())
+    if len(schemas) == 1:
+        return schemas[0]
+    read = [(text.text, text.mentions) for text in corpus.texts]
+    for schema in sorted(schemas, key=lambda schema: -len(str(schema)))[:_MOST_TRIALS]:
+        with suppress(ValueError):
+            again = load_corpus(path, corpus.nlp, Options(schema=schema.as_dict()))
+            if [(text.text, text.mentions) for text in again.texts] == read:
+                return schema
+    raise ValueError(f"The files in {path} have different schemas. Write that of one file.")
+
+
+def _save(schema: Schema, path: Path, what: str) -> None:
+    with draft_of(path) as file:
+        file.write(f"{json.dumps(schema.as_dict(), ensure_ascii=False, indent=2)}\n".encode())
+    say(f"Wrote {what}: {path}. Give it as --schema.")
 
 
 def _print_table(rows: Sequence[Sequence[str | int]]) -> None:

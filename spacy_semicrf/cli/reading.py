@@ -13,6 +13,7 @@ from typer import Option
 
 from ..formats.corpus import FORMATS, Corpus
 from ..formats.records import Options, summarize
+from ..formats.schema import schema_of
 from ..text.labelled import LabelledText
 from .terminal import say
 
@@ -41,6 +42,9 @@ def _flags(
         str | None, Option(help="The names of tags that are numbers, from 0, between commas.")
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Make every repair an error.")] = False,
+    schema: Annotated[
+        str | None, Option(metavar="FILE", help="A JSON file that says how the data is laid out.")
+    ] = None,
 ) -> Options:
     ignored = [label.strip() for labels in ignore_labels or () for label in labels.split(",")]
     return Options(
@@ -53,6 +57,7 @@ def _flags(
         _column(entities_key),
         None if label_names is None else [name.strip() for name in label_names.split(",")],
         strict,
+        schema,
     )
 
 
@@ -70,6 +75,23 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def as_flags(options: Options) -> list[str]:
+    """The arguments that give a command these options again."""
+    flags = []
+    for name, value in options._asdict().items():
+        if value:
+            words = ",".join(value) if isinstance(value, list) else str(value)
+            flags += [f"--{name.replace('_', '-')}", *([] if value is True else [words])]
+    return flags
+
+
+def as_schema(options: Options) -> str | None:
+    """The options as one value for a flag that takes a schema, if any are set."""
+    if options._replace(schema=None, strict=False) == _flags():
+        return None if options.schema is None else str(options.schema)
+    return str(schema_of(options))
 
 
 def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) -> None:

@@ -31,6 +31,9 @@ def suggest(
     exclude: Annotated[
         list[Path] | None, Option(help="Labelled data whose texts to leave out. May be repeated.")
     ] = None,
+    exclude_schema: Annotated[
+        str | None, Option(metavar="FILE", help="The schema by which to read that data.")
+    ] = None,
     format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
     encoding: reading.Encoding = None,
     text_key: reading.TextKey = None,
@@ -53,9 +56,8 @@ def suggest(
         )
     nlp = pipeline.load()
     labels = labels_of(nlp)
-    labelled = [
-        own.text for path in exclude or () for own in load_corpus(path, nlp, Options()).texts
-    ]
+    options = Options(schema=exclude_schema)
+    labelled = [own.text for path in exclude or () for own in load_corpus(path, nlp, options).texts]
 
     stream = Texts(source, nlp.max_length)
     chosen = choose(appraise(nlp, stream.with_fields()), count, labelled)

@@ -11,7 +11,7 @@ import spacy
 from spacy.language import Language
 from typer import Argument, Option
 
-from ..formats.corpus import Corpus, load_corpus
+from ..formats.corpus import Corpus, load_corpus, load_dev
 from ..formats.records import Options
 from ..text.tokenizer import use_fast_tokenizer
 from ..tools.checks.problems import require_entities, shared_texts, wrong_language
@@ -69,7 +69,7 @@ def train(
     more: dict[str, Any] = {}
     faults = [wrong] if (wrong := wrong_language(corpus, nlp)) else []
     if dev is not None:
-        held_out = _read(dev, nlp, options)
+        held_out = _read(dev, nlp, options, corpus)
         more["dev"], shared = held_out.docs, shared_texts(corpus, held_out)
         if len(shared) > MOST_SHARED * len(held_out.docs):
             faults.append(
@@ -106,13 +106,16 @@ def train(
         )
     say("", f"Scores on {scored}:", *advice.score_table(corpus, scores), "")
     flags = {"--dev": dev, "--dictionary": dictionary, "--vectors": vectors, "--teacher": teacher}
-    language = "" if nlp.lang == "en" else f" --lang {nlp.lang}"
+    given = ([] if nlp.lang == "en" else ["--lang", str(nlp.lang)]) + reading.as_flags(options)
+    exclude = ["--exclude", data.as_posix()]
+    if schema := reading.as_schema(options):
+        exclude += ["--exclude-schema", schema]
     run = advice.Run(
         corpus,
         scores,
         str(nlp.lang),
-        check=f"{COMMAND} check {_quoted(data)}{language}",
-        suggest=f"{COMMAND} suggest {_quoted(output)} TEXTS next.jsonl --exclude {_quoted(data)}",
+        check=f"{COMMAND} check {shlex.join([data.as_posix(), *given])}",
+        suggest=f"{COMMAND} suggest {_quoted(output)} TEXTS next.jsonl {shlex.join(exclude)}",
         faults=faults,
         given={flag for flag, value in flags.items() if value},
     )
@@ -166,9 +169,9 @@ def _recognizer_in(nlp: Language, base: str) -> str:
     return ([name for name in names if hasattr(nlp.get_pipe(name), "model")] or names)[-1]
 
 
-def _read(path: Path, nlp: Language, options: Options) -> Corpus:
+def _read(path: Path, nlp: Language, options: Options, train: Corpus | None = None) -> Corpus:
     say(f"Reading {path}")
-    corpus = load_corpus(path, nlp, options)
+    corpus = load_corpus(path, nlp, options) if train is None else load_dev(path, options, train)
     reading.print_reading(corpus)
     require_entities(corpus, path)
     entities = sum(len(text.mentions) for text in corpus.texts)

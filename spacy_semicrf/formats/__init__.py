@@ -1,6 +1,6 @@
 """Labelled corpora as Docs, from the files that annotation tools export."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ def read_corpus(
     entities_key: int | str | None = None,
     label_names: Sequence[str] | None = None,
     strict: bool = False,
+    schema: Mapping[str, Any] | str | PathLike[str] | None = None,
 ) -> list[Doc]:
     """Read a file or a folder of labelled text, with the entities in `doc.ents`.
 
@@ -40,24 +41,16 @@ def read_corpus(
     text_key, entities_key: The key or column of a record's text or tokens, and of its annotations.
     label_names: The names of tags or labels that the file gives as numbers, from 0.
     strict: Whether any repair is an error.
+    schema: Where the file has its texts and spans: a dict, a JSON file, or a tool's name.
     """
     # Every `Language()` imports this module, and few of them read a corpus.
     from .corpus import load_corpus, load_records
-    from .records import Options
+    from .schema import Options
 
     if not isinstance(nlp, Language):
         raise ValueError(f"`nlp` is {nlp!r:.60}. Give a pipeline, such as spacy.blank('en').")
-    options = Options(
-        format,
-        encoding,
-        ignore_labels,
-        token_column,
-        tag_column,
-        text_key,
-        entities_key,
-        label_names,
-        strict,
-    )
+    given = locals()
+    options = Options(*(given[name] for name in Options._fields))
     if isinstance(path, str | PathLike):
         name, corpus = str(path), load_corpus(Path(path), nlp, options)
     elif isinstance(path, Iterable):

@@ -1,11 +1,12 @@
 """Entities between brackets in a line of text, such as [Ada](PER) or {Ada}[PER]."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from bisect import bisect_right
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import accumulate
 
 from .records import Answer, Kind, Mention, Record, Source, excerpt
-from .table import sample_lines
 
 _PARTS = {
     "WORDS": r"(?P<words>[^\[\]{}\n]{1,500}?)",
@@ -14,87 +15,86 @@ _PARTS = {
     "UPPER": r"(?P<label>[A-Z][A-Z_-]{1,50}+)",
 }
 
-
-class Style(NamedTuple):
-    """A way to mark an entity, by an example and a pattern."""
-
-    example: str
-    pattern: re.Pattern[str]
-
-
-def _style(example: str, pattern: str) -> Style:
-    return Style(example, re.compile(re.sub("|".join(_PARTS), lambda m: _PARTS[m[0]], pattern)))
-
-
-# Rasa puts a normalised value after a colon, or the label into an object or a list of objects.
-RASA = _style(
-    "[words](label)",
-    r"\[WORDS\](?:\(LABEL(?::[^)\n]{0,500}+)?\)|(?P<list>\[)?\{[^{}\n]{0,500}?"
+RASA = "[words](label)"
+# The usual ways to mark an entity, each by its example.
+STYLES = {
+    "[label]words[/label]": r"\[NAME\]WORDS\[/(?P=label)\]",
+    # Rasa puts a normalised value after a colon, or the label into an object or a list of objects.
+    RASA: r"\[WORDS\](?:\(LABEL(?::[^)\n]{0,500}+)?\)|(?P<list>\[)?\{[^{}\n]{0,500}?"
     r"""["']entity["']\s*:\s*["'](?P<entity>[^"'\n]{1,100})["'][^{}\n]{0,500}+\}"""
     r"(?(list)[^\]\n]{0,500}+\]))",
-)
-_STYLES = (
-    RASA,
-    _style("[words] (label)", r"\[WORDS\] \(NAME\)"),
-    _style("{words}[label]", r"\{WORDS\}\[LABEL\]"),
-    _style("{words}(label)", r"\{WORDS\}\(LABEL\)"),
-    _style("[words]{label}", r"\[WORDS\]\{LABEL\}"),
-    _style("[words][label]", r"\[WORDS\]\[LABEL\]"),
-    _style("(words)[label]", r"\((?P<words>[^()\n]{1,500}+)\)\[LABEL\]"),
-    _style("[@words#label*]", r"\[[@$]WORDS#LABEL\*\]"),
-    _style("{{label:words}}", r"\{\{NAME: ?WORDS\}\}"),
-    _style("[words|label]", r"\[\[?WORDS ?\| ?NAME\]\]?"),
-    _style("{words|label}", r"\{\{?WORDS ?\| ?NAME\}\}?"),
-    _style("[words]LABEL", r"\[WORDS\][_/]?UPPER"),
-    _style("[words:LABEL]", r"\[(?![A-Z_]+ ?:)WORDS ?[:/] ?UPPER\]"),
-    _style("[label : words]", r"\[NAME ?: ?WORDS\]"),
-    _style("[LABEL words]", r"\[UPPER +WORDS ?\]"),
-    _style("<words:LABEL>", r"<(?!START:)(?P<words>[^<>\n]{1,500}?):UPPER>"),
-    _style("<START:label> words <END>", r"<START:NAME> ?(?P<words>[^<>\n]{1,500}?) ?<END>"),
-)
-_LEFT_OVER = re.compile(r"\]\((?!https?:)\w+\)|\}\[\w+\]|\]\{[\"']|<START:|<END>")
+    "[words] (label)": r"\[WORDS\] \(NAME\)",
+    "{words}[label]": r"\{WORDS\}\[LABEL\]",
+    "{words}(label)": r"\{WORDS\}\(LABEL\)",
+    "[words]{label}": r"\[WORDS\]\{LABEL\}",
+    "[words][label]": r"\[WORDS\]\[LABEL\]",
+    "(words)[label]": r"\((?P<words>[^()\n]{1,500}+)\)\[LABEL\]",
+    "[@words#label*]": r"\[[@$]WORDS#LABEL\*\]",
+    "{{label:words}}": r"\{\{NAME: ?WORDS\}\}",
+    "[words|label]": r"\[\[?WORDS ?\| ?NAME\]\]?",
+    "{words|label}": r"\{\{?WORDS ?\| ?NAME\}\}?",
+    "[words]LABEL": r"\[WORDS\][_/]?UPPER",
+    "[words:LABEL]": r"\[(?![A-Z_]+ ?:)WORDS ?[:/] ?UPPER\]",
+    "[label : words]": r"\[NAME ?: ?WORDS\]",
+    "[LABEL words]": r"\[UPPER +WORDS ?\]",
+    "<words:LABEL>": r"<(?!START:)(?P<words>[^<>\n]{1,500}?):UPPER>",
+    "<START:label> words <END>": r"<START:NAME> ?(?P<words>[^<>\n]{1,500}?) ?<END>",
+}
+_LEFT_OVER = re.compile(r"\]\((?!https?:)\w+\)|\}\[\w+\]|\]\{[\"']|<START:|<END>|\[/[A-Z_]+\]")
+_MAX_DEPTH = 10
 
 
-def find_style(texts: Sequence[str]) -> Style | None:
-    """Return the style that marks most entities, if it shows in a fair share of the texts."""
-    best = max(_STYLES, key=lambda style: sum(len(style.pattern.findall(t)) for t in texts))
-    marked = sum(best.pattern.search(text) is not None for text in texts)
-    return best if marked and marked >= len(texts) / 10 else None
-
-
-def detect(text: str) -> bool:
-    """Tell whether the first lines have entities between brackets."""
-    return find_style(sample_lines(text)) is not None
+@lru_cache(maxsize=64)
+def pattern_of(style: str) -> re.Pattern[str]:
+    """Return the pattern of a usual style, or of any example with "words" and "label" in it."""
+    if style in STYLES:
+        return re.compile(re.sub("|".join(_PARTS), lambda part: _PARTS[part[0]], STYLES[style]))
+    if style.count("words") != 1 or "label" not in style or re.search("^words|words$", style):
+        raise ValueError(
+            f"The schema has the markup {style!r}. Show how one entity is marked, with a mark on "
+            'each side of its words, as in "[words](label)".'
+        )
+    first, _, rest = re.escape(style).partition("label")
+    pattern = first + _PARTS["NAME"] + rest.replace("label", "(?P=label)")
+    return re.compile(
+        pattern.replace("words", f"(?P<words>(?:(?!{re.escape(style[0])}).){{1,500}}?)")
+    )
 
 
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield a record for each line that is not blank."""
-    style = find_style(sample_lines(text)) or next(
-        (style for style in _STYLES if style.pattern.search(text)), None
-    )
-    if style is None:
+    if (style := source.schema.markup) is None:
         raise source.error(None, "no entity is marked with brackets. Write them as [Ada](PER).")
-    source.reading = f"a text a line, with its entities marked as {style.example}"
+    source.reading = f"a text a line, with its entities marked as {style}"
     for line, content in enumerate(text.split("\n"), 1):
         if content.strip():
             yield read_text(content.strip(), style, line, source)
 
 
-def read_text(text: str, style: Style, line: int, source: Source) -> Record:
-    """Return the record of one marked text."""
-    pieces, mentions = [], []
-    length = copied = 0
-    for match in style.pattern.finditer(text):
-        pieces += [text[copied : match.start()], match["words"]]
-        start = length + len(pieces[-2])
-        length, copied = start + len(pieces[-1]), match.end()
-        mentions.append(Mention(start, length, match["label"] or match["entity"], line))
-    plain = "".join([*pieces, text[copied:]])
-    if broken := style.pattern.search(plain) or _LEFT_OVER.search(plain):
-        source.report(
-            Kind.BAD,
-            line,
-            f"{excerpt(broken[0])} is nested or incomplete. Write each entity as {style.example}.",
-        )
-        mentions.append(Mention(0, len(plain), "", line, Answer.UNKNOWN))
-    return Record(line, plain, mentions)
+def read_text(text: str, style: str, line: int, source: Source) -> Record:
+    """Return the record of one marked text. Each pass takes out the innermost marks."""
+    pattern, spans = pattern_of(style), []
+    for _ in range(_MAX_DEPTH):
+        pieces, copied = [], 0
+        for match in pattern.finditer(text):
+            spans.append((*match.span("words"), match["label"] or match["entity"]))
+            pieces += [(copied, match.start()), match.span("words")]
+            copied = match.end()
+        if not pieces:
+            break
+        pieces.append((copied, len(text)))
+        starts, moved = [start for start, _ in pieces], [0, *accumulate(b - a for a, b in pieces)]
+        for n, (start, end, label) in enumerate(spans):
+            i, j = bisect_right(starts, start) - 1, bisect_right(starts, end) - 1
+            spans[n] = (
+                start - starts[i] + moved[i],
+                min(end - starts[j] + moved[j], moved[j + 1]),
+                label,
+            )
+        text = "".join([text[start:end] for start, end in pieces])
+    mentions = [Mention(*span, line) for span in spans]
+    if broken := _LEFT_OVER.search(text):
+        problem = f"{excerpt(broken[0])} is incomplete. Write each entity as {style}."
+        source.report(Kind.BAD, line, problem)
+        mentions.append(Mention(0, len(text), "", line, Answer.UNKNOWN))
+    return Record(line, text, mentions)

@@ -78,7 +78,7 @@ def _join(text: str, pieces: list[Mention], source: Source) -> list[Mention]:
     first = pieces[0]
     if not any(text[left.end : right.start].strip() for left, right in pairwise(pieces)):
         return [first._replace(end=max(piece.end for piece in pieces))]
-    if first.label not in source.options.ignore_labels:
+    if first.label not in source.schema.ignore_labels:
         phrase = excerpt(" ... ".join(text[piece.start : piece.end] for piece in pieces[:10]))
         source.report(Kind.DISCONTINUOUS, first.line, f"{first.label} {phrase}")
     return [piece._replace(answer=Answer.UNKNOWN) for piece in pieces]

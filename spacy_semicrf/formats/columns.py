@@ -1,82 +1,159 @@
 """One token a line, with its tag in some column: CoNLL and its relatives."""
 
+import io
+import re
 from collections import Counter
-from collections.abc import Iterator
 from operator import itemgetter
 
-from .layout import Layout, find_header, find_layout, names_tokens_and_tags
+from ..text import tables
 from .records import Kind, Mention, Record, Source, excerpt
-from .table import Cells, Row, find_separator, read_rows, sample_lines
-from .tags import (
-    Tagged,
-    decode,
-    document_marks,
-    is_tag,
-    read_scheme,
-    resembles_tag,
-    to_records,
-)
+from .schema import Place
+from .tags import Tagged, decode, document_marks, is_tag, read_scheme, resembles_tag, to_records
+
+# Tuples of strings, unlike lists, cost the garbage collector nothing, which halves reading time.
+Cells = tuple[str, ...]
+# A row is its line's number and its cells.
+Row = tuple[int, Cells]
 
 MAX_COLUMNS = 1000
 
 
-def detect(text: str) -> bool:
-    """Tell whether the first lines are a regular table with tags, which prose is not."""
-    lines = sample_lines(text)
-    character, tagged, regular = find_separator(lines)
-    if regular >= 0.5 and lines and names_tokens_and_tags(lines[0].split(character)):
-        return True
-    return tagged >= 0.1 and regular >= 0.8 and (character == "\t" or len(lines) > 2)
+class Table:
+    """A file's rows, blank ones too, and the lines that start documents."""
 
+    def __init__(self, rows: list[Row], marks: set[int]) -> None:
+        self.rows, self.marks = rows, marks
+        self._bodies: dict[int, tuple[list[Row], list[list[str]]]] = {}
 
-def suspect(text: str) -> bool:
-    """Tell whether the text could be a short or damaged table, if it is nothing else."""
-    lines = sample_lines(text)
-    return find_separator(lines).tagged >= 0.3 and min(len(line.split()) for line in lines) <= 4
-
-
-def read(text: str, source: Source) -> Iterator[Record]:
-    """Yield each marked document, or each sentence where the file marks none."""
-    separator = find_separator(sample_lines(text)).character
-    marks = document_marks(text)
-    rows = read_rows(text, separator, source)
-    header: Cells = ()
-    if (index := find_header(rows, source)) is not None:
-        header = rows[index][1]
-        rows = [row for row in rows[index:] if row[1] != header]
-    rows = _without_captions(rows, source)
-    unmarked = [cells for line, cells in rows if line not in marks]
-    filled = {cells for cells in set(unmarked) if "".join(cells).strip()}
-    uncommented = {cells for cells in filled if not cells[0].startswith("#")} or filled
-    plain = list(filter(uncommented.__contains__, unmarked))
-    if not plain:
-        return
-    # Labels may hold spaces, but O does not.
-    outside = [cells for cells in plain if cells[-1] == "O"] if separator == " " else []
-    widths = Counter(map(len, outside if len(outside) > 2 else plain))
-    # Of two widths that are as common, the greater has separators in its tokens.
-    width = max(widths, key=lambda width: (width > 1, widths[width], -width))
-    if width > MAX_COLUMNS:
-        raise source.error(
-            None, f"the rows have over {MAX_COLUMNS:,} columns. Write one token a line."
+    def header(self, number: int | None) -> list[str]:
+        """Return the names in a row, counted from 1, in lower case and without punctuation."""
+        return (
+            list(map(name_of, self.rows[number - 1][1]))
+            if 0 < (number := number or 0) <= len(self.rows)
+            else []
         )
-    regular = [cells for cells in plain if len(cells) == width]
-    columns = [list(map(itemgetter(i), regular)) for i in range(width)]
-    layout = find_layout(columns, header, source)
-    if header and any(not cells or not any(cells) for _, cells in rows[:-1]):
-        layout = layout._replace(group=None)  # The blank rows end the sentences.
-    table = _Table(layout, columns, separator, source)
-    source.reading = (
-        f"a token a row, with the tokens in column {layout.token + 1} and the tags in column "
-        f"{layout.tag + 1}"
+
+    def body(self, header: int, source: Source) -> tuple[list[Row], list[list[str]]]:
+        """Return the rows under a header, and the columns of those that have the usual width."""
+        if header in self._bodies:
+            return self._bodies[header]
+        rows = self.rows
+        if self.header(header):
+            rows = [row for row in rows[header:] if row[1] != rows[header - 1][1]]
+        rows = _without_captions(rows, source)
+        unmarked = [cells for line, cells in rows if line not in self.marks]
+        filled = {cells for cells in set(unmarked) if "".join(cells).strip()}
+        uncommented = {cells for cells in filled if not cells[0].startswith("#")} or filled
+        plain = list(filter(uncommented.__contains__, unmarked))
+        # Labels may hold spaces, but O does not.
+        outside = [c for c in plain if c[-1] == "O"] if source.schema.separator == " " else []
+        widths = Counter(map(len, outside if len(outside) > 2 else plain))
+        # Of two widths that are as common, the greater has separators in its tokens.
+        width = max(widths, key=lambda width: (width > 1, widths[width], -width), default=0)
+        if width > MAX_COLUMNS:
+            cure = "Write one token a line."
+            raise source.error(None, f"the rows have over {MAX_COLUMNS:,} columns. {cure}")
+        regular = [cells for cells in plain if len(cells) == width]
+        self._bodies[header] = rows, [list(map(itemgetter(i), regular)) for i in range(width)]
+        return self._bodies[header]
+
+
+def name_of(cell: str) -> str:
+    """Return a column's name as it is compared."""
+    return re.sub(r"[\W_]", "", cell).lower()
+
+
+def index_of(column: Place, header: list[str], width: int, source: Source) -> int | None:
+    """Return the index of a column that is given by its name, or by its number from 1."""
+    if column is None or (isinstance(column, int) and 1 <= column <= width):
+        return column and column - 1
+    if name_of(str(column)) in header[:width] and isinstance(column, str):
+        return header.index(name_of(column))
+    raise source.error(
+        None,
+        f"{column!r} is asked for, but there is no such column. Give a number from 1 to {width}, "
+        "or a name from the header row.",
     )
-    tagged, kept = table.collect(rows, marks)
+
+
+def parse(text: str, source: Source) -> Table:
+    """Cut the lines into cells. Unless the schema says, quotes are quoting if the file is CSV."""
+    schema = source.schema
+    separator = (schema.separator or " ")[0]
+    rows = _unquote(text, separator, source) if '"' in text and schema.quoted is not False else None
+    if rows is None:
+        lines = text.split("\n")
+        cells = {line: tuple(tables.split(line, separator)) for line in set(lines)}
+        rows = list(enumerate(map(cells.__getitem__, lines), 1))
+    return Table(rows, document_marks(text))
+
+
+def _unquote(text: str, separator: str, source: Source) -> list[Row] | None:
+    """Read the text as CSV, or return None if its quotation marks are tokens like any other."""
+    rows = []
+    for line, cells in tables.rows(io.StringIO(text), tables.Dialect(f"{separator} ")):
+        # Two bare marks that pair up swallow the rows, or the separator, between them.
+        if isinstance(cells, str) or (separator.isspace() and separator in cells):
+            break
+        if "\n" in "".join(cells) and any("\n" in cell and separator in cell for cell in cells):
+            break
+        rows.append((line, tuple(filter(None, cells) if separator == " " else cells)))
+    else:
+        return rows
+    if cells == tables.TOO_LONG and not separator.isspace():
+        raise source.error(line, tables.TOO_LONG)
+    if source.schema.quoted or (separator in ",;" and (f'"{separator}"' in text or '""""' in text)):
+        cure = 'In a file with quoted cells, write the token " as """".'
+        raise source.error(line, f"a quotation mark is not closed. {cure}")
+    return None
+
+
+def read(table: Table, source: Source) -> list[Record]:
+    """Return each marked document, or each sentence where the file marks none."""
+    schema = source.schema
+    rows, columns = table.body(schema.header or 0, source)
+    if not columns:
+        return []
+    header = table.header(schema.header)
+    token, sentence, document, position, tag, *others = (
+        index_of(column, header, len(columns), source)
+        for column in (
+            schema.tokens,
+            schema.sentence,
+            schema.document,
+            schema.position,
+            *schema.tags,
+        )
+    )
+    assert token is not None and tag is not None
+    source.reading = (
+        f"a token a row, with the tokens in column {token + 1} and the tags in column {tag + 1}"
+    )
+    sorter = _Sorter(token, tag, columns, source)
+    tagged, kept = sorter.collect(rows, table.marks)
+    for column, starts in ((sentence, tagged.sentence_starts), (document, tagged.document_starts)):
+        current = ""
+        for i, own in enumerate(() if column is None else map(itemgetter(column), kept)):
+            if own.strip() not in ("", current):
+                current = own.strip()
+                starts.add(i)
+    if position is not None and kept and (first := kept[0][position].strip()) in ("0", "1"):
+        # Among blank rows, a number that is repeated belongs to the parts of one word.
+        numbers, repeats = (
+            [cells[position].strip() for cells in kept],
+            len(tagged.sentence_starts) > 2,
+        )
+        tagged.sentence_starts.update(
+            i for i, n in enumerate(numbers) if n == first and not (repeats and numbers[i - 1] == n)
+        )
+    sorter.explain_gaps(tagged)
     if tagged.document_starts == {0} and all(cells[1:3] == ("-X-", "_") for cells in kept):
         # Label Studio writes one mark above the whole export, and a blank line after each text.
         tagged.document_starts.clear()
-    others = [[cells[column].strip() for cells in kept] for column in layout.other_tags]
-    inner = [span for tags in others for span in _inner_spans(tags, tagged, source)]
-    yield from to_records(tagged._replace(inner=sorted(inner, key=itemgetter(0))), source)
+    more = [[cells[column or 0].strip() for cells in kept] for column in others]
+    inner = [span for tags in more for span in _inner_spans(tags, tagged, source)]
+    tagged.inner = sorted(inner, key=itemgetter(0))
+    return list(to_records(tagged, source))
 
 
 def _without_captions(rows: list[Row], source: Source) -> list[Row]:
@@ -98,28 +175,28 @@ def _without_captions(rows: list[Row], source: Source) -> list[Row]:
     return kept
 
 
-class _Table:
+class _Sorter:
     """Sorts the rows of a table with a known layout into tokens, breaks and comments."""
 
-    def __init__(
-        self, layout: Layout, columns: list[list[str]], separator: str, source: Source
-    ) -> None:
-        self.layout = layout
-        self.width = len(columns)
-        self.separator = separator
-        self.tags = set(columns[layout.tag])
+    def __init__(self, token: int, tag: int, columns: list[list[str]], source: Source) -> None:
+        self.token, self.tag, self.width = token, tag, len(columns)
+        self.separator = (source.schema.separator or " ")[0]
+        self.tags = set(columns[tag])
         # Some tools give each space between two words a row.
-        self.spaced = columns[layout.token].count(" ") > max(2, len(columns[0]) / 3)
+        self.spaced = columns[token].count(" ") > max(2, len(columns[0]) / 3)
+        self.gaps: list[tuple[int, int]] = []
         self.source = source
 
     def collect(self, rows: list[Row], marks: set[int]) -> tuple[Tagged, list[Cells]]:
         """Return the tokens, and the row of each."""
-        tagged = Tagged([], [], [], {0}, set())
-        kept: list[Cells] = []
-        token_column, tag_column = self.layout.token, self.layout.tag
-        words, tags, lines, width = tagged.words, tagged.tags, tagged.lines, self.width
-        gaps: list[tuple[int, int]] = []
+        tagged = Tagged()
+        kept: list[tuple[int, str, str, Cells]] = []
+        ordinary: dict[Cells, tuple[str, str, Cells]] = {}
+        token_column, tag_column = self.token, self.tag
         for line, cells in rows:
+            if (known := ordinary.get(cells)) and line not in marks:
+                kept.append((line, *known))
+                continue
             if line in marks:
                 tagged.document_starts.add(len(kept))
                 tagged.sentence_starts.add(len(kept))
@@ -128,32 +205,33 @@ class _Table:
                 inside = len(kept) not in tagged.sentence_starts
                 if self._is_comment(cells, inside):
                     continue
-            if len(cells) != width:
+            if len(cells) != self.width:
                 cells = self._fit(cells, line)
             word, tag = cells[token_column].strip(), cells[tag_column].strip()
             if not word and not tag:
                 # Where sentences have ids, a blank row is only a spreadsheet's spacing.
-                if self.layout.sentence is None:
+                if self.source.schema.sentence is None:
                     tagged.sentence_starts.add(len(kept))
                 continue
             # A token of whitespace is a token; the spaces around any other are padding.
             word = word or cells[token_column]
             if tag in ("O", "o") and (not word or (word == " " and self.spaced)):
-                gaps.append((line, len(kept)))
+                self.gaps.append((line, len(kept)))
                 continue
             if not word:
                 self.source.report(Kind.BAD, line, "the token is missing. Add it.")
                 continue
-            words.append(word)
-            tags.append(tag)
-            lines.append(line)
-            kept.append(cells)
-        self._add_numbered_starts(tagged, kept)
-        self._explain_gaps(gaps, tagged)
-        return tagged, kept
+            kept.append((line, word, tag, cells))
+            if not cells[0].startswith("#"):  # A comment is told by its place too.
+                ordinary[cells] = word, tag, cells
+        tagged.lines, tagged.words, tagged.tags, found = (
+            list(map(itemgetter(i), kept)) for i in range(4)
+        )
+        return tagged, found
 
-    def _explain_gaps(self, gaps: list[tuple[int, int]], tagged: Tagged) -> None:
+    def explain_gaps(self, tagged: Tagged) -> None:
         """Rows with O and no token are spaces, the ends of sentences, or slips."""
+        gaps = self.gaps
         if len(gaps) > 2 and len(gaps) > len(tagged.words) / 2:
             self.source.report(Kind.GUESSED, None, "rows without a token were read as spaces")
         elif len(gaps) > 1 and tagged.sentence_starts <= {0, len(tagged.words)} | (
@@ -168,10 +246,10 @@ class _Table:
     def _is_comment(self, cells: Cells, inside_sentence: bool) -> bool:
         """Tell a comment from a row whose token is "#" or a hashtag."""
         if len(cells) == self.width:
-            tag = cells[self.layout.tag]
+            tag = cells[self.tag]
             if tag in self.tags or resembles_tag(tag.strip()):
                 return False
-            return not inside_sentence or (self.layout.token > 0 and cells[0] == "#")
+            return not inside_sentence or (self.token > 0 and cells[0] == "#")
         if self.width < len(cells) and self.separator != " ":
             return not any(is_tag(cell.strip()) for cell in cells)
         words = " ".join(cells).split()
@@ -179,7 +257,7 @@ class _Table:
 
     def _fit(self, cells: Cells, line: int) -> Cells:
         """Bring a row to the table's width."""
-        token, width, size = self.layout.token, self.width, len(cells)
+        token, width, size = self.token, self.width, len(cells)
         if not "".join(cells).strip():
             return ("",) * width
         # Empty cells at the end are padding, unless they are all there is of the token ",".
@@ -195,11 +273,11 @@ class _Table:
             if not any(piece in self.tags for piece in pieces[1:]):
                 word = self.separator.join(pieces)
                 return (*cells[:token], word, *cells[token + len(pieces) : size])
-        if max(token, self.layout.tag) < size < width and self.separator != " ":
+        if max(token, self.tag) < size < width and self.separator != " ":
             return cells + ("",) * (width - size)
-        if token == 0 and size == width - 1 == self.layout.tag and cells[-1] in self.tags:
+        if token == 0 and size == width - 1 == self.tag and cells[-1] in self.tags:
             return ("", *cells)
-        if token < size < width and self.layout.tag >= size:
+        if token < size < width and self.tag >= size:
             return cells + ("",) * (width - size)
         raise self.source.error(
             line,
@@ -210,28 +288,8 @@ class _Table:
 
     def _ends_in_spaced_label(self, cells: Cells) -> bool:
         tag, *rest = cells[self.width - 1 :]
-        is_last = self.layout.tag == self.width - 1
+        is_last = self.tag == self.width - 1
         return is_last and len(tag) > 2 and is_tag(tag) and not any(map(is_tag, rest))
-
-    def _add_numbered_starts(self, tagged: Tagged, kept: list[Cells]) -> None:
-        """Start sentences and documents where their id changes or the words' count restarts."""
-        for column, starts in (
-            (self.layout.sentence, tagged.sentence_starts),
-            (self.layout.group, tagged.sentence_starts),
-            (self.layout.document, tagged.document_starts),
-        ):
-            if column is not None:
-                current = ""
-                for i, cells in enumerate(kept):
-                    if cells[column].strip() not in ("", current):
-                        current = cells[column].strip()
-                        starts.add(i)
-        if self.layout.position is not None:
-            positions = [cells[self.layout.position].strip() for cells in kept]
-            if positions[0] in ("0", "1"):
-                tagged.sentence_starts.update(
-                    i for i, position in enumerate(positions) if position == positions[0]
-                )
 
 
 def _inner_spans(tags: list[str], tagged: Tagged, source: Source) -> list[Mention]:
@@ -239,7 +297,7 @@ def _inner_spans(tags: list[str], tagged: Tagged, source: Source) -> list[Mentio
 
     A column that mostly marks the same words again holds finer labels or a model's output.
     """
-    quiet = Source(source.path, source.options)
+    quiet = Source(source.path, source.schema)
     spans, outer = (
         decode(own, tagged.lines, tagged.sentence_starts, read_scheme(own, tagged.lines, quiet))
         for own in ([tag if is_tag(tag) else "O" for tag in tags], tagged.tags)

@@ -45,7 +45,7 @@ def read(source: Source, vocab: Vocab) -> list[Doc]:
 
 def tidy(doc: Doc, source: Source) -> None:
     """Drop the ignored labels from a Doc, and trim whitespace from its entities."""
-    drop_labels(doc, source.options.ignore_labels)
+    drop_labels(doc, source.schema.ignore_labels)
     for entity in doc.ents:
         if entity[0].is_space or entity[-1].is_space:
             words = [token.i for token in entity if not token.is_space]

@@ -11,7 +11,7 @@ _COMPANION = re.compile(
     r"|dataset_(infos?|dict)\.json|typesystem\.xml"
 )
 _FENCE = re.compile(r"\A(\s*+)```\w*+[ \t]*+(\n.*\n)[ \t]*+```\s*+\Z", re.DOTALL)
-_EXCEL_LINE = re.compile(r"\Asep=.(?=\n)")
+_EXCEL_LINE = re.compile(r"\Asep=.(?=\r?\n)")
 _ONLY_TAGS = re.compile(rb"\s*+(?:(?:O|[BIES][-_]\S+|\S+[-_][BI])\s++){2}")
 
 

@@ -7,15 +7,12 @@ from collections.abc import Iterator, Mapping
 from ..text.textfile import MAX_NESTING
 from .records import Kind, Mention, Record, Source
 
+MARKUP = "<label>words</label>"
+
 _NAME = r"[^\W\d][\w.:-]{0,100}+"
 _ATTRIBUTE = re.compile(rf"""({_NAME})\s*+=\s*+("[^"<>]*+"|'[^'<>]*+'|[^\s"'<>]++)""")
 _TAG = re.compile(rf"<(/?)({_NAME})((?:\s++{_ATTRIBUTE.pattern})*+)\s*+>")
-_CLOSING_TAG = re.compile(rf"</({_NAME})\s*+>")
-
-
-def detect(text: str) -> bool:
-    """Tell whether the text has a closing tag."""
-    return _CLOSING_TAG.search(text) is not None
+CLOSING_TAG = re.compile(rf"</({_NAME})\s*+>")
 
 
 def label_of(name: str, attributes: Mapping[str, str]) -> str:
@@ -26,14 +23,18 @@ def label_of(name: str, attributes: Mapping[str, str]) -> str:
 
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield the whole file as one record."""
+    source.schema.markup = MARKUP
     source.reading = "one text with tags around its entities"
+    if not CLOSING_TAG.search(text):
+        source.report(Kind.UNLABELLED, None, "it has no tags")
     yield read_text(text, 1, source)
 
 
 def read_lines(text: str, source: Source) -> Iterator[Record]:
     """Yield a record for each line that is not blank."""
+    source.schema.markup = MARKUP
     source.reading = "a text a line, with tags around its entities"
-    names = set(_CLOSING_TAG.findall(text))
+    names = set(CLOSING_TAG.findall(text))
     for line, content in enumerate(text.split("\n"), 1):
         if content.strip():
             yield _read_record(content.strip(), line, names, source)
@@ -41,12 +42,12 @@ def read_lines(text: str, source: Source) -> Iterator[Record]:
 
 def read_text(text: str, line: int, source: Source) -> Record:
     """Return the record of one tagged text."""
-    return _read_record(text, line, set(_CLOSING_TAG.findall(text)), source)
+    return _read_record(text, line, set(CLOSING_TAG.findall(text)), source)
 
 
 def _read_record(text: str, first_line: int, names: set[str], source: Source) -> Record:
     """Take out the tags with the given names. Each name pairs up apart, so tags may cross."""
-    ignored = source.options.ignore_labels
+    ignored = source.schema.ignore_labels
     pieces: list[str] = []
     mentions: list[Mention] = []
     opened: defaultdict[str, list[Mention]] = defaultdict(list)

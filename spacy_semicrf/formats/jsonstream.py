@@ -81,33 +81,19 @@ class _Reader:
         return members
 
     def _decode(self) -> Any:
-        """Decode from a growing window, so that no record is built beyond the limit."""
-        text, start, line, size = self.text, self.position, self.line, 1 << 13
-        while True:
-            try:
-                value, length = _DECODER.raw_decode(text[start : start + size])
-            except json.JSONDecodeError as error:
-                # The longest piece that a window can cut, strings aside, is a pair of \u escapes.
-                cut = error.pos > size - 16 or error.msg.startswith("Unterminated string")
-                if not cut or start + size >= len(text):
-                    problem = error.msg.removesuffix(" at")
-                    raise self._invalid(line, problem, line + error.lineno - 1) from None
-            except RecursionError:
-                raise self.source.error(
-                    line, "this record is nested too deeply. Flatten it."
-                ) from None
-            except ValueError:
-                raise self.source.error(line, "a number has too many digits. Correct it.") from None
-            else:
-                self.position += length
-                return value
-            if size >= MAX_RECORD_CHARACTERS:
-                raise self.source.error(
-                    line,
-                    f"this record is over the limit of {MAX_RECORD_CHARACTERS:,} characters. "
-                    "Split it.",
-                )
-            size = min(8 * size, MAX_RECORD_CHARACTERS)
+        start, line = self.position, self.line
+        try:
+            value, self.position = _DECODER.raw_decode(self.text, start)
+        except json.JSONDecodeError as error:
+            raise self._invalid(line, error.msg.removesuffix(" at"), error.lineno) from None
+        except RecursionError:
+            raise self.source.error(line, "this record is nested too deeply. Flatten it.") from None
+        except ValueError:
+            raise self.source.error(line, "a number has too many digits. Correct it.") from None
+        if self.position - start > MAX_RECORD_CHARACTERS:
+            limit = f"the limit of {MAX_RECORD_CHARACTERS:,} characters"
+            raise self.source.error(line, f"this record is over {limit}. Split it.")
+        return value
 
     def _invalid(self, line: int, problem: str, found: int) -> "InvalidJSONError":
         message = (

@@ -40,17 +40,23 @@ def name_numbers(tags: Counter[str], key: str, source: Source) -> dict[str, str]
 
 def find_names(key: str, source: Source) -> Sequence[str] | None:
     """Return the names from the option, the file itself, or a description beside or above it."""
-    if source.options.label_names is not None:
-        return source.options.label_names
+    if source.schema.label_names is not None:
+        return source.schema.label_names
+    if names := _look_up(key, source):
+        source.schema.label_names = list(names)
+    return names
+
+
+def _look_up(key: str, source: Source) -> Sequence[str] | None:
     if source.listed_names is not None or not source.path.is_file():
         return source.listed_names
     for name in LABEL_FILES:
-        if names := _in_order(_load(Source(source.path.with_name(name), source.options))):
+        if names := _in_order(_load(Source(source.path.with_name(name), source.schema))):
             source.reading += f", named by {source.path.with_name(name)}"
             return names
     for folder in source.path.absolute().parents[:2]:
         for name in DESCRIPTIONS:
-            lists = list(_class_labels(_load(Source(folder / name, source.options)), ""))
+            lists = list(_class_labels(_load(Source(folder / name, source.schema)), ""))
             found = {names for feature, names in lists if key in ("", feature)}
             if len(found) == 1:
                 source.reading += f", named by {folder / name}"

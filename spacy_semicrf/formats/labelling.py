@@ -14,7 +14,7 @@ def label(record: Record, source: Source) -> tuple[LabelledText, LabelledText]:
     Of the mentions that start together and have the same tokens, `doc.ents` has the file's first.
     """
     _check(record, source)
-    text, ignored = record.text, source.options.ignore_labels
+    text, ignored = record.text, source.schema.ignore_labels
     entities: dict[Annotation, None] = {}
     rejected: dict[Annotation, int] = {}
     unknown = [(0, len(text))] if record.partial else []

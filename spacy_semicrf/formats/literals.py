@@ -30,8 +30,6 @@ _CONSTANTS |= {"True": True, "true": True, "False": False, "false": False}  # ty
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 # What numpy prints around a value.
 _WRAPPER = re.compile(r"(np\.|numpy\.)?(array|str_|u?int\d*|float\d*)")
-_ASSIGNMENT = re.compile(r"^[ \t]*+\w++[ \t]*+(:[^=\n]{1,80})?=\s*+[\[(]\s*+[\[({#]", re.MULTILINE)
-_LITERAL = re.compile(r"(?:\s|#[^\n]*+)*+[\[({][\s\[({]*+u?['\"]")
 
 
 class LiteralError(ValueError):
@@ -42,9 +40,12 @@ class LiteralError(ValueError):
         self.line = line
 
 
-def detect(text: str) -> bool:
-    """Tell whether the text starts with a literal, or assigns a list of lists or dicts."""
-    return bool(_LITERAL.match(text) or _ASSIGNMENT.search(text, 0, 100_000))
+class NestingError(LiteralError):
+    """A literal that is over the limit of nesting."""
+
+
+class InvalidLiteralError(ValueError):
+    """A file that is no literal, as opposed to one that is over a limit."""
 
 
 def parse(text: str) -> list[Any]:
@@ -57,12 +58,14 @@ def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
     parser = _Parser(text, source.lines)
     try:
         return list(parser.values()) if parser.token in _CLOSERS else _by_name(parser.assigned())
+    except NestingError as error:
+        raise source.error(error.line, f"{error}. Flatten it.") from None
     except LiteralError as error:
-        raise source.error(
-            error.line,
-            f"this is not a Python literal ({error}). Correct it. Code is never run, so save "
-            "data that a program builds with json.dump.",
-        ) from None
+        problem = (
+            f"this is not a Python literal ({error}). Correct it. Code is never run, so save data "
+            "that a program builds with json.dump."
+        )
+        raise InvalidLiteralError(*source.error(error.line, problem).args) from None
 
 
 def _by_name(assigned: Iterable[tuple[int, str, Any]]) -> list[tuple[int, Any]]:
@@ -109,9 +112,9 @@ class _Parser:
             line, containers = self.line, self.containers
             try:
                 value = self._value(0)
-            except LiteralError:
+            except LiteralError as error:
                 # Code fails at once. What fails after several whole lists is damaged data.
-                if self.containers > containers + 1:
+                if self.containers > containers + 1 or isinstance(error, NestingError):
                     raise
                 continue
             if isinstance(value, str) and not appends:
@@ -129,7 +132,7 @@ class _Parser:
 
     def _value(self, depth: int) -> Any:
         if depth > MAX_NESTING:
-            raise LiteralError(self.line, f"it is nested over {MAX_NESTING} deep")
+            raise NestingError(self.line, f"it is nested over the limit of {MAX_NESTING} levels")
         if self.kind == "string":
             return self._string()
         if self.kind == "number":

@@ -1,12 +1,11 @@
 """Records about one text as one record, so that none teaches that the others' entities are O."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 
-from .records import Kind, Mention, Record, Source, excerpt
+from .records import Kind, Record, Source, excerpt
 
 Placed = tuple[Record, Source]
-_Spans = frozenset[tuple[int, int, str]]
 
 
 def merge(records: list[Placed]) -> list[Placed]:
@@ -14,89 +13,68 @@ def merge(records: list[Placed]) -> list[Placed]:
 
     Copies that say the same are a text that occurs twice, and stay apart.
     """
-    kept: list[Placed | None] = list(records)
+    kept = dict(enumerate(records))
     known = _groups(kept, by_id=True)
     # doccano writes a file for each member of a project, with all the texts in each.
-    members = any(_are_rivals(records, group) and _differ(records, group) for group in known)
+    members = any(_are_rivals(group) and len(_answers(group)) > 1 for group in known)
     for group in known:
-        if members and _are_rivals(records, group):
-            _choose(kept, group, records)
-        elif _differ(records, group) and not any(_identity(records[i][0])[1] for i in group):
+        record, source = max(group.values(), key=lambda placed: len(placed[0].mentions))
+        if members and _are_rivals(group) and not _complement(group):
+            # The answer with most entities is kept. An empty one means that the member gave none.
+            detail = f"{excerpt(record.text)} is in {len(group)} files"
+            source.report(Kind.RIVALS, record.line, detail)
+            _replace(kept, group, (record, source))
+        elif len(_answers(group)) > 1 and (_are_rivals(group) or not _may_be_rival(record)):
             _unite(kept, group)
-    groups = [
-        (group, [placed[0] for i in group if (placed := kept[i])], records[group[0]][1].path)
-        for group in _groups(kept, by_id=False)
-    ]
-    in_passes = {path for _, copies, path in groups if _complement(copies)}
-    for group, copies, path in groups:
+    groups = [(group, group[min(group)]) for group in _groups(kept, by_id=False)]
+    in_passes = {source.path for group, (_, source) in groups if _complement(group)}
+    for group, (record, source) in groups:
         # In a file with a pass for each label, a copy without entities is a pass that found none.
-        answers = {_spans(record) for record in copies}
-        has_empty_pass = path in in_passes and len(answers) == 2 and frozenset() in answers
-        if copies[0].partial or has_empty_pass or _complement(copies):
+        has_empty_pass = len(answers := _answers(group)) == 2 and frozenset() in answers
+        if record.partial or _complement(group) or (has_empty_pass and source.path in in_passes):
             _unite(kept, group)
-    return [placed for placed in kept if placed]
+    return list(kept.values())
 
 
-def _key(record: Record) -> tuple[Hashable, Hashable]:
-    text = record.text, None if record.tokens is None else record.tokens.tobytes()
-    return text, record.identity
-
-
-def _identity(record: Record) -> tuple[str, bool]:
-    return record.identity or ("", False)
-
-
-def _groups(records: list[Placed | None], by_id: bool) -> list[list[int]]:
-    groups: dict[Hashable, list[int]] = defaultdict(list)
-    for i, placed in enumerate(records):
-        if placed is None or placed[0].identity is None or (by_id and not placed[0].identity.id):
-            continue
-        record, source = placed
-        text, identity = _key(record)
-        groups[text, record.partial, identity if by_id else source.path].append(i)
+def _groups(records: dict[int, Placed], by_id: bool) -> list[dict[int, Placed]]:
+    groups: dict[Hashable, dict[int, Placed]] = defaultdict(dict)
+    for i, (record, source) in records.items():
+        if record.identity and (record.identity.id or not by_id):
+            tokens = None if record.tokens is None else record.tokens.tobytes()
+            key = record.text, tokens, record.partial, record.identity if by_id else source.path
+            groups[key][i] = record, source
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _spans(record: Record) -> _Spans:
-    return frozenset(mention[:3] for mention in record.mentions)
+def _answers(group: dict[int, Placed]) -> set[frozenset[tuple[int, int, str]]]:
+    return {frozenset(mention[:3] for mention in record.mentions) for record, _ in group.values()}
 
 
-def _differ(records: list[Placed], group: list[int]) -> bool:
-    return len({_spans(records[i][0]) for i in group}) > 1
+def _may_be_rival(record: Record) -> bool:
+    return record.identity is not None and record.identity.rivals
 
 
-def _are_rivals(records: list[Placed], group: list[int]) -> bool:
-    return _identity(records[group[0]][0])[1] and len({records[i][1].path for i in group}) > 1
+def _are_rivals(group: dict[int, Placed]) -> bool:
+    return _may_be_rival(group[min(group)][0]) and len({s.path for _, s in group.values()}) > 1
 
 
-def _complement(copies: Iterable[Record]) -> bool:
+def _complement(group: dict[int, Placed]) -> bool:
     """Tell whether the copies have different entities, and none is about the same words."""
-    answers = {_spans(record) for record in copies} - {frozenset()}
+    answers = _answers(group) - {frozenset()}
     places = [place for spans in answers for place in {span[:2] for span in spans}]
     return len(answers) > 1 and len(set(places)) == len(places)
 
 
-def _unite(kept: list[Placed | None], group: list[int]) -> None:
-    copies = [placed for i in group if (placed := kept[i])]
-    mentions: dict[Hashable, Mention] = {}
-    for record, _ in copies:
-        for mention in record.mentions:
-            mentions.setdefault((*mention[:3], mention.answer), mention)
-    first, source = copies[0]
+def _unite(kept: dict[int, Placed], group: dict[int, Placed]) -> None:
+    mentions = {(*m[:3], m.answer): m for record, _ in group.values() for m in record.mentions}
+    first, source = group[min(group)]
     if not first.partial:
-        source.report(Kind.MERGED, first.line, f"{excerpt(first.text)} has {len(copies)}")
-    for i in group:
-        kept[i] = None
-    kept[group[0]] = first._replace(mentions=list(mentions.values())), source
+        source.report(Kind.MERGED, first.line, f"{excerpt(first.text)} has {len(group)}")
+    _replace(kept, group, (first._replace(mentions=list(mentions.values())), source))
 
 
-def _choose(kept: list[Placed | None], group: list[int], records: list[Placed]) -> None:
-    """Keep the member's answer with most entities. An empty one means that the member gave none."""
-    if _complement(records[i][0] for i in group):
-        _unite(kept, group)
-        return
-    record, source = max((records[i] for i in group), key=lambda placed: len(placed[0].mentions))
-    source.report(Kind.RIVALS, record.line, f"{excerpt(record.text)} is in {len(group)} files")
-    for i in group:
-        kept[i] = None
-    kept[group[0]] = record, source
+def _replace(kept: dict[int, Placed], group: dict[int, Placed], merged: Placed) -> None:
+    first, *others = group
+    kept[first] = merged
+    for i in others:
+        del kept[i]

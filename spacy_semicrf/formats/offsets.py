@@ -40,12 +40,18 @@ def judge(text: str, start: int, end: int, quote: str | None) -> Fit:
     return Fit.OPEN if runs_on else Fit.CONFIRMED
 
 
+def may_count_otherwise(text: str) -> bool:
+    """Tell whether a text has characters that tools count in different ways."""
+    return "\r\n" in text or (not text.isascii() and _EMOJI.search(text) is not None)
+
+
 def locate(
     text: str,
     mentions: list[Mention],
     quotes: Sequence[str | None],
     source: Source,
     *,
+    recount: bool = True,
     utf16: bool = False,
 ) -> list[Mention]:
     """Return each mention with offsets in the code points of `text`. A bad one becomes unknown.
@@ -53,6 +59,7 @@ def locate(
     Tools written in JavaScript count an emoji as two, and line ends are converted between
     annotating and training. The first way of counting wins that the text confirms.
 
+    recount: whether the edges of words may show that. Quotes always may.
     utf16: whether the file's tool counts an emoji as two, for texts that cannot show it.
     """
 
@@ -60,12 +67,15 @@ def locate(
         pairs = zip(candidates, quotes, strict=True)
         return min((judge(text, m.start, m.end, q) for m, q in pairs), default=Fit.CONFIRMED)
 
+    quoted = None not in quotes
+    is_open = quoted or (recount and may_count_otherwise(text))
+    if not is_open and not any(quotes):
+        return [_mend(text, mention, None, source) for mention in mentions]
     as_given = fit(mentions)
     if as_given is Fit.CONFIRMED:
         return mentions
     possible = [mentions] if as_given is Fit.OPEN else []
-    quoted = None not in quotes
-    if quoted or "\r\n" in text or _EMOJI.search(text):
+    if is_open:
         for recounted in _recount(text, mentions, quoted):
             if (verdict := fit(recounted)) is Fit.CONFIRMED:
                 source.report(Kind.RECOUNTED, mentions[0].line)

@@ -11,11 +11,6 @@ _SPAN = re.compile(r"([^\t]++)\t([0-9]{1,18})\t([0-9]{1,18})\t([^\t]*+)\t([^\t]+
 _RELATION = re.compile(r"[^\t]++\t[^\W\d][^\t]*+\t")
 
 
-def detect(text: str) -> bool:
-    """Tell whether the text starts with a title or an abstract."""
-    return _TEXT.match(text[:1000].lstrip()) is not None and text[:1000].split("|")[1] in "ta"
-
-
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield each article. Offsets count over its title, one character and its abstract."""
     source.reading = "PubTator: each article's title and abstract"

@@ -8,21 +8,16 @@ from .brackets import RASA, read_text
 from .records import Record, Source
 from .yaml import parse_yaml
 
-_YAML = re.compile(r"^nlu:[ \t]*+(#.*)?$", re.MULTILINE)
-_MARKDOWN = re.compile(r"^##[ \t]*+intent[ \t]*+:", re.MULTILINE)
+YAML = re.compile(r"^nlu:[ \t]*+(#.*)?$", re.MULTILINE)
+MARKDOWN = re.compile(r"^##[ \t]*+intent[ \t]*+:", re.MULTILINE)
 _ITEM = re.compile(r"\s*+[-*+]\s*+(.*\S)")
 _COMMENT = re.compile(r"<!--(?:(?!<!--).)*?(?:-->|\Z)", re.DOTALL)
-
-
-def detect(text: str) -> bool:
-    """Tell whether the text has the key `nlu`, or the heading of an intent."""
-    return bool(_YAML.search(text) or _MARKDOWN.search(text))
 
 
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield the examples of intents. Those of synonyms, patterns and lookups are no texts."""
     source.reading = "Rasa: the examples of each intent"
-    examples = _yaml_examples(text, source) if _YAML.search(text) else _markdown_examples(text)
+    examples = _yaml_examples(text, source) if YAML.search(text) else _markdown_examples(text)
     for line, example in examples:
         yield read_text(example, RASA, line, source)
 
@@ -32,7 +27,7 @@ def _markdown_examples(text: str) -> Iterator[tuple[int, str]]:
     in_intent = False
     for line, content in enumerate(text.split("\n"), 1):
         if content.startswith("##"):
-            in_intent = _MARKDOWN.match(content) is not None
+            in_intent = MARKDOWN.match(content) is not None
         elif in_intent and (item := _ITEM.match(content)):
             yield line, item[1]
 

@@ -7,10 +7,13 @@ from enum import Enum
 from itertools import accumulate, repeat
 from operator import add
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .schema import Options as Options
+from .schema import Schema
 
 # The label of entities in a file that names none.
 DEFAULT_LABEL = "ENTITY"
@@ -28,6 +31,10 @@ class Answer(Enum):
     ENTITY = "entity"
     INCORRECT = "incorrect"
     UNKNOWN = "unknown"
+
+
+# Prodigy's words for them.
+ANSWERS = {"accept": Answer.ENTITY, "reject": Answer.INCORRECT, "ignore": Answer.UNKNOWN}
 
 
 class Mention(NamedTuple):
@@ -48,6 +55,9 @@ class Identity(NamedTuple):
 
     id: str
     rivals: bool = False
+
+
+_NO_ID = Identity("")
 
 
 class Record(NamedTuple):
@@ -78,12 +88,13 @@ def of_words(
 
     spaces: which words a space follows, if the file says so.
     """
-    pieces = [word + " " * s for word, s in zip(words, spaces or repeat(True), strict=False)]
-    starts = [0, *accumulate(map(len, pieces))][:-1]
-    ends = list(map(add, starts, map(len, words)))
+    sizes = list(map(len, words))
+    starts = [0, *accumulate(map(add, sizes, spaces or repeat(1)))][:-1]
+    ends = list(map(add, starts, sizes))
+    pieces = (word + " " * space for word, space in zip(words, spaces or (), strict=False))
     return Record(
         line,
-        "".join(pieces),
+        "".join(pieces) if spaces else " ".join([*words, ""]),
         [Mention(starts[m.start], ends[m.end - 1], m.label, m.line, m.answer) for m in mentions],
         tokens=np.array([starts, ends]).T,
         sentence_starts=[starts[token] for token in sentence_starts],
@@ -121,6 +132,29 @@ class Kind(Enum):
     ENCODING = "Files that are not UTF-8, read as Windows-1252 (see the option encoding)"
 
 
+@dataclass(slots=True)
+class Entry:
+    """A value that may be a record, on a line of the file, with what its tool says of it.
+
+    left_out: the kind of repair and the reason, if it is not to be read.
+    note: a repair to report if it is read.
+    complete: whether a lack of annotations means that there are no entities.
+    is_exact: whether it is defined how its offsets count, so that no other way may be guessed.
+    utf16: whether its tool may count an emoji as two.
+    """
+
+    line: int
+    value: Any
+    left_out: tuple[Kind, str] | None = None
+    note: tuple[Kind, str] | None = None
+    answer: Answer = Answer.ENTITY
+    partial: bool = False
+    complete: bool = False
+    identity: Identity = _NO_ID
+    is_exact: bool = False
+    utf16: bool = False
+
+
 class Repair(NamedTuple):
     """One place where the labelled text differs from the file, or rests on an assumption."""
 
@@ -134,24 +168,9 @@ class Repair(NamedTuple):
         return f"{where}: {self.detail}" if self.detail else where
 
 
-@dataclass(frozen=True)
-class Options:
-    """The options of `read_corpus`."""
-
-    format: str | None = None
-    encoding: str | None = None
-    ignore_labels: Sequence[str] = ()
-    token_column: int | str | None = None
-    tag_column: int | str | None = None
-    text_key: int | str | None = None
-    entities_key: int | str | None = None
-    label_names: Sequence[str] | None = None
-    strict: bool = False
-
-
 @dataclass
 class Source:
-    """A file being read: its path, the options, and the corpus's list of repairs.
+    """A file being read: its path, its schema, and the corpus's list of repairs.
 
     tokenize: the pipeline's tokenizer, as a function from a text to its words.
     reading: how the file was understood, in words for the user.
@@ -159,10 +178,11 @@ class Source:
     markup: the names of the tags that were taken out of the text.
     listed_names: the names that the file itself gives to labels that are numbers.
     max_length: the most characters that the pipeline takes in one text.
+    is_guessed: whether the schema is not the user's.
     """
 
     path: Path
-    options: Options
+    schema: Schema
     repairs: list[Repair] = field(default_factory=list)
     tokenize: Callable[[str], list[str]] = str.split
     reading: str = ""
@@ -170,6 +190,7 @@ class Source:
     markup: set[str] = field(default_factory=set)
     listed_names: Sequence[str] | None = None
     max_length: int = 1_000_000
+    is_guessed: bool = False
 
     def error(self, line: int | None, message: str) -> ValueError:
         """Return an error that names the file and the line."""
@@ -190,6 +211,26 @@ def excerpt(value: object) -> str:
     """Quote a value in a message, cut to a length that fits a line."""
     shown = repr(value[:61]) if isinstance(value, str) else _SHORT.repr(value)
     return shown if len(shown) <= 62 else f"{shown[:59]}..."
+
+
+def describe(schema: Schema) -> str:
+    """Say in words how a schema reads records."""
+    text = f"the {'tokens' if schema.tokens or schema.tags else 'text'} in "
+    text += repr(schema.tokens or schema.text or "text")
+    if schema.tags:
+        return f"{text} and a tag for each in {schema.tags[0]!r}"
+    if not schema.spans:
+        marked = f"its entities marked as {schema.markup}"
+        return f"{text} and {marked if schema.markup else 'no entities'}"
+    paths = dict.fromkeys(rule.path.partition(" ~ ")[0].removesuffix(".*") for rule in schema.spans)
+    where = "each record" if "." in paths else ", ".join(map(repr, paths))
+    rule, how = schema.spans[0], "words to find wherever they stand whole"
+    if rule.has_offsets:
+        end = "the span's last one" if rule.inclusive else "the one after the span"
+        how = f"offsets that count {rule.unit} from {rule.first} and end at {end}"
+    labels = [str(own.label)[1:] for own in schema.spans if str(own.label).startswith("=")]
+    named = f", with the labels {', '.join(labels)}" if labels else ""
+    return f"{text} and the entities in {where}, as {how}{named}"
 
 
 def summarize(repairs: Sequence[Repair], *, examples: int = 3) -> str:

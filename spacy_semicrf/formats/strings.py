@@ -28,6 +28,11 @@ def is_nothing(value: str) -> bool:
     return _NOTHING.fullmatch(value) is not None
 
 
+def is_sentence(text: str) -> bool:
+    """Tell whether a string is too long to be a token, a label or a column's name."""
+    return len(text.split(None, 3)) > 2 or (len(text) > 6 and UNSPACED.search(text) is not None)
+
+
 def occurrences(text: str, words: str) -> list[tuple[int, int]]:
     """Return the places that have the words whole: as given, or else in any case and spacing."""
     words = words.strip()
@@ -91,7 +96,7 @@ def find_mentions(
             own = [listed[i]] if len(listed) == len(places) else dict.fromkeys(listed)
             mentions.extend(Mention(start, end, label, line) for label in own)
             taken[start:end] = b"\1" * (end - start)
-        if not places and listed[0] not in source.options.ignore_labels:
+        if not places and listed[0] not in source.schema.ignore_labels:
             missed = True
             source.report(
                 Kind.BAD,

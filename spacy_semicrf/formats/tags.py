@@ -3,7 +3,7 @@
 import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from .label_names import name_numbers
 from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt, of_words
@@ -15,6 +15,8 @@ OUTSIDE_WORDS = re.compile(
     r"(?i)others?|oth|out(side)?|none|null|nan|n/?a|n|no|(no[nt]?)[-_ ]?(an[-_ ])?(entity|tag|ne)"
 )
 
+# The label of a bare I among tags that have labels.
+_AS_BEFORE = "that of the token before"
 _ROLES = "BIELMSU"
 _PREFIXED = re.compile(f"([{_ROLES}])[-_](\\S.*)")
 _LOWER_CASE = re.compile(f"[{_ROLES.lower()}][-_]\\S.*|o")
@@ -34,19 +36,27 @@ _DOCUMENT_MARK_HINT = re.compile("DOC|-[Dd]oc|MEDLINE|newdoc")
 _TAG_CURE = "Write the letter O, a label after B-, I-, E-, L-, M-, S- or U-, or '-' for unknown."
 
 
-class Tagged(NamedTuple):
+@dataclass
+class Tagged:
     """A file's tokens, each with its tag and line, and where sentences and documents start.
 
     inner: entities that lie inside those of the tags, by their starts.
     """
 
-    words: list[str]
-    tags: list[str]
-    lines: list[int]
-    sentence_starts: set[int]
-    document_starts: set[int]
-    spaces: list[bool] | None = None
+    words: list[str] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    sentence_starts: set[int] = field(default_factory=lambda: {0})
+    document_starts: set[int] = field(default_factory=set)
+    spaces: list[bool] = field(default_factory=list)
     inner: Sequence[Mention] = ()
+
+    def add(self, words: Sequence[str], tags: Sequence[str], line: int) -> None:
+        """Add a sentence that stands on one line."""
+        self.sentence_starts.add(len(self.words))
+        self.words.extend(words)
+        self.tags.extend(tags)
+        self.lines.extend([line] * len(words))
 
 
 def is_tag(cell: str) -> bool:
@@ -94,12 +104,12 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
         for i, stop, label, line, _ in mentions:
             if scheme[tags[i]][0] in "BSU":
                 opened += i in local or tags[i - 1] == "O"
-            elif label and label not in source.options.ignore_labels:
+            elif label and label not in source.schema.ignore_labels:
                 unopened.append((line, label, " ".join(words[i:stop])))
         while inner and inner[0].start < end:
             span = inner.popleft()
             mentions.append(span._replace(start=span.start - first, end=span.end - first))
-        spaces = tagged.spaces and tagged.spaces[first:end]
+        spaces = tagged.spaces[first:end] or None
         yield of_words(tagged.lines[first], words, mentions, sorted(local), spaces)
         starts = []
     # IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break.
@@ -113,41 +123,27 @@ def standardize(tags: list[str], source: Source, key: str = "") -> list[str]:
 
     key: the name of the tags' key or column, by which a dataset's description lists their names.
     """
-    counts = Counter(tags)
-    renamed = name_numbers(counts, key, source)
-    lower = [tag for tag in counts if _LOWER_CASE.fullmatch(tag)]
-    # A few such tags are slips of the finger, and say nothing sure.
-    if 10 * sum(counts[tag] for tag in lower) > len(tags) or (
-        "O" in counts and not any(map(_PREFIXED.fullmatch, counts)) and _has_lower_b(lower)
-    ):
-        renamed |= {tag: tag[0].upper() + tag[1:] for tag in lower}
-    if counts.keys() - {"O"} and all(tag == "O" or _DOTTED.fullmatch(tag) for tag in counts):
-        renamed |= {tag: f"{tag[0]}-{tag[2:]}" for tag in counts if tag != "O"}
-    if not renamed and "O" not in counts and (outside := _outside_tag(counts)) is not None:
-        renamed[outside] = "O"
-        shown = excerpt(outside) if outside else "an empty tag"
-        source.report(Kind.GUESSED, None, f"no tag is O, so {shown} was read as no entity")
+    counts, outside = Counter(tags), source.schema.outside
+    renamed = name_numbers(counts, key, source) if outside is None else {outside: "O"}
+    renamed |= respellings(counts)
     return [renamed.get(tag, tag) for tag in tags] if renamed else tags
 
 
-def _has_lower_b(tags: list[str]) -> bool:
-    return any(tag.startswith("b-") for tag in tags)
+def respellings(counts: Counter[str]) -> dict[str, str]:
+    """Return the usual spelling of tags such as b-PER and B.PER, if a file writes them so."""
+    lower = [tag for tag in counts if _LOWER_CASE.fullmatch(tag)]
+    is_only_way = not any(map(_PREFIXED.fullmatch, counts)) and any(t[:2] == "b-" for t in lower)
+    # A few such tags are slips of the finger, and say nothing sure.
+    if 10 * sum(counts[tag] for tag in lower) > counts.total() or ("O" in counts and is_only_way):
+        return {tag: tag[0].upper() + tag[1:] for tag in lower}
+    if all(tag == "O" or _DOTTED.fullmatch(tag) for tag in counts):
+        return {tag: f"{tag[0]}-{tag[2:]}" for tag in counts if tag != "O"}
+    return {}
 
 
-def _outside_tag(counts: Counter[str]) -> str | None:
-    """Return the tag that stands for O: the commonest, if its name or its share shows that."""
-    # Where no token is O, "-" is O if most tokens have it and the tags are written as PER_B.
-    if 3 * counts["-"] > counts.total() and any(map(_SURELY_SUFFIXED.fullmatch, counts)):
-        return "-"
-    plain = [(n, tag) for tag, n in counts.items() if not is_tag(tag) and tag not in UNKNOWN_TAGS]
-    if not plain or len(counts) == 1:
-        return None
-    n, tag = max(plain)
-    if tag in ("B", "I") or _SUFFIXED.fullmatch(tag):
-        return None
-    if tag in ("", "0", "_") or OUTSIDE_WORDS.fullmatch(tag):
-        return tag if 3 * n >= counts.total() else None
-    return tag if n >= 20 and 3 * n >= 2 * counts.total() else None
+def stands_alone(tag: str) -> bool:
+    """Tell whether a tag has no role, and does not mean unknown."""
+    return not (is_tag(tag) or tag in (*UNKNOWN_TAGS, "B", "I") or _SUFFIXED.fullmatch(tag))
 
 
 def read_scheme(
@@ -166,9 +162,9 @@ def read_scheme(
     prefixed = {tag: (m[1], m[2]) for tag in counts if (m := _PREFIXED.fullmatch(tag))}
     suffixed = {tag: (m[2], m[1]) for tag in counts if (m := _SUFFIXED.fullmatch(tag))}
     # One bare label, such as "side-B", may look like a tag of another scheme.
-    least = counts.total() / 3
+    least = (counts.total() - counts["I"] * ("B" not in counts)) / 3
     if prefixed and sum(map(counts.__getitem__, prefixed)) >= least:
-        scheme = prefixed
+        scheme = prefixed | {"I": ("I", _AS_BEFORE)}
     elif sum(map(counts.__getitem__, suffixed)) > least and {"B", "I"} & {
         role for role, _ in suffixed.values()
     }:
@@ -178,8 +174,9 @@ def read_scheme(
     else:
         scheme = bare | prefixed
     bad = counts.keys() - scheme.keys()
-    for tag, line in zip(tags, lines, strict=True) if bad else ():
-        if tag in bad:
+    has_bare_inner = "I" in counts and scheme.get("I") == ("I", _AS_BEFORE)
+    for i, (tag, line) in enumerate(zip(tags, lines, strict=True) if bad or has_bare_inner else ()):
+        if tag in bad or (has_bare_inner and tag == "I" and (i == 0 or tags[i - 1] == "O")):
             problem = f"{excerpt(tag)} is no known tag" if tag else "the tag is missing"
             source.report(Kind.BAD, line, f"{problem}. {_TAG_CURE}")
     return scheme | dict.fromkeys([*UNKNOWN_TAGS, *bad], ("I", ""))
@@ -202,6 +199,8 @@ def decode(
         if tag == "O":
             continue
         role, label = scheme[tag]
+        if label is _AS_BEFORE:
+            label = spans[-1][2] if open_at == i and i not in sentence_starts else ""
         if open_at == i and role in "IMEL" and spans[-1][2] == label and i not in sentence_starts:
             spans[-1] = (spans[-1][0], i + 1, label)
         else:
@@ -211,3 +210,40 @@ def decode(
         Mention(start, end, label, lines[start], Answer.ENTITY if label else Answer.UNKNOWN)
         for start, end, label in spans
     ]
+
+
+def join_tagged_spans(records: list[Record], source: Source) -> list[Record]:
+    """Leave out the spans labelled O, and join the others if all of the file's labels are tags."""
+    labels = {mention.label for record in records for mention in record.mentions} - {""}
+    roles = {label[:2] for label in labels}
+    are_tags = all(map(is_tag, labels)) and "B-" in roles and bool(roles & {"I-", "O"})
+    # Among labels of one letter, such as P, I, C and O, it is a label like the others.
+    if not are_tags and ("O" not in labels or all(len(label) == 1 for label in labels)):
+        return records
+    source.report(
+        Kind.GUESSED,
+        None,
+        "the spans' labels were read as tags: I- continues an entity, and O marks none"
+        if are_tags
+        else "spans with the label O were read as no entities",
+    )
+    tags = sorted(labels) if are_tags else []
+    scheme = read_scheme(tags, [0] * len(tags), source)
+    return [record._replace(mentions=_entities(record, scheme, are_tags)) for record in records]
+
+
+def _entities(record: Record, scheme: dict[str, tuple[str, str]], are_tags: bool) -> list[Mention]:
+    mentions = [mention for mention in record.mentions if mention.label != "O"]
+    if not are_tags:
+        return mentions
+    sure = sorted((m for m in mentions if m.answer is Answer.ENTITY), key=lambda m: m.start)
+    breaks = {i for i in range(1, len(sure)) if not _touch(record, sure[i - 1], sure[i])}
+    runs = decode([m.label for m in sure], [m.line for m in sure], breaks, scheme)
+    joined = [run._replace(start=sure[run.start].start, end=sure[run.end - 1].end) for run in runs]
+    doubtful = [m for m in mentions if m.answer is not Answer.ENTITY]
+    return joined + [m._replace(label=m.label[2:]) for m in doubtful]
+
+
+def _touch(record: Record, left: Mention, right: Mention) -> bool:
+    """Tell whether one span follows another, with no word between them."""
+    return left.end <= right.start and not record.text[left.end : right.start].strip()

@@ -10,15 +10,17 @@ from typing import Any
 
 from spacy.vocab import Vocab
 
+from ..text.tables import SAMPLE_CHARACTERS
 from ..text.textfile import normalize_line_ends
-from . import detection, docbin, literals, objects, sheets
-from .json import read_values
-from .objects import names
-from .objects.fields import Path, get, name_of
-from .objects.spanned import content_of
-from .records import Source
-from .table import find_separator, sample_lines
-from .yaml import parse_yaml
+from . import docbin, guess, names, reading, sheets
+from .guess import syntax
+from .guess.fields import fields_of, rank_texts, sample_of
+from .guess.records import levels, text_size
+from .guess.tables import find_table
+from .objects import Objects, content_of, last_key
+from .paths import Node, getter, keys_of
+from .records import Entry, Source, excerpt
+from .schema import Schema
 
 # A line, and either a record with its "text" or what is wrong on that line.
 Text = tuple[int | None, dict[str, Any] | str]
@@ -32,39 +34,37 @@ _CORPUS_SUFFIXES = (".xml", ".yml", ".yaml", ".py", ".conll", ".conllu", ".iob")
 
 def format_of(head: list[str], suffix: str) -> str | None:
     """Tell "jsonl", "table" or "corpus" from a file's first lines. Plain text gives None."""
-    text = normalize_line_ends("".join(head)[: 2 * sheets.SAMPLE_CHARACTERS])
+    text = normalize_line_ends("".join(head)[: 2 * SAMPLE_CHARACTERS])
     first = next((line for line in head if line.strip()), "")
     if suffix in _JSON_SUFFIXES or _OBJECT.match(first):
         return "jsonl" if _are_json_lines(head) else "corpus"
-    format = detection.format_of(text, suffix) if text.strip() else None
+    format = syntax.format_of(text, suffix) if text.strip() else None
     if format in _UNMISTAKABLE or (format and suffix in _CORPUS_SUFFIXES):
         return "corpus"
     if format in ("json", "python") and re.match(r"\s*[\[{]\s*([\[({\"']|$)", first):
         return "corpus"
-    if format == "columns" and find_separator(sample_lines(text)).tagged >= 0.8:
+    if format == "columns" and syntax.token_rows(text)[1] >= 0.8:
         return "corpus"
-    sheet = sheets.find_sheet(text) if format == "table" else None
-    has_header = sheet is not None and any(name in names.TEXT for name in sheet.header or ())
-    return "table" if suffix in (".csv", ".tsv") or has_header else None
+    if suffix in (".csv", ".tsv"):
+        return "table"
+    table = find_table(text, Schema()) if format == "table" else None
+    _, row = next(sheets.read_rows(head, table[0]), (0, ())) if table else (0, ())
+    return "table" if isinstance(row, dict) and any(name in names.TEXT for name in row) else None
 
 
-def key_of_lines(head: list[str], source: Source) -> Path:
-    """Return where the records of JSON Lines have their text."""
-    values = [(1, value) for value in map(_parsed_line, head) if isinstance(value, dict | list)]
-    if not values or (
-        source.options.text_key is None
-        and any(isinstance(get(value, ("text",)), str) for _, value in values)
-    ):
-        return ("text",)
-    return _told(objects.find_text([value for _, value in values], source), source)
+def key_of_lines(head: list[str], source: Source) -> str:
+    """Return the path of the text in the records of JSON Lines."""
+    values = [value for value in map(_parsed_line, head) if isinstance(value, dict | list)]
+    if not values or (source.schema.text_key is None and any(map(_has_text, values))):
+        return "text"
+    return _told(_find_text(values, source), source)
 
 
-def with_text(record: Any, path: Path) -> dict[str, Any] | None:
+def with_text(record: Any, path: str) -> dict[str, Any] | None:
     """Return a record with the text at `path` under "text", or None if it has none there."""
-    if path == ("text",) and isinstance(get(record, path), str):
+    if path == "text" and _has_text(record):
         return dict(record)
-    content = content_of(record, path)
-    if content is None:
+    if (content := content_of(getter(path)(Node(record)))) is None:
         return None
     if not isinstance(record, dict):
         return {"text": content.text}
@@ -74,37 +74,77 @@ def with_text(record: Any, path: Path) -> dict[str, Any] | None:
 
 def of_table(head: list[str], rest: Iterable[str], source: Source) -> Iterator[Text]:
     """Yield the rows of a table, which is read as a stream."""
-    sheet = sheets.find_sheet("".join(head), is_whole=False) or sheets.one_column("".join(head))
-    header = sheet.header or [str(i) for i in range(1, len(sheet.rows[0]) + 1)]
-    path = objects.find_text([dict(zip(header, row, strict=True)) for row in sheet.rows], source)
-    if len(header) > 1:
-        _told(path, source)
-    for line, row in sheets.read_rows(chain(head, rest), sheet):
-        if isinstance(row, list):
-            row = dict(zip(header, row, strict=True)) if len(row) > 1 else {"text": row[0]}
+    if table := find_table(text := "".join(head), Schema(), is_whole=False):
+        schema, width = table[0], max(map(len, table[1]), default=0)
+    else:
+        name = text.lstrip().partition("\n")[0].strip().strip('"')
+        has_header = name in names.TEXT and len(name.split()) < 3
+        header = next(n for n, line in enumerate(head, 1) if line.strip()) if has_header else 0
+        is_quoted = re.search(r'^".*"\s*$', text, re.MULTILINE) is not None
+        # No text has the unit separator, so no comma cuts one.
+        schema, width = Schema(separator="\x1f", quoted=is_quoted, header=header), 1
+
+    def rows(lines: Iterable[str]) -> Iterator[Text]:
+        for line, row in sheets.read_rows(lines, schema):
+            if isinstance(row, list):
+                row = {str(n): cell for n, cell in enumerate(row, 1)}
+            yield (
+                line,
+                {"text": next(iter(row.values()))} if width == 1 and type(row) is dict else row,
+            )
+
+    sample = [row for _, row in rows(head) if isinstance(row, dict)]
+    path = _told(_find_text(sample, source), source) if width > 1 else "text"
+    for line, row in rows(chain(head, rest)):
         yield line, row if isinstance(row, str) else with_text(row, path) or row
 
 
 def of_corpus(text: str, source: Source) -> Iterator[Text]:
     """Yield the texts of a file that must be read whole, without any labels' markup."""
     text, suffix = normalize_line_ends(text), source.path.suffix.lower()
-    format = detection.format_of(text, suffix) or detection.SUFFIXES.get(suffix)
-    if format is None:
+    source.schema.format = syntax.format_of(text, suffix) or syntax.SUFFIXES.get(suffix)
+    if source.schema.format is None:
         raise source.error(None, "this is plain text. Give --format lines or --format text.")
-    if format not in ("json", "python", "yaml"):
-        for record in detection.READERS[format](text, source):
-            words = record.text if record.tokens is None else record.text.rstrip()
-            yield record.line, {"text": words}
+    source.schema = syntax.propose(text, source)
+    data = reading.parse(text, source)
+    if isinstance(data, Objects) and source.schema.format in ("json", "python", "yaml"):
+        entries, path = _find_records(data, source)
+        _told(path, source)
+        for entry in (entry for entry in entries if entry.value is not None):
+            yield entry.line, with_text(entry.value, path) or f'it has no "{path}".'
         return
-    if format == "yaml":
-        values = [(1, parse_yaml(text, source))]
-    else:
-        values = (read_values if format == "json" else literals.read_values)(text, source)
-    entries, path = objects.find_records(values, source)
-    _told(path, source)
-    for entry in entries:
-        if entry.value is not None:
-            yield entry.line, with_text(entry.value, path) or f'it has no "{name_of(path)}".'
+    source.schema = guess.propose(data, source)
+    for record in reading.read(data, source):
+        yield record.line, {"text": record.text if record.tokens is None else record.text.rstrip()}
+
+
+def _find_text(records: list[Any], source: Source) -> str:
+    nodes, asked = [Node(record) for record in records], source.schema.text_key
+    fields = fields_of(nodes)
+    if texts := rank_texts(nodes, fields, asked):
+        return texts[0]
+    keys = excerpt([".".join(keys_of(path)) for path in fields if "*" not in path])
+    if asked is not None:
+        raise source.error(None, f"no text is named {asked!r}. Name one of the keys {keys}.")
+    raise source.error(None, f'none of the keys {keys} holds text. Write {{"text": "..."}}.')
+
+
+def _find_records(data: Objects, source: Source) -> tuple[list[Entry], str]:
+    """Return the records that hold most text, labelled or not, and the path of their text."""
+    most, best = 0, None
+    for level in levels(data, source):
+        with suppress(ValueError):
+            path = _find_text([entry.value for entry in sample_of(level.entries)], source)
+            sizes = [(text_size(own, path), own) for own in level.groups.values()]
+            if (size := sum(size for size, _ in sizes)) > 1.5 * most:
+                most, best = size, ([entry for size, own in sizes if size for entry in own], path)
+        if best and len(level.entries) > 1 and last_key(best[1]) in names.TEXT:
+            break
+    return best or ([], _find_text([value for _, value in data.values[:100]], source))
+
+
+def _has_text(record: Any) -> bool:
+    return isinstance(record, dict) and isinstance(record.get("text"), str)
 
 
 def of_docs(source: Source) -> Iterator[Text]:
@@ -119,7 +159,7 @@ def _are_json_lines(head: list[str]) -> bool:
         return True
     first = _parsed_line(filled[0])
     if len(filled) == 1:
-        return isinstance(get(first, ("text",)), str) or (first is None and filled[0][0] != "[")
+        return _has_text(first) or (first is None and filled[0][0] != "[")
     return first is not None or not (filled[0].startswith("[") or filled[0][-1] in "{[,")
 
 
@@ -129,11 +169,8 @@ def _parsed_line(line: str) -> Any:
     return None
 
 
-def _told(path: Path, source: Source) -> Path:
-    if source.options.text_key is None and path not in (("text",), (0,)):
-        warnings.warn(
-            f"{source.path}: the text was taken from {name_of(path)!r}. The option --text-key of "
-            "`annotate` names another key or column.",
-            stacklevel=1,
-        )
+def _told(path: str, source: Source) -> str:
+    if source.schema.text_key is None and path not in ("text", "1", "."):
+        cure = "The option --text-key of `annotate` names another key or column."
+        warnings.warn(f"{source.path}: the text was taken from '{path}'. {cure}", stacklevel=1)
     return path

@@ -1,45 +1,50 @@
-"""XML with an element around each document, and one around each entity or with its offsets."""
+"""XML with an element around each entity, or with offsets, as BioC has, for the records' reader."""
 
-import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+from xml.parsers import expat
 
-from . import objects, standoff
-from .inline import label_of
-from .objects import names
+from ..text.textfile import MAX_NESTING
+from . import names
+from .inline import MARKUP, label_of
 from .records import Mention, Record, Source
-from .tagged_spans import join_tagged_spans
-from .tags import is_tag
-from .xmltree import Element, parse
+from .tags import is_tag, join_tagged_spans
 
-_PROLOG = re.compile(r"\s*<(\?xml|!DOCTYPE|!--)")
-_ROOT = re.compile(r"\s*<([\w.:-]++)(?:\s[^<>]*+)?>\s*<[\w!?]")
+# BioC's JSON has these names for what its XML calls an annotation, a location and a sentence.
+_BIOC = {"annotation": "annotations", "location": "locations", "sentence": "sentences"}
 
 
-def detect(text: str) -> bool:
-    """Tell whether the text has an XML prolog, or one element around all the others."""
-    if _PROLOG.match(text):
-        return True
-    root = _ROOT.match(text)
-    if root is None:
-        return False
-    closing = f"</{root[1]}>"
-    return text.count(closing) == 1 and text.rstrip().endswith(closing)
+@dataclass(slots=True)
+class Element:
+    """An element, with its extent in the text of the whole file."""
+
+    name: str
+    attributes: dict[str, str]
+    line: int
+    start: int
+    end: int = 0
+    has_text: bool = False
+    children: list["Element"] = field(default_factory=list)
 
 
-def read(text: str, source: Source) -> Iterator[Record]:
-    """Yield a record for each document element, without the whitespace that indents it."""
-    root, content = parse(text, source)
-    if standoff.has_offsets(root):
-        source.reading = "XML with offsets"
-        yield from objects.read([(root.line, standoff.as_object(root, content, source))], source)
-        return
-    source.reading = "XML with an element around each entity"
+def read(text: str, source: Source) -> dict[str, Any] | list[Record]:
+    """Return a record for each document element, or all as an object if the spans have offsets."""
+    root, content = _parse(text, source)
+    schema = source.schema
+    if schema.text or schema.tokens or (not schema.markup and _has_offsets(root)):
+        return _as_object(root, content, source)
+    schema.markup, source.reading = MARKUP, "XML with an element around each entity"
     source.markup.update(element.name for element in _descendants(root))
-    yield from join_tagged_spans(list(_records(root, content, source)), source)
+    return join_tagged_spans(list(_records(root, content, source)), source)
 
 
 def _records(root: Element, content: str, source: Source) -> Iterator[Record]:
-    for document in _documents(root):
+    named = [own for own in (root, *_descendants(root)) if own.name in source.schema.records]
+    if source.schema.records and not named:
+        problem = f"no element is named {source.schema.records}. Correct the schema's records."
+        raise source.error(None, problem)
+    for document in named or _documents(root):
         body = content[document.start : document.end]
         first = document.end - len(body.lstrip())
         body = body.strip()
@@ -51,7 +56,7 @@ def _records(root: Element, content: str, source: Source) -> Iterator[Record]:
                 element.line,
             )
             for element in _descendants(document)
-            if element.name not in source.options.ignore_labels
+            if element.name not in source.schema.ignore_labels
         ]
         yield Record(document.line, body, mentions)
 
@@ -80,3 +85,120 @@ def _descendants(element: Element) -> Iterator[Element]:
     for child in element.children:
         yield child
         yield from _descendants(child)
+
+
+def _has_offsets(element: Element) -> bool:
+    """Tell whether any empty element says where it starts, as only one apart from its text must."""
+    return any(
+        _is_span(child, element) or _has_offsets(child) for child in element.children
+    ) or _is_passage(element)
+
+
+def _as_object(element: Element, content: str, source: Source) -> dict[str, Any]:
+    """Return the attributes, and the children by their names. One that is only text is a string."""
+    record: dict[str, Any] = dict(element.attributes)
+    source.lines[id(record)] = element.line
+    if _is_passage(element):
+        record |= {"infons": {}, "annotations": []}
+    if element.has_text and not element.children:
+        record.setdefault("text", content[element.start : element.end])
+    for child in element.children:
+        name, text = child.name.rpartition(":")[2], content[child.start : child.end]
+        if name == "infon":
+            if isinstance(infons := record.setdefault("infons", {}), dict):
+                infons[child.attributes.get("key")] = text
+        elif "sofaString" in child.attributes:  # UIMA's name for the text.
+            record["text"] = child.attributes["sofaString"]
+        elif (
+            not child.children
+            and not _is_span(child, element)
+            and name not in record
+            and (child.has_text or not child.attributes)
+        ):
+            record[name] = text
+        elif _is_list(child):
+            _extend(record, name, [_span(item, content, source) for item in child.children])
+        else:
+            is_bioc = "infons" in record or name == "location"
+            name = _BIOC.get(name, name) if is_bioc else name
+            _extend(record, name, [_as_object(child, content, source)])
+    return record
+
+
+def _extend(record: dict[str, Any], name: str, items: list[Any]) -> None:
+    if not isinstance(record.get(name), list):
+        record[name] = []
+    record[name] += items
+
+
+def _span(element: Element, content: str, source: Source) -> dict[str, Any]:
+    """An element's name is its label, unless an attribute gives one."""
+    span = _as_object(element, content, source)
+    return span if any(key in names.LABEL for key in span) else span | {"label": element.name}
+
+
+def _is_passage(element: Element) -> bool:
+    children = {child.name for child in element.children}
+    return element.name in ("passage", "sentence") and {"offset", "text"} <= children
+
+
+def _is_list(element: Element) -> bool:
+    spans = [_is_span(child, element) for child in element.children]
+    return not element.attributes and element.name != "annotation" and any(spans) and all(spans)
+
+
+def _is_span(element: Element, parent: Element) -> bool:
+    keys = [*element.attributes, *(child.name for child in element.children if not child.children)]
+    has_start = any(key in names.START for key in keys)
+    has_end = any(key in names.END or key in names.LENGTH for key in keys)
+    has_range = any(key in names.RANGE and "-" in v for key, v in element.attributes.items())
+    return ((has_start and has_end) or has_range) and not element.has_text and not parent.has_text
+
+
+def _parse(text: str, source: Source) -> tuple[Element, str]:
+    """Return the root and the text without markup. Expat itself opens no file."""
+    parser = expat.ParserCreate("utf-8")
+    stack = [Element("", {}, 0, 0)]
+    pieces: list[str] = []
+    length = 0
+    # Expat refuses blank lines above the declaration.
+    body = text.lstrip()
+    skipped = text.count("\n", 0, len(text) - len(body))
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        line = parser.CurrentLineNumber + skipped
+        if len(stack) > MAX_NESTING:
+            raise source.error(line, f"elements are nested over {MAX_NESTING} deep. Flatten them.")
+        element = Element(name, attributes, line, length)
+        stack[-1].children.append(element)
+        stack.append(element)
+
+    def end(name: str) -> None:
+        stack.pop().end = length
+
+    def characters(data: str) -> None:
+        nonlocal length
+        pieces.append(data)
+        length += len(data)
+        stack[-1].has_text |= not data.isspace()
+
+    def refuse_entity(name: str, *details: object) -> None:
+        raise source.error(
+            parser.CurrentLineNumber + skipped,
+            f"the XML entity {name!r} is not expanded. Write the characters that it stands for, "
+            "and delete its declaration.",
+        )
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = characters
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    try:
+        parser.Parse(body, True)
+    except expat.ExpatError as error:
+        raise source.error(
+            error.lineno + skipped,
+            f"this is not valid XML ({expat.ErrorString(error.code)}, column {error.offset + 1}). "
+            "Correct it or, if it is plain text with tags, set the option format to 'inline'.",
+        ) from None
+    return stack[0].children[0], "".join(pieces)

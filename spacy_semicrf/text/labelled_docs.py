@@ -5,6 +5,7 @@ also gets a record of them as they were given, so that the way back loses nothin
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,9 @@ def bare_doc(labelled: LabelledText, nlp: Language) -> Doc:
     text, tokens = labelled.text, labelled.tokens
     if tokens is None:
         return nlp.make_doc(text)
-    spaces = (np.r_[tokens[1:, 0], len(text)] > tokens[:, 1]).tolist() if len(tokens) else []
-    doc = Doc(nlp.vocab, words=[text[start:end] for start, end in tokens.tolist()], spaces=spaces)
+    places = tokens.tolist()
+    spaces = [left[1] < right[0] for left, right in pairwise([*places, [len(text)]])]
+    doc = Doc(nlp.vocab, words=[text[start:end] for start, end in places], spaces=spaces)
     doc.has_unknown_spaces = labelled.has_unknown_spaces
     if len(labelled.sentence_starts):
         flags: Any = np.full(len(doc), -1, np.int64)
@@ -57,7 +59,14 @@ def annotate(
     nested_key: the span group that gets all mentions, if any is to.
     Returns the tokens of each mention, and whether it is in `doc.ents`.
     """
-    mentions, tokens = labelled.mentions, token_places(doc)
+    mentions = labelled.mentions
+    if len(mentions) < 8 and not (labelled.unknown or labelled.wrong or nested_key):
+        # Most short texts need no aligner, which would take longer than making their Docs.
+        found: list[Any] = [doc.char_span(*mention) for mention in mentions]
+        if all(found) and all(left.end <= right.start for left, right in pairwise(found)):
+            doc.set_ents(found)
+            return places_of([(s.start, s.end) for s in found]), np.ones(len(found), bool)
+    tokens = token_places(doc)
     exact = places_of(mentions)
     fitted = align(exact, tokens)
     in_ents = outermost(fitted)

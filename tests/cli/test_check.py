@@ -62,6 +62,35 @@ def test_spans_that_cut_tokens_are_counted_and_are_no_fault(run):
     assert "line" not in result.output
 
 
+def test_a_written_schema_reads_the_file_again(run):
+    Path("a.csv").write_text("satz;wer\nAda left us all;Ada\nBo came to us;Bo\n")
+    assert "wer 2" in rows(run("check a.csv --write-schema s.json"))
+    assert "exists" in run("check a.csv --write-schema s.json").output
+    Path("s.json").write_text(Path("s.json").read_text().replace("=wer", "=PER"))
+    result = run("check a.csv --schema s.json")
+    assert "PER 2" in rows(result)
+    assert "leaves open" not in result.output
+
+
+def test_a_refusal_writes_the_nearest_schema(run):
+    Path("a.json").write_text('{"text": "Ada left", "ner": [{"at": "a0", "to": "a3", "is": "X"}]}')
+    result = run("check a.json --write-schema s.json")
+    assert result.exit_code == 1
+    schema = json.loads(Path("s.json").read_text())
+    schema["spans"] |= {"start": "at ~ \\d+", "end": "to ~ \\d+", "label": "is"}
+    Path("s.json").write_text(json.dumps(schema))
+    assert "For example, [Ada](X) left" in run("check a.json --schema s.json").output
+
+
+def test_a_folder_gets_a_schema_only_if_one_reads_all_its_files(run):
+    Path("in").mkdir()
+    write("in/a.jsonl", "[PER Ada] left")
+    write("in/b.jsonl", "nobody left")
+    assert run("check in --write-schema s.json").exit_code == 0
+    Path("in/c.conll").write_text("Bo B-PER\ncame O\n")
+    assert "different schemas" in run("check in --write-schema t.json").output
+
+
 def test_long_lists_are_cut_unless_verbose(run):
     write("a.jsonl", *["[PER Ada ]left"] * 12)
     assert "and 2 more" in run("check a.jsonl --lang xx").output

@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -8,7 +10,9 @@ from pathlib import Path
 import pytest
 import spacy
 from samples import ROOT, f_score, visits, with_random_vectors
+from spacy.cli import app
 from spacy.tokens import DocBin
+from typer.testing import CliRunner
 
 from spacy_semicrf.cli import advice, model_folder, wheel
 from spacy_semicrf.formats.corpus import Corpus
@@ -214,6 +218,17 @@ def test_the_advice_follows_the_data_and_the_options():
     assert later.splitlines()[1].strip() == "CHECK"
     assert "--teacher" in later
     assert not any(words in later for words in ("few examples", "--vectors", "--dictionary"))
+
+
+def test_the_printed_commands_carry_the_reading_options(run):
+    lines = (f"<p>{name} <PER>{name}son </PER>left<p>us</p>\n" for name in "ABCDEFGHIJKL")
+    Path("ab.txt").write_text("".join(lines))
+    Path("TEXTS").write_text("Somebody else came to us today\n")
+    output = run("train ab.txt model --format inline_lines --ignore-labels p --lang xx").stdout
+    commands = re.findall(r"python -m spacy (semicrf .*)", output)
+    assert [command.split()[1] for command in commands] == ["check", "suggest"]
+    for command in commands:
+        assert CliRunner().invoke(app, shlex.split(command)).exit_code == 0, command
 
 
 def first_step(result):

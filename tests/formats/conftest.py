@@ -13,6 +13,7 @@ class Result:
 
     def __init__(self, corpus):
         self.docs, self.places, self.repairs = corpus.docs, corpus.places, corpus.repairs
+        self.schemas = list(corpus.schemas.values())
         self.texts = [doc.text for doc in self.docs]
         self.words = [[token.text for token in doc] for doc in self.docs]
         self.entities = [(ent.text, ent.label_) for doc in self.docs for ent in doc.ents]
@@ -49,6 +50,11 @@ def _shapes():
 
 
 SHAPES = _shapes()
+
+
+@pytest.fixture
+def shapes():
+    return SHAPES
 
 
 @pytest.fixture(params=SHAPES)

@@ -1,9 +1,13 @@
-"""Any input gives Docs, or a ValueError that names the file. FUZZ_ROUNDS makes the tests longer."""
+"""Harmless changes alter nothing, and damage gives what is left or an error that names the file.
+
+FUZZ_ROUNDS makes the tests longer.
+"""
 
 import json
 import os
 import random
 import re
+from collections import Counter
 
 import pytest
 
@@ -12,6 +16,7 @@ from spacy_semicrf.formats.records import Options
 from spacy_semicrf.lexicon.dictionary.sources import read_entries
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "25"))
+ENTITIES = [("Ada Byron", "PER"), ("Oslo", "LOC"), ("Bo", "PER")]
 PIECES = [
     *"[]{}()<>\"',;:|/\\#*&=-_\t\n\r .0",
     *["", "\n\n", "O", "B-", "I-X", "-1", "99", "1e999", "9" * 30, "²", "😀", "\\ud83d", "\x1c"],
@@ -30,6 +35,7 @@ OPTIONS = [
     {"tag_column": 2},
     {"label_names": ["O", "B-X"]},
     {"ignore_labels": ["PER"]},
+    {"schema": {"spans": "entities.*"}},
 ]
 
 
@@ -71,26 +77,57 @@ def values_of(content):
     return None
 
 
+def with_more_keys(value, rng):
+    """Give each record a field that has nothing to do with entities, and shuffle its keys."""
+    if isinstance(value, list):
+        return [with_more_keys(item, rng) for item in value]
+    if not isinstance(value, dict) or not isinstance(value.get("text"), str):
+        return value
+    extra = rng.choice([("seen", True), ("year", 2020), ("topic", "news"), ("meta", {"n": 1})])
+    return dict(rng.sample([*value.items(), extra], len(value) + 1))
+
+
 def check(load, name):
+    """Return the entities, or None if the input was refused."""
     try:
-        docs = load().docs
+        corpus = load()
+        assert len(corpus.docs) == len(corpus.texts)
     except ValueError as error:
         assert name in str(error)
-    else:
-        assert all(entity.label_ and entity.text.strip() for doc in docs for entity in doc.ents)
+        return None
+    entities = [(t.text[a:b], label) for t in corpus.texts for a, b, label in t.mentions]
+    assert all(label and text.strip() for text, label in entities)
+    return entities
 
 
-def test_damaged_files(english, shape, tmp_path):
+def test_harmless_changes_alter_no_entity(read, shape):
     name, content = shape
-    rng, path, values = random.Random(name), tmp_path / name, values_of(content)
-    for _ in range(ROUNDS):
-        text = damaged(content, rng)
-        if values and rng.random() < 0.7:
-            text = "\n".join(json.dumps(changed(value, rng)) for value in values)
-        path.write_text(text, "utf-8")
-        format = rng.choice([*FORMATS, *[None] * 60])
-        options = Options(format, **rng.choice(OPTIONS))
-        check(lambda: load_corpus(path, english, options), name)  # noqa: B023
+    rng, values = random.Random(name), values_of(content)
+    for _ in range(1 + ROUNDS // 10):
+        text = content
+        if values:
+            text = "\n".join(json.dumps(with_more_keys(value, rng)) for value in values)
+        for word in ("left", "came"):
+            text = text.replace(word, "".join(rng.choices("aeklmnrstäж", k=4)))
+        assert read(text, name).entities == ENTITIES, text
+
+
+def test_damaged_files_are_refused_or_keep_their_meaning(english, shapes, tmp_path):
+    outcomes = Counter()
+    for name, content in shapes.items():
+        rng, path, values = random.Random(name), tmp_path / name, values_of(content)
+        for _ in range(ROUNDS):
+            text = damaged(content, rng)
+            if values and rng.random() < 0.7:
+                text = "\n".join(json.dumps(changed(value, rng)) for value in values)
+            path.write_text(text, "utf-8")
+            options = Options(rng.choice([*FORMATS, *[None] * 60]), **rng.choice(OPTIONS))
+            entities = check(lambda: load_corpus(path, english, options), name)  # noqa: B023
+            outcomes["refused" if entities is None else "read"] += 1
+            outcomes.update("kept" if own in ENTITIES else "other" for own in entities or ())
+    # Damage to a name or a label makes another entity, which no reader can know.
+    assert outcomes["read"] > outcomes["refused"] / 4
+    assert outcomes["kept"] > max(1.5 * outcomes["read"], 4 * outcomes["other"])
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -103,10 +140,13 @@ def test_noise_in_each_format(english, format, tmp_path):
 
 def test_any_objects_in_memory(english):
     rng = random.Random(0)
-    pair = ["Bo came to us", {"entities": [[0, 2, "PER"]]}]
+    pair, read = ["Bo came to us", {"entities": [[0, 2, "PER"]]}], 0
     for _ in range(10 * ROUNDS):
         records = [rng.choice([any_value(rng), changed(pair, rng)]) for _ in range(3)]
-        check(lambda: load_records(records, english, Options()), "the list")  # noqa: B023
+        entities = check(lambda: load_records(records, english, Options()), "the list")  # noqa: B023
+        assert entities is None or entities.count(("Bo", "PER")) >= (pair in records)
+        read += entities is not None
+    assert read > ROUNDS / 2
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -113,7 +113,7 @@ def test_ways_of_counting(read, text, start, kinds, quote):
         ('{"text": "a", "spans": [[0.5, 1, "X"]]}', "not a whole number"),
         ('{"text": "a", "spans": [[0, 1, 7]]}', "has no label"),
         ('{"text": "a", "spans": [{"start": 0}]}', "is not a span"),
-        ('{"text": "a", "spans": "0 1 X"}', "not a list"),
+        ('{"text": "a", "spans": "0 1 X"}', "'0 1 X' is not a span"),
         ('{"text": "ab", "spans": [{"start": 0, "end": 1, "label": "X", "text": "c"}]}', "not 'c'"),
         ('{"text": "a", "answer": "yes"}', "answer 'yes' is unknown"),
         ('{"text": "\\ud83d", "spans": []}', "lone surrogate"),

@@ -122,11 +122,28 @@ def test_the_cure_works(read, content, name, options, message, cure):
     assert read(cure, name, **options).entities == [("Ada", "PER")]
 
 
-def test_a_refusal_says_what_was_found_and_tried(read):
-    with pytest.raises(
-        ValueError, match=r"keys \['satz', 'ner'\], and 'ner' is \[7\].*tried as offsets"
-    ):
+def test_a_refusal_shows_the_first_record_and_the_nearest_schema(read):
+    with pytest.raises(ValueError, match=r"keys \['satz', 'ner'\], and no spans") as caught:
         read('{"satz": "Ada left us", "ner": [7]}')
+    assert 'record: {"satz": "Ada left us", "ner": [7]}' in str(caught.value)
+    assert 'schema: {"format": "json", "text": "satz", "spans": {"path": "ner.*"' in str(
+        caught.value
+    )
+
+
+@pytest.mark.parametrize("name", ["a.py", "a.txt"])
+@pytest.mark.parametrize("before", ["DATA = ", ""])
+def test_deep_python_is_told_its_limit(read, name, before):
+    with pytest.raises(ValueError, match="line 1: it is nested over the limit of 100 levels"):
+        read(f"{before}[('Ada', {'[' * 150}1{']' * 150})]", name)
+
+
+@pytest.mark.parametrize("good_rows", [0, 3])
+@pytest.mark.parametrize("quote", ['"', ""])
+def test_an_oversized_cell_is_told_its_limit(read, good_rows, quote):
+    rows = ["text,PER", *["Ada left us all,Ada"] * good_rows, f"{quote}{'a' * 2**24}a{quote},a"]
+    with pytest.raises(ValueError, match=f"line {good_rows + 2}: .* limit of 16,777,216 char"):
+        read("\n".join(rows), "a.csv")
 
 
 @pytest.mark.parametrize("depth", [150, 900, 5000])

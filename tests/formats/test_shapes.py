@@ -2,6 +2,8 @@
 
 import pytest
 
+from spacy_semicrf.formats.guess import records
+
 TEXTS = ["Ada Byron left Oslo", "Bo came to us"]
 ENTITIES = [("Ada Byron", "PER"), ("Oslo", "LOC"), ("Bo", "PER")]
 
@@ -11,6 +13,14 @@ def test_each_shape_gives_the_same_docs(read, shape):
     result = read(content, name)
     assert ([text.strip() for text in result.texts], result.entities) == (TEXTS, ENTITIES)
     assert not result.unknown
+
+
+def test_each_guessed_schema_reads_its_shape_with_no_guess(read, shape, monkeypatch):
+    name, content = shape
+    [schema] = read(content, name).schemas
+    monkeypatch.delattr(records, "propose")
+    result = read(content, "other", schema=str(schema))
+    assert ([text.strip() for text in result.texts], result.entities) == (TEXTS, ENTITIES)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -1,16 +1,15 @@
 """The names and ids in a dictionary's source: an iterable, a list of lines, a table or patterns."""
 
-import csv
 import io
 import json
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ...text import tables
 from ...text.textfile import MAX_NESTING, read_text
 
 Entry = tuple[str, str | None]
@@ -61,7 +60,7 @@ def _file_entries(text: str, path: Path) -> Iterable[Entry]:
     ):
         return _table_entries(_tsv_rows(text), path)
     if path.suffix.lower() in (".csv", ".tsv"):
-        return _table_entries(_csv_rows(text, filled, path), path)
+        return _table_entries(_csv_rows(text, path), path)
     if filled and filled[0].strip().lower() in ("name", "names"):
         lines.remove(filled[0])
     return ((line, None) for line in lines)
@@ -150,22 +149,16 @@ def _tsv_rows(text: str) -> Rows:
     return rows
 
 
-def _csv_rows(text: str, filled: list[str], path: Path) -> Rows:
-    def evenness(delimiter: str) -> int:
-        widths = Counter(_QUOTED.sub("", line).count(delimiter) for line in filled)
-        return max((count for width, count in widths.items() if width), default=0)
-
-    delimiter = max(";,|", key=evenness)
-    if 2 * evenness(delimiter) < len(filled):
-        delimiter = "\t"
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True, skipinitialspace=True)
-    try:
-        return [(reader.line_num, row) for row in reader if row[:1] != ["sep="]]
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {reader.line_num}: {error}. Quote a name that holds a quote or a comma, "
-            "and double the quotes inside it."
-        ) from None
+def _csv_rows(text: str, path: Path) -> Rows:
+    dialects = [tables.Dialect(f"{separator} ", quoted=False) for separator in ";,|"]
+    sample = tables.sniff(_QUOTED.sub("x", text[:100_000]), dialects, lambda own: own.regular)
+    separator = sample.dialect.separator if sample.regular >= 0.5 else "\t "
+    rows: Rows = []
+    for line, cells in tables.rows(io.StringIO(text), tables.Dialect(separator)):
+        if isinstance(cells, str):
+            raise ValueError(f"{path}, line {line}: {cells}")
+        rows += [(line, cells)] * (cells[:1] != ["sep="])
+    return rows
 
 
 def _table_entries(rows: Rows, path: Path) -> Iterator[Entry]:

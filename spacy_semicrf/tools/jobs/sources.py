@@ -15,10 +15,9 @@ from typing import Any, NamedTuple, TextIO
 from ...formats import docbin, texts
 from ...formats.files import brat_pair, input_files
 from ...formats.jsonstream import MAX_RECORD_CHARACTERS
-from ...formats.objects.fields import Path as KeyPath
-from ...formats.records import Options
 from ...formats.records import Source as File
-from ...formats.sheets import SAMPLE_CHARACTERS
+from ...formats.schema import Schema
+from ...text.tables import SAMPLE_CHARACTERS
 from ...text.textfile import MAX_FILE_BYTES
 
 FORMATS = ("jsonl", "lines", "text", "table", "corpus")
@@ -54,7 +53,7 @@ class Item(NamedTuple):
     line: int | None
     format: str | None
     content: str
-    key: KeyPath = ("text",)
+    key: str = "text"
 
 
 class Chunk(NamedTuple):
@@ -88,7 +87,7 @@ class Source:
         if not is_stream and not path.exists():
             raise FileNotFoundError(errno.ENOENT, "No such input. Check the path", str(path))
         self.path, self._format, self._encoding = path, format, encoding
-        self._options = Options(text_key=text_key)
+        self._text_key = text_key
         self._is_folder = not is_stream and path.is_dir()
         self._root = path if self._is_folder else path.parent
         self._files = [path]
@@ -137,7 +136,7 @@ class Source:
             encoding: str = json.detect_encoding(head)  # By its mark, or the NULs of UTF-16.
             if encoding == "utf-8":
                 encoding = self._encoding or encoding
-            file = File(Path(self.name_of(name)), self._options)
+            file = File(Path(self.name_of(name)), Schema(text_key=self._text_key))
             try:
                 may_be_docs = self._format in (None, "corpus") and self.path != STANDARD_INPUT
                 if may_be_docs and path.is_file() and docbin.detect(path):
@@ -176,7 +175,7 @@ class Source:
                 raise ValueError(f"it is over {MAX_FILE_BYTES:,} characters. Write JSON Lines.")
             yield from _as_items(texts.of_corpus(text, file), name)
         else:
-            key = texts.key_of_lines(head, file) if format == "jsonl" else ("text",)
+            key = texts.key_of_lines(head, file) if format == "jsonl" else "text"
             for number, line in enumerate(chain(head, lines), 1):
                 if not line.isspace():
                     # Files joined with `cat` keep their marks at the starts of lines.
@@ -215,6 +214,6 @@ def _bounded(item: Item) -> Item:
 
 def _chunk(items: list[Item]) -> Chunk:
     content = "".join([item.content for item in items]).encode("utf-8", "surrogatepass")
-    keys = sorted({repr(item.key) for item in items if item.key != ("text",)})
+    keys = sorted({repr(item.key) for item in items if item.key != "text"})
     places = repr([item[:3] for item in items] + keys).encode()
     return Chunk(items, hashlib.sha256(places + content).hexdigest(), len(content))

@@ -10,7 +10,6 @@ from spacy.language import Language
 from spacy.tokenizer import Tokenizer
 
 from ...formats import texts
-from ...formats.objects.fields import name_of
 from ...formats.records import excerpt
 from ...text.tokenizer import FastTokenizer
 from .models import Model
@@ -150,6 +149,6 @@ def _parse_json(item: Item) -> Record:
     with_text = texts.with_text(record, item.key)
     if with_text is None:
         raise ValueError(
-            f'{excerpt(item.content.strip())} has no string "{name_of(item.key)}". {_RECORD_CURE}'
+            f'{excerpt(item.content.strip())} has no string "{item.key}". {_RECORD_CURE}'
         )
     return with_text

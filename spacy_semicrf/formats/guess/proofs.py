@@ -1,0 +1,93 @@
+"""What must hold of a guess's records. These tests know no format."""
+
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from ..records import Record, excerpt
+from ..schema import Schema
+
+# A file is refused if more than this share of its annotations is bad.
+MAX_BAD_SHARE = 0.25
+
+_NO_VALUE = re.compile(r"(?i)none|null|nan|true|false")
+_KEY = re.compile(r"(?i)text|spans?|start|end|value|word|offsets?|label|type|assistant(_\d+)?")
+
+
+class RefusalError(ValueError):
+    """No schema proved itself. The message shows the nearest one, for the user to correct."""
+
+    def __init__(self, problem: object, schema: Schema, record: Any = None) -> None:
+        lines = [str(problem)]
+        if record is not None:
+            lines.append(
+                f"The first record: {json.dumps(_short(record), ensure_ascii=False)[:600]}"
+            )
+        lines.append(f"The nearest schema: {schema}")
+        lines.append(
+            "If that misses how the file is laid out, correct it, save it as a JSON file, and give "
+            "that as the option schema. docs/data.md explains its keys."
+        )
+        super().__init__("\n".join(lines))
+        self.schema = schema
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ValueError, self.args
+
+
+def _short(value: Any, depth: int = 0) -> Any:
+    if isinstance(value, dict) and depth < 8:
+        return {str(key): _short(item, depth + 1) for key, item in list(value.items())[:20]}
+    if isinstance(value, list) and depth < 8:
+        most = 2 if value and isinstance(value[0], list | dict) else 8
+        return [_short(item, depth + 1) for item in value[:most]] + ["..."] * (len(value) > most)
+    if isinstance(value, str):
+        return value if len(value) < 80 else f"{value[:76]}..."
+    return value if isinstance(value, int | float | None) else excerpt(value)
+
+
+def objection(records: Sequence[Record], main_text: str, labels_are_keys: bool) -> str | None:
+    """Return why these cannot be what the file means, or None.
+
+    main_text: all that the records have in the field that they name as their text.
+    labels_are_keys: whether keys had to supply the labels, which the spans do not state.
+    """
+    spans = [(record.text, m) for record in records for m in record.mentions if m.label]
+    labels = Counter(mention.label for _, mention in spans)
+    if 2 * _size(records) < len("".join(main_text.split())):
+        return "most of the text would be lost"
+    if labels and all(map(_NO_VALUE.fullmatch, labels)):
+        return f"the labels would be {excerpt(sorted(labels))}"
+    if not labels_are_keys:
+        return None
+    if 2 * sum(n for label, n in labels.items() if _KEY.fullmatch(label)) > labels.total():
+        return f"the labels would be the names of keys, {excerpt(sorted(labels))}"
+    if spans and all(text[m.start : m.end].strip() == text.strip() for text, m in spans):
+        return "each entity would be a whole text"
+    return None
+
+
+def _size(records: Sequence[Record]) -> int:
+    return sum(len("".join(record.text.split())) for record in records)
+
+
+def structure(records: Sequence[Record]) -> list[str]:
+    """Return the labels that cover all the text, and the one that fills the gaps between others."""
+    covered: dict[str, int] = defaultdict(int)
+    for record in records:
+        for start, end, label, _, _ in record.mentions:
+            covered[label] += len("".join(record.text[start:end].split()))
+    size = _size(records)
+    found = [label for label, n in covered.items() if n >= 0.98 * size]
+    rest = {label: n for label, n in covered.items() if label not in found}
+    if len(records) < 2 or not rest:
+        return []
+    # Where all words are entities, as in addresses, the spaces between them belong to none.
+    tiles = [sorted(m[:2] for m in record.mentions if m.label in rest) for record in records]
+    touch = [left[1] == right[0] for own in tiles for left, right in pairwise(own)]
+    filler = max(rest, key=rest.__getitem__)
+    is_filled = touch and all(touch) and sum(rest.values()) == size and 2 * rest[filler] > size
+    return found + [filler] * bool(is_filled and len(rest) > 1)

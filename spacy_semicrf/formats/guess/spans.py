@@ -1,0 +1,284 @@
+"""Which parts of the items at a place are a span's offsets, words and label, and how they fit."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from .. import names
+from ..objects import last_key
+from ..paths import Node, as_number, getter, is_empty, keys_of, parsed, select, step
+from ..records import DEFAULT_LABEL
+from ..schema import Spans
+from ..spans import Content, Span, pieces_in, spans_at, words_in
+from ..strings import find_listed
+from .counting import Verdict, find_counting
+from .places import Place
+
+# The text of each record in the sample, by the record's `id`.
+Contents = dict[int, Content]
+
+_ID = re.compile(r"[A-Za-z]{0,3}[-_]?[0-9]+|[0-9a-f-]{16,}")
+_NO_LABEL = names.Hint(r"(from|to)_name|\w*(id|ids|date|time)|value|(normal|canon|reason)\w*")
+_IS_ENTITY = names.Hint(r"is_(an_)?entity|(is_)?valid")
+_PARTS = ("start", "end", "length", "range", "quote", "value", "label")
+
+
+class Field(NamedTuple):
+    """A way to read a place as the spans of one of the texts, and what bears it out.
+
+    share: how many of its spans fit the text.
+    spans: those in the sample, each with its text.
+    name_rank: how plainly its keys say that it holds annotations.
+    """
+
+    rule: Spans
+    text: str
+    share: float
+    is_guess: bool
+    is_split: bool
+    spans: list[tuple[Span, Content]]
+    name_rank: int
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether the labels are in the file, and not made of the field's name."""
+        return not str(self.rule.label).startswith("=")
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether it has a usual key, in the record or in the second item of a pair."""
+        return keys_of(self.rule.path.removeprefix("2."))[:1] in [[k] for k in names.USUAL_KEYS]
+
+
+class _Part(NamedTuple):
+    """One part of all the items: its values, and what most of them are."""
+
+    path: str
+    name: str
+    values: list[Any]
+    is_number: bool
+    is_words: bool
+    found: float
+
+
+def fit(
+    place: Place, text: str, contents: Contents, inclusive: bool, is_exact: bool
+) -> Field | None:
+    """Return the best way to read a place as spans of a text, or None if it holds none."""
+    place = place._replace(items=[node for node in place.items if _record(node) in contents])
+    rank = max([place.label is not None, *map(names.ANNOTATIONS.rank, keys_of(place.path))])
+    best, kinds = None, Counter(type(node.value) for node in place.items)
+    usual_items = [n for n in place.items if type(n.value) is kinds.most_common(1)[0][0]]
+    for rule in _rules(place._replace(items=usual_items), contents, text):
+        rule = _with_other_items(rule, place, contents, text)
+        spans = [(s, contents[_record(n)]) for n in place.items for s in spans_at([n], rule)]
+        good = [pair for pair in spans if not pair[0].problem]
+        if not good or 2 * len(good) < len(spans):
+            continue
+        placed = [pair for pair in good if len(pair[0].pieces) == 1]
+        verdict = Verdict(rule, 0.5 * rule.has_offsets)
+        if placed:
+            unit: Any = "characters" if placed[0][1].words is None else "tokens"
+            usual = replace(rule, unit=unit, inclusive=inclusive)
+            verdict = find_counting(placed, usual, is_exact and unit == "characters")
+        share = verdict.share
+        if share < 0.9:
+            # Offsets that miss their quotes can still be mended.
+            found = sum(bool(s.quote and find_listed(own.text, s.quote)) for s, own in good)
+            share = max(share, found / len(good) * (0.9 if placed else 1))
+        own = Field(verdict.rule, text, share, verdict.is_guess, verdict.is_split, good, rank)
+        if best is None or (share, not own.is_guess) > (best.share + 0.05 * own.is_guess, True):
+            best = own
+    return best
+
+
+def _record(node: Node) -> int:
+    while node.parent:
+        node = node.parent
+    return id(node)
+
+
+def _rules(place: Place, contents: Contents, text: str) -> Iterator[Spans]:
+    """Yield a rule for each of the likeliest pairs of offsets, or else one for words to find."""
+    parts = [
+        part
+        for path, name in place.parts.items()
+        if (place.path, path) != (".", text) and (part := _part(path, name, place, contents))
+    ]
+    own = [part for part in parts if not part.path.startswith(("^", "$"))]
+    for offsets in _offsets(own, place.path == ".")[:3] or [{}]:
+        free = [part for part in parts if part.path not in offsets.values()]
+        quote = _quote([part for part in free if part.is_words or part.path == "."], bool(offsets))
+        label = _label([p for p in free if p is not quote and _is_common(p, place)], bool(offsets))
+        if (offsets.keys() == {"start"} and not quote) or (" ~ " in place.path and not label):
+            continue
+        if not offsets and not (quote and (place.path != "." or _is_span_row(parts, label, quote))):
+            continue
+        key = place.label or last_key(place.path)
+        is_plain = not key or key in names.ANNOTATIONS or key in names.RANGE
+        given: dict[str, Any] = {"label": f"={step(DEFAULT_LABEL if is_plain else key)}", **offsets}
+        if label:
+            given["label"] = label.path
+        if quote:
+            given["value" if offsets and quote.name.lower() != "text" else "quote"] = quote.path
+        skip = {part.path: False for part in parts if part.name in _IS_ENTITY}
+        yield Spans(place.path, skip=skip, **given)
+
+
+def _part(path: str, name: str, place: Place, contents: Contents) -> _Part | None:
+    get = getter(path)
+    pairs = [
+        (parsed(v), contents[_record(n)].text) for n in place.items if not is_empty(v := get(n))
+    ]
+    if not pairs or (path.startswith("^") and all(value == text for value, text in pairs)):
+        return None
+    numbers = sum(as_number(value) is not None for value, _ in pairs)
+    strings = sum(isinstance(v, str) or _is_strings(v) for v, _ in pairs)
+    is_words = strings > numbers or (strings > 0 and (name in names.LABEL or name in names.QUOTE))
+    found = 0
+    for value, text in pairs if (is_words or path == ".") and name not in names.METADATA else ():
+        ways = [words_in(value), *map(words_in, value[:1] if _is_strings(value) else ())]
+        found += any(len(words) < 1000 and find_listed(text, words) for words in ways)
+    values = [value for value, _ in pairs]
+    is_number = 2 * numbers > len(pairs)
+    return _Part(path, name, values, is_number, is_words, round(found / len(pairs), 1))
+
+
+def _is_strings(value: Any) -> bool:
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        value = value[0]  # A taxonomy's paths.
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
+
+
+def _offsets(parts: list[_Part], is_record: bool) -> list[dict[str, str]]:
+    """Return the parts that may be offsets, the likeliest first."""
+
+    def named(hint: names.Hint) -> list[str]:
+        own = [p for p in parts if p.name in hint and any(map(_has_number, p.values))]
+        own.sort(key=lambda part: (part.name in names.IN_TOKENS, -hint.rank(part.name)))
+        return [part.path for part in own]
+
+    starts, ends, lengths = named(names.START), named(names.END), named(names.LENGTH)
+    pairs = [{"start": start, "end": end} for start, end in zip(starts, ends, strict=False)]
+    if pairs or (starts and lengths):
+        return pairs + [{"start": starts[0], "length": length} for length in lengths[:1]]
+    hints = (names.METADATA, names.LABEL, names.QUOTE)
+    numbers = [p.path for p in parts if p.is_number and not any(p.name in h for h in hints)]
+    for part in parts:
+        is_listed = part.name in names.RANGE or (isinstance(part.values[0], list) and not is_record)
+        if is_listed and 2 * sum(map(bool, map(pieces_in, part.values))) > len(part.values):
+            pairs += [] if part.name in names.METADATA else [{"range": part.path}]
+    for start, end in pairwise(numbers):
+        if not start.isdigit() or end == str(int(start) + 1):
+            pairs.append({"start": start, "end": end})
+    return pairs or [{"start": path} for path in starts[:1] if path in numbers]
+
+
+def _has_number(value: Any) -> bool:
+    first = value[0] if isinstance(value, list) and value else value
+    return as_number(re.split("[|;,]", first)[0] if isinstance(first, str) else first) is not None
+
+
+def _quote(parts: list[_Part], has_offsets: bool) -> _Part | None:
+    """The words are in "text", or else in the part whose values stand in the text most often."""
+    if has_offsets and len(parts) == 1 and parts[0].path.isdigit():
+        return None  # The one string of [0, 4, "date"] is the label, even of the word "date".
+    quotes = [
+        part
+        for part in parts
+        if part.name.lower() == "text"
+        # In {"label": "Ada", "type": "PER"}, the values outweigh the name "label".
+        or part.found >= (0.5 if part.name not in names.LABEL else 1.1 if has_offsets else 0.9)
+    ]
+    return max(
+        quotes,
+        key=lambda part: (
+            part.name.lower() == "text",
+            part.name not in names.LABEL,
+            part.found,
+            names.QUOTE.rank(part.name) + (part.path == "."),
+        ),
+        default=None,
+    )
+
+
+def _label(parts: list[_Part], has_offsets: bool) -> _Part | None:
+    """Take a part that is named as a label, or else any of short names, or a key, or a number."""
+    labels = [
+        part
+        for part in parts
+        if part.is_words
+        and (
+            part.name in names.LABEL
+            or (
+                not any(part.name in hint for hint in (names.METADATA, _NO_LABEL))
+                and names.QUOTE.rank(part.name) < 2
+                and ((has_offsets and not part.name) or _is_like_labels(part))
+            )
+        )
+    ]
+    numbers = (p for p in parts if p.is_number and has_offsets and p.path[:1] not in "^$")
+    return max(
+        labels,
+        key=lambda part: (
+            "$record" not in part.path,
+            names.LABEL.rank(part.name),
+            part.found < 0.8,
+            not all(_ID.fullmatch(words_in(value)) for value in part.values),
+            "$" not in part.path,
+            len(set(map(words_in, part.values))) > 1,
+            part.name in names.QUOTE,
+            -part.path.count("^"),
+        ),
+        default=next((p for p in numbers if not p.name or _names_label(p.name)), None),
+    )
+
+
+def _is_like_labels(part: _Part) -> bool:
+    long = sum(len(words_in(value).split()) > 5 for value in part.values)
+    return (part.found < 0.8 or not part.name or "$" in part.path) and 2 * long < len(part.values)
+
+
+def _is_common(part: _Part, place: Place) -> bool:
+    return part.name in names.LABEL or 2 * len(part.values) >= len(place.items) or place.path == "."
+
+
+def _names_label(name: str) -> bool:
+    return names.snake_case(name).removesuffix("_id") in names.LABEL
+
+
+def _is_span_row(parts: list[_Part], label: _Part | None, quote: _Part) -> bool:
+    """A text with a category and a keyword is no entity, so here the names must bear it out."""
+    if not any(part.name for part in parts):
+        return len(parts) == 2 and label is not None and isinstance(quote.values[0], str)
+    return label is not None and label.name in names.LABEL and quote.name in names.QUOTE
+
+
+def _with_other_items(rule: Spans, place: Place, contents: Contents, text: str) -> Spans:
+    """Add a second way to the paths that some items lack, as in "label|type"."""
+    paths = {key: path for key in _PARTS if (path := getattr(rule, key)) is not None}
+    needed = [getter(path) for key, path in paths.items() if key in ("start", "label")]
+    rest = [node for node in place.items if any(get(node) is None for get in needed)]
+    if not rest or place.path == ".":
+        return rule
+    other = next(_rules(place._replace(items=rest), contents, text), rule)
+    lacking = set(map(id, rest))
+    for key in _PARTS if other.has_offsets == rule.has_offsets else ():
+        own = getattr(other, key)
+        # A second way that the ordinary items have too would mean something else in them.
+        is_new = all(getter(own)(node) is None for node in place.items if id(node) not in lacking)
+        if own and own[0] != "=" and is_new and own != paths.get(key):
+            paths[key] = f"{paths[key]}|{own}" if key in paths else own
+    # Protocol Buffers leave out a number that is 0.
+    starts = [own for node in place.items for own in select(node, paths.get("start", "=0"))]
+    absent = [
+        n for n in starts if n.value is None and n.parent and isinstance(n.parent.value, dict)
+    ]
+    if any(n.parent and n.key not in n.parent.value for n in absent) and 0 not in (
+        n.value for n in starts
+    ):
+        paths["start"] += "|=0"
+    return replace(rule, **paths)

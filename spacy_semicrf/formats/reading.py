@@ -1,0 +1,114 @@
+"""One file, read as its schema says: first by its syntax, and then by where its spans are."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from ..text.tables import lines_of
+from . import (
+    brackets,
+    columns,
+    inline,
+    jsonstream,
+    lines,
+    literals,
+    objects,
+    pubtator,
+    rasa,
+    sheets,
+    webanno,
+    xml,
+)
+from .label_names import take_names
+from .objects import Objects
+from .records import Record, Source
+from .tags import Tagged, to_records
+from .yaml import parse_yaml
+
+Data = Objects | columns.Table | Tagged | list[Record]
+"""What a file's syntax gives. Only formats that say where their spans are give records at once."""
+
+
+def parse(text: str, source: Source) -> Data:
+    """Parse a file's text by the format in its schema."""
+    data = _PARSERS[str(source.schema.format)](text, source)
+    return list(data) if isinstance(data, Iterator) else data
+
+
+def read(data: Data, source: Source) -> list[Record]:
+    """Return the records of a parsed file."""
+    if isinstance(data, Objects):
+        return objects.read(data, source)
+    if isinstance(data, columns.Table):
+        return columns.read(data, source)
+    return list(to_records(data, source)) if isinstance(data, Tagged) else data
+
+
+def _json(text: str, source: Source) -> Objects:
+    """What looks like JSON may be Python, with tuples or None."""
+    try:
+        return _opened(jsonstream.read_values(text, source), source, "JSON records")
+    except jsonstream.InvalidJSONError:
+        source.lines.clear()
+        if text.lstrip().startswith(("[", "{")):
+            with suppress(literals.InvalidLiteralError):
+                return _python(text, source)
+        raise
+
+
+def _python(text: str, source: Source) -> Objects:
+    return _opened(literals.read_values(text, source), source, "Python literals")
+
+
+def _yaml(text: str, source: Source) -> Objects:
+    return _opened([(1, parse_yaml(text, source))], source, "YAML records")
+
+
+def _xml(text: str, source: Source) -> Objects | list[Record]:
+    data = xml.read(text, source)
+    return _opened([(1, data)], source, "XML with offsets") if isinstance(data, dict) else data
+
+
+def _opened(values: list[tuple[int, Any]], source: Source, reading: str) -> Objects:
+    """Open the file's array. Arrays that follow each other, and [text, spans], are records."""
+    source.reading = reading
+    if len(values) == 1 and isinstance(values[0][1], dict):
+        source.listed_names = take_names(values[0][1])
+    if len(values) > 1 and not any(isinstance(value, dict) for _, value in values):
+        return Objects(values)
+    items = []
+    for line, value in values:
+        kinds = [type(item) is str for item in value] if isinstance(value, list) else None
+        if kinds is None or (1 < len(kinds) < 9 and kinds[0] and not all(kinds)):
+            items.append((line, value))
+        else:
+            items += [(source.lines.get(id(item), line), item) for item in value]
+    return Objects(items)
+
+
+def _table(text: str, source: Source) -> Objects:
+    source.reading = "a table with a text in each row"
+    rows = list(sheets.read_rows(lines_of(text), source.schema))
+    for line, row in rows:
+        if isinstance(row, str):
+            raise source.error(line, row)
+    return Objects(rows)
+
+
+_PARSERS: dict[str, Callable[[str, Source], Data | Iterator[Record]]] = {
+    "json": _json,
+    "python": _python,
+    "yaml": _yaml,
+    "xml": _xml,
+    "table": _table,
+    "columns": columns.parse,
+    "iob": lines.read_iob,
+    "conllu": lines.read_conllu,
+    "parallel": lines.read_parallel,
+    "inline": inline.read,
+    "inline_lines": inline.read_lines,
+    "brackets": brackets.read,
+    "pubtator": pubtator.read,
+    "rasa": rasa.read,
+    "webanno": webanno.read,
+}
