@@ -115,16 +115,9 @@ def read(table: Table, source: Source) -> list[Record]:
     if not columns:
         return []
     header = table.header(schema.header)
-    token, sentence, document, position, tag, *others = (
-        index_of(column, header, len(columns), source)
-        for column in (
-            schema.tokens,
-            schema.sentence,
-            schema.document,
-            schema.position,
-            *schema.tags,
-        )
-    )
+    named = (schema.tokens, schema.sentence, schema.document, schema.position, *schema.tags)
+    indices = (index_of(column, header, len(columns), source) for column in named)
+    token, sentence, document, position, tag, *others = indices
     assert token is not None and tag is not None
     source.reading = (
         f"a token a row, with the tokens in column {token + 1} and the tags in column {tag + 1}"
@@ -139,10 +132,8 @@ def read(table: Table, source: Source) -> list[Record]:
                 starts.add(i)
     if position is not None and kept and (first := kept[0][position].strip()) in ("0", "1"):
         # Among blank rows, a number that is repeated belongs to the parts of one word.
-        numbers, repeats = (
-            [cells[position].strip() for cells in kept],
-            len(tagged.sentence_starts) > 2,
-        )
+        numbers = [cells[position].strip() for cells in kept]
+        repeats = len(tagged.sentence_starts) > 2
         tagged.sentence_starts.update(
             i for i, n in enumerate(numbers) if n == first and not (repeats and numbers[i - 1] == n)
         )

@@ -37,16 +37,12 @@ def read_lines(text: str, source: Source) -> Iterator[Record]:
     names = set(CLOSING_TAG.findall(text))
     for line, content in enumerate(text.split("\n"), 1):
         if content.strip():
-            yield _read_record(content.strip(), line, names, source)
+            yield read_text(content.strip(), line, source, names)
 
 
-def read_text(text: str, line: int, source: Source) -> Record:
-    """Return the record of one tagged text."""
-    return _read_record(text, line, set(CLOSING_TAG.findall(text)), source)
-
-
-def _read_record(text: str, first_line: int, names: set[str], source: Source) -> Record:
-    """Take out the tags with the given names. Each name pairs up apart, so tags may cross."""
+def read_text(text: str, first_line: int, source: Source, names: set[str] | None = None) -> Record:
+    """Take out the tags with these names, or those that the text closes. They may cross."""
+    names = names or set(CLOSING_TAG.findall(text))
     ignored = source.schema.ignore_labels
     pieces: list[str] = []
     mentions: list[Mention] = []

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from .records import Source
+from .records import BadSyntaxError, Source
 
 MAX_RECORD_CHARACTERS = 1 << 24
 
@@ -95,12 +95,6 @@ class _Reader:
             raise self.source.error(line, f"this record is over {limit}. Split it.")
         return value
 
-    def _invalid(self, line: int, problem: str, found: int) -> "InvalidJSONError":
-        message = (
-            f"this record is not valid JSON ({problem} at line {found}). Correct or delete it."
-        )
-        return InvalidJSONError(*self.source.error(line, message).args)
-
-
-class InvalidJSONError(ValueError):
-    """A fault of syntax, as opposed to a limit."""
+    def _invalid(self, line: int, problem: str, found: int) -> ValueError:
+        problem = f"this record is not valid JSON ({problem} at line {found})"
+        return self.source.error(line, f"{problem}. Correct or delete it.", BadSyntaxError)

@@ -4,10 +4,12 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..text.textfile import decode_file, normalize_line_ends
 from .records import Source, excerpt
+from .schema import Schema
 from .yaml import parse_yaml
 
 # Files in which a Hugging Face dataset describes itself.
@@ -40,27 +42,23 @@ def name_numbers(tags: Counter[str], key: str, source: Source) -> dict[str, str]
 
 def find_names(key: str, source: Source) -> Sequence[str] | None:
     """Return the names from the option, the file itself, or a description beside or above it."""
-    if source.schema.label_names is not None:
-        return source.schema.label_names
-    if names := _look_up(key, source):
-        source.schema.label_names = list(names)
-    return names
+    if source.schema.label_names is None and source.path.is_file():
+        source.schema.label_names = _look_up(key, source)
+    return source.schema.label_names
 
 
-def _look_up(key: str, source: Source) -> Sequence[str] | None:
-    if source.listed_names is not None or not source.path.is_file():
-        return source.listed_names
+def _look_up(key: str, source: Source) -> list[str] | None:
     for name in LABEL_FILES:
-        if names := _in_order(_load(Source(source.path.with_name(name), source.schema))):
+        if names := _in_order(_load(source.path.with_name(name))):
             source.reading += f", named by {source.path.with_name(name)}"
             return names
     for folder in source.path.absolute().parents[:2]:
         for name in DESCRIPTIONS:
-            lists = list(_class_labels(_load(Source(folder / name, source.schema)), ""))
+            lists = list(_class_labels(_load(folder / name), ""))
             found = {names for feature, names in lists if key in ("", feature)}
             if len(found) == 1:
                 source.reading += f", named by {folder / name}"
-                return found.pop()
+                return list(found.pop())
     return None
 
 
@@ -74,33 +72,28 @@ def take_names(wrapper: dict[Any, Any]) -> list[str] | None:
     return None
 
 
-def is_list_of_names(source: Source) -> bool:
+def is_list_of_names(path: Path) -> bool:
     """Tell whether a file only names the labels of the files beside it."""
-    return source.path.name in LABEL_FILES and _in_order(_load(source)) is not None
+    return path.name in LABEL_FILES and _in_order(_load(path)) is not None
 
 
 def _in_order(names: Any) -> list[str] | None:
     """Read a list of names, or a map from names to numbers or from numbers to names."""
     if isinstance(names, dict):
-        by_number = {str(k): v for k, v in names.items()} | {
-            str(v): k for k, v in names.items() if type(v) is int
-        }
+        pairs = ((v, k) if type(v) is int else (k, v) for k, v in names.items())
+        by_number = {str(number): name for number, name in pairs}
         names = [by_number.get(str(number)) for number in range(len(names))]
-    is_names = (
-        isinstance(names, list)
-        and names
-        and all(isinstance(n, str) and len(n.split()) < 4 for n in names)
-    )
-    return names if is_names else None
+    are_words = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    return names if are_words and names and all(len(n.split()) < 4 for n in names) else None
 
 
-def _load(source: Source) -> Any:
+def _load(path: Path) -> Any:
     """A description that cannot be read names nothing, and the user is then asked for the names."""
     try:
-        text = normalize_line_ends(decode_file(source.path).text)
-        if source.path.suffix == ".json":
+        text = normalize_line_ends(decode_file(path).text)
+        if path.suffix == ".json":
             return json.loads(text)
-        return (front := _FRONT_MATTER.match(text)) and parse_yaml(front[1], source)
+        return (front := _FRONT_MATTER.match(text)) and parse_yaml(front[1], Source(path, Schema()))
     except (OSError, ValueError, RecursionError):
         return None
 
@@ -113,10 +106,7 @@ def _class_labels(value: Any, feature: str, depth: int = 0) -> Iterator[tuple[st
         for item in value:
             yield from _class_labels(item, feature, depth + 1)
     elif isinstance(value, dict):
-        names = value.get("names")
-        if isinstance(names, dict):
-            names = [names.get(i, names.get(str(i))) for i in range(len(names))]
-        if isinstance(names, list) and names and all(isinstance(name, str) for name in names):
+        if names := _in_order(value.get("names")):
             yield feature, tuple(names)
         feature = value["name"] if isinstance(value.get("name"), str) else feature
         for key, item in value.items():

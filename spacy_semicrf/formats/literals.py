@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..text.textfile import MAX_NESTING
-from .records import Source, excerpt
+from .records import BadSyntaxError, Source, excerpt
 
 _TOKEN = re.compile(
     r"""(?:\s++|\#[^\n]*+|\\\n)*+
@@ -33,19 +33,7 @@ _WRAPPER = re.compile(r"(np\.|numpy\.)?(array|str_|u?int\d*|float\d*)")
 
 
 class LiteralError(ValueError):
-    """Text that is no literal, with the line on which that shows."""
-
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(problem)
-        self.line = line
-
-
-class NestingError(LiteralError):
-    """A literal that is over the limit of nesting."""
-
-
-class InvalidLiteralError(ValueError):
-    """A file that is no literal, as opposed to one that is over a limit."""
+    """Text that is no literal."""
 
 
 def parse(text: str) -> list[Any]:
@@ -58,14 +46,13 @@ def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
     parser = _Parser(text, source.lines)
     try:
         return list(parser.values()) if parser.token in _CLOSERS else _by_name(parser.assigned())
-    except NestingError as error:
-        raise source.error(error.line, f"{error}. Flatten it.") from None
+    except RecursionError:
+        problem = f"it is nested over the limit of {MAX_NESTING} levels"
+        raise source.error(parser.line, f"{problem}. Flatten it.") from None
     except LiteralError as error:
-        problem = (
-            f"this is not a Python literal ({error}). Correct it. Code is never run, so save data "
-            "that a program builds with json.dump."
-        )
-        raise InvalidLiteralError(*source.error(error.line, problem).args) from None
+        cure = "Correct it. Code is never run, so save data that a program builds with json.dump."
+        problem = f"this is not a Python literal ({error}). {cure}"
+        raise source.error(parser.line, problem, BadSyntaxError) from None
 
 
 def _by_name(assigned: Iterable[tuple[int, str, Any]]) -> list[tuple[int, Any]]:
@@ -112,9 +99,9 @@ class _Parser:
             line, containers = self.line, self.containers
             try:
                 value = self._value(0)
-            except LiteralError as error:
+            except LiteralError:
                 # Code fails at once. What fails after several whole lists is damaged data.
-                if self.containers > containers + 1 or isinstance(error, NestingError):
+                if self.containers > containers + 1:
                     raise
                 continue
             if isinstance(value, str) and not appends:
@@ -132,7 +119,7 @@ class _Parser:
 
     def _value(self, depth: int) -> Any:
         if depth > MAX_NESTING:
-            raise NestingError(self.line, f"it is nested over the limit of {MAX_NESTING} levels")
+            raise RecursionError
         if self.kind == "string":
             return self._string()
         if self.kind == "number":
@@ -186,7 +173,7 @@ class _Parser:
             elif self.token != _CLOSERS[opener] and (opener != "[" or commas):
                 raise self._unexpected()
         if pairs and items:
-            raise LiteralError(line, "a key has no value")
+            raise LiteralError("a key has no value")
         self._advance()
         if opener == "(" and len(items) == 1 and not commas:
             return items[0]
@@ -204,5 +191,6 @@ class _Parser:
         return "".join(pieces) if len(pieces) > 1 else value
 
     def _unexpected(self) -> LiteralError:
-        problem = "it is cut short" if self.kind == "end" else f"at {excerpt(self.token)}"
-        return LiteralError(self.line, problem)
+        return LiteralError(
+            "it is cut short" if self.kind == "end" else f"at {excerpt(self.token)}"
+        )

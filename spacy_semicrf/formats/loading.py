@@ -59,7 +59,7 @@ class Loader:
                 first = len(source.repairs)
                 pairs = lines.paired(_decode(self.source(partners[path])), _decode(source))
                 self.add(lines.read_pairs(pairs, source), source, first)
-            elif (is_companion(path) or is_list_of_names(source)) and not pair:
+            elif (is_companion(path) or is_list_of_names(path)) and not pair:
                 source.report(Kind.FILE, None)
             elif path.parent in paired_folders and self._is_plain(path):
                 source.report(Kind.FILE, None, "it has no file of tags")

@@ -99,7 +99,7 @@ def content_of(value: Any, is_text: bool = False) -> Content | None:
     if is_tokens(items) and (items or not isinstance(value, str)):
         # spaCy has no empty token, so a space stands for one.
         return Content([" " if item is None or item == "" else str(item) for item in items])
-    return Content(value) if isinstance(value, str) and not isinstance(items, dict) else None
+    return Content(value) if isinstance(value, str) else None
 
 
 def is_tokens(value: Any) -> bool:

@@ -134,9 +134,10 @@ def _follow(node: Node, steps: list[Any]) -> list[Node]:
             return [found for one in nodes for found in _follow(one, rest)] if rest else nodes
         elif own is _Step.KEY:
             node = Node(node.key, None, node)
-        else:
+        elif own is _Step.UP:
             node = node.parent or node
-            while own is _Step.RECORD and node.parent:
+        else:
+            while node.parent:
                 node = node.parent
     return [node]
 
@@ -189,7 +190,7 @@ def parsed(value: Any) -> Any:
         return value
     with suppress(ValueError, RecursionError):
         return loads(match[1])
-    with suppress(ValueError):
+    with suppress(ValueError, RecursionError):
         values = literals.parse(match[1])
         if all(isinstance(item, list | dict) for item in values):
             return values[0] if len(values) == 1 else values

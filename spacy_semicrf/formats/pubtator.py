@@ -14,18 +14,14 @@ _RELATION = re.compile(r"[^\t]++\t[^\W\d][^\t]*+\t")
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield each article. Offsets count over its title, one character and its abstract."""
     source.reading = "PubTator: each article's title and abstract"
-    first, id_ = 0, None
-    parts: list[str] = []
-    mentions: list[Mention] = []
-    quotes: list[str | None] = []
+    articles: list[tuple[int, str, list[str], list[Mention], list[str | None]]] = []
     for line, content in enumerate(text.split("\n"), 1):
         if part := _TEXT.fullmatch(content):
-            if part[1] != id_ or part[2] == "t":
-                if parts:
-                    yield _record(first, parts, mentions, quotes, source)
-                first, id_, parts, mentions, quotes = line, part[1], [], [], []
-            parts.append(part[3])
-        elif (span := _SPAN.match(content)) and span[1] == id_:
+            if not articles or part[1] != articles[-1][1] or part[2] == "t":
+                articles.append((line, part[1], [], [], []))
+            articles[-1][2].append(part[3])
+        elif articles and (span := _SPAN.match(content)) and span[1] == articles[-1][1]:
+            *_, mentions, quotes = articles[-1]
             mentions.append(Mention(int(span[2]), int(span[3]), span[5].strip(), line))
             quotes.append(span[4] or None)
         elif content.strip() and not _RELATION.match(content):
@@ -35,12 +31,5 @@ def read(text: str, source: Source) -> Iterator[Record]:
                 f"{excerpt(content)} is no annotation of the article above it. Write the id, the "
                 "start, the end, the words and the label, with tabs between them.",
             )
-    if parts:
-        yield _record(first, parts, mentions, quotes, source)
-
-
-def _record(
-    line: int, parts: list[str], mentions: list[Mention], quotes: list[str | None], source: Source
-) -> Record:
-    text = " ".join(parts)
-    return Record(line, text, locate(text, mentions, quotes, source))
+    for line, _, parts, mentions, quotes in articles:
+        yield Record(line, text := " ".join(parts), locate(text, mentions, quotes, source))

@@ -14,6 +14,11 @@ _ITEM = re.compile(r"\s*+[-*+]\s*+(.*\S)")
 _COMMENT = re.compile(r"<!--(?:(?!<!--).)*?(?:-->|\Z)", re.DOTALL)
 
 
+def is_rasa(text: str) -> bool:
+    """Tell whether the text has the key `nlu`, or the heading of an intent."""
+    return bool(("nlu:" in text and YAML.search(text)) or ("##" in text and MARKDOWN.search(text)))
+
+
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield the examples of intents. Those of synonyms, patterns and lookups are no texts."""
     source.reading = "Rasa: the examples of each intent"

@@ -21,7 +21,7 @@ from . import (
 )
 from .label_names import take_names
 from .objects import Objects
-from .records import Record, Source
+from .records import BadSyntaxError, Record, Source
 from .tags import Tagged, to_records
 from .yaml import parse_yaml
 
@@ -48,10 +48,10 @@ def _json(text: str, source: Source) -> Objects:
     """What looks like JSON may be Python, with tuples or None."""
     try:
         return _opened(jsonstream.read_values(text, source), source, "JSON records")
-    except jsonstream.InvalidJSONError:
+    except BadSyntaxError:
         source.lines.clear()
         if text.lstrip().startswith(("[", "{")):
-            with suppress(literals.InvalidLiteralError):
+            with suppress(BadSyntaxError):
                 return _python(text, source)
         raise
 
@@ -73,7 +73,8 @@ def _opened(values: list[tuple[int, Any]], source: Source, reading: str) -> Obje
     """Open the file's array. Arrays that follow each other, and [text, spans], are records."""
     source.reading = reading
     if len(values) == 1 and isinstance(values[0][1], dict):
-        source.listed_names = take_names(values[0][1])
+        listed = take_names(values[0][1])
+        source.schema.label_names = source.schema.label_names or listed
     if len(values) > 1 and not any(isinstance(value, dict) for _, value in values):
         return Objects(values)
     items = []

@@ -168,6 +168,10 @@ class Repair(NamedTuple):
         return f"{where}: {self.detail}" if self.detail else where
 
 
+class BadSyntaxError(ValueError):
+    """A fault of syntax, after which another parser may be tried, as opposed to a limit."""
+
+
 @dataclass
 class Source:
     """A file being read: its path, its schema, and the corpus's list of repairs.
@@ -176,7 +180,6 @@ class Source:
     reading: how the file was understood, in words for the user.
     lines: the line of each parsed list or object, by its `id`, where the parser knows it.
     markup: the names of the tags that were taken out of the text.
-    listed_names: the names that the file itself gives to labels that are numbers.
     max_length: the most characters that the pipeline takes in one text.
     is_guessed: whether the schema is not the user's.
     """
@@ -188,13 +191,12 @@ class Source:
     reading: str = ""
     lines: dict[int, int] = field(default_factory=dict)
     markup: set[str] = field(default_factory=set)
-    listed_names: Sequence[str] | None = None
     max_length: int = 1_000_000
     is_guessed: bool = False
 
-    def error(self, line: int | None, message: str) -> ValueError:
+    def error(self, line: int | None, message: str, kind: type = ValueError) -> ValueError:
         """Return an error that names the file and the line."""
-        return ValueError(f"{place(self.path, line)}: {message}")
+        return kind(f"{place(self.path, line)}: {message}")
 
     def report(self, kind: Kind, line: int | None, detail: str = "") -> None:
         """Note a repair in this file."""

@@ -14,6 +14,7 @@ from .schema import Spans
 from .strings import find_mentions, is_nothing
 
 _SPAN_CURE = 'Write it as the other spans are, such as {"start": 0, "end": 5, "label": "..."}.'
+_SIZES = {"bytes": lambda c: len(c.encode(errors="replace")), "utf16": lambda c: 1 + (c > "\uffff")}
 _RANGE = re.compile(r"\s*([0-9]{1,18})\s*[-:~, ]\s*([0-9]{1,18})\s*")
 
 
@@ -23,6 +24,7 @@ class Content:
     def __init__(self, value: str | list[str]) -> None:
         self.words = None if isinstance(value, str) else value
         self.text = value if isinstance(value, str) else " ".join(value)
+        self._units: dict[str, list[int]] = {}
 
     @cached_property
     def _tokens(self) -> list[tuple[int, int]]:
@@ -32,22 +34,15 @@ class Content:
         ends = accumulate(len(word) + 1 for word in self.words)
         return [(end - len(w) - 1, end - 1) for w, end in zip(self.words, ends, strict=True)]
 
-    @cached_property
-    def _bytes(self) -> list[int]:
-        return [0, *accumulate(len(c.encode("utf-8", "replace")) for c in self.text)]
-
-    @cached_property
-    def _utf16(self) -> list[int]:
-        return [0, *accumulate(1 + (c > "\uffff") for c in self.text)]
-
     def in_characters(self, start: int, end: int, rule: Spans) -> tuple[int, int]:
         """Convert offsets. Those that lie outside the text still do."""
         start, end = start - rule.first, end - rule.first + rule.inclusive
         if rule.unit == "characters" or start < 0:
             return start, end
         if rule.unit != "tokens":
-            units = self._bytes if rule.unit == "bytes" else self._utf16
-            return bisect_left(units, start), bisect_left(units, end)
+            if rule.unit not in self._units:
+                self._units[rule.unit] = [0, *accumulate(map(_SIZES[rule.unit], self.text))]
+            return bisect_left(units := self._units[rule.unit], start), bisect_left(units, end)
         tokens, beyond = self._tokens, len(self.text) + 1
         first = tokens[start][0] if start < len(tokens) else beyond
         if end <= start:

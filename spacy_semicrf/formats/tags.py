@@ -153,7 +153,7 @@ def read_scheme(
 
     Unknown tokens have no label. That goes for those with a bad tag too, which are reported.
     """
-    counts = Counter(tag for tag in tags if tag != "O" and tag not in UNKNOWN_TAGS)
+    counts = Counter({t: n for t, n in Counter(tags).items() if t not in ("O", *UNKNOWN_TAGS)})
     bare = {
         tag: ("I", tag)
         for tag in counts

@@ -11,6 +11,7 @@ from .records import Source
 
 MAX_YAML_CHARACTERS = 1 << 24
 
+_TOO_DEEP = f"it is nested over the limit of {MAX_NESTING} levels. Flatten it."
 _DEEP = re.compile(rf"(?:[\[{{] *+){{{MAX_NESTING}}}")
 _ANCHOR = re.compile(r"(?<![^\s\[{,])&([^\s\[\]{},]+)")
 _ALIAS = re.compile(r"(?<![^\s\[{,])\*([^\s\[\]{},]+)")
@@ -24,8 +25,7 @@ def parse_yaml(text: str, source: Source) -> Any:
         )
     # The parser would take seconds to find this out.
     if deep := _DEEP.search(text):
-        line = text.count("\n", 0, deep.start()) + 1
-        raise source.error(line, "it is nested too deeply. Flatten it.")
+        raise source.error(text.count("\n", 0, deep.start()) + 1, _TOO_DEEP)
     # A few lines of aliases can stand for gigabytes.
     anchors = set(_ANCHOR.findall(text))
     for alias in _ALIAS.finditer(text):
@@ -40,7 +40,7 @@ def parse_yaml(text: str, source: Source) -> Any:
         # srsly turns whatever its parser raises into a ValueError.
         cause = error.__context__
         if isinstance(cause, RecursionError):
-            raise source.error(None, "it is nested too deeply. Flatten it.") from None
+            raise source.error(None, _TOO_DEEP) from None
         mark, problem = getattr(cause, "problem_mark", None), getattr(cause, "problem", cause)
         raise source.error(
             mark and mark.line + 1, f"this is not valid YAML ({problem}). Correct it."

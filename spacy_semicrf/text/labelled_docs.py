@@ -6,6 +6,7 @@ also gets a record of them as they were given, so that the way back loses nothin
 
 from collections.abc import Sequence
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,8 @@ def annotate(
         missing = [doc[start:end] for start, end in runs(is_missing).tolist()]
     doc.set_ents([spans[n] for n in np.flatnonzero(in_ents)], missing=missing)
     if nested_key is not None:
-        doc.spans[nested_key] = sorted(dict.fromkeys(spans), key=lambda s: (s.start, -s.end))
+        distinct = {(span.start, -span.end, span.label): span for span in spans}
+        doc.spans[nested_key] = [distinct[key] for key in sorted(distinct, key=itemgetter(0, 1))]
     if labelled.wrong:
         wrong = _spans(doc, align(places_of(labelled.wrong), tokens), labelled.wrong)
         # A wrong span that is widened onto an entity would contradict it.

@@ -127,6 +127,19 @@ def test_a_schema_is_obeyed(read, content, schema):
     assert (result.mentions, len(result.docs)) == (ADA, 1)
 
 
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("1\tAda" + "\t_" * 7 + "\tA=B-X|B=B-PER\n", {"entities_key": "B"}),
+        ("Ada B-X B-PER\nleft O O\n", {"tag_column": 3}),
+        ('{"a": "Bob left", "b": "Ada left", "e": [[0, 3, "PER"]]}', {"text_key": "b"}),
+    ],
+)
+def test_a_guessed_schema_holds_the_options(read, content, options):
+    [schema] = read(content, **options).schemas
+    assert read(content, schema=str(schema)).mentions == ADA
+
+
 def test_a_schema_is_never_overruled(read):
     content = lines(*({"text": f"Ada left {n}", "spans": [[0, 2, "PER"]]} for n in range(4)))
     assert read(content).mentions == ADA * 4
@@ -172,6 +185,20 @@ def test_a_bad_schema(read, schema, message):
 def test_a_guess_that_fails_a_proof_is_refused(read, record, message):
     with pytest.raises(RefusalError, match=f"(?is){message}"):
         read(lines({"text": "Ada left us all"} | record))
+
+
+def test_offsets_that_fit_in_two_ways_are_refused(read):
+    spans = [("Oslo, at last", [0, 4]), *CUT]
+    records = [{"text": f"{t} {n}", "spans": [[*s, "LOC"]]} for t, s in spans for n in range(3)]
+    with pytest.raises(RefusalError, match="fit in two ways"):
+        read(lines(*records))
+
+
+def test_a_text_may_look_like_a_record(english):
+    pairs = [(f'{{"user": "Ada", "n": {n}}}', {"entities": [(10, 13, "PER")]}) for n in range(3)]
+    assert [[entity.text for entity in doc.ents] for doc in read_corpus(pairs, english)] == [
+        ["Ada"]
+    ] * 3
 
 
 def test_brackets_may_nest(read):

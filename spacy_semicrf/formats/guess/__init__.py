@@ -19,13 +19,15 @@ from ..tags import Tagged
 from . import columns, records, tags
 from .proofs import MAX_BAD_SHARE
 
+_SYNTAX = ("format", "separator", "quoted", "header", "tool", "recount", "sentence", "position")
+
 
 def propose(data: Data, source: Source) -> Schema:
     """Return the source's schema with what it does not say filled in, or raise a ValueError."""
     schema = source.schema
-    if isinstance(data, Tagged) and schema.outside is None:
-        return replace(schema, outside=tags.outside_tag(Counter(data.tags), source))
-    if isinstance(data, Objects) and not schema.says_where:
+    if isinstance(data, Tagged) and source.is_guessed and schema.outside is None:
+        schema.outside = tags.outside_tag(Counter(data.tags), source)
+    elif isinstance(data, Objects) and not schema.says_where:
         schema = records.propose(data, source)
     elif isinstance(data, Table):
         schema = columns.propose(data, source)
@@ -41,31 +43,20 @@ def reuse(schemas: Sequence[Schema], data: Data, source: Source) -> Schema | Non
     except ValueError:
         own = None
     for schema in schemas:
-        if isinstance(data, Table) != (schema.format == "columns"):
-            continue
-        ours, theirs = (
-            {(r.path, r.start, r.label) for r in s.spans} for s in (own or schema, schema)
-        )
-        # Columns have no names to show that they are the same ones.
-        if own and isinstance(data, Table):
-            if own.tokens != schema.tokens or not {*schema.tags[:1]} <= {*own.tags}:
+        if isinstance(data, Table) or schema.format == "columns":
+            # Columns have no names to show that they are the same ones.
+            if not (own and own.tokens == schema.tokens and {*schema.tags[:1]} <= {*own.tags}):
                 continue
-        elif ours > theirs:
+        elif own and _places(own) > _places(schema):
             continue
-        keys = (
-            "format",
-            "separator",
-            "quoted",
-            "header",
-            "tool",
-            "recount",
-            "sentence",
-            "position",
-        )
-        schema = replace(schema, **{key: getattr(own, key) for key in keys if own})
+        schema = replace(schema, **{key: getattr(own, key) for key in _SYNTAX if own})
         with suppress(ValueError):
             records = read(data, trial := replace(source, schema=schema, repairs=[]))
             slips = sum(repair.kind in (Kind.BAD, Kind.MOVED) for repair in trial.repairs)
             if slips < MAX_BAD_SHARE * sum(len(record.mentions) for record in records):
                 return schema
     return None
+
+
+def _places(schema: Schema) -> set[tuple[object, ...]]:
+    return {(rule.path, rule.start, rule.label) for rule in schema.spans}

@@ -73,7 +73,10 @@ def proposals(
         return
     plain = Proposal(_with_text(schema, texts[0], sample), Evidence.NONE, [])
     suspects = [key for node in sample for key in _suspects(node.value)]
-    if asked is None and not suspects and all(_lists_none(node.value) for node in sample):
+    # An empty list under a usual key is believed, whatever else may stand in the text.
+    lists = (getter("ents|entities|spans")(node) for node in sample)
+    is_empty_list = texts[0] == "text" and all(own == [] for own in lists)
+    if asked is None and not suspects and is_empty_list:
         yield plain
     elif spans:
         yield _of_spans(spans, sample, Evidence.POSSIBLE, schema)
@@ -119,11 +122,8 @@ def _find_spans(
 
 def _merit(field: Field) -> tuple[bool, bool, bool]:
     """Almost any numbers fit some text as tokens."""
-    return (
-        field.share >= 0.5,
-        not (field.is_guess and field.rule.unit == "tokens"),
-        field.share > 0.9,
-    )
+    is_doubtful = field.is_guess and field.rule.unit == "tokens"
+    return field.share >= 0.5, not is_doubtful, field.share > 0.9
 
 
 def _fits(field: Field, texts: list[str], is_asked: bool) -> bool:
@@ -151,7 +151,7 @@ def _may_be_tags(field: Field) -> bool:
 
 def _with_text(schema: Schema, path: str, sample: list[Node]) -> Schema:
     contents = (content_of(getter(path)(node)) for node in sample)
-    has_words = any(content and content.words for content in contents)
+    has_words = 2 * sum(bool(own and own.words is not None) for own in contents) > len(sample)
     return replace(schema, tokens=path) if has_words else replace(schema, text=path)
 
 
@@ -185,9 +185,9 @@ def _of_spans(found: list[Field], sample: list[Node], least: Evidence, schema: S
             chosen.append(own)
         elif own.has_labels and own.rule.has_offsets == best.rule.has_offsets:
             notes += [(Kind.OTHER_KEY, own.rule.path)] * (own.rule.path != ".")
-    # A field with few spans cannot show how it counts, so all count as the best one does.
+    # A field with few spans cannot show how it counts, so it counts as the best one does.
     counting: Any = {key: getattr(best.rule, key) for key in ("unit", "first", "inclusive")}
-    rules = [replace(own.rule, **counting) for own in chosen]
+    rules = [replace(own.rule, **counting) if len(own.spans) < 5 else own.rule for own in chosen]
     # Annotations that stand only where the spans are absent are read too, or else reported.
     rules += [replace(best.rule, path=f"{step(key)}.*") for key in _strays(sample, found, chosen)]
     schema = replace(_with_text(schema, best.text, sample), spans=rules)
@@ -247,12 +247,6 @@ def _suspects(record: Any) -> Iterator[str]:
         items = list(items.values()) if isinstance(items, dict) else items
         if isinstance(items, list) and not all(map(is_empty, items)):
             yield key
-
-
-def _lists_none(record: Any) -> bool:
-    """Tell whether a record says in the usual way that its text has no entities."""
-    has_text = isinstance(record, dict) and isinstance(record.get("text"), str)
-    return has_text and any(record.get(key) == [] for key in ("spans", "ents", "entities"))
 
 
 def _has_none(sample: list[Node], text: str, fields: list[str], is_asked: bool) -> bool:

@@ -7,17 +7,17 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ..columns import Row, Table, index_of, name_of
-from ..records import Source, excerpt
+from ..records import Source
 from ..schema import Place, Schema
 from ..tags import OUTSIDE_WORDS, UNKNOWN_TAGS, is_tag, resembles_tag
-from .tags import outside_tag
+from .proofs import RefusalError
+from .tags import holds_chunks, outside_tag
 
 _TOKEN_NAME = re.compile("(token|word|form|text)s?")
 _TAG_NAME = re.compile("(ner?|entity|iob2?|bio)?(tag|label|type)s?|ner?|entity|entities|iob2?|bio")
 _SENTENCE_NAME = re.compile("sent(ence)?(id|idx|index|no|num|number)?")
 _DOCUMENT_NAME = re.compile("doc(ument)?(id|idx|index|no|num|number)?")
 _SYNTAX_NAME = re.compile("([ux]?pos|chunk)(tags?)?")
-_CHUNK_LABELS = {"NP", "VP", "PP", "ADJP", "ADVP", "SBAR", "PRT", "NC", "VC", "PC"}
 _MAX_TITLE_ROWS = 20
 
 
@@ -54,7 +54,7 @@ def propose(table: Table, source: Source) -> Schema:
     ]
     header = _find_header(table.rows, asked) if schema.header is None else schema.header
     rows, columns = table.body(header, source)
-    if not columns:
+    if not columns or (schema.tokens and schema.tags):
         return replace(schema, header=header)
     names = table.header(header)[: len(columns)]
     counts = [_count(column) for column in columns]
@@ -77,12 +77,13 @@ def propose(table: Table, source: Source) -> Schema:
     if tag is None:
         tag = _column_without_o(counts, token, source)
     if tag is None:
-        first = excerpt([column[0] for column in columns])
-        raise source.error(
-            None,
-            f"no column holds tags such as O and B-PER, in rows such as {first}. Write a token "
-            f"and its tag in each row.{_tag_column_cure(counts)}",
+        first = [column[0] for column in columns]
+        problem = (
+            "no column holds tags such as O and B-PER. If each row has a token and its label, set "
+            f"tag_column to {len(columns)}, or to whichever column has the labels."
         )
+        nearest = replace(schema, header=header, tokens=1, tags=[len(columns)])
+        raise RefusalError(source.error(None, problem), nearest, first)
     sentence = next((i for i in named(_SENTENCE_NAME) if any(counts[i])), None)
     if sentence is None:
         texts = (i for i in named(_TOKEN_NAME) if i != token and _holds_sentences(counts[i]))
@@ -109,7 +110,7 @@ def propose(table: Table, source: Source) -> Schema:
         schema,
         header=header,
         tokens=token + 1,
-        tags=schema.tags or [i + 1 for i in (tag, *other_tags)],
+        tags=[i + 1 for i in (tag, *other_tags)],
         outside=outside_tag(counts[tag], source) if schema.outside is None else schema.outside,
         sentence=schema.sentence or _number(sentence),
         document=schema.document or _number(document),
@@ -154,7 +155,7 @@ def _tag_columns(counts: list[Counter[str]], token: int | None) -> list[int]:
     found = [i for i, share in shares.items() if share >= max(0.05, min(0.5, best))]
     if len(found) == len(counts) > 1:
         del found[0]
-    found = [i for i in found if not _holds_chunks(counts[i])] or found
+    found = [i for i in found if not holds_chunks(counts[i])] or found
     # Beside a column with O or B-PER, one with NN-B holds parts of speech.
     found = [i for i in found if any(map(resembles_tag, counts[i]))] or found
     return sorted(found, key=lambda i: set(counts[i]) == {"O"})
@@ -176,20 +177,6 @@ def _column_without_o(counts: list[Counter[str]], token: int | None, source: Sou
         if is_outside and n > 1 and 3 * n >= counts[i].total():
             return i
     return None
-
-
-def _tag_column_cure(counts: list[Counter[str]]) -> str:
-    """Name the option only where some column could be one of labels."""
-    for i, count in reversed(list(enumerate(counts))):
-        is_words = all(cell[:1].isalpha() and len(cell.split()) < 4 for cell in count)
-        if len(counts) > 1 and is_words and 1 < len(count) <= count.total() / 2:
-            return f" If column {i + 1} holds each token's label, set tag_column to {i + 1}."
-    return ""
-
-
-def _holds_chunks(count: Counter[str]) -> bool:
-    chunks = sum(n for cell, n in count.items() if cell[2:] in _CHUNK_LABELS)
-    return chunks > (count.total() - count["O"]) / 2
 
 
 def _token_column(counts: list[Counter[str]], taken: set[int | None]) -> int | None:

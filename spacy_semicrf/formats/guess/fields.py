@@ -69,11 +69,11 @@ def is_collection(value: Any, is_inner: bool) -> bool:
     if not isinstance(value, dict) or len(value) < 2:
         return False
     items = list(value.values())
-    if is_numbered(value) or len({str(key).rstrip("0123456789") for key in value}) == 1:
+    if is_numbered(value):
         # A table's columns may be numbered too, but those are a record's own keys.
-        return (is_inner and is_numbered(value)) or all(
-            isinstance(item, list | dict) for item in items
-        )
+        return is_inner or all(isinstance(item, list | dict) for item in items)
+    if len({str(key).rstrip("0123456789") for key in value}) == 1:
+        return len(value) > 2 or all(isinstance(item, list | dict) for item in items)
     if not all(isinstance(item, dict) and not is_numbered(item) for item in items):
         return False
     if len(items[0]) > 1 and items[0].keys() == items[1].keys():
@@ -102,5 +102,7 @@ def rank_texts(sample: list[Node], fields: list[str], option: Place) -> list[str
         name = names.TEXT.rank(key) if contents[0].words is None else names.TOKENS.rank(key) / 2
         size = sum(len(content.text) for content in contents)
         is_common = 2 * len(contents) >= len(sample)
-        ranked.append(((is_whole, is_common, name, key not in names.METADATA, size), path))
+        # A cell with an object in it is no text, unless nothing else can be meant.
+        is_text = key in ("text", "") or not isinstance(parsed(contents[0].text), dict)
+        ranked.append(((is_whole, is_common, is_text, name, key not in names.METADATA, size), path))
     return [path for _, path in sorted(ranked, key=lambda pair: pair[0], reverse=True)]

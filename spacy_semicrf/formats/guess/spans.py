@@ -29,16 +29,16 @@ _PARTS = ("start", "end", "length", "range", "quote", "value", "label")
 class Field(NamedTuple):
     """A way to read a place as the spans of one of the texts, and what bears it out.
 
-    share: how many of its spans fit the text.
+    share, is_guess, is_split: as in a `Verdict`, with the spans that their quotes can mend.
     spans: those in the sample, each with its text.
     name_rank: how plainly its keys say that it holds annotations.
     """
 
     rule: Spans
-    text: str
     share: float
     is_guess: bool
     is_split: bool
+    text: str
     spans: list[tuple[Span, Content]]
     name_rank: int
 
@@ -89,8 +89,9 @@ def fit(
             # Offsets that miss their quotes can still be mended.
             found = sum(bool(s.quote and find_listed(own.text, s.quote)) for s, own in good)
             share = max(share, found / len(good) * (0.9 if placed else 1))
-        own = Field(verdict.rule, text, share, verdict.is_guess, verdict.is_split, good, rank)
-        if best is None or (share, not own.is_guess) > (best.share + 0.05 * own.is_guess, True):
+        own = Field(*verdict._replace(share=share), text, good, rank)
+        # Other offsets than the likeliest must fit better.
+        if best is None or share > best.share + 0.05:
             best = own
     return best
 
@@ -186,40 +187,19 @@ def _quote(parts: list[_Part], has_offsets: bool) -> _Part | None:
     """The words are in "text", or else in the part whose values stand in the text most often."""
     if has_offsets and len(parts) == 1 and parts[0].path.isdigit():
         return None  # The one string of [0, 4, "date"] is the label, even of the word "date".
-    quotes = [
-        part
-        for part in parts
-        if part.name.lower() == "text"
-        # In {"label": "Ada", "type": "PER"}, the values outweigh the name "label".
-        or part.found >= (0.5 if part.name not in names.LABEL else 1.1 if has_offsets else 0.9)
-    ]
-    return max(
-        quotes,
-        key=lambda part: (
-            part.name.lower() == "text",
-            part.name not in names.LABEL,
-            part.found,
-            names.QUOTE.rank(part.name) + (part.path == "."),
-        ),
-        default=None,
-    )
+    # In {"label": "Ada", "type": "PER"}, the values outweigh the name "label".
+    parts = [p for p in parts if p.name not in names.LABEL or (p.found > 0.8 and not has_offsets)]
+
+    def rank(part: _Part) -> tuple[Any, ...]:
+        name = names.QUOTE.rank(part.name) + (part.path == ".")
+        return part.name.lower() == "text", part.name not in names.LABEL, part.found, name
+
+    return max((p for p in parts if p.found >= 0.5 or rank(p)[0]), key=rank, default=None)
 
 
 def _label(parts: list[_Part], has_offsets: bool) -> _Part | None:
     """Take a part that is named as a label, or else any of short names, or a key, or a number."""
-    labels = [
-        part
-        for part in parts
-        if part.is_words
-        and (
-            part.name in names.LABEL
-            or (
-                not any(part.name in hint for hint in (names.METADATA, _NO_LABEL))
-                and names.QUOTE.rank(part.name) < 2
-                and ((has_offsets and not part.name) or _is_like_labels(part))
-            )
-        )
-    ]
+    labels = [part for part in parts if part.is_words and _may_be_label(part, has_offsets)]
     numbers = (p for p in parts if p.is_number and has_offsets and p.path[:1] not in "^$")
     return max(
         labels,
@@ -237,7 +217,11 @@ def _label(parts: list[_Part], has_offsets: bool) -> _Part | None:
     )
 
 
-def _is_like_labels(part: _Part) -> bool:
+def _may_be_label(part: _Part, has_offsets: bool) -> bool:
+    if part.name in names.LABEL or (has_offsets and not part.name):
+        return True
+    if part.name in names.METADATA or part.name in _NO_LABEL or names.QUOTE.rank(part.name) > 1:
+        return False
     long = sum(len(words_in(value).split()) > 5 for value in part.values)
     return (part.found < 0.8 or not part.name or "$" in part.path) and 2 * long < len(part.values)
 
@@ -274,11 +258,7 @@ def _with_other_items(rule: Spans, place: Place, contents: Contents, text: str) 
             paths[key] = f"{paths[key]}|{own}" if key in paths else own
     # Protocol Buffers leave out a number that is 0.
     starts = [own for node in place.items for own in select(node, paths.get("start", "=0"))]
-    absent = [
-        n for n in starts if n.value is None and n.parent and isinstance(n.parent.value, dict)
-    ]
-    if any(n.parent and n.key not in n.parent.value for n in absent) and 0 not in (
-        n.value for n in starts
-    ):
+    around = [(n.key, n.parent.value) for n in starts if n.parent and type(n.parent.value) is dict]
+    if any(key not in own for key, own in around) and all(node.value != 0 for node in starts):
         paths["start"] += "|=0"
     return replace(rule, **paths)

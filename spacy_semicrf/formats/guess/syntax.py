@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 
 from ...text.tables import Dialect, Sample, sniff
@@ -90,7 +91,7 @@ def format_of(text: str, suffix: str) -> Format | None:
         ("json", lambda: _JSON.match(text)),
         ("webanno", lambda: re.match(r"\s*#FORMAT=WebAnno TSV 3", text)),
         ("pubtator", lambda: re.match(r"\s*[^|\s]++ ?\|[ta]\|", text[:1000])),
-        ("rasa", lambda: rasa.YAML.search(text) or rasa.MARKDOWN.search(text)),
+        ("rasa", lambda: rasa.is_rasa(text)),
         ("yaml", lambda: suffix in (".yml", ".yaml")),
         ("python", lambda: suffix == ".py" or _LITERAL.match(text)),
         ("python", lambda: _ASSIGNMENT.search(text, 0, 100_000)),
@@ -166,8 +167,11 @@ def _find_mark(texts: Sequence[str]) -> str | None:
 
 def token_rows(text: str) -> tuple[Sample, float]:
     """Return the first rows, cut so that most have a tag in a cell, and the share that do."""
-    head = "\n".join(first_lines(text))
+    return _token_rows("\n".join(first_lines(text)))
 
+
+@lru_cache(maxsize=1)
+def _token_rows(head: str) -> tuple[Sample, float]:
     def tagged(sample: Sample) -> float:
         rows = (row for row in sample.rows if len(row) > 1 and _MAY_BE_TAG.search(" ".join(row)))
         return sum(any(is_tag(c.strip(' "')) for c in r) for r in rows) / (len(sample.rows) or 1)

@@ -1,18 +1,17 @@
 """The field of a record that has a tag for each token, and the tag that stands for O."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import get_args
 
 from .. import names
 from ..objects import content_of, last_key, tags_in, words_of
-from ..paths import Node, as_number, getter
+from ..paths import Node, as_number, getter, parsed
 from ..records import Kind, Source, excerpt
 from ..schema import Schema, Split
 from ..tags import OUTSIDE_WORDS, UNKNOWN_TAGS, is_tag, respellings, stands_alone
 
-_CHUNK_TAG = re.compile("[BI]-(NP|VP|PP)")
+_CHUNK_LABELS = {"NP", "VP", "PP", "ADJP", "ADVP", "SBAR", "PRT", "NC", "VC", "PC"}
 
 
 def outside_tag(counts: Counter[str], source: Source) -> str | None:
@@ -29,6 +28,12 @@ def outside_tag(counts: Counter[str], source: Source) -> str | None:
     shown = excerpt(tag) if tag else "an empty tag"
     source.report(Kind.GUESSED, None, f"no tag is O, so {shown} was read as no entity")
     return tag
+
+
+def holds_chunks(counts: Counter[str]) -> bool:
+    """Tell whether most tags mark syntactic chunks."""
+    chunks = sum(n for tag, n in counts.items() if tag[2:] in _CHUNK_LABELS)
+    return chunks > (counts.total() - counts["O"]) / 2
 
 
 def _are_numbers(counts: Counter[str]) -> bool:
@@ -69,9 +74,10 @@ def find_tags(
             others = list(filter(names_tokens, others)) if is_named and "*" not in path else []
             share = 0
         if schema := _find_tokens(pairs[:30], others, source):
-            is_chunks = any(map(_CHUNK_TAG.fullmatch, counts))
+            is_chunks = holds_chunks(counts)
             has_entities = not all(map(is_outside, counts))
-            rank = not is_chunks, has_entities, share > 0, names.ANNOTATIONS.rank(key), share
+            name = names.ANNOTATIONS.rank(key)
+            rank = not is_chunks, has_entities, share > 0, name, len(pairs), share
             found.append((rank, replace(schema, tags=[path]), counts))
     return [own[1:] for own in sorted(found, key=lambda own: own[0], reverse=True)]
 
@@ -85,7 +91,12 @@ def _find_tokens(
     pairs: list[tuple[Node, list[str]]], texts: list[str], source: Source
 ) -> Schema | None:
     found: list[tuple[tuple[float, ...], Schema]] = []
-    strings = [p for p in texts if names.TEXT.rank(p) > 2 and any(_is_text(n, p) for n, _ in pairs)]
+    nodes = [node for node, _ in pairs]
+    strings = [
+        p
+        for p in texts
+        if names.TEXT.rank(p) > 2 and any(type(parsed(getter(p)(n))) is str for n in nodes)
+    ]
     for path in texts:
         contents = [content_of(getter(path)(node)) for node, _ in pairs]
         is_list = any(content and content.words is not None for content in contents)
@@ -105,7 +116,3 @@ def _find_tokens(
             if share > 0.95:
                 break
     return max(found, key=lambda pair: pair[0])[1] if found else None
-
-
-def _is_text(node: Node, path: str) -> bool:
-    return (content := content_of(getter(path)(node))) is not None and content.words is None

@@ -12,13 +12,14 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-from ...formats import docbin, texts
+from ...formats import docbin
 from ...formats.files import brat_pair, input_files
 from ...formats.jsonstream import MAX_RECORD_CHARACTERS
 from ...formats.records import Source as File
 from ...formats.schema import Schema
 from ...text.tables import SAMPLE_CHARACTERS
 from ...text.textfile import MAX_FILE_BYTES
+from . import texts
 
 FORMATS = ("jsonl", "lines", "text", "table", "corpus")
 STANDARD_INPUT = Path("-")

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from spacy.language import Language
 from spacy.tokenizer import Tokenizer
 
-from ...formats import texts
 from ...formats.records import excerpt
 from ...text.tokenizer import FastTokenizer
+from . import texts
 from .models import Model
 from .outputs import OUTPUTS, Output, Record
 from .sources import UNDECODABLE, Item

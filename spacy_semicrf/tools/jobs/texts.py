@@ -10,17 +10,17 @@ from typing import Any
 
 from spacy.vocab import Vocab
 
-from ..text.tables import SAMPLE_CHARACTERS
-from ..text.textfile import normalize_line_ends
-from . import docbin, guess, names, reading, sheets
-from .guess import syntax
-from .guess.fields import fields_of, rank_texts, sample_of
-from .guess.records import levels, text_size
-from .guess.tables import find_table
-from .objects import Objects, content_of, last_key
-from .paths import Node, getter, keys_of
-from .records import Entry, Source, excerpt
-from .schema import Schema
+from ...formats import docbin, guess, names, reading, sheets
+from ...formats.guess import syntax
+from ...formats.guess.fields import fields_of, rank_texts, sample_of
+from ...formats.guess.records import levels, text_size
+from ...formats.guess.tables import find_table
+from ...formats.objects import Objects, content_of, last_key
+from ...formats.paths import Node, getter, keys_of
+from ...formats.records import Entry, Source, excerpt
+from ...formats.schema import Schema
+from ...text.tables import SAMPLE_CHARACTERS
+from ...text.textfile import normalize_line_ends
 
 # A line, and either a record with its "text" or what is wrong on that line.
 Text = tuple[int | None, dict[str, Any] | str]
