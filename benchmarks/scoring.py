@@ -43,14 +43,11 @@ def score_docs(tagger: Tagger, references: Sequence[Doc], view: str) -> Scores:
         found = [(i, entity) for i, entity in found if entity.label_ in labels]
     correct = [(i, _place(entity)) in gold for i, entity in found]
     confidences = [getattr(entity._, "semicrf_confidence", None) for _, entity in found]
-    calibrated = bool(found) and None not in confidences
     return Scores(
         precision=100 * sum(correct) / max(len(found), 1),
         recall=100 * sum(correct) / len(gold),
         f1=200 * sum(correct) / (len(found) + len(gold)),
-        calibration_error=_calibration_error(np.array(confidences), correct)
-        if calibrated
-        else None,
+        calibration_error=calibration_error(confidences, correct),
     )
 
 
@@ -58,7 +55,10 @@ def _place(entity: Span) -> tuple[int, int, str]:
     return entity.start_char, entity.end_char, entity.label_
 
 
-def _calibration_error(confidences: np.ndarray, correct: list[bool]) -> float:
+def calibration_error(given: list[float | None], correct: list[bool]) -> float | None:
     """The gap between confidence and precision in bins of equal width, weighted by their counts."""
+    if not given or None in given:
+        return None
+    confidences = np.array(given)
     bins = np.minimum((confidences * BINS).astype(int), BINS - 1)
     return float(np.abs(np.bincount(bins, weights=confidences - correct)).sum() / len(correct))

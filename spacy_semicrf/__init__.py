@@ -2,5 +2,6 @@
 
 from .features.custom import SegmentFeature, TokenFeature, WordFeature
 from .formats import read_corpus
+from .text.mention import Mention
 
-__all__ = ["SegmentFeature", "TokenFeature", "WordFeature", "read_corpus"]
+__all__ = ["Mention", "SegmentFeature", "TokenFeature", "WordFeature", "read_corpus"]

@@ -30,6 +30,8 @@ def make_semicrf_ner(
     static_vectors: bool,
     scorer: Callable | None,
     augment: bool = True,
+    nested_key: str | None = "sc",
+    split_tokens: bool = True,
 ) -> Any:
     arguments = dict(locals())
     from .pipeline.ner import SemiCRFRecognizer
@@ -53,6 +55,8 @@ def make_semicrf_joint(
     static_vectors: bool,
     scorer: Callable | None,
     augment: bool = True,
+    nested_key: str | None = "sc",
+    split_tokens: bool = True,
 ) -> Any:
     arguments = dict(locals())
     from .pipeline.joint import JointRecognizer

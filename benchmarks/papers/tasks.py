@@ -8,6 +8,7 @@ from spacy.tokens import Doc, Span
 from spacy.util import minibatch
 
 from spacy_semicrf.model.distribution import Segments
+from spacy_semicrf.model.extractor import Decoding
 from spacy_semicrf.model.forward import decode
 from spacy_semicrf.text.docs import bare_copy
 from spacy_semicrf.text.tokens import Tokens
@@ -83,7 +84,7 @@ def measure(study: Study, task: Task, system: System, runs: range) -> list[float
 
 
 def candidates_of(component: Any, docs: Sequence[Doc]) -> tuple[Tokens, Segments]:
-    tagger, tokens = component.extractor.taggers[0], Tokens.of(docs)
+    tagger, tokens = component.extractor.taggers(Decoding())[0], Tokens.of(docs)
     return tokens, decode(tagger, tagger.read(tokens)).segments(with_marginals=False)
 
 

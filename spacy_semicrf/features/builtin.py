@@ -13,7 +13,7 @@ from .batch import Batch
 from .column_set import ColumnSet
 from .custom import SegmentFeature, hash_values
 from .dictionaries import DictionaryFeatures
-from .terms import Backprop, LookUp, Rows, Shares, SparseTerm, Term, no_gradient
+from .terms import Backprop, LookUp, Rows, Shares, SparseTerm, Term, no_gradient, one_segment
 from .wording import Wording
 
 _OWN_WORD = re.compile(r"(word|lower|fix[345])\[(0|all|first|last)\]")
@@ -75,7 +75,7 @@ class CustomTerm(SparseTerm):
         return hash_values(self._name, values)[:, None].repeat(self._emphasis, axis=1)
 
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
-        value = self._function(batch.tokens.docs[0][start:end])
+        value = self._function(*batch.tokens.spans(*one_segment(start, end)))
         return [f"the span: {self._name} is {value!r}"] * self._emphasis
 
 
@@ -134,7 +134,7 @@ class EncoderTerm(Term):
 
     def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
         assert batch.encoded is not None
-        text = batch.tokens.docs[0][start].text
+        text = batch.tokens.word(start)
         yield f'"{text}": the neural encoder', batch.encoded[start] * self._weight
 
 

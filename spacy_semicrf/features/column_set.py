@@ -29,7 +29,7 @@ class ColumnSet:
         self.added = [*by_word, *self.attrs, *by_token]
         self.needs_docs = bool(self.attrs or by_token)
         self.of_words = [*WORD_COLUMNS, *by_word, *lists.word_columns]
-        self.names = [*self.of_words, *DOCUMENT_COLUMNS, *self.attrs, *by_token]
+        self.names = [*self.of_words, *DOCUMENT_COLUMNS, *self.attrs, *feature_set.given, *by_token]
 
     def parse(self, templates: Sequence[str]) -> Templates:
         return Templates.parse(templates, self.names, self.feature_set.longest_phrase)

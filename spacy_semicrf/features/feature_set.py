@@ -40,6 +40,8 @@ class FeatureSet:
     vector_by_case, vector_topic: the scales of two more uses of a vector. See `VectorTerm`.
     link_reach: a mention is linked to this many before it, so its links are few.
     link_rounds: of belief propagation.
+    given: the names of the columns that `Pieces.split` adds, for a model that reads pieces.
+    labeller: the templates of a span, for a model that has a labeller.
     """
 
     version: int
@@ -61,6 +63,8 @@ class FeatureSet:
     vector_topic: float = 0.0
     link_reach: int = 3
     link_rounds: int = 4
+    given: tuple[str, ...] = ()
+    labeller: tuple[str, ...] = ()
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "FeatureSet":
@@ -72,7 +76,7 @@ class FeatureSet:
 
     @property
     def templates(self) -> tuple[str, ...]:
-        return self.token + self.document + self.segment + self.base + self.link
+        return self.token + self.document + self.segment + self.base + self.link + self.labeller
 
     def added_templates(self, column: str) -> list[str]:
         """The token templates of a column that a config adds."""

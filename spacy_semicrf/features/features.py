@@ -108,6 +108,10 @@ class Features:
         return self._templates(self.feature_set.link)
 
     @cached_property
+    def labeller_templates(self) -> TemplateTerm:
+        return self._templates(self.feature_set.labeller, of_segments=True)
+
+    @cached_property
     def reader(self) -> Reader:
         return self.make_reader(self.terms)
 

@@ -42,7 +42,7 @@ class MatchTerm(SparseTerm):
 
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
         (values,) = self._values(batch, *one_segment(start, end)).tolist()
-        subject = "the span" if self.of_segments else f'"{batch.tokens.docs[0][start].text}"'
+        subject = "the span" if self.of_segments else f'"{batch.tokens.word(start)}"'
         names = []
         for name, value in zip(self._lists.users, values, strict=True):
             part = ("starts", "is inside", "ends", "is")[value % ROLES]

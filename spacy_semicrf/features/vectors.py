@@ -138,7 +138,7 @@ class VectorTerm(DenseTerm):
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
         parts = [f"the vector of {neighbour(offset)}" for offset in (*OFFSETS, 0, 0)]
         parts.append("the mean vector of the Doc's words")
-        text = batch.tokens.docs[0][start].text
+        text = batch.tokens.word(start)
         return [f'"{text}": {part}{self._where}' for part in parts for _ in range(self.table.width)]
 
 

@@ -41,6 +41,11 @@ _GAPS = (
     *("a blank line", "a blank line and an indent"),
 )
 _LAYOUT = {
+    "touches": [
+        "",
+        *(f"has a space {side}" for side in ("on both sides", "only before it", "only after it")),
+        "has no space beside it",
+    ],
     "gap": [f"stands after {gap}" for gap in _GAPS],
     "next_gap": [f"stands before {gap}" for gap in _GAPS],
     "glue": [
@@ -58,14 +63,13 @@ class Wording:
 
     def __init__(self, column_set: ColumnSet, batch: Batch) -> None:
         self._set, self._columns = column_set, batch.columns
-        self._doc = batch.tokens.docs[0]
-        self._words = [self._doc[i] for i in np.flatnonzero(np.diff(batch.columns.ranks)).tolist()]
+        self._tokens, self._places = batch.tokens, np.flatnonzero(np.diff(batch.columns.ranks))
 
     def names(
         self, templates: Sequence[str], start: int, end: int, *known: str, is_token: bool
     ) -> list[str]:
         """What each template says of the tokens [start, end), after the facts that are `known`."""
-        subject = f'"{self._doc[start].text}"' if is_token else "the span"
+        subject = f'"{self._tokens.word(start)}"' if is_token else "the span"
         start, end = self._columns.ranks[[start, end]].tolist()
         names = []
         for template in templates:
@@ -95,14 +99,15 @@ class Wording:
         return f"{subject} {self._of(column, word + offset)}"
 
     def _spelling(self, word: int) -> dict[str, str]:
-        text = self._words[word].text
+        text = self._tokens.word(self._places[word])
         text = text if self._set.feature_set.version == 1 else plain_form(text)
         is_caseless = self._columns.lexicon[self._columns.rows[word], CASE] == CASELESS
         return spelling(text.lower() if is_caseless else text)
 
     def _of(self, column: int, word: int) -> str:
         """What a word's value in a column says."""
-        column_set, doc, token = self._set, self._doc, self._words[word]
+        ((token,),) = self._tokens.spans(self._places[[word]], self._places[[word]] + 1)
+        column_set, doc = self._set, token.doc
         name, value = column_set.names[column], int(self._columns.column(column)[word])
         if value == ABSENT:
             return f"has no {name.removeprefix('user:')}"
@@ -129,7 +134,7 @@ class Wording:
             return column_set.lists.word_name(name, value)
         feature = column_set.settings.features.get(name := name.removeprefix("user:"))
         if isinstance(feature, WordFeature):
-            return f"has the {name} {feature.function(token.text)!r}"
+            return f"has the {name} {feature.function(self._tokens.word(self._places[word]))!r}"
         if isinstance(feature, TokenFeature):
             return f"has the {name} {list(feature.function(doc))[token.i]!r}"
         return "is seen elsewhere, and the outlines of the words around it there"

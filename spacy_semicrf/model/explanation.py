@@ -4,37 +4,50 @@ The score is the log of the odds that the span, with its label, is its sentence'
 than that the sentence has none.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
 
+from ..features.terms import one_segment
 from ..inference.tags import role_of
+from ..text.alignment import align
 from ..text.tokens import Tokens
 from .distribution import Distribution
 from .extractor import Decoding, Extractor
 from .factors.interface import Parts
 from .forward import Forward
+from .labeller import SHARED, describe
 from .weights import to_token_scores
 
 
 def explain(
-    extractor: Extractor, tokens: Tokens, decoding: Decoding, start: int, end: int, label: str
+    extractor: Extractor, tokens: Tokens, decoding: Decoding, place: tuple[int, int], label: str
 ) -> list[tuple[str, float]]:
-    """Each feature once, from the most in favour to the most against.
+    """Each feature once, from the most in favour to the most against, in the layer that likes the
+    span best.
 
-    tokens: of one Doc. label: if it is empty, the one that scores highest.
+    tokens: of one Doc. place: the span's characters. label: if empty, the one that scores highest.
     """
-    model = extractor.tagger(decoding).plain
-    batch = extractor.read(model, tokens, tokens.closed(decoding.overwrite), decoding)
+    evidence = extractor.evidence(tokens, tokens.closed(decoding.overwrite), decoding)
+    ((start, end),) = align(np.array([place]), evidence.tokens.places).tolist()
     labels = [n for n, name in enumerate(extractor.trained_labels, 1) if label in ("", name)]
-    forward = Forward(model, batch, batch.sentences()).choose()
-    distribution = forward.distribution()
-    by_label = []
-    for number in labels:
-        totals: dict[str, float] = defaultdict(float)
-        for name, weight in _parts(forward, distribution, start, end, number):
-            totals[name.replace("\n", "\\n")] += float(weight)
-        by_label.append(totals)
+    classes, by_label = extractor.class_array, []
+    for layer, tagger in enumerate(extractor.taggers(decoding)):
+        batch = evidence.batch(model := tagger.plain)
+        forward = Forward(model, batch, batch.sentences()).choose()
+        distribution, chances = forward.distribution(), np.ones(len(classes))
+        if extractor.labellers:
+            described = describe(model.features, batch, *one_segment(start, end))
+            (shared,) = extractor.labellers[layer].probabilities(*described, classes == SHARED)
+            chances = np.where(classes == SHARED, np.maximum(shared, 1e-30), 1.0)
+        # Of the labels that share a class, only the likeliest can score highest.
+        for number in {classes[n]: n for n in sorted(labels, key=chances.item)}.values():
+            totals: dict[str, float] = defaultdict(float)
+            for name, weight in _parts(forward, distribution, start, end, int(classes[number])):
+                totals[name.replace("\n", "\\n")] += float(weight)
+            totals["the chance of this label among the rarer ones"] = math.log(chances[number])
+            by_label.append(totals)
     best = max(by_label, key=lambda totals: sum(totals.values()))
     return sorted(((name, weight) for name, weight in best.items() if weight), key=lambda p: -p[1])
 

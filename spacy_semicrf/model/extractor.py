@@ -1,7 +1,7 @@
 """The whole of a trained model, which is what training returns and a component saves."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,12 +12,17 @@ from ..features.bases import CASCADE, BaseLattice
 from ..features.batch import Batch
 from ..features.features import Features
 from ..inference.tags import OUTSIDE
+from ..text.labelled import LabelledText
 from ..text.mention import Mention
+from ..text.pieces import Pieces, PieceTokens
 from ..text.tokens import Tokens
 from . import with_bases
-from .distribution import Segments
+from .distribution import Distribution, Segments
 from .encoder import Encoder
-from .listing import END, ENTITY, KIND, START, Listing
+from .familiarity import Familiarity
+from .labeller import Labeller
+from .listing import CANDIDATE, END, KIND, START, Listing
+from .merger import Merger
 from .model import Model
 from .tagger import Tagger
 
@@ -37,11 +42,38 @@ class Decoding(NamedTuple):
     only_cascade: bool = False
 
 
+class Evidence(NamedTuple):
+    """What all layers are given.
+
+    tokens: those that they read, which may be pieces. closed: those that no entity may cover.
+    bases, encoded: what the bases and the encoder make of the whole tokens.
+    """
+
+    tokens: Tokens
+    closed: Mask | None = None
+    bases: BaseLattice | None = None
+    encoded: NDArray[np.float32] | None = None
+
+    def batch(self, model: Model) -> Batch:
+        tokens, closed, bases, encoded = self
+        batch = model.read(tokens)
+        if closed is not None:
+            batch.open_tags[closed] = OUTSIDE
+        if isinstance(tokens, PieceTokens):
+            batch.base_tags = None if bases is None else bases.tags.at(tokens.origins)
+            batch.encoded = None if encoded is None else encoded[tokens.origins]
+        elif bases is not None or encoded is not None:
+            batch.add_bases(bases)
+            batch.encoded = encoded
+        return batch
+
+
 class Found(NamedTuple):
     """The model's own spans in a batch and, if it has bases, theirs."""
 
     own: Listing
-    of_bases: Listing | None = None
+    of_bases: Listing | None
+    batch: Batch
 
     def mentions(self, texts: Sequence[str]) -> list[list[Mention]]:
         """Those of each text, by start and then longest first."""
@@ -57,68 +89,128 @@ class Extractor:
     """It finds mentions in arrays of tokens, and knows no pipeline.
 
     labels: a label that is added after training has no weights yet.
-    layers: the semi-CRFs. An extractor that is not trained has none.
+    layers: a semi-CRF for each depth of entities, the outermost first. Without training, none.
+    pieces: where it cuts tokens.
+    classes, labellers: if labels share a class in the layers, each label's class, and what tells
+        them apart in each layer.
+    merger: what joins the answers, if there are several layers or a labeller.
+    single_labels: those that nearly always have one value in a text.
+    corrections: the texts that it has been made to get right.
     """
 
     features: Features
     labels: tuple[str, ...] = ()
     layers: tuple[Model, ...] = ()
     encoder: Encoder | None = None
-
-    @cached_property
-    def taggers(self) -> list[Tagger]:
-        return [Tagger.of(layer) for layer in self.layers]
+    pieces: Pieces = field(default_factory=Pieces)
+    classes: tuple[int, ...] = ()
+    labellers: tuple[Labeller, ...] = ()
+    merger: Merger | None = None
+    familiarity: Familiarity | None = None
+    single_labels: tuple[str, ...] = ()
+    corrections: tuple[LabelledText, ...] = ()
 
     @property
     def is_trained(self) -> bool:
         return bool(self.layers) and self.layers[0].is_trained
 
     @property
+    def is_nested(self) -> bool:
+        return len(self.layers) > 1
+
+    @property
     def trained_labels(self) -> tuple[str, ...]:
-        return self.labels[: self.layers[0].weights.n_labels - 1]
+        return self.labels[: len(self.classes) or self.layers[0].weights.n_labels - 1]
+
+    @cached_property
+    def needs_docs(self) -> bool:
+        has_others = self.features.base_labels or any(
+            layer.balance.encoder for layer in self.layers
+        )
+        return bool(has_others) or any(term.needs_docs for term in self.features.terms)
 
     def with_features(self, features: Features) -> "Extractor":
         layers = tuple(replace(layer, features=features) for layer in self.layers)
         return replace(self, features=features, layers=layers)
 
+    def taggers(self, decoding: Decoding) -> list[Tagger]:
+        return self._cascades if decoding.only_cascade else self._taggers
+
     def find(self, tokens: Tokens, decoding: Decoding, *, with_candidates: bool = False) -> Found:
         """with_candidates: also list the spans that are merely likely, and all nearest entries."""
-        tagger, threshold = self.tagger(decoding), decoding.threshold
-        batch = self.read(tagger, tokens, tokens.closed(decoding.overwrite), decoding)
-        segments, distribution = tagger.tag(batch)
-        confidences = tagger.calibration.confidences(segments.probabilities)
-        segments, of_bases = Segments(*segments[:3], confidences, segments.chosen), None
+        evidence = self.evidence(tokens, tokens.closed(decoding.overwrite), decoding)
+        layers, batch, distribution = self.tag(evidence, decoding)
+        segments, of_bases = layers[0] if self.merger is None else self.merger.merge(layers), None
         if decoding.ask_bases is not None:
+            balance = self.taggers(decoding)[0].balance
+            is_ours = with_bases.wins(segments, batch, balance, self.familiarity)
             segments, of_bases = with_bases.share_out(
-                segments, self.labels, tagger.balance, batch, distribution, threshold
+                segments,
+                is_ours,
+                self.labels,
+                balance,
+                batch,
+                evidence.bases,
+                distribution,
+                decoding.threshold,
             )
-        own = Listing.of(tokens, segments, self.labels, threshold, with_candidates=with_candidates)
-        if self.features.lists.users and (with_candidates or self.features.lists.has_ids):
-            own = self._with_matches(own, tokens)
-        return Found(own, of_bases)
+        own = Listing.of(batch.tokens, segments, self.labels, decoding.threshold, with_candidates)
+        lists = self.features.lists
+        if lists.users and (with_candidates or lists.has_ids):
+            starts, ends = own.table[:, [START, END]].T.astype(np.int32, order="C")
+            matches, ids = lists.matches(batch.tokens, starts, ends)
+            ids[own.table[:, KIND] == CANDIDATE] = None
+            own = own._replace(matches=matches, ids=ids.tolist())
+        return Found(own, of_bases, batch)
 
-    def tagger(self, decoding: Decoding) -> Tagger:
-        is_weighed = decoding.only_cascade and self.layers[0].balance.base.weight
-        return self._as_cascade if is_weighed else self.taggers[0]
-
-    def read(self, model: Model, tokens: Tokens, closed: Mask | None, decoding: Decoding) -> Batch:
-        """All that one of its layers sees. closed: the tokens that no entity may cover."""
-        batch = model.read(tokens)
-        if closed is not None:
-            batch.open_tags[closed] = OUTSIDE
+    def evidence(self, tokens: Tokens, closed: Mask | None, decoding: Decoding) -> Evidence:
+        bases = encoded = None
         if decoding.ask_bases is not None:
-            closed = np.zeros(len(tokens), bool) if closed is None else closed
-            batch.add_bases(decoding.ask_bases(tokens, closed))
-        if self.encoder is not None and model.balance.encoder:
-            batch.encoded = self.encoder.predict(tokens.docs)
-        return batch
+            bases = decoding.ask_bases(
+                tokens, np.zeros(len(tokens), bool) if closed is None else closed
+            )
+        if self.encoder is not None and any(layer.balance.encoder for layer in self.layers):
+            encoded = self.encoder.predict(tokens.docs)
+        if self.pieces:
+            tokens = self.pieces.split(tokens)
+            closed = None if closed is None else closed[tokens.origins]
+        return Evidence(tokens, closed, bases, encoded)
+
+    def tag(
+        self, evidence: Evidence, decoding: Decoding
+    ) -> tuple[list[Segments], Batch, Distribution | None]:
+        """Each layer's candidates with their confidences; the first's batch and distribution."""
+        layers, first = [], None
+        for number, tagger in enumerate(self.taggers(decoding)):
+            batch = evidence.batch(tagger)
+            if first is not None:
+                batch.memo = first[0].memo
+            segments, distribution = tagger.tag(batch)
+            confidences = tagger.calibration.confidences(segments.probabilities)
+            segments = Segments(*segments[:3], confidences, segments.chosen)
+            if self.labellers:
+                segments = self.labellers[number].label(
+                    self.features, batch, segments, self.class_array
+                )
+            layers.append(segments)
+            first = first or (batch, distribution)
+        assert first is not None
+        return layers, *first
 
     @cached_property
-    def _as_cascade(self) -> Tagger:
-        return self.taggers[0].with_balance(self.layers[0].balance._replace(base=CASCADE))
+    def class_array(self) -> NDArray[np.int32]:
+        """The class of O and of each label."""
+        return np.array([0, *(self.classes or range(1, len(self.labels) + 1))], np.int32)
 
-    def _with_matches(self, listing: Listing, tokens: Tokens) -> Listing:
-        starts, ends = listing.table[:, [START, END]].T.astype(np.int32, order="C")
-        matches, ids = self.features.lists.matches(tokens, starts, ends)
-        ids[listing.table[:, KIND] != ENTITY] = None
-        return listing._replace(matches=matches, ids=ids.tolist())
+    @cached_property
+    def _taggers(self) -> list[Tagger]:
+        return [Tagger.of(layer) for layer in self.layers]
+
+    @cached_property
+    def _cascades(self) -> list[Tagger]:
+        return [
+            tagger.with_balance(tagger.balance._replace(base=CASCADE))
+            if tagger.balance.base.weight
+            else tagger
+            for tagger in self._taggers
+        ]

@@ -1,7 +1,7 @@
 """What a model has found in a batch of texts, by characters."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ START_CHAR, END_CHAR, LABEL, KIND, START, END, TEXT = range(7)
 
 
 class Listing(NamedTuple):
-    """Spans, sorted by text, start and end.
+    """Spans, sorted by text and start.
 
     table: (spans, 7) the characters in its text, the number of the label, the kind, the tokens in
         the batch, and the number of the text.
@@ -46,7 +46,6 @@ class Listing(NamedTuple):
         segments: Segments,
         labels: Sequence[str],
         threshold: float,
-        *,
         with_candidates: bool,
     ) -> "Listing":
         """segments: with their confidences. The chosen ones that reach `threshold` are entities."""
@@ -55,8 +54,13 @@ class Listing(NamedTuple):
         )
         return cls(*listed, labels)
 
-    def mentions(self, texts: Sequence[str]) -> list[list[Mention]]:
-        """Those of each text, in the order of the table."""
+    def where(self, keep: NDArray[np.bool_]) -> "Listing":
+        matches, ids = (own and list(compress(own, keep)) for own in (self.matches, self.ids))
+        bounds = np.r_[0, keep.cumsum()][self.bounds].astype(np.int32)
+        return Listing(self.table[keep], self.confidences[keep], bounds, self.labels, matches, ids)
+
+    def mentions(self, texts: Sequence[str], *, least: int = INNER) -> list[list[Mention]]:
+        """The spans of each text that are at least of this kind, in the order of the table."""
         labels, new, found = self.labels, tuple.__new__, []
         rows, confidences = self.table[:, : KIND + 1].tolist(), self.confidences.tolist()
         ids = self.ids or [None] * len(rows)
@@ -64,7 +68,7 @@ class Listing(NamedTuple):
             mentions = []
             for row in range(first, last):
                 start, end, label, kind = rows[row]
-                if kind != CANDIDATE:
+                if kind >= least:
                     # Mention's own constructor takes twice as long.
                     values = start, end, labels[label], text[start:end], confidences[row], ids[row]
                     mentions.append(new(Mention, values))

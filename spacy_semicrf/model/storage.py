@@ -26,13 +26,18 @@ from ..lexicon.dictionary import saving
 from ..lexicon.vectors import Table as VectorTable
 from ..native.arrays import checked
 from ..native.hashing import KeyIndex
+from ..text.labelled import LabelledText, tidied
+from ..text.pieces import Pieces
 from .calibration import Calibration
 from .encoder import load_encoder
 from .extractor import Extractor
+from .familiarity import Familiarity
+from .labeller import Labeller
+from .merger import PER_LAYER, Merger
 from .model import Balance, Model
 from .weights import Table, Weights
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "model.npz"
 
 Arrays = Mapping[str, NDArray]
@@ -55,6 +60,11 @@ def dump(extractor: Extractor, settings: Mapping[str, Any]) -> bytes:
         "dictionaries": list(features.dictionaries),
         "tables": list(features.tables),
         "base_labels": features.base_labels,
+        "layers": [],
+        "pieces": asdict(extractor.pieces),
+        "classes": extractor.classes,
+        "single_labels": extractor.single_labels,
+        "corrections": [(c.text, c.mentions, c.unknown) for c in extractor.corrections],
     }
     arrays: dict[str, Any] = {} if features.filter is None else features.filter.to_arrays()
     for number, dictionary in enumerate(features.dictionaries.values()):
@@ -65,14 +75,21 @@ def dump(extractor: Extractor, settings: Mapping[str, Any]) -> bytes:
         meta["vectors"] = features.vectors.fingerprint._asdict()
     if extractor.encoder is not None and extractor.layers:
         arrays["encoder"] = np.frombuffer(extractor.encoder.to_bytes(), np.uint8)
-    for layer in extractor.layers:
+    if extractor.layers:
         meta["features"] = features.settings.signature()
         meta["feature_set"] = asdict(features.feature_set)
-        meta["balance"] = layer.balance._asdict()
-        meta["calibration"] = layer.calibration._asdict()
-        arrays["transitions"] = layer.weights.transitions
-        for name, table in ("token", layer.weights.tokens), ("segment", layer.weights.segments):
-            arrays[f"{name}_keys"], arrays[f"{name}_rows"] = table.keys.keys, table.rows
+    for number, layer in enumerate(extractor.layers):
+        meta["layers"].append(
+            {"balance": layer.balance._asdict(), "calibration": layer.calibration._asdict()}
+        )
+        arrays |= _prefixed(f"layer{number}_", _weight_arrays(layer.weights))
+    for number, labeller in enumerate(extractor.labellers):
+        arrays |= _prefixed(f"labeller{number}_", labeller.to_arrays())
+    if (merger := extractor.merger) is not None:
+        meta["merger"] = {"weights": merger.weights.tolist(), "least": merger.least}
+        arrays["overlaps"] = merger.overlaps
+    if extractor.familiarity is not None:
+        arrays |= _prefixed("familiar_", extractor.familiarity._asdict())
     archive = io.BytesIO()
     text = json.dumps(meta, separators=(",", ":"))
     np.savez(archive, meta=np.frombuffer(text.encode(), np.uint8), **arrays)
@@ -117,33 +134,85 @@ def _load(archive: Arrays, meta: dict[str, Any], configured: Extractor, vocab: V
         )
     labels = tuple(map(str, meta["labels"]))
     features = _with_resources(configured.features, archive, meta, vocab)
-    if "calibration" not in meta:
-        return replace(configured, features=features, labels=labels)
+    if meta["format"] < 3:
+        meta = _upgraded(meta)
+    rule: Any = {k: v if k == "marks" else tuple(v) for k, v in meta.get("pieces", {}).items()}
+    extractor = replace(configured, features=features, labels=labels, pieces=Pieces(**rule))
+    if not meta["layers"]:
+        return extractor
     if meta["features"] != (signature := features.settings.signature()):
         raise _Unusable(
             f"was trained with the features {meta['features']}, but the config gives {signature}. "
             f"{_RESTORE}"
         )
-    meta = _upgraded(meta) if meta["format"] == 1 else meta
     features = replace(features, feature_set=FeatureSet.from_json(meta["feature_set"]))
     features.columns.parse(features.feature_set.templates)  # A damaged one fails now, not in use.
-    # Labels that were added after training have no weights yet.
-    n_labels = max(min(len(labels) + 1, len(archive["transitions"]) - 1), 2)
-    calibration = Calibration(**_floats(meta["calibration"]))
-    layer = Model(features, _weights(archive, n_labels), _balance(meta["balance"]), calibration)
+    layers = []
+    for number, saved in enumerate(meta["layers"]):
+        weights = _weights(archive, "" if meta["format"] < 3 else f"layer{number}_")
+        calibration = Calibration(**_floats(saved["calibration"]))
+        layers.append(Model(features, weights, _balance(saved["balance"]), calibration))
+    classes = tuple(map(int, meta.get("classes", ())))
+    labellers = [_under(f"labeller{n}_", archive) for n in range(len(layers) if classes else 0)]
     _load_encoder(archive, configured)
-    return replace(configured, features=features, labels=labels, layers=(layer,))
+    extractor = replace(
+        extractor,
+        features=features,
+        layers=tuple(layers),
+        classes=classes,
+        labellers=tuple(Labeller.from_arrays(own, len(classes)) for own in labellers if own),
+        merger=_merger(archive, meta["merger"], len(layers)) if "merger" in meta else None,
+        familiarity=_familiarity(archive) if "familiar_counts" in archive else None,
+        single_labels=tuple(meta.get("single_labels", ())),
+        corrections=tuple(
+            LabelledText(text, tidied(text, mentions), list(map(tuple, unknown)))
+            for text, mentions, unknown in meta.get("corrections", ())
+        ),
+    )
+    _require_agreement(extractor)
+    return extractor
 
 
 def _upgraded(meta: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 had one feature set, and kept the balance with the calibration."""
+    """Formats 1 and 2 had one layer. Format 1 had one feature set, and fewer choices."""
+    if "calibration" not in meta:
+        return meta | {"layers": []}
+    if meta["format"] == 2:
+        return meta | {"layers": [meta]}
     old = meta["calibration"]
     base = old["base_weight"], old["marginal_share"]
-    return {
-        "feature_set": asdict(V1),
+    layer = {
         "balance": {"bias": old["bias"], "base": base, "encoder": old["encoder_weight"]},
         "calibration": {"slope": old["slope"], "intercept": old["intercept"]},
     }
+    return meta | {"feature_set": asdict(V1), "layers": [layer]}
+
+
+def _require_agreement(extractor: Extractor) -> None:
+    """The kernels check no bounds, so the parts must agree on how many labels there are."""
+    # Labels that were added after training have no weights yet.
+    n_trained, sizes = len(extractor.trained_labels), {x.weights.n_labels for x in extractor.layers}
+    merger, classes = extractor.merger, extractor.class_array[1 : n_trained + 1]
+    agree = len(sizes) == 1 and n_trained == len(classes) and 0 < min(classes) <= max(classes)
+    agree &= max(sizes) <= max(classes) + 1 and len(extractor.classes) <= len(extractor.labels)
+    agree &= bool(extractor.pieces) == bool(extractor.features.feature_set.given)
+    if not agree or (merger is not None and len(merger.overlaps) <= n_trained):
+        raise ValueError("The parts of the model do not agree.")
+
+
+def _merger(archive: Arrays, saved: dict[str, Any], n_layers: int) -> Merger:
+    size = len(archive["overlaps"])
+    weights = checked(saved, "weights", np.float64, 2 + PER_LAYER * n_layers)
+    return Merger(
+        weights, float(saved["least"]), checked(archive, "overlaps", np.uint8, size, size)
+    )
+
+
+def _familiarity(archive: Arrays) -> Familiarity:
+    return Familiarity(
+        checked(archive, "familiar_counts", np.uint8),
+        checked(archive, "familiar_scores", np.float64),
+    )
 
 
 def _balance(saved: dict[str, Any]) -> Balance:
@@ -156,14 +225,41 @@ def _floats(values: dict[str, Any]) -> dict[str, Any]:
     return {key: float(value) for key, value in values.items()}
 
 
-def _weights(archive: Arrays, n_labels: int) -> Weights:
+def _weight_arrays(weights: Weights) -> dict[str, NDArray]:
+    """Only the weights that are not 0, with a bit for each that says whether it is one of them."""
+    arrays: dict[str, NDArray] = {"transitions": weights.transitions}
+    for name, (index, rows) in ("token", weights.tokens), ("segment", weights.segments):
+        values = rows[is_kept := rows != 0]
+        # A model of an earlier format keeps its full precision.
+        halves = values.astype(np.float16)
+        arrays[f"{name}_values"] = halves if np.array_equal(halves, values) else values
+        arrays[f"{name}_keys"], arrays[f"{name}_bits"] = (
+            index.keys[: len(rows)],
+            np.packbits(is_kept),
+        )
+    return arrays
+
+
+def _weights(archive: Arrays, prefix: str) -> Weights:
     def table(name: str, width: int) -> Table:
         keys = checked(archive, f"{name}_keys", np.uint64)
-        rows = checked(archive, f"{name}_rows", np.float32, len(keys), width)
+        if f"{name}_rows" in archive:
+            return Table(
+                KeyIndex.of(keys), checked(archive, f"{name}_rows", np.float32, len(keys), width)
+            )
+        rows = np.zeros((len(keys), width), np.float32)
+        bits = checked(archive, f"{name}_bits", np.uint8, (rows.size + 7) // 8)
+        is_kept = np.unpackbits(bits, count=rows.size).view(bool).reshape(rows.shape)
+        rows[is_kept] = checked(archive, f"{name}_values", np.float32, int(is_kept.sum()))
         return Table(KeyIndex.of(keys), rows)
 
-    transitions = checked(archive, "transitions", np.float64, n_labels + 1, n_labels + 1)
-    return Weights(table("token", n_labels * ROLES), table("segment", n_labels), transitions)
+    size = max(len(archive[f"{prefix}transitions"]), 3)
+    transitions = checked(archive, f"{prefix}transitions", np.float64, size, size)
+    return Weights(
+        table(f"{prefix}token", (size - 1) * ROLES),
+        table(f"{prefix}segment", size - 1),
+        transitions,
+    )
 
 
 def _load_encoder(archive: Arrays, configured: Extractor) -> None:

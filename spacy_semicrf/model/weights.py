@@ -11,6 +11,7 @@ from ..native.hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, find_slot, hom
 from ..native.jit import kernel
 from ..native.processor import add_row, prefetch
 
+_MOST_WEIGHTS, _NEGLIGIBLE = 3_000_000, 0.05
 _RARE = -1.0  # The transition to a label of which nothing is known yet.
 
 
@@ -58,6 +59,21 @@ class Weights(NamedTuple):
         for keys, rows in self.tokens, self.segments:
             kept = np.argsort(-np.abs(rows).max(axis=1), kind="stable")[:count]
             tables.append(Table(KeyIndex.of(keys.keys[kept]), rows[kept]))
+        return self._replace(tokens=tables[0], segments=tables[1])
+
+    def compact(self) -> "Weights":
+        """A copy to keep: in half precision and, if it is large, without its least weights."""
+        tables = []
+        for keys, rows in self.tokens, self.segments:
+            sizes = np.abs(rows[:: rows.size // 1_000_000 + 1]).ravel()
+            least = (
+                np.quantile(sizes, 1 - _MOST_WEIGHTS / rows.size)
+                if rows.size > _MOST_WEIGHTS
+                else 0
+            )
+            rows = rows.astype(np.float16).astype(np.float32)
+            rows[np.abs(rows) < min(least, _NEGLIGIBLE)] = 0
+            tables.append(Table(keys, rows))
         return self._replace(tokens=tables[0], segments=tables[1])
 
     def widened(self, n_labels: int) -> "Weights":

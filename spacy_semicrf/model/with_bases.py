@@ -3,21 +3,38 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..features.bases import FLOOR, BaseLattice
 from ..features.batch import Batch
 from ..text.alignment import outermost
+from ..text.pieces import PieceTokens
 from .calibration import Calibration
 from .distribution import Distribution, Segments
+from .familiarity import UNFAMILIAR, Familiarity
 from .listing import CANDIDATE, KIND, Listing
 from .model import Balance
 
 
+def wins(
+    ours: Segments, batch: Batch, balance: Balance, familiarity: Familiarity | None
+) -> NDArray[np.bool_]:
+    """Whether each of our segments takes the place of a base's entity that it overlaps.
+
+    A model is sure and wrong on text unlike its own, so it wins only on familiar text.
+    """
+    if familiarity is None:
+        return ours.probabilities >= balance.least_to_displace
+    return (familiarity.of_texts(batch) >= UNFAMILIAR)[batch.tokens.owners(ours.starts)]
+
+
 def share_out(
     ours: Segments,
+    is_ours: NDArray[np.bool_],
     labels: Sequence[str],
     balance: Balance,
     batch: Batch,
+    bases: BaseLattice | None,
     decoded: Distribution | None,
     threshold: float,
 ) -> tuple[Segments, Listing]:
@@ -25,16 +42,21 @@ def share_out(
 
     A base's entity counts for `doc.ents` if its label is not one of ours, and it overlaps no entity
     of ours or of an earlier base.
+    is_ours: whether each of our segments takes the place of such an entity.
     """
-    names = [name for layer in (batch.bases.labels if batch.bases else ()) for name in layer]
+    names = [name for layer in (bases.labels if bases else ()) for name in layer]
     is_foreign = np.array([False, *(name not in labels for name in names)])
-    layers = own = _entities(batch.bases, None, balance, threshold)
+    layers = own = _entities(bases, None, balance, threshold)
     if decoded is not None and decoded.product is not None:
-        layers = _entities(batch.bases, decoded, balance, threshold)
+        layers = _entities(bases, decoded, balance, threshold)
+    if isinstance(batch.tokens, PieceTokens):
+        first = np.searchsorted(
+            batch.tokens.origins, np.arange(len(batch.tokens.source) + 1)
+        ).astype(np.int32)
+        layers = own = [s._replace(starts=first[s.starts], ends=first[s.ends]) for s in own]
     theirs = Segments.joined(own)
-    is_sure = ours.probabilities >= balance.least_to_displace
     is_free = ~ours.overlap(theirs.where(is_foreign[theirs.labels]))
-    ours = ours._replace(chosen=ours.chosen & (is_sure | is_free))
+    ours = ours._replace(chosen=ours.chosen & (is_ours | is_free))
     if layers is not own and not balance.revises_everywhere:
         chosen = ours.where(ours.chosen)
         layers = [revised(*pair, chosen) for pair in zip(own, layers, strict=True)]
@@ -47,7 +69,7 @@ def share_out(
     places = np.vstack([entities.places, theirs.places * is_foreign[theirs.labels, None]])
     has_room = outermost(places, ranks)[len(entities.starts) :]
     order = np.lexsort((theirs.ends, theirs.starts))
-    listing = Listing.of(batch.tokens, theirs.where(order), names, 0.0, with_candidates=True)
+    listing = Listing.of(batch.tokens, theirs.where(order), names, 0.0, True)
     listing.table[~has_room[order], KIND] = CANDIDATE
     return ours, listing
 

@@ -1,9 +1,9 @@
 """Writing what a model has found on Docs."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +12,19 @@ from spacy.strings import get_string_id
 from spacy.tokens import Doc, Span
 
 from ..model.extractor import Found
-from ..model.listing import END, ENTITY, KIND, LABEL, START, TEXT, Listing
+from ..model.listing import CANDIDATE, END, ENTITY, INNER, KIND, LABEL, START, TEXT, Listing
 from ..native.hashing import Ints, Keys
 from ..native.jit import of_fixed_types
 from ..text import records
+from ..text.alignment import outermost
 from ..text.labelled_docs import IOB_BEGIN, IOB_INSIDE, IOB_OUTSIDE
+from ..text.pieces import PieceTokens
 from ..text.records import ENDS, LABELS, MATCHES, RECORDS, SCORES, STARTS, Record
-from ..text.tokens import ENT_IOBS, ENT_TYPES, Tokens
+from ..text.tokens import ENT_IOBS, ENT_TYPES
 from .span_groups import set_group
+from .splitting import fitted, split_for
 
 EXTENSIONS = {"semicrf_confidence": SCORES, "semicrf_match": MATCHES}
-
-
-class Prediction(NamedTuple):
-    """What `predict` gives to `set_annotations`: the Docs' tokens, and what was found in them."""
-
-    tokens: Tokens
-    found: Found
 
 
 def register_extensions() -> None:
@@ -36,10 +32,19 @@ def register_extensions() -> None:
         Span.set_extension(name, getter=partial(records.value_of, column), force=True)
 
 
-def write(docs: Sequence[Doc], prediction: Prediction, key: str | None, overwrite: bool) -> None:
-    """Set `doc.ents` and the records, and the span groups unless `key` is None."""
-    tokens, (own, of_bases) = prediction
-    listings = {key or "": own} if of_bases is None else {base_key(key): of_bases, key or "": own}
+def write(docs: Sequence[Doc], found: Found, settings: Mapping[str, Any], is_nested: bool) -> None:
+    """Set `doc.ents`, the records and the span groups, as a component's settings say."""
+    (own, of_bases, batch), key, overwrite = found, settings["spans_key"], settings["overwrite"]
+    tokens = batch.tokens
+    if isinstance(tokens, PieceTokens):
+        tokens = split_for(docs, tokens, own) if settings["split_tokens"] else tokens.source
+        own, of_bases = fitted(own, tokens), of_bases and fitted(of_bases, tokens)
+    if is_nested or tokens is not batch.tokens:
+        own = _with_outermost(own)
+    listings = {} if of_bases is None else {base_key(key): of_bases}
+    if is_nested and settings["nested_key"] is not None:
+        listings[settings["nested_key"]] = own.where(own.table[:, KIND] != CANDIDATE)
+    listings.setdefault(key or "", own)
     names = [ENT_IOB, ENT_TYPE, ENT_KB_ID, ENT_ID][: 4 if overwrite else 2]
     marks: Any = np.zeros((len(tokens), len(names)), np.uint64)
     columns, labels = [], set()
@@ -65,12 +70,21 @@ def write(docs: Sequence[Doc], prediction: Prediction, key: str | None, overwrit
             if name in by_name and not overwrite:
                 record, spans = records.merged(doc, [(0, by_name[name]), (0, record)]), None
             by_name[name] = record
-            if key is not None:
+            if key is not None or name == settings["nested_key"]:
                 set_group(doc, name, record, spans)
     for row, entry_id in zip(own.table.tolist() if own.ids else (), own.ids or (), strict=True):
         offset = bounds[row[TEXT]]
         for token in range(row[START], row[END] if entry_id and row[KIND] == ENTITY else 0):
             docs[row[TEXT]][token - offset].ent_id_ = entry_id
+
+
+def _with_outermost(own: Listing) -> Listing:
+    """Of mentions that overlap, only one is for `doc.ents`. Of two on one span, it is the surer."""
+    table = own.table.copy()
+    rows = np.argsort(-own.confidences, kind="stable")
+    rows = rows[table[rows, KIND] == ENTITY]
+    table[rows[~outermost(table[rows, START : END + 1])], KIND] = INNER
+    return own._replace(table=table)
 
 
 def not_a_key_error(name: str, error: KeyError) -> ValueError:

@@ -64,7 +64,9 @@ def with_configured_sources(start: Extractor, nlp: Language, name: str) -> Extra
 
 def _with_read(start: Extractor, nlp: Language, dictionaries: Any, vectors: Any) -> Extractor:
     sources = configured_sources(dictionaries).items()
-    read = {name: read_dictionary(name, source, nlp.tokenizer) for name, source in sources}
+    read = {
+        name: read_dictionary(name, source, nlp.tokenizer, start.pieces) for name, source in sources
+    }
     if not isinstance(vectors, Mapping):
         vectors = {} if vectors in (None, "none") else {Path(vectors).stem: vectors}
     tables = {**start.features.tables, **{name: read_table(s) for name, s in vectors.items()}}

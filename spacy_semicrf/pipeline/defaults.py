@@ -5,6 +5,8 @@ DEFAULT_CONFIG: dict[str, object] = {
     "threshold": 0.0,
     "spans_key": "semicrf",
     "incorrect_spans_key": None,
+    "nested_key": "sc",
+    "split_tokens": True,
     "skip_chain": False,
     "static_vectors": False,
     "augment": True,

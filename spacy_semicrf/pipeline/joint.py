@@ -47,7 +47,7 @@ class JointRecognizer(SemiCRFRecognizer):
     def base_weight(self) -> float:
         """What training chose: 0 ignores the bases, infinity is the cascade, the rest is joint."""
         extractor = self.extractor if self.extractor.layers else self.trained()
-        return extractor.tagger(self.decoding_settings()).balance.base.weight
+        return extractor.taggers(self.decoding_settings())[0].balance.base.weight
 
     def decoding_settings(self) -> Decoding:
         return Decoding(self.threshold, self.overwrite, self._ask_bases, self.decoding == "cascade")

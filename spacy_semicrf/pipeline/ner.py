@@ -23,19 +23,20 @@ from ..lexicon.vectors import read_table
 from ..model import storage
 from ..model.encoder import detached_copy, load_encoder
 from ..model.explanation import explain
-from ..model.extractor import Decoding, Extractor
+from ..model.extractor import Decoding, Extractor, Found
+from ..model.fields import values_by_label
 from ..text import scoring
 from ..text.batching import batches
 from ..text.labelled import labels_of
-from ..text.labelled_docs import NESTED_KEY
+from ..text.mention import Mention
+from ..text.scanner import scanner_of
 from ..text.scoring import Answer
-from ..text.tokens import Tokens
+from ..text.tokens import StringTokens, Tokens
 from ..training import fitting
 from ..training.learners.interface import Learner
 from ..training.options import Options
 from ..training.training import Training
-from . import annotation, configuration, scores, settings
-from .annotation import Prediction
+from . import annotation, configuration, scores, settings, strings
 from .examples import Labelled, SampleReader, refreshed
 from .hosts import Guest, Hosts, is_being_made, name_in
 
@@ -51,7 +52,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
     spans_key = settings.group_name()
     incorrect_spans_key = settings.optional_group_name()
     augment = settings.flag()
-    nested_key = NESTED_KEY
+    nested_key = settings.group_name()
+    split_tokens = settings.flag()
     extractor: Extractor
     _training: Training | None
 
@@ -78,6 +80,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
             Features(features.feature_set, chosen), encoder=next(iter(model.layers), None)
         )
         self._install(self._untrained)
+        self._docs = strings.PrivateDocs()
         annotation.register_extensions()
 
     def enter(self, nlp: Language) -> None:
@@ -116,7 +119,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
 
         source: a file's path, or an iterable of names or of (name, id) pairs.
         """
-        dictionary, now = read_dictionary(name, source, self.hosts.last.tokenizer), self._catch_up()
+        now = self._catch_up()
+        dictionary = read_dictionary(name, source, self.hosts.last.tokenizer, now.pieces)
         if now.is_trained and name not in now.features.dictionaries:
             warnings.warn(
                 f"The dictionary '{name}' is new to '{self.name}', and needs training: it changes "
@@ -146,18 +150,50 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         for docs in batches(stream, BATCH_TOKENS, count=batch_size):
             yield from self._annotated(docs)
 
-    def predict(self, docs: Iterable[Doc]) -> Prediction:
+    def predict(self, docs: Iterable[Doc]) -> Found:
         """Find the entities of a batch of Docs, and change nothing."""
-        extractor = self.trained()
+        extractor, decoding = self.trained(), self.decoding_settings()
         try:
-            tokens = self._tokens(list(docs))
-            found = extractor.find(tokens, self.decoding_settings(), with_candidates=True)
+            return extractor.find(self._tokens(list(docs)), decoding, with_candidates=True)
         except KeyError as error:
             raise annotation.not_a_key_error(self.name, error) from error
-        return Prediction(tokens, found)
 
-    def set_annotations(self, docs: Iterable[Doc], prediction: Prediction) -> None:
-        annotation.write(list(docs), prediction, self.spans_key, self.overwrite)
+    def set_annotations(self, docs: Iterable[Doc], prediction: Found) -> None:
+        annotation.write(list(docs), prediction, self.cfg, self.extractor.is_nested)
+
+    def extract(self, text: str) -> list[Mention]:
+        """The mentions in a string, nested ones too, by start and then longest first.
+
+        No other component runs. Threads may call it at once, and the vocabulary does not grow.
+        """
+        return self.find(texts := [strings.checked(text)]).mentions(texts)[0]
+
+    def extract_all(self, texts: Iterable[str], *, threads: int = 1) -> Iterator[list[Mention]]:
+        """`extract` for each of a stream of strings, in order and in less time."""
+        self.trained()
+        return strings.map_batches(lambda part: self.find(part).mentions(part), texts, threads)
+
+    def fields(self, text: str) -> dict[str, Mention | None]:
+        """Each label's one best mention in a string, or None."""
+        texts = [strings.checked(text)]
+        (values,) = values_by_label(
+            self.extractor, self.find(texts, True).own, texts, self.threshold
+        )
+        return {label: next(iter(mentions), None) for label, mentions in values.items()}
+
+    def familiarity(self, text: str) -> float | None:
+        """The share of held-out texts that were less like the training text than this one is."""
+        batch, known = self.find([strings.checked(text)]).batch, self.extractor.familiarity
+        return None if known is None else float(known.of_texts(batch)[0])
+
+    def find(self, texts: Sequence[str], with_candidates: bool = False) -> Found:
+        """What the model finds in a batch of strings."""
+        extractor, decoding, nlp = self.trained(), self.decoding_settings(), self.hosts.last
+        if (scanner := scanner_of(nlp.tokenizer)) is not None and not extractor.needs_docs:
+            tokens = StringTokens((), *scanner.scan(texts), strings=texts)
+            return extractor.find(tokens, decoding, with_candidates=with_candidates)
+        with self._docs.of(nlp, texts, scanner) as docs:
+            return extractor.find(self._tokens(docs), decoding, with_candidates=with_candidates)
 
     def explain(self, span: Span, *, label: str | None = None) -> list[tuple[str, float]]:
         """The features for and against a span as an entity, with weights that add up to its score.
@@ -178,7 +214,9 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         tokens.forget_entities(
             annotation.written(span.doc, self.spans_key), extractor.features.attrs
         )
-        return explain(extractor, tokens, self.decoding_settings(), span.start, span.end, label)
+        return explain(
+            extractor, tokens, self.decoding_settings(), (span.start_char, span.end_char), label
+        )
 
     def score(self, examples: Iterable[Example], **options: Any) -> dict[str, Any]:
         examples = list(examples)
@@ -188,7 +226,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
                 "files. For any other, run: python -m spacy semicrf report MODEL DATA",
                 stacklevel=2,
             )
-        answers = [scores.answer_of(example, self.nested_key, None) for example in examples]
+        found_key = self.nested_key if self.extractor.is_nested else None
+        answers = [scores.answer_of(example, self.nested_key, found_key) for example in examples]
         return self._scores(answers, options, examples)
 
     def fit(
@@ -368,7 +407,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
             feature_set=self._untrained.features.feature_set,
             vectors=WordVectors(self.vocab) if self.static_vectors else None,
         )
-        return self._untrained.with_features(features)
+        # Its dictionaries are still cut by the old pieces.
+        return replace(self._untrained, features=features, pieces=self.extractor.pieces)
 
     def _options(self, seed: int = 0) -> Options:
         nlp, decoding = self.hosts.last, self.decoding_settings()

@@ -105,7 +105,7 @@ class Tokens:
         """A value for each token, from a function that needs the Docs themselves."""
         return of_docs(self.docs)
 
-    def spans(self, starts: Ints, ends: Ints) -> list[Span]:
+    def spans(self, starts: NDArray, ends: NDArray) -> list[Span]:
         owners = self.owners(starts)
         offsets = self.doc_bounds[owners]
         places = np.column_stack([owners, starts - offsets, ends - offsets]).tolist()
@@ -119,11 +119,49 @@ class Tokens:
         pairs = zip(self.owners(positions).tolist(), orths, strict=True)
         return [stores[owner][orth] for owner, orth in pairs]
 
+    def word(self, position: int) -> str:
+        return self.spell(np.array([position]))[0]
+
     def words_of(self, starts: Ints, ends: Ints) -> list[list[str]]:
         """The texts of each segment's tokens."""
         positions, bounds = concatenate_ranges(starts, ends)
         texts = self.spell(positions)
         return [texts[start:end] for start, end in pairwise(bounds.tolist())]
+
+
+@dataclass
+class DerivedTokens(Tokens):
+    """Tokens that are made from others, with no Docs of their own.
+
+    origins: (tokens,) the token of `source` that each comes from.
+    """
+
+    source: Tokens = None  # type: ignore[assignment]
+    origins: Ints = None  # type: ignore[assignment]
+
+    @cached_property
+    def doc_keys(self) -> Keys:
+        return self.source.doc_keys
+
+    def values(self, of_docs: Callable[[Sequence[Doc]], Keys]) -> Keys:
+        return self.source.values(of_docs)[self.origins]
+
+    def spans(self, starts: NDArray, ends: NDArray) -> list[Span]:
+        return self.source.spans(self.origins[starts], self.origins[ends - 1] + 1)
+
+
+@dataclass
+class StringTokens(Tokens):
+    """The tokens of some strings, for a model that needs no Docs."""
+
+    strings: Sequence[str] = ()
+
+    def spell(self, positions: NDArray[np.integer]) -> list[str]:
+        strings, rows = self.strings, self.attrs[positions, OFFSETS : LENGTHS + 1].tolist()
+        if len(strings) == 1:
+            return [strings[0][start : start + length] for start, length in rows]
+        pairs = zip(self.owners(positions).tolist(), rows, strict=True)
+        return [strings[owner][start : start + length] for owner, (start, length) in pairs]
 
 
 @of_fixed_types

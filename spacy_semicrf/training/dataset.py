@@ -15,6 +15,8 @@ from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints
 from ..native.jit import kernel
+from ..text.alignment import covered
+from ..text.batching import batches
 from ..text.labelled import LabelledText
 from ..text.tokens import Tokens
 
@@ -33,6 +35,14 @@ class Sample(NamedTuple):
     is_taught: bool = False
 
 
+def in_batches(
+    samples: Sequence[Sample], attrs: Sequence[str]
+) -> Iterator[tuple[list[Sample], Tokens]]:
+    """Parts that are quick to tag, each with its tokens."""
+    for part in batches(samples, 8192, size_of=lambda sample: len(sample.doc)):
+        yield part, Tokens.of([sample.doc for sample in part], attrs)
+
+
 class Vary(Protocol):
     def __call__(self, data: "Dataset", random: np.random.Generator) -> "Dataset": ...
     def in_parts(self, data: "Dataset", random: np.random.Generator) -> Iterator["Dataset"]: ...
@@ -45,6 +55,7 @@ class Dataset:
     tags: (tokens,) the right tag, or UNKNOWN or BLANK.
     wrong: (segments, 3) the start, end and label of segments known to be wrong.
     widened: (tokens,) whether the token is of an entity that is wider than the labelled mention.
+    lots: (tokens,) the numbers that decide what is held out, if they have been drawn.
     samples: what it was read from, unless it is varied.
     vary: gives the same text as it might arrive in use, anew for each pass.
     """
@@ -54,6 +65,7 @@ class Dataset:
     wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
     widened: NDArray[np.bool_] | None = None
     samples: Sequence[Sample] = ()
+    lots: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     vary: Vary | None = None
 
     def varied(self, random: np.random.Generator) -> "Dataset":
@@ -68,6 +80,9 @@ class Dataset:
 
     def without(self, hidden: NDArray[np.bool_]) -> "Dataset":
         """The same tokens, with nothing known of the `hidden` ones."""
+        # A block may end inside an entity that crosses one of the first layer's.
+        is_cut = np.diff(np.r_[0, hidden.cumsum()][self.entities[:, :2]])[:, 0] > 0
+        hidden = hidden | covered(self.entities[is_cut, :2], len(hidden))
         tags = np.where(hidden, self.batch.open_tags, self.tags)
         return replace(self, tags=tags, wrong=self.wrong[~hidden[self.wrong[:, 0]]])
 

@@ -6,12 +6,13 @@ Held-out data then weighs the encoder against the linear model.
 """
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from spacy.tokens import Doc
 from thinc.api import Adam, set_dropout_rate
 
@@ -22,6 +23,8 @@ from ..model.model import Balance, Model
 from ..model.weights import Weights, backprop_token_scores, to_token_scores
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints
+from ..text.pieces import PieceTokens
+from ..text.tokens import Tokens
 from .dataset import Dataset
 from .evaluation import Evaluation
 from .learners.objective import tag_loss
@@ -43,8 +46,8 @@ class EncoderTrainer:
         """Add the gradient of all of `data` to the encoder, and return the loss."""
         widen_encoder(self._encoder, n_labels)
         set_dropout_rate(self._encoder, dropout)
-        positions = np.arange(len(data.tokens), dtype=np.int32)
-        return self._backprop(self._not_held_out(data), data.tokens.docs, positions)
+        docs, bounds = data.tokens.docs, data.tokens.doc_bounds
+        return self._backprop(self._not_held_out(data), docs, np.c_[bounds[:-1], bounds[1:]])
 
     def fit(self, data: Dataset, progress: Progress) -> None:
         """Make passes over `data` while the held-out score rises, and keep the best."""
@@ -68,8 +71,7 @@ class EncoderTrainer:
                 order, loss = np.random.permutation(len(docs)), 0.0
                 batches = np.diff(places[order]).cumsum() // BATCH_TOKENS
                 for batch in np.split(order, np.flatnonzero(np.diff(batches)) + 1):
-                    positions, _ = concatenate_ranges(*places[batch].T)
-                    loss += self._backprop(data, [docs[i] for i in batch], positions)
+                    loss += self._backprop(data, [docs[i] for i in batch], places[batch])
                     encoder.finish_update(optimizer)
                 with encoder.use_params(optimizer.averages or {}):
                     score = Evaluation([(empty, encoded(encoder, held_out))]).f_score(alone)
@@ -85,18 +87,22 @@ class EncoderTrainer:
         data = self._rehearsal.complete(data)
         return self._setup.holdouts[0].take(data) if self._setup.holdouts else data
 
-    def _backprop(self, data: Dataset, docs: Sequence[Doc], positions: Ints) -> float:
-        """docs: those that hold the tokens at `positions`."""
+    def _backprop(self, data: Dataset, docs: Sequence[Doc], places: Ints) -> float:
+        """places: (docs, 2) the start and end of each Doc among the tokens of `data`."""
+        positions, bounds = concatenate_ranges(*places.T)
         if not len(positions):
             return 0.0
         totals, backprop = self._encoder.begin_update(docs)
-        scores = to_token_scores(totals, 0.0)
+        # The pieces of a token share its row.
+        is_new = np.diff(_origins(data.tokens)[positions], prepend=-1) != 0
+        is_new[bounds[bounds < len(positions)]] = True
+        scores = to_token_scores(totals[is_new.cumsum() - 1], 0.0)
         restrict(scores, data.batch.open_tags[positions])
         breaks = np.diff(data.tokens.sentences[positions]) | (np.diff(positions) != 1)
         bounds = np.r_[0, np.flatnonzero(breaks) + 1, len(positions)].astype(np.int32)
         transitions = np.zeros((scores.shape[1] + 1,) * 2)
         found = tag_loss(scores, transitions, data.tags[positions], bounds, 1.0)
-        backprop(backprop_token_scores(found.d_scores))
+        backprop(np.add.reduceat(backprop_token_scores(found.d_scores), np.flatnonzero(is_new)))
         return found.loss
 
 
@@ -105,7 +111,16 @@ def encoded(encoder: Encoder, data: Dataset, docs: Sequence[Doc] | None = None) 
     docs = data.tokens.docs if docs is None else docs
     batches = range(0, max(len(docs), 1), 32)
     rows: Rows = np.concatenate([encoder.predict(docs[first : first + 32]) for first in batches])
-    return replace(data, batch=replace(data.batch, encoded=rows))
+    return replace(data, batch=replace(data.batch, encoded=rows[_origins(data.tokens)]))
+
+
+def encode(encoder: Encoder | None, refresh: Callable, data: Dataset) -> Dataset:
+    """`encoded`, if there is an encoder. refresh: see `Options`."""
+    return data if encoder is None else encoded(encoder, data, refresh(encoder, data.tokens.docs))
+
+
+def _origins(tokens: Tokens) -> NDArray:
+    return tokens.origins if isinstance(tokens, PieceTokens) else np.arange(len(tokens))
 
 
 def _blocks(data: Dataset) -> tuple[list[Doc], Ints]:

@@ -1,5 +1,6 @@
 """From labelled text to a model, and perhaps to a student of more text."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -8,17 +9,17 @@ import numpy as np
 
 from ..model.encoder import initialize_encoder
 from ..model.extractor import Extractor
-from ..model.model import Model
-from ..model.weights import Weights
 from ..text import scoring
 from ..text.batching import batches
 from ..text.labelled import labels_of
-from . import preparation, problems
+from . import nesting, preparation, problems
+from .cuts import choose_pieces
 from .dataset import Sample
 from .holdout import Fold, folds_of, is_held, part_of
 from .options import Options
-from .progress import Progress, say
+from .progress import Progress, Silence, say
 from .self_training import with_confident_labels
+from .trainer import Progress as Reporter
 from .training import Trained, Training, answers_of
 
 PART_TOKENS = 300_000
@@ -51,7 +52,7 @@ def train(
             trained, samples = _only_taught(options, start, teach(()), dev, progress)
         else:
             is_plain = teach is None and unlabelled is None
-            start, folds = _begin(options, start, samples, dev, many_folds=is_plain)
+            start, folds = _begin(options, start, samples, dev, progress, many_folds=is_plain)
             # The teacher is checked before any time is spent.
             more = teach(_not_held_out(start, samples, folds)) if teach else unlabelled
             trained = Training(options, start, dev, folds).fit(samples, progress, encoder=True)
@@ -80,21 +81,46 @@ def initial(
     read_labels: bool,
 ) -> Extractor:
     """A model with no weights yet, for a `Training` of samples that need not fit in memory."""
-    some, labels = list(islice(get_samples(), preparation.SAMPLE)), start.labels
-    if read_labels:
-        if not some:
-            raise ValueError(f"'{options.name}' got no examples. Check the corpus and its path.")
-        labels += tuple(labels_of(sample.labelled for sample in get_samples()))
-    labels = tuple(dict.fromkeys(labels))
+    some = list(islice(get_samples(), preparation.SAMPLE))
+    if read_labels and not some:
+        raise ValueError(f"'{options.name}' got no examples. Check the corpus and its path.")
+    counts = Counter(
+        m.label for s in (get_samples() if read_labels else some) for m in s.labelled.mentions
+    )
+    labels = tuple(dict.fromkeys([*start.labels, *sorted(counts if read_labels else ())]))
     problems.require_entities(options.name, labels, "the training data")
-    features = preparation.with_case_rule(start.features, some, options.augment)
-    problems.warn_unless_teachable(options.name, preparation.glance(features, some, labels), labels)
-    parts = (preparation.glance(features, part, labels) for part in _parts(get_samples()))
-    features = preparation.with_statistics(features, parts, labels)
+    start = _shaped(options, replace(start, labels=labels), some, counts, Silence())
+    problems.warn_unless_teachable(options.name, preparation.glance(start, some), labels)
+    parts = (preparation.glance(start, part) for part in _parts(get_samples()))
     if start.encoder is not None:
         initialize_encoder(start.encoder, [sample.doc for sample in some[:10]])
-    layer = Model(features, Weights.empty(2))
-    return replace(start, features=features, labels=labels, layers=(layer,))
+    return preparation.with_statistics(start, parts)
+
+
+def _shaped(
+    options: Options,
+    start: Extractor,
+    samples: Sequence[Sample],
+    counts: Counter[str],
+    progress: Reporter,
+) -> Extractor:
+    """The model with the pieces, classes and layers that the samples need."""
+    if not start.layers:
+        start = preparation.with_case_rule(start, samples, options.augment)
+        pieces = choose_pieces(options, start.features.feature_set, samples, progress)
+        start = preparation.with_classes(
+            preparation.with_pieces(start, pieces, options.tokenizer), counts
+        )
+    n_layers, n_left_out = nesting.count_layers(sample.labelled for sample in samples)
+    if n_layers > 1:
+        say(options.name, f"learns entities that overlap, in {n_layers} layers")
+    if n_left_out and n_layers >= len(start.layers):
+        say(
+            options.name,
+            f"cannot learn {n_left_out:,} entities that overlap others, as they are too few for "
+            "a layer of their own. They count as missed",
+        )
+    return preparation.with_layers(start, n_layers)
 
 
 def _begin(
@@ -102,22 +128,21 @@ def _begin(
     start: Extractor,
     samples: Sequence[Sample],
     dev: Sequence[Sample] | None,
+    progress: Progress,
     *,
     many_folds: bool,
 ) -> tuple[Extractor, list[Fold]]:
-    """Settle the labels, the features and the held-out data."""
-    labels = tuple(dict.fromkeys([*start.labels, *labels_of(s.labelled for s in samples)]))
-    features = start.features
-    if not start.layers:
-        features = preparation.with_case_rule(features, samples, options.augment)
-    data = preparation.glance(features, samples, labels)
+    """Settle the labels, the model's shape, its features and the held-out data."""
+    counts = Counter(mention.label for sample in samples for mention in sample.labelled.mentions)
+    labels, is_resumed = tuple(dict.fromkeys([*start.labels, *sorted(counts)])), bool(start.layers)
+    start = _shaped(options, replace(start, labels=labels), samples, counts, progress)
+    data = preparation.glance(start, samples)
     problems.require_entities(options.name, data.entities, "`train`, as tokenised,")
     problems.warn_unless_teachable(options.name, data, labels)
     problems.warn_of_unknown_labels(options.name, labels_of(s.labelled for s in dev or ()), labels)
-    features = preparation.with_statistics(features, [data], labels, keep=bool(start.layers))
     # An encoder or a teacher takes too long to train once for each fold.
     folds = folds_of(data)[: None if many_folds and not start.encoder else 1]
-    return replace(start.with_features(features), labels=labels), folds if dev is None else []
+    return preparation.with_statistics(start, [data], keep=is_resumed), folds if dev is None else []
 
 
 def _not_held_out(
@@ -126,7 +151,7 @@ def _not_held_out(
     """A teacher never sees held-out labels, or the student's score would be too high."""
     if not folds:
         return samples
-    data = preparation.glance(start.features, samples, start.labels)
+    data = preparation.glance(start, samples)
     is_shown = ~is_held(data, folds[0])
     return [part_of(data, number, is_shown) for number in range(len(samples))]
 
@@ -145,7 +170,7 @@ def _only_taught(
     problems.require_entities(options.name, labels, "the teacher's text")
     labels += labels_of(sample.labelled for sample in dev or ())
     start = replace(start, labels=tuple(dict.fromkeys([*start.labels, *labels])))
-    start, folds = _begin(options, start, first, dev, many_folds=False)
+    start, folds = _begin(options, start, first, dev, progress, many_folds=False)
     return _student(
         Training(options, start, dev, folds), (), chain([first], parts), progress
     ), first

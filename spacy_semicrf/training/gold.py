@@ -1,6 +1,7 @@
 """Labelled text as tags on the tokens that a model reads."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -8,35 +9,47 @@ from numpy.typing import NDArray
 from spacy.strings import get_string_id
 
 from ..features.batch import Batch
-from ..features.features import Features
 from ..inference.tags import BLANK, OUTSIDE, write_tags
-from ..model.extractor import Decoding
+from ..model.extractor import Decoding, Extractor
 from ..native.arrays import concatenate_ranges
 from ..text.alignment import Places, align, covered, in_characters, outermost, places_of
 from ..text.labelled import Annotation
 from ..text.tokens import ENT_TYPES, Tokens
 from .dataset import Dataset, Sample
+from .nesting import view
 from .problems import DataWarning, warn
 
 
 class GoldReader:
-    """Reads samples, and warns once of each kind of entity that it cannot use."""
+    """Reads samples for a model, and warns once of each kind of entity that it cannot use."""
 
-    def __init__(self, name: str, features: Features, decoding: Decoding) -> None:
-        self._name, self._features, self._decoding = name, features, decoding
-        self._warned: set[str] = set()
+    def __init__(
+        self, name: str, model: Extractor, decoding: Decoding, *, is_quiet: bool = False
+    ) -> None:
+        self._name, self.model, self._decoding = name, model, decoding
+        self._warned: set[str] = {"crossing", "presets"} if is_quiet else set()
         self._attrs_seen: set[str] = set()
 
+    @property
+    def n_classes(self) -> int:
+        """The number of labels in a layer, with O."""
+        return int(self.model.class_array.max()) + 1
+
     def read(
-        self, samples: Sequence[Sample], labels: Sequence[str], *, in_training: bool = True
+        self, samples: Sequence[Sample], layer: int = 0, *, in_training: bool = True
     ) -> Dataset:
-        """A mention of a label that is not in `labels` counts as O. Presets count for nothing."""
-        tokens = Tokens.of([sample.doc for sample in samples], self._features.attrs)
+        """A mention of a label that the model lacks counts as O. Presets count for nothing."""
+        model = replace(self.model, encoder=None)
+        tokens = Tokens.of([sample.doc for sample in samples], model.features.attrs)
         tokens.in_training = in_training
-        batch = self._features.reader.read(tokens)
-        if self._decoding.ask_bases is not None:
-            batch.add_bases(self._decoding.ask_bases(tokens, np.zeros(len(tokens), bool)))
-        data, crossing = tagged(batch, samples, labels)
+        batch = model.evidence(tokens, None, self._decoding).batch(model.layers[0])
+        return self.tags(batch, samples, layer)
+
+    def tags(self, batch: Batch, samples: Sequence[Sample], layer: int) -> Dataset:
+        model, tokens = self.model, batch.tokens
+        data, crossing = tagged(
+            batch, samples, model.labels, model.classes, layer=(layer, len(model.layers))
+        )
         if len(crossing):
             (first,) = tokens.spans(*crossing[:1].T)
             self._warn_once(
@@ -48,9 +61,9 @@ class GoldReader:
             )
         return data
 
-    def check(self, data: Dataset, labels: Sequence[str]) -> None:
+    def check(self, data: Dataset) -> None:
         """Look at what earlier components have, and have not, set on the training Docs."""
-        attrs, tokens = self._features.attrs, data.tokens
+        attrs, tokens = self.model.features.attrs, data.tokens
         missing = tokens.missing(attrs)
         if len(tokens):
             self._attrs_seen |= set(attrs) - set(missing)
@@ -62,9 +75,11 @@ class GoldReader:
             )
         starts, ends, numbers = data.entities.T
         positions, bounds = concatenate_ranges(starts, ends)
-        types = np.array([0, *map(get_string_id, labels)], np.uint64)[numbers]
+        types = np.array(list(map(get_string_id, self.model.labels)), np.uint64)
         set_earlier = tokens.attrs[positions, ENT_TYPES]
-        taken = (set_earlier != 0) & (set_earlier != types.repeat(ends - starts))
+        classes = dict(zip(types.tolist(), self.model.class_array[1:].tolist(), strict=False))
+        theirs = np.array([classes.get(own, 0) for own in set_earlier.tolist()], np.int64)
+        taken = (set_earlier != 0) & (theirs != numbers.repeat(ends - starts))
         count = np.count_nonzero(np.diff(np.r_[0, taken.cumsum()][bounds]))
         if not self._decoding.overwrite and count > len(starts) / 10:
             self._warn_once(
@@ -81,18 +96,26 @@ class GoldReader:
 
 
 def tagged(
-    batch: Batch, samples: Sequence[Sample], labels: Sequence[str]
+    batch: Batch,
+    samples: Sequence[Sample],
+    labels: Sequence[str],
+    classes: Sequence[int] = (),
+    *,
+    layer: tuple[int, int] = (0, 1),
 ) -> tuple[Dataset, Places]:
     """The samples' tags on a batch of their tokens, and the mentions that cross a sentence start.
 
     A mention that cuts a token is widened. Of those that then overlap, the outermost is taught.
+    classes: each label's number in the tags, if not its place. layer: which, of how many.
     """
     tokens, texts = batch.tokens, [sample.labelled for sample in samples]
+    if layer[1] > 1:
+        texts = [view(labelled, *layer) for labelled in texts]
     # The texts lie end to end, so that all are aligned at once.
     shifts = np.cumsum([0, *(len(labelled.text) + 1 for labelled in texts)])[:-1]
     places = tokens.places + shifts.repeat(np.diff(tokens.doc_bounds))[:, None]
     words = np.flatnonzero(batch.open_tags != BLANK)
-    numbers = {label: number for number, label in enumerate(labels, 1)}
+    numbers = dict(zip(labels, classes or range(1, len(labels) + 1), strict=False))
 
     def shifted(by_text: Sequence[Sequence[Sequence]]) -> Places:
         return places_of(list(chain(*by_text))) + shifts.repeat(list(map(len, by_text)))[:, None]

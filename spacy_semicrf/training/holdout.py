@@ -7,9 +7,13 @@ from itertools import compress, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..inference.lattice import Floats
+from ..features.feature_set import V1
+from ..features.features import Features
 from ..text.alignment import in_characters, overlap, places_of, runs
+from ..text.labelled import labels_of
+from ..text.pieces import PieceTokens
 from .dataset import Dataset, Sample
+from .gold import tagged
 
 SHARE = 0.15
 MOST_TOKENS = 40_000
@@ -24,7 +28,7 @@ USUAL_FOLD = 0.0, SHARE
 
 def folds_of(data: Dataset) -> list[Fold]:
     """Folds that each take some of the blocks of `data` with an entity, but not all."""
-    lots = np.unique(_lots(data)[data.entities[:, 0]])
+    lots = np.unique(with_lots(data).lots[data.entities[:, 0]])
     if len(lots) < 2:
         return [(0.0, 0.0)]
     if len(data.entities) > FEW_ENTITIES or len(data.tokens) > 2 * MOST_TOKENS:
@@ -35,7 +39,7 @@ def folds_of(data: Dataset) -> list[Fold]:
 
 def is_held(data: Dataset, fold: Fold) -> NDArray[np.bool_]:
     """Whether each token is in the fold."""
-    lots = _lots(data)
+    lots = with_lots(data).lots
     return (fold[0] <= lots) & (lots < fold[1])
 
 
@@ -54,14 +58,14 @@ class Holdout:
     """Collects one fold of the samples that pass by. A long one is shared out in blocks."""
 
     def __init__(self, read: Callable[[Sequence[Sample]], Dataset], fold: Fold) -> None:
-        self._read, self._fold = read, fold
+        self._read, self.fold = read, fold
         self._dataset: Dataset | None = None
         self._kept: dict[int, Sample] = {}
         self._size = 0
 
     @property
     def share(self) -> float:
-        return min(self._fold[1], 1.0) - self._fold[0]
+        return min(self.fold[1], 1.0) - self.fold[0]
 
     @property
     def samples(self) -> list[Sample]:
@@ -69,7 +73,7 @@ class Holdout:
 
     def take(self, data: Dataset) -> Dataset:
         """Keep this holdout's share of `data`, and return the rest."""
-        held, tokens = is_held(data, self._fold), data.tokens
+        held, tokens = is_held(data, self.fold), data.tokens
         for owner in np.unique(tokens.owners(np.flatnonzero(held))).tolist():
             key = int(tokens.doc_keys[owner])
             if key not in self._kept and self._size < MOST_TOKENS:
@@ -85,13 +89,23 @@ class Holdout:
         return self._dataset
 
 
-def _lots(data: Dataset) -> Floats:
-    """Each token's lot: a hash of the words of its block. A teacher's labels are never held out.
+def with_lots(data: Dataset) -> Dataset:
+    """Draw each token's lot: a hash of the words of its block. A teacher's are never held out.
 
     So a text falls on the same side in every batch and epoch, as do its copies.
     """
-    tokens, bounds = data.tokens, data.block_bounds
+    if len(data.lots):
+        return data
+    tokens = data.tokens
+    if isinstance(tokens, PieceTokens):
+        # The same text is held out whether or not its tokens are cut.
+        whole = Features(V1).reader.read(tokens.source)
+        lots = with_lots(
+            tagged(whole, data.samples, labels_of(s.labelled for s in data.samples))[0]
+        ).lots
+        return replace(data, lots=lots[tokens.origins])
+    bounds = data.block_bounds
     lots = tokens.phrase_keys(bounds[:-1], bounds[1:]) / 2.0**64
     is_taught = np.array([sample.is_taught for sample in data.samples], bool)
     lots[is_taught[tokens.owners(bounds[:-1])]] = np.inf
-    return lots.repeat(np.diff(bounds))
+    return replace(data, lots=lots.repeat(np.diff(bounds)))

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..features.bases import CASCADE, NO_BASE, BaseUse
 from .dataset import Dataset
 from .evaluation import is_better
+from .options import Options
 from .progress import say
 from .trainer import Learnt, Progress, Setup, Trainer
 
@@ -19,6 +19,9 @@ USES = {
 }
 """The ways of decoding that are tried, by what a model learns from."""
 
+INNER_USE = USES[MARGINALS][0]
+"""How the layers after the first use the bases."""
+
 
 class JointTrainer:
     """Cascaded training (Sutton and McCallum 2005, section 4). The methods are those of `Trainer`.
@@ -27,9 +30,11 @@ class JointTrainer:
     learns from the base's marginals, and a third as if there were no base.
     """
 
-    def __init__(self, setup: Setup, name: str, only_cascade: bool) -> None:
+    def __init__(self, setup: Setup, options: Options, *, can_revise: bool) -> None:
+        """can_revise: whether the model has the tokens of its bases, which joint decoding needs."""
+        name, only_cascade = options.name, options.decoding.only_cascade
         self._trainers = {
-            kind: Trainer(setup, uses)
+            kind: Trainer(setup, uses if can_revise else uses[:1])
             for kind, uses in ({BEST: (CASCADE,)} if only_cascade else USES).items()
         }
         self._name = name
@@ -68,11 +73,7 @@ class JointTrainer:
             say(
                 self._name, f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}"
             )
-        # Entities whose confidence is near half the F1 neither raise it nor lower it. A higher
-        # bound would keep more of the base's, at the cost of the task's hardest label.
-        (model, evaluation), least = results[best], min(0.6 * scores[best], 0.4)
-        balance = model.balance._replace(least_to_displace=least)
-        return Learnt(replace(model, balance=balance), evaluation)
+        return results[best]
 
 
 def _describe(kind: str, base_weight: float) -> str:

@@ -1,11 +1,13 @@
 """What a model's features take from its config and its data before any weight is learnt."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
+from spacy.tokens import Doc
 
 from ..features.dictionaries import INTERNAL
 from ..features.feature_set import ALWAYS, NEVER, WHERE_INFORMATIVE
@@ -13,54 +15,133 @@ from ..features.features import Features
 from ..features.naive_bayes import NaiveBayes
 from ..features.words import CASE, caseless_share
 from ..lexicon.dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..lexicon.dictionary.reading import read_dictionary
 from ..lexicon.dictionary.terms import terms_of
+from ..model.extractor import Extractor
+from ..model.model import Model
+from ..model.weights import Weights
+from ..text.pieces import Pieces
 from ..text.tokens import Tokens
 from .dataset import Dataset, Sample
 from .gold import tagged
+from .labeller import choose_classes
 
 SAMPLE = 1000
 """So many Docs show what kind of text a corpus is."""
 
 _MOSTLY = 0.95
 
+# Templates that a model gets only if it needs them. They are saved with its feature set.
+_OF_PIECE = (
+    *(
+        f"touches[0]{more}"
+        for more in ("", " lower[0]", " brief[0]", " brief[-1] brief[0] brief[1]")
+    ),
+    # Pieces are short, so the context must reach further.
+    *("lower[-3]", "lower[3]", "lower[-4]", "lower[-2] lower[-1]", "lower[1] lower[2]"),
+)
+_OF_PIECES = tuple(
+    f"touches[first] touches[last]{more}" for more in ("", " lower[first-1]", " lower[last+1]")
+)
+_OF_LABELLER = (
+    *(
+        "bias = ",
+        "head[first]",
+        "lower[first-1]",
+        "lower[last+1]",
+        "lower[first-2]",
+        "lower[last+2]",
+    ),
+    *(
+        f"{column}[{end}]"
+        for column in ("lower", "shape", "prefix3", "prefix4", "suffix2", "suffix3", "suffix4")
+        for end in ("first", "last")
+    ),
+    *(
+        f"inner {column} = {column}[{place}]"
+        for column in ("lower", "prefix5")
+        for place in ("first", "first+1", "last-1", "last")
+    ),
+)
 
-def glance(features: Features, samples: Sequence[Sample], labels: Sequence[str]) -> Dataset:
+
+def glance(start: Extractor, samples: Sequence[Sample]) -> Dataset:
     """The samples with the built-in columns alone, which is enough to count and to check them."""
     tokens = Tokens.of([sample.doc for sample in samples])
-    return tagged(Features(features.feature_set).reader.read(tokens), samples, labels)[0]
+    tokens = start.pieces.split(tokens) if start.pieces else tokens
+    batch = Features(start.features.feature_set).reader.read(tokens)
+    return tagged(batch, samples, start.labels, layer=(0, len(start.layers)))[0]
 
 
-def with_case_rule(features: Features, samples: Sequence[Sample], augment: bool) -> Features:
+def with_case_rule(start: Extractor, samples: Sequence[Sample], augment: bool) -> Extractor:
     """Text that is not varied keeps its case. Text with next to none teaches nothing of case."""
-    if features.feature_set.reads_case != WHERE_INFORMATIVE:
-        return features
+    if start.features.feature_set.reads_case != WHERE_INFORMATIVE:
+        return start
     rule = ALWAYS
     if augment:
-        some = glance(features, samples[:: len(samples) // SAMPLE + 1], ())
-        cases = some.batch.columns.column(CASE)
-        rule = NEVER if caseless_share(cases) > _MOSTLY else WHERE_INFORMATIVE
-    return replace(features, feature_set=replace(features.feature_set, reads_case=rule))
+        some = glance(replace(start, pieces=Pieces()), samples[:: len(samples) // SAMPLE + 1])
+        is_caseless = caseless_share(some.batch.columns.column(CASE)) > _MOSTLY
+        rule = NEVER if is_caseless else WHERE_INFORMATIVE
+    return _with_set(start, reads_case=rule)
 
 
-def with_statistics(
-    features: Features, data: Iterable[Dataset], labels: Sequence[str], *, keep: bool = False
-) -> Features:
-    """`features` with what the config wants counted in the training data.
+def with_pieces(start: Extractor, pieces: Pieces, tokenizer: Callable[[str], Doc]) -> Extractor:
+    """An untrained model that cuts tokens so, and whose dictionaries' entries are cut alike."""
+    features, old = start.features, start.features.feature_set
+    if pieces != start.pieces:
+        entries = {
+            name: zip(d.names, d.ids, strict=True) for name, d in features.lists.users.items()
+        }
+        read = {
+            name: read_dictionary(name, own, tokenizer, pieces) for name, own in entries.items()
+        }
+        start = replace(start.with_features(features.with_dictionaries(read)), pieces=pieces)
+    if not pieces:
+        return start
+    return _with_set(
+        start, given=("touches",), token=old.token + _OF_PIECE, segment=old.segment + _OF_PIECES
+    )
+
+
+def with_classes(start: Extractor, counts: Counter[str]) -> Extractor:
+    """An untrained model whose labels share a class if they are many. counts: their mentions."""
+    if not (classes := choose_classes(start.labels, counts)):
+        return start
+    return replace(_with_set(start, labeller=_OF_LABELLER), classes=classes)
+
+
+def with_layers(start: Extractor, count: int) -> Extractor:
+    """The model with at least so many layers. New ones begin as its last, or with no weights."""
+    last = start.layers[-1:] or (Model(start.features, Weights.empty(2)),)
+    more = count - len(start.layers)
+    return replace(
+        start,
+        layers=start.layers + last * more,
+        labellers=start.labellers + start.labellers[-1:] * more,
+    )
+
+
+def with_statistics(start: Extractor, data: Iterable[Dataset], *, keep: bool = False) -> Extractor:
+    """The model with what its config wants counted in the training data.
 
     keep: whether the entities of earlier training stay in the internal dictionary.
     """
-    wanted = features.settings
+    features, wanted = start.features, start.features.settings
     if wanted.naive_bayes_threshold is not None:
         data = list(data)
         batches = ((part.batch, part.entities) for part in data)
         features = replace(features, filter=NaiveBayes.learn(batches, wanted.naive_bayes_threshold))
     if wanted.internal_dictionary:
-        dictionary = internal_dictionary(
-            data, labels, features.dictionaries.get(INTERNAL) if keep else None
-        )
+        earlier = features.dictionaries.get(INTERNAL) if keep else None
+        dictionary = internal_dictionary(data, start.labels, earlier)
         internal = {} if dictionary is None else {INTERNAL: dictionary}
         features = replace(features, dictionaries={**features.lists.users, **internal})
-    return features
+    return start.with_features(features)
+
+
+def _with_set(start: Extractor, **changes: Any) -> Extractor:
+    feature_set = replace(start.features.feature_set, **changes)
+    return start.with_features(replace(start.features, feature_set=feature_set))
 
 
 def internal_dictionary(

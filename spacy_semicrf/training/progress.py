@@ -26,6 +26,13 @@ class Progress(tqdm):
         super().close()
 
 
+class Silence:
+    """In place of a bar."""
+
+    def report(self, loss: float, score: float, most_left: int) -> None:
+        pass
+
+
 def say(name: str, choice: str) -> None:
     """Tell the user what training has chosen, above the bar if there is one."""
     Progress.write(f"'{name}' {choice}.", file=sys.stderr)

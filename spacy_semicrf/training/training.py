@@ -1,28 +1,40 @@
 """A model in training, behind both `fit` and `update`."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
-from ..model.encoder import Encoder
+import numpy as np
+
+from ..features.bases import NO_BASE
 from ..model.extractor import Decoding, Extractor
+from ..model.familiarity import Familiarity, word_keys
+from ..model.fields import value_of
+from ..model.labeller import SHARED
 from ..model.model import Model
-from ..model.weights import Weights
-from ..text.batching import batches
+from ..native.hashing import Keys
 from ..text.labelled import labels_of
 from ..text.scoring import Answer
-from ..text.tokens import Tokens
-from . import preparation
-from .dataset import Dataset, Sample
-from .encoder import EncoderTrainer, encoded
-from .gold import GoldReader
-from .holdout import USUAL_FOLD, Fold, Holdout
-from .joint import JointTrainer
+from . import nesting, preparation
+from .dataset import Dataset, Sample, in_batches
+from .encoder import EncoderTrainer, encode
+from .gold import GoldReader, tagged
+from .holdout import USUAL_FOLD, Fold, Holdout, with_lots
+from .joint import INNER_USE, JointTrainer
+from .labeller import LabellerTrainer
 from .learners.adagrad import AdaGrad
 from .options import Options
-from .trainer import Progress, Setup, Trainer
+from .trainer import Learnt, Progress, Setup, Trainer
 from .variation.variation import Variation
+
+MOST_WORDS = 1_000_000
+"""Familiarity is learnt from no more words than these."""
+
+NEARLY_EVERY = 0.8
+"""A label has one value if this share of the texts have exactly one."""
 
 
 class Trained(NamedTuple):
@@ -35,7 +47,9 @@ class Trained(NamedTuple):
 class Training:
     """It learns from samples in any number of calls, and meets new labels as they come.
 
-    Its choices are made on `dev` or, if there is none, on some folds of the samples.
+    start: a model with its layers, which may have no weights yet.
+    dev, folds: the choices are made on `dev` or, if there is none, on these folds of the samples.
+    is_trial: whether it is only to be compared with another, so that it gives no warnings.
     """
 
     def __init__(
@@ -44,102 +58,203 @@ class Training:
         start: Extractor,
         dev: Sequence[Sample] | None = None,
         folds: Sequence[Fold] = (USUAL_FOLD,),
+        *,
+        is_trial: bool = False,
     ) -> None:
-        self._options, self._start, self._dev = options, start, dev
-        self._labels, features = list(start.labels), start.features
-        self._gold = GoldReader(options.name, features, options.decoding)
-        self._vary = None
-        if options.augment and features.feature_set.version > 1:
-            self._vary = Variation(options.tokenizer, features)
-        # These refer to the list of labels, which grows, and not to this object.
-        read = partial(self._gold.read, labels=self._labels)
-        self._holdouts = [Holdout(read, fold) for fold in (folds if dev is None else ())]
-        self._setup = Setup(
-            start.layers[0] if start.layers else Model(features, Weights.empty(2)),
-            len(self._labels) + 1,
-            options.learner,
-            None if dev is None else read(dev, in_training=False),
-            self._holdouts,
-            options.seed,
-            partial(_encode, start.encoder, options.refresh),
+        self._options, self._dev, self._folds = options, dev, folds if dev is None else ()
+        self._gold = GoldReader(
+            options.name, _with_labels(start, start.labels), options.decoding, is_quiet=is_trial
         )
-        self._trainer: Trainer | JointTrainer = Trainer(self._setup)
-        if options.decoding.ask_bases is not None:
-            self._trainer = JointTrainer(self._setup, options.name, options.decoding.only_cascade)
-        self._encoder = start.encoder and EncoderTrainer(start.encoder, self._setup)
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return tuple(self._labels)
+        self._vary = None
+        if options.augment and start.features.feature_set.version > 1:
+            self._vary = Variation(options.tokenizer, start.features, start.pieces)
+        self._setups = [self._setup(number) for number in range(len(start.layers))]
+        self._trainers: list[Trainer | JointTrainer] = []
+        for setup in self._setups:
+            if options.decoding.ask_bases is None:
+                self._trainers.append(Trainer(setup, (NO_BASE,)))
+            elif self._trainers:
+                self._trainers.append(Trainer(setup, (INNER_USE,)))
+            else:
+                self._trainers.append(JointTrainer(setup, options, can_revise=not start.pieces))
+        self._encoder = start.encoder and EncoderTrainer(start.encoder, self._setups[0])
+        earlier = start.labellers or [None] * len(start.layers) * bool(start.classes)
+        self._labellers = [LabellerTrainer(start.features, old, options.seed) for old in earlier]
+        self._overlaps = start.merger.overlaps if start.merger else np.zeros((1, 1), np.uint8)
+        self._words: dict[tuple[float, int], Keys] = {}
+        self._n_words = 0
+        self._latest: tuple[tuple, Extractor] | None = None
+        self._singles: dict[int, list[str]] = {}
 
     def learn(self, samples: Sequence[Sample], labels: Sequence[str], dropout: float) -> float:
         """Make one pass, and return its loss. An encoder only gets its gradient, at `dropout`.
 
         labels: those that it has, and perhaps more.
         """
-        self._labels[:] = labels
-        data = self._read(samples)
-        loss = self._trainer.learn(data)
+        layers = self._read(samples, labels)
+        loss = sum(
+            trainer.learn(data) for trainer, data in zip(self._trainers, layers, strict=True)
+        )
         if self._encoder:
-            loss += self._encoder.learn(data, len(self._labels) + 1, dropout)
+            loss += self._encoder.learn(layers[0], self._gold.n_classes, dropout)
         return loss
 
     def result(self) -> Extractor:
         """The model as it stands. This averages the weights, and may choose and calibrate again."""
-        return self._extractor(self._trainer.result().model)
+        learnt = [trainer.result() for trainer in self._trainers]
+        # A pipeline may predict after every update, and all but the weights moves slowly.
+        state = learnt[0].evaluation, self._gold.model.labels
+        if self._latest is None or self._latest[0] != state:
+            self._latest = state, self._finish(learnt, None)[0]
+        return replace(self._latest[1], layers=_compact([model for model, _ in learnt]))
 
-    def fit(self, samples: Sequence[Sample], progress: Progress, *, encoder: bool) -> Trained:
+    def fit(
+        self, samples: Sequence[Sample], progress: Progress, *, encoder: bool = False
+    ) -> Trained:
         """Make passes while the held-out score rises. encoder: whether to train that first."""
-        data = self._read(samples)
+        layers = self._read(samples, self._gold.model.labels)
         if self._encoder and encoder:
-            self._encoder.fit(data, progress)
-        data = self._lightened(data)
-        model, evaluation = self._trainer.fit(data, progress)
-        extractor, decoding = self._extractor(model), self._options.decoding
-        answers = answers_of(extractor, decoding, self._dev or ())
-        for holdout, (copy, _) in zip(self._holdouts, evaluation.folds, strict=False):
-            features = preparation.with_statistics(
-                model.features, [holdout.take(data)], self._labels
-            )
-            copy = replace(model, features=features, weights=copy.weights)
-            answers += answers_of(self._extractor(copy), decoding, holdout.samples)
-        return Trained(extractor, answers)
+            self._encoder.fit(layers[0], progress)
+        layers = list(map(self._lightened, layers))
+        learnt = [
+            trainer.fit(data, progress)
+            for trainer, data in zip(self._trainers, layers, strict=True)
+        ]
+        extractor, folds = self._finish(learnt, layers[0])
+        decoding = self._options.decoding
+        return Trained(
+            extractor, [a for model, held in folds for a in answers_of(model, decoding, held)]
+        )
 
-    def _read(self, samples: Sequence[Sample]) -> Dataset:
-        new = labels_of(sample.labelled for sample in samples)
-        self._labels += [label for label in new if label not in self._labels]
-        self._trainer.widen(len(self._labels) + 1)
-        data = self._gold.read(samples, self._labels)
-        self._gold.check(data, self._labels)
-        if self._setup.start.balance.encoder:
-            data = self._setup.encode(data)  # Rehearsal runs the earlier model whole.
-        return replace(data, vary=self._vary)
+    def _setup(self, layer: int) -> Setup:
+        options, start, read = (
+            self._options,
+            self._gold.model,
+            partial(self._gold.read, layer=layer),
+        )
+        return Setup(
+            start.layers[layer],
+            self._gold.n_classes,
+            options.learner,
+            None if self._dev is None else read(self._dev, in_training=False),
+            [Holdout(read, fold) for fold in self._folds],
+            options.seed,
+            partial(encode, start.encoder, options.refresh),
+        )
+
+    def _read(self, samples: Sequence[Sample], labels: Sequence[str]) -> list[Dataset]:
+        """The samples as each layer learns them."""
+        gold, texts = self._gold, [sample.labelled for sample in samples]
+        labels = tuple(dict.fromkeys([*labels, *labels_of(texts)]))
+        start = gold.model = _with_labels(gold.model, labels)
+        first = with_lots(gold.read(samples))
+        gold.check(first)
+        if any(layer.balance.encoder for layer in start.layers):
+            first = self._setups[0].encode(first)  # Rehearsal runs the earlier model whole.
+        self._note(first)
+        if start.is_nested or start.classes:
+            self._overlaps = nesting.note_overlaps(texts * start.is_nested, labels, self._overlaps)
+        layers = []
+        for number, trainer in enumerate(self._trainers):
+            trainer.widen(gold.n_classes)
+            data = gold.tags(first.batch, samples, number) if number else first
+            layers.append(replace(data, lots=first.lots, vary=self._vary))
+        for number, labeller in enumerate(self._labellers):
+            data, _ = tagged(first.batch, samples, labels, layer=(number, len(layers)))
+            labeller.add(replace(data, lots=first.lots, vary=self._vary), start.class_array)
+        return layers
+
+    def _note(self, data: Dataset) -> None:
+        """Keep the words of each new block of text, and the labels with one value in each text."""
+        tokens, bounds, keys = data.tokens, data.block_bounds, word_keys(data.batch)
+        blocks = zip(
+            data.lots[bounds[:-1]].tolist(),
+            tokens.phrase_keys(bounds[:-1], bounds[1:]).tolist(),
+            strict=True,
+        )
+        for block, (start, end) in zip(
+            blocks, pairwise(data.batch.columns.ranks[bounds].tolist()), strict=True
+        ):
+            if block not in self._words and self._n_words < MOST_WORDS:
+                self._words[block], self._n_words = keys[start:end], self._n_words + end - start
+        for key, (_, labelled, is_taught) in zip(
+            tokens.doc_keys.tolist(), data.samples, strict=True
+        ):
+            if key not in self._singles and not is_taught and not labelled.unknown:
+                values = {
+                    (m.label, value_of(labelled.text[m.start : m.end])) for m in labelled.mentions
+                }
+                counts = Counter(label for label, _ in values)
+                self._singles[key] = [label for label, count in counts.items() if count == 1]
 
     def _lightened(self, data: Dataset) -> Dataset:
         """Without its largest array, where nothing reads that: AdaGrad reads varied text alone."""
-        is_read = self._start.is_trained or self._start.features.filter is not None
+        start = self._gold.model
+        is_read = start.is_trained or start.features.filter is not None
         if is_read or self._vary is None or not isinstance(self._options.learner, AdaGrad):
             return data
         columns = data.batch.columns._replace(context=None)  # type: ignore[arg-type]
         return replace(data, batch=replace(data.batch, columns=columns))
 
-    def _extractor(self, model: Model) -> Extractor:
-        return replace(self._start, features=model.features, labels=self.labels, layers=(model,))
+    def _finish(
+        self, learnt: Sequence[Learnt], data: Dataset | None
+    ) -> tuple[Extractor, list[tuple[Extractor, Sequence[Sample]]]]:
+        """The model, and for each held-out part a copy that has not learnt from it.
+
+        data: all that the first layer has learnt from, if that is at hand.
+        """
+        start, singles = self._gold.model, Counter(y for own in self._singles.values() for y in own)
+        known = {
+            *start.single_labels,
+            *(y for y, n in singles.items() if n >= NEARLY_EVERY * len(self._singles)),
+        }
+        start = replace(start, single_labels=tuple(y for y in start.labels if y in known))
+        extractor = self._with(start, [model for model, _ in learnt], (0.0, 0.0))
+        folds = [] if self._dev is None else [(extractor, self._dev)]
+        needs_folds = data is not None or extractor.is_nested or extractor.classes
+        for number, holdout in enumerate(self._setups[0].holdouts if needs_folds else ()):
+            copies = [replace(model, weights=e.folds[number][0].weights) for model, e in learnt]
+            copy = self._with(start, copies, holdout.fold)
+            if data is not None:
+                copy = preparation.with_statistics(copy, [holdout.take(data)])
+            folds.append((copy, holdout.samples))
+        if extractor.is_nested or extractor.classes:
+            decoding = self._options.decoding
+            merger = nesting.learn_merger(folds or [(extractor, ())], decoding, self._overlaps)
+            extractor = replace(extractor, merger=merger)
+            folds = [(replace(model, merger=merger), held) for model, held in folds]
+        return extractor, folds
+
+    def _with(self, start: Extractor, layers: Sequence[Model], held_out: Fold) -> Extractor:
+        low, high = held_out
+        words = [keys for (lot, _), keys in self._words.items() if not low <= lot < high]
+        is_used = not high or self._options.decoding.ask_bases is not None
+        return replace(
+            start,
+            familiarity=Familiarity.learn(words, start.familiarity) if is_used else None,
+            layers=_compact(layers),
+            labellers=tuple(own.result(start.class_array, held_out) for own in self._labellers),
+        )
+
+
+def _with_labels(model: Extractor, labels: tuple[str, ...]) -> Extractor:
+    """If labels share a class, new ones join it."""
+    more = (SHARED,) * (len(labels) - len(model.classes))
+    return replace(model, labels=labels, classes=model.classes and model.classes + more)
+
+
+def _compact(layers: Sequence[Model]) -> tuple[Model, ...]:
+    return tuple(replace(layer, weights=layer.weights.compact()) for layer in layers)
 
 
 def answers_of(extractor: Extractor, decoding: Decoding, samples: Sequence[Sample]) -> list[Answer]:
     """Each sample's text, with the mentions that its Doc would have once the model has run."""
     answers: list[Answer] = []
-    for part in batches(samples, 8192, size_of=lambda sample: len(sample.doc)):
-        tokens = Tokens.of([sample.doc for sample in part], extractor.features.attrs)
+    for part, tokens in in_batches(samples, extractor.features.attrs):
         found = extractor.find(tokens, decoding).own.mentions([s.labelled.text for s in part])
         for (doc, labelled, _), own in zip(part, found, strict=True):
-            kept = () if decoding.overwrite else doc.ents
-            answers.append(
-                (labelled, [*own, *((e.start_char, e.end_char, e.label_) for e in kept)])
-            )
+            kept = [
+                (e.start_char, e.end_char, e.label_) for e in doc.ents if not decoding.overwrite
+            ]
+            answers.append((labelled, [*own, *kept]))
     return answers
-
-
-def _encode(encoder: Encoder | None, refresh: Callable, data: Dataset) -> Dataset:
-    return data if encoder is None else encoded(encoder, data, refresh(encoder, data.tokens.docs))

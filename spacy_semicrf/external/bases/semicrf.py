@@ -11,7 +11,11 @@ from ...features.bases import FLOOR, BaseLattice
 from ...model.extractor import Decoding, Extractor
 from ...model.forward import decode
 from ...native.hashing import Ints
+from ...text.alignment import outermost
+from ...text.pieces import PieceTokens
 from ...text.tokens import Tokens
+from .interface import Answers
+from .single_answer import one_path
 
 
 class SemiCRFComponent(Protocol):
@@ -29,17 +33,30 @@ class SemiCRF:
     def labels(self) -> Sequence[str]:
         return self._component.labels
 
-    def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> BaseLattice:
+    def answer(
+        self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]
+    ) -> Answers | BaseLattice:
         extractor, decoding = self._component.trained(), self._component.decoding_settings()
-        tagger = extractor.tagger(decoding)
-        batch = extractor.read(tagger, Tokens.of(docs, extractor.features.attrs), closed, decoding)
+        evidence = extractor.evidence(Tokens.of(docs, extractor.features.attrs), closed, decoding)
+        if extractor.merger is not None or isinstance(evidence.tokens, PieceTokens):
+            # Its answer is no path of one lattice on the Docs' tokens.
+            layers = extractor.tag(evidence, decoding)[0]
+            found = layers[0] if extractor.merger is None else extractor.merger.merge(layers)
+            found = found.where(found.chosen)
+            if isinstance(tokens := evidence.tokens, PieceTokens):
+                starts, ends = tokens.origins[found.starts], tokens.origins[found.ends - 1] + 1
+                found = found._replace(starts=starts, ends=ends)
+            starts, ends, labels = found.where(outermost(found.places))[:3]
+            return one_path(starts, ends, labels, self.labels, bounds)
+        tagger = extractor.taggers(decoding)[0]
+        batch = evidence.batch(tagger)
         trellis, below = decode(tagger, batch).trellis, batch.bases
         # Training with a margin leaves the scores too far apart, by the calibration's slope.
         trellis = trellis._replace(scores=trellis.scores * tagger.calibration.slope)
         if below is not None and not tagger.decodes_jointly:
-            layers = BaseLattice(trellis, [self.labels], bounds).times(below)
+            both = BaseLattice(trellis, [self.labels], bounds).times(below)
         else:
-            layers = BaseLattice(trellis, [self.labels, *(below.labels if below else ())], bounds)
+            both = BaseLattice(trellis, [self.labels, *(below.labels if below else ())], bounds)
         # A product's edges multiply with each layer. Without the unlikely ones they stay few.
-        keep = layers.trellis.best | (layers.marginals > FLOOR)
-        return BaseLattice(layers.trellis.where(keep), layers.labels, bounds)
+        keep = both.trellis.best | (both.marginals > FLOOR)
+        return BaseLattice(both.trellis.where(keep), both.labels, bounds)

@@ -42,7 +42,7 @@ class SingleAnswer:
 
     def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> Answers:
         """See `Base.answer`."""
-        labels, n_tokens = list(self.labels), len(closed)
+        labels = list(self.labels)
         tagged = self._run([doc for doc in docs if len(doc)], closed)
         marks = np.concatenate([np.empty((0, 4), np.uint64), *map(_marks, tagged)])
         starts, ends = _entities(marks, bounds, closed)
@@ -50,14 +50,7 @@ class SingleAnswer:
         names = [tagged[0].vocab.strings[key] for key in types.tolist()]
         labels += sorted(set(names) - set(labels))
         numbers = np.array([labels.index(name) + 1 for name in names], np.int64)[which]
-        n_labels = len(labels) + 1
-        arcs = make_arcs(encode(starts, ends, numbers, n_tokens, n_labels), bounds, n_labels)
-        path = path_through(arcs, np.ones(len(starts), np.bool_), n_tokens)
-        scores, transitions = np.zeros(path.sum()), np.zeros((n_labels + 1, n_labels + 1))
-        lattice = Lattice(
-            arcs.starts[path], arcs.ends[path], arcs.labels[path], scores, bounds, transitions
-        )
-        return Answers(lattice, np.ones(len(scores), np.bool_), tuple(labels))
+        return one_path(starts, ends, numbers, labels, bounds)
 
     def _run(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> list[Doc]:
         """The component's output on copies of the Docs."""
@@ -79,6 +72,20 @@ class SingleAnswer:
                 "Move that step to a component of its own, which is not a base."
             )
         return tagged
+
+
+def one_path(
+    starts: NDArray, ends: NDArray, numbers: NDArray, labels: Sequence[str], bounds: Ints
+) -> Answers:
+    """The lattice whose only path has these entities, which are sorted and do not overlap."""
+    n_labels, n_tokens = len(labels) + 1, int(bounds[-1])
+    arcs = make_arcs(encode(starts, ends, numbers, n_tokens, n_labels), bounds, n_labels)
+    path = path_through(arcs, np.ones(len(starts), np.bool_), n_tokens)
+    scores, transitions = np.zeros(path.sum()), np.zeros((n_labels + 1, n_labels + 1))
+    lattice = Lattice(
+        arcs.starts[path], arcs.ends[path], arcs.labels[path], scores, bounds, transitions
+    )
+    return Answers(lattice, np.ones(len(scores), np.bool_), tuple(labels))
 
 
 def _marks(doc: Doc) -> Keys:

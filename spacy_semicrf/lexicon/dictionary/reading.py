@@ -8,6 +8,7 @@ from typing import Any
 
 from spacy.tokens import Doc
 
+from ...text.pieces import Pieces
 from ...text.scanner import scanner_of
 from .dictionary import INTERNAL, MOST_TERMS, Dictionary, Phrases
 from .sources import Source, read_entries
@@ -35,7 +36,10 @@ def configured_sources(setting: Any) -> dict[str, Source]:
     return sources
 
 
-def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) -> Dictionary:
+def read_dictionary(
+    name: str, source: Source, tokenizer: Callable[[str], Doc], pieces: Pieces | None = None
+) -> Dictionary:
+    """pieces: how the model cuts tokens, if it does."""
     if not isinstance(name, str) or name in ("", INTERNAL):
         raise ValueError(f"A dictionary cannot be named {name!r}. Give it a name such as 'drugs'.")
     place = str(source) if isinstance(source, str | Path) else f"The dictionary '{name}'"
@@ -43,7 +47,7 @@ def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) 
     texts = [text if len(text) <= MOST_CHARACTERS else "" for text, _ in entries]
     kept: dict[tuple[str, ...], tuple[str, str | None]] = {}
     left_out = []
-    for entry, terms in zip(entries, _terms(texts, tokenizer), strict=True):
+    for entry, terms in zip(entries, _terms(texts, tokenizer, pieces), strict=True):
         if 0 < len(terms) <= MOST_TERMS:
             # Of entries that compare as equal, only the first could ever be the nearest.
             kept.setdefault(terms, entry)
@@ -61,8 +65,12 @@ def read_dictionary(name: str, source: Source, tokenizer: Callable[[str], Doc]) 
     return Dictionary(names, ids, Phrases.of(list(kept)))
 
 
-def _terms(texts: Sequence[str], tokenizer: Any) -> Iterator[tuple[str, ...]]:
+def _terms(
+    texts: Sequence[str], tokenizer: Any, pieces: Pieces | None = None
+) -> Iterator[tuple[str, ...]]:
     """The terms of each text, as a Doc of it would have them."""
     scanner = scanner_of(tokenizer)
     split = scanner.words(texts) if scanner else ([t.text for t in tokenizer(s)] for s in texts)
+    if pieces:
+        split = (list(chain.from_iterable(map(pieces.cut, words))) for words in split)
     return (tuple(chain.from_iterable(map(terms_of, words))) for words in split)

@@ -1,17 +1,16 @@
 """A varied text while it is edited, and the tokens that it ends as."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from spacy.strings import get_string_id
-from spacy.tokens import Doc, Span
 
 from ...inference.tags import BLANK, FIRST, INSIDE, OUTSIDE, ROLES, UNKNOWN
 from ...native.hashing import Ints, Keys
-from ...text.tokens import LENGTHS, OFFSETS, ORTHS, SENT_STARTS, Tokens
+from ...text.tokens import LENGTHS, OFFSETS, ORTHS, SENT_STARTS, DerivedTokens, Tokens
 
 Mask = NDArray[np.bool_]
 
@@ -67,25 +66,14 @@ class Draft:
 
 
 @dataclass
-class VariedTokens(Tokens):
-    """No Docs are made for them. What needs Docs is taken from the tokens that they come from.
+class VariedTokens(DerivedTokens):
+    """texts: by ORTH, those that the source may not have."""
 
-    texts: by ORTH, those that the source may not have.
-    """
-
-    source: Tokens = field(kw_only=False, default=None)  # type: ignore[assignment]
-    origins: Ints = field(default_factory=lambda: np.empty(0, np.int32))
     texts: Mapping[int, str] = field(default_factory=dict)
 
     @cached_property
     def doc_keys(self) -> Keys:
         return self.source.doc_keys[self.source.owners(self.origins[self.doc_bounds[:-1]])]
-
-    def values(self, of_docs: Callable[[Sequence[Doc]], Keys]) -> Keys:
-        return self.source.values(of_docs)[self.origins]
-
-    def spans(self, starts: Ints, ends: Ints) -> list[Span]:
-        return self.source.spans(self.origins[starts], self.origins[ends - 1] + 1)
 
     def spell(self, positions: NDArray[np.integer]) -> list[str]:
         kept = self.source.spell(self.origins[positions])

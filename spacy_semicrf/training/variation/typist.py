@@ -14,6 +14,7 @@ from spacy.tokens import Doc
 from ...native.cache import RowCache
 from ...native.hashing import Keys
 from ...text.batching import batches
+from ...text.pieces import Pieces
 from ...text.scanner import scanner_of
 
 TRAITS = (
@@ -65,8 +66,8 @@ class Splitter:
     orths, lengths: the tokens of all chunks so far, end to end. texts: by their ORTH.
     """
 
-    def __init__(self, tokenizer: Callable[[str], Doc]) -> None:
-        self._tokenizer = tokenizer
+    def __init__(self, tokenizer: Callable[[str], Doc], pieces: Pieces) -> None:
+        self._tokenizer, self._pieces = tokenizer, pieces
         self._chunks = RowCache(self._split, _CACHE_BYTES)
         self.orths, self.lengths = np.empty(0, np.uint64), np.empty(0, np.int32)
         self.texts: dict[int, str] = {}
@@ -84,6 +85,8 @@ class Splitter:
             calls = batches(plain, _CHARACTERS_A_CALL, size_of=lambda chunk: len(chunk) + 1)
             found = dict(chain.from_iterable(map(self._tokenise, calls)))
         parts = [found.get(chunk) or [chunk] for chunk in chunks]
+        if self._pieces:
+            parts = [list(chain.from_iterable(map(self._pieces.cut, own))) for own in parts]
         words = list(chain.from_iterable(parts))
         orths = list(map(get_string_id, words))
         places = np.cumsum([len(self.orths), *map(len, parts)])

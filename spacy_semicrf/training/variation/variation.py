@@ -19,6 +19,7 @@ from ...inference.tags import BLANK, FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES, 
 from ...native.arrays import concatenate_ranges
 from ...native.cache import RowCache
 from ...native.hashing import Ints
+from ...text.pieces import Pieces
 from ...text.tokens import LENGTHS, OFFSETS, Tokens
 from ..dataset import Dataset
 from . import typist
@@ -47,11 +48,11 @@ _ROLE = np.array([[INSIDE, LAST], [FIRST, ONLY]], np.int32)  # By whether it sta
 
 
 class Variation:
-    def __init__(self, tokenizer: Callable[[str], Doc], features: Features) -> None:
-        self._tokenizer, self._reader = tokenizer, features.reader
+    def __init__(self, tokenizer: Callable[[str], Doc], features: Features, pieces: Pieces) -> None:
+        self._tokenizer, self._reader, self._pieces = tokenizer, features.reader, pieces
         self._has_dictionaries = features.matches is not None
         self._traits = RowCache(typist.traits_of, 8 << 20)
-        self._splitter = typist.Splitter(tokenizer)
+        self._splitter = typist.Splitter(tokenizer, pieces)
         self._n_joiners = self._n_joined = 0
 
     def __call__(self, data: Dataset, random: np.random.Generator) -> Dataset:
@@ -72,7 +73,7 @@ class Variation:
     def _draft(self, data: Dataset, random: np.random.Generator) -> Draft:
         source = data.tokens
         if len(self._splitter.orths) > _MOST_PIECES:
-            self._splitter = typist.Splitter(self._tokenizer)
+            self._splitter = typist.Splitter(self._tokenizer, self._pieces)
         bounds = data.block_bounds
         blocks = np.arange(len(bounds) - 1, dtype=np.int32).repeat(np.diff(bounds))
         is_typed = random.random(len(bounds) - 1) < TYPED

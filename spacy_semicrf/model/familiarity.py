@@ -1,0 +1,72 @@
+"""How like its training text a text is, by how often training met its words and pairs of words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..features.batch import Batch
+from ..features.words import LOWER
+from ..inference.lattice import Floats
+from ..native.hashing import Ints, Keys
+
+UNFAMILIAR = 0.02
+"""A text with a lower familiarity is unlike the training text."""
+
+_MOST_COUNT, _MOST_SLOTS, _MOST_SCORES = 255, 1 << 21, 2000
+_PAIR = np.uint64(0xD1342543DE82EF95)
+
+
+class Familiarity(NamedTuple):
+    """counts: (a power of two,) by the last bits of the key of a word or a pair.
+
+    scores: sorted; those of the training texts, each taken as if training had not met it.
+    """
+
+    counts: NDArray[np.uint8]
+    scores: Floats
+
+    @classmethod
+    def learn(cls, texts: Sequence[Keys], earlier: "Familiarity | None") -> "Familiarity":
+        """texts: the `word_keys` of each."""
+        keys = np.concatenate([np.empty((0, 2), np.uint64), *texts]).ravel()
+        old = earlier or cls(np.zeros(1, np.uint8), np.empty(0))
+        size = max(min(8 << len(np.unique(keys)).bit_length() >> 1, _MOST_SLOTS), len(old.counts))
+        slots = (keys % np.uint64(size)).astype(np.int64)
+        counts = np.bincount(slots, minlength=size) + np.tile(old.counts, size // len(old.counts))
+        sizes = np.array([text.size for text in texts], np.int64)
+        owners = np.arange(len(texts)).repeat(sizes)
+        _, inverse, own = np.unique(owners * size + slots, return_inverse=True, return_counts=True)
+        logs = np.log1p(np.minimum(counts[slots] - own[inverse], _MOST_COUNT))
+        scores = np.sort(
+            np.r_[
+                old.scores,
+                (np.bincount(owners, logs, len(texts)) / np.maximum(sizes, 1))[sizes > 0],
+            ]
+        )
+        some = scores[:: len(scores) // _MOST_SCORES + 1].copy()
+        return cls(np.minimum(counts, _MOST_COUNT).astype(np.uint8), some)
+
+    def of_texts(self, batch: Batch) -> Floats:
+        """For each text, the share of the training texts with a lower score."""
+        bounds = batch.columns.ranks[batch.tokens.doc_bounds]
+        return self.of_words(batch, bounds[:-1], bounds[1:])
+
+    def of_words(self, batch: Batch, starts: Ints, ends: Ints) -> Floats:
+        """The same for any runs of the batch's words."""
+        counts = self.counts[word_keys(batch) % np.uint64(len(self.counts))]
+        # Whole numbers add up to the same in any batch.
+        totals = np.r_[
+            0, np.rint(np.log1p(counts, dtype=float) * 2**20).astype(np.int64).sum(axis=1).cumsum()
+        ]
+        scores = (totals[ends] - totals[starts]) / 2**21 / np.maximum(ends - starts, 1)
+        return self.scores.searchsorted(scores) / max(len(self.scores), 1)
+
+
+def word_keys(batch: Batch) -> Keys:
+    """(words, 2) the key of each word in lower case, and of its pair with the word before."""
+    words = batch.columns.column(LOWER)
+    before, firsts = np.roll(words, 1), batch.columns.ranks[batch.tokens.doc_bounds]
+    before[firsts[firsts < len(words)]] = 1
+    return np.column_stack([words, (words + before * _PAIR >> np.uint64(17)) + _PAIR])

@@ -1,0 +1,112 @@
+"""From strings to tokens, without a word being added to the pipeline's vocabulary."""
+
+import copy
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from spacy.language import Language
+from spacy.tokens import Doc
+from spacy.vectors import Vectors
+from spacy.vocab import Vocab
+
+from ..text.batching import batches
+
+BATCH_CHARACTERS, BATCH_TEXTS = 40_000, 1000
+
+Result = TypeVar("Result")
+
+
+def map_batches(
+    function: Callable[[list[str]], Iterable[Result]], texts: Iterable[str], threads: int
+) -> Iterator[Result]:
+    """The results for a stream of texts, in order. The arguments are checked at once."""
+    if isinstance(texts, str | bytes | Doc) or not isinstance(texts, Iterable):
+        raise ValueError(
+            f"`texts` is one {type(texts).__name__}. Give a list or a stream of strings, or call "
+            "`extract` for one text."
+        )
+    if not hasattr(threads, "__index__") or threads < 1:
+        raise ValueError(f"`threads` is {threads!r}. Make it a whole number from 1 up.")
+    parts = batches(map(checked, texts, range(1 << 62)), BATCH_CHARACTERS, count=BATCH_TEXTS)
+    results = map(function, parts) if threads == 1 else _in_threads(function, parts, threads)
+    return (result for part in results for result in part)
+
+
+def checked(text: Any, position: int | None = None) -> str:
+    if isinstance(text, str):
+        return text
+    which = "The text" if position is None else f"The text at position {position}, counting from 0,"
+    cure = 'Leave out missing values, or replace them, as with column.fillna("").'
+    if isinstance(text, Doc | bytes):
+        cure = "Give its text as a string."
+    raise ValueError(f"{which} is {text!r:.60} ({type(text).__name__}), and not a string. {cure}")
+
+
+def _in_threads(
+    function: Callable[[Any], Any], parts: Iterable[Any], threads: int
+) -> Iterator[Any]:
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future] = deque()
+        for part in parts:
+            waiting.append(pool.submit(function, part))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+class PrivateDocs:
+    """Makes Docs for a model or a tokenizer that needs them, in a vocabulary of its own.
+
+    A memory zone frees the new words of all threads, so it is safe only where one at a time works.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._process = threading.RLock(), os.getpid()
+        self._state: tuple[Any, ...] = (None, None)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return PrivateDocs, ()
+
+    @contextmanager
+    def of(self, nlp: Language, texts: Sequence[str], version: Any) -> Iterator[list[Doc]]:
+        """version: anything that changes when the tokenizer's rules do."""
+        if self._process != os.getpid():  # Another thread may have held the lock at the fork.
+            self.__init__()  # type: ignore[misc]
+        with self._lock:
+            if self._state[0] != (now := (nlp.tokenizer, nlp.vocab.vectors, version)):
+                vocab = _copy_of(nlp.vocab)
+                self._state = (
+                    now,
+                    vocab,
+                    copy.deepcopy(nlp.tokenizer, {id(nlp.vocab): vocab, id(nlp): nlp}),
+                )
+            _, vocab, tokenizer = self._state
+            with vocab.memory_zone():
+                docs = list(map(tokenizer, texts))
+                for text, doc in zip(texts, docs, strict=True):
+                    if not text.startswith(doc.text.rstrip()):
+                        raise ValueError(
+                            f"The pipeline's tokenizer changes the text {text[:40]!r}, so offsets "
+                            "would be wrong. Use nlp(text), or a tokenizer that keeps the text."
+                        )
+                yield docs
+
+
+def _copy_of(vocab: Any) -> Vocab:
+    """It shares the look-up tables and, unless they need its strings, the vectors."""
+    other: Any = Vocab(
+        vocab.lex_attr_getters, list(vocab.strings), writing_system=vocab.writing_system
+    )
+    other.lookups, vectors = vocab.lookups, vocab.vectors
+    if type(vectors) is Vectors and vectors.mode == "default":
+        other.vectors = Vectors(data=vectors.data, attr=vocab.strings[vectors.attr])
+        other.vectors.key2row = vectors.key2row
+    else:
+        other.vectors = copy.deepcopy(vectors)
+    return other
