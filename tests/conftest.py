@@ -14,7 +14,7 @@ import numba  # noqa: E402
 import pytest  # noqa: E402
 import spacy  # noqa: E402
 from hypothesis import settings  # noqa: E402
-from samples import LISTENER, TOK2VEC, examples, marked, visits  # noqa: E402
+from samples import INVOICES, LISTENER, TOK2VEC, examples, filled, fitted, marked, visits  # noqa: E402
 from spacy.util import fix_random_seed  # noqa: E402
 
 from spacy_semicrf import read_corpus  # noqa: E402
@@ -61,6 +61,13 @@ def saved(corpus, tmp_path_factory):
 @pytest.fixture
 def trained(saved):
     return spacy.load(saved)
+
+
+@pytest.fixture(scope="session")
+def invoices(tmp_path_factory):
+    """The folder of a pipeline whose entities cut tokens and lie inside each other."""
+    fitted(filled(INVOICES, 90)).to_disk(path := tmp_path_factory.mktemp("invoices"))
+    return path
 
 
 @pytest.fixture

@@ -59,6 +59,35 @@ def visits(count, seed=0, person="PER", place="LOC"):
     ]
 
 
+def pair(text):
+    """A (text, annotations) pair from marks that may nest or cut a word: "[[Oslo]CITY]ORG|s"."""
+    plain, starts, spans = "", [], []
+    for opening, label, other in re.findall(r"(\[)|\]([A-Za-z]+)\|?|(.)", text, re.DOTALL):
+        if opening:
+            starts.append(len(plain))
+        elif label:
+            spans.append((starts.pop(), len(plain), label))
+        plain += other
+    return plain, {"entities": sorted(spans, key=lambda span: (span[0], -span[1], span[2]))}
+
+
+def filled(frames, count, seed=0):
+    """Pairs from frames, with an invented name for each {w} and a number for each {n}."""
+    state = random.Random(seed)
+    make = {"w": lambda: invented(state).title(), "n": lambda: str(state.randrange(100, 99999))}
+    return [
+        pair(re.sub(r"\{([wn])\}", lambda match: make[match[1]](), frames[number % len(frames)]))
+        for number in range(count)
+    ]
+
+
+INVOICES = [
+    "Please pay INV#[{n}]NUMBER by Friday, amount due:[{n}.50]TOTAL in all. [{w}]PER signed.",
+    "<b>[{w} {w}]PER</b> sent ref=[{n}]NUMBER and asks for due:[{n}.25]TOTAL today",
+    "Ship to [12 Elm Road, [{w}]CITY [{n}]ZIP]ADDRESS under INV#[{n}]NUMBER, due:[{n}.75]TOTAL",
+]
+
+
 def examples(docs, nlp):
     return [Example(bare_copy(doc, nlp.vocab), doc) for doc in docs]
 
@@ -87,7 +116,7 @@ def model_of(component):
 
 
 def tagger_of(component):
-    return component.trained().tagger(component.decoding_settings())
+    return component.trained().taggers(component.decoding_settings())[0]
 
 
 def rebalance(component, **changes):

@@ -53,9 +53,13 @@ class Familiarity(NamedTuple):
         bounds = batch.columns.ranks[batch.tokens.doc_bounds]
         return self.of_words(batch, bounds[:-1], bounds[1:])
 
+    def of_keys(self, batch: Batch) -> NDArray[np.uint8]:
+        """The count of each of the batch's `word_keys`."""
+        return self.counts[word_keys(batch) % np.uint64(len(self.counts))]
+
     def of_words(self, batch: Batch, starts: Ints, ends: Ints) -> Floats:
         """The same for any runs of the batch's words."""
-        counts = self.counts[word_keys(batch) % np.uint64(len(self.counts))]
+        counts = self.of_keys(batch)
         # Whole numbers add up to the same in any batch.
         totals = np.r_[
             0, np.rint(np.log1p(counts, dtype=float) * 2**20).astype(np.int64).sum(axis=1).cumsum()

@@ -18,7 +18,7 @@ from ..features.terms import Rows, SparseTerm
 from ..features.vectors import VectorTerm
 from ..features.words import LOWER
 from ..native.arrays import checked, concatenate_ranges
-from ..native.hashing import Ints, KeyIndex, Keys, find_keys
+from ..native.hashing import Ints, KeyIndex, Keys, add_keys, find_keys
 from ..native.jit import kernel
 from .distribution import Segments
 
@@ -53,6 +53,18 @@ class Labeller(NamedTuple):
     def to_arrays(self) -> dict[str, NDArray]:
         sizes, labels = np.diff(self.bounds).astype(np.uint16), self.labels.astype(np.uint16)
         return {"keys": self.keys.keys, "sizes": sizes, "labels": labels, "weights": self.weights}
+
+    def with_weight(self, key: Keys, label: int, weight: float) -> "Labeller":
+        """A copy in which one feature says more for a label. key: (1,)."""
+        index = KeyIndex.of(self.keys.keys[: self.keys.size], capacity=self.keys.size + 1)
+        (row,), sizes = add_keys(index, key), np.r_[np.diff(self.bounds), 0]
+        at, sizes[row] = self.bounds[row], sizes[row] + 1
+        return Labeller(
+            index._replace(keys=index.keys[: index.size]),
+            np.r_[0, sizes[: index.size].cumsum()].astype(np.int32),
+            np.insert(self.labels, at, label),
+            np.insert(self.weights, at, weight),
+        )
 
     def probabilities(self, keys: Keys, values: Rows, is_shared: NDArray[np.bool_]) -> Rows:
         """(spans, labels + 1), for what `describe` gives. is_shared: the labels to choose from."""

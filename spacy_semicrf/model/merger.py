@@ -24,6 +24,7 @@ HOLDS, EQUALS, CROSSES = 1, 2, 4
 """How a span can overlap one that starts no earlier, as bits."""
 
 _ODDS, _CONFIDENCE, _AROUND, _WITHIN, _ACROSS = range(PER_LAYER := 5)
+LOWEST_WEIGHTS = 0.0, 0.0, -math.inf, -math.inf, -math.inf
 
 
 class Merger(NamedTuple):

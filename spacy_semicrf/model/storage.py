@@ -26,7 +26,7 @@ from ..lexicon.dictionary import saving
 from ..lexicon.vectors import Table as VectorTable
 from ..native.arrays import checked
 from ..native.hashing import KeyIndex
-from ..text.labelled import LabelledText, tidied
+from ..text.labelled import LabelledText
 from ..text.pieces import Pieces
 from .calibration import Calibration
 from .encoder import load_encoder
@@ -64,7 +64,7 @@ def dump(extractor: Extractor, settings: Mapping[str, Any]) -> bytes:
         "pieces": asdict(extractor.pieces),
         "classes": extractor.classes,
         "single_labels": extractor.single_labels,
-        "corrections": [(c.text, c.mentions, c.unknown) for c in extractor.corrections],
+        "corrections": [labelled.to_json() for labelled in extractor.corrections],
     }
     arrays: dict[str, Any] = {} if features.filter is None else features.filter.to_arrays()
     for number, dictionary in enumerate(features.dictionaries.values()):
@@ -164,10 +164,7 @@ def _load(archive: Arrays, meta: dict[str, Any], configured: Extractor, vocab: V
         merger=_merger(archive, meta["merger"], len(layers)) if "merger" in meta else None,
         familiarity=_familiarity(archive) if "familiar_counts" in archive else None,
         single_labels=tuple(meta.get("single_labels", ())),
-        corrections=tuple(
-            LabelledText(text, tidied(text, mentions), list(map(tuple, unknown)))
-            for text, mentions, unknown in meta.get("corrections", ())
-        ),
+        corrections=tuple(map(LabelledText.from_json, meta.get("corrections", ()))),
     )
     _require_agreement(extractor)
     return extractor

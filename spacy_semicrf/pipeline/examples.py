@@ -1,20 +1,22 @@
 """From what users give a component to samples, whose Docs look as they will in use."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
 from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
 
 from ..external import teachers
 from ..model.encoder import Encoder
+from ..text.alignment import places_of
 from ..text.batching import batches
 from ..text.docs import bare_copy
-from ..text.labelled import labels_of
-from ..text.labelled_docs import annotate, labelled_text
+from ..text.labelled import LabelledText, labels_of
+from ..text.labelled_docs import annotate, bare_doc, labelled_text, token_places
 from ..training.dataset import Sample
 from ..training.problems import require_entities
 
@@ -40,7 +42,12 @@ class SampleReader:
         return Sample(example.predicted, labelled.with_spacing_of(example.predicted.text))
 
     def labelled(
-        self, items: Iterable[Labelled], argument: str, *, may_be_empty: bool = False
+        self,
+        items: Iterable[Labelled],
+        argument: str,
+        *,
+        may_be_empty: bool = False,
+        needs_entities: bool = True,
     ) -> list[Sample]:
         """argument: the name of `items` in errors."""
         if isinstance(items, str | Doc) or not isinstance(items, Iterable):
@@ -61,8 +68,24 @@ class SampleReader:
             read.warn(records.IN_MEMORY)
             items = read.docs
         samples = self._prepared([self._sample(item, argument) for item in items])
-        require_entities(self.name, labels_of(s.labelled for s in samples), f"`{argument}`")
+        if needs_entities:
+            require_entities(self.name, labels_of(s.labelled for s in samples), f"`{argument}`")
         return samples
+
+    def of_texts(self, texts: Sequence[LabelledText]) -> list[Sample]:
+        return self._prepared([Sample(bare_doc(own, self.nlp), own) for own in texts])
+
+    def as_typed(self, samples: Sequence[Sample]) -> list[Sample]:
+        """Those with tokens or sentences of their own, once more as the tokenizer gives them."""
+        typed = []
+        for doc, labelled, _ in samples:
+            tokens, edges = token_places(self.nlp.make_doc(doc.text)), places_of(labelled.mentions)
+            is_same = np.array_equal(tokens, token_places(doc)) and not any(
+                labelled.sentence_starts
+            )
+            if not is_same and np.isin(edges, tokens).all():
+                typed.append(replace(labelled, tokens=None, sentence_starts=()))
+        return self.of_texts(typed)
 
     def unlabelled(self, texts: Any) -> Iterator[Sample]:
         return self._stream(teachers.bare_docs(texts, self.nlp))

@@ -29,10 +29,11 @@ from ..text import scoring
 from ..text.batching import batches
 from ..text.labelled import labels_of
 from ..text.mention import Mention
-from ..text.scanner import scanner_of
+from ..text.scanner import checked, scanner_of
 from ..text.scoring import Answer
 from ..text.tokens import StringTokens, Tokens
-from ..training import fitting
+from ..training import correcting, fitting
+from ..training.dataset import Sample
 from ..training.learners.interface import Learner
 from ..training.options import Options
 from ..training.training import Training
@@ -166,7 +167,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
 
         No other component runs. Threads may call it at once, and the vocabulary does not grow.
         """
-        return self.find(texts := [strings.checked(text)]).mentions(texts)[0]
+        return self.find(texts := [checked(text)]).mentions(texts)[0]
 
     def extract_all(self, texts: Iterable[str], *, threads: int = 1) -> Iterator[list[Mention]]:
         """`extract` for each of a stream of strings, in order and in less time."""
@@ -175,7 +176,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
 
     def fields(self, text: str) -> dict[str, Mention | None]:
         """Each label's one best mention in a string, or None."""
-        texts = [strings.checked(text)]
+        texts = [checked(text)]
         (values,) = values_by_label(
             self.extractor, self.find(texts, True).own, texts, self.threshold
         )
@@ -183,7 +184,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
 
     def familiarity(self, text: str) -> float | None:
         """The share of held-out texts that were less like the training text than this one is."""
-        batch, known = self.find([strings.checked(text)]).batch, self.extractor.familiarity
+        batch, known = self.find([checked(text)]).batch, self.extractor.familiarity
         return None if known is None else float(known.of_texts(batch)[0])
 
     def find(self, texts: Sequence[str], with_candidates: bool = False) -> Found:
@@ -269,8 +270,19 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         if start.encoder and extractor.encoder:
             load_encoder(start.encoder, extractor.encoder.to_bytes())
         self._install(replace(extractor, encoder=start.encoder))
+        if extractor.corrections:
+            self._correct(())  # Training may have undone them.
         errors = scoring.standard_errors(scores.only(self.labels, answers), self.labels)
         return self._scores(answers, {}) | errors
+
+    def correct(self, examples: Iterable[Labelled]) -> None:
+        """Make the smallest change to the model that gets these texts right, and all earlier ones.
+
+        examples: as for `fit`, with all the entities of each text. A text may have none.
+        """
+        self.trained()
+        samples = self._reader().labelled(examples, "examples", needs_entities=False)
+        self._correct([*samples, *self._reader().as_typed(samples)])
 
     def initialize(
         self,
@@ -363,6 +375,11 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
             self.extractor = replace(self._training.result(), labels=self.labels)
             self._is_behind = False
         return self.extractor
+
+    def _correct(self, samples: Sequence[Sample]) -> None:
+        now = self.extractor
+        earlier = self._reader().of_texts(now.corrections)
+        self._install(correcting.correct(now, self.decoding_settings(), earlier, samples))
 
     def _load(self, data: bytes, source: str) -> Self:
         extractor, saved = storage.load(data, self._untrained, self.vocab, source)

@@ -15,6 +15,7 @@ from spacy.vectors import Vectors
 from spacy.vocab import Vocab
 
 from ..text.batching import batches
+from ..text.scanner import checked
 
 BATCH_CHARACTERS, BATCH_TEXTS = 40_000, 1000
 
@@ -35,16 +36,6 @@ def map_batches(
     parts = batches(map(checked, texts, range(1 << 62)), BATCH_CHARACTERS, count=BATCH_TEXTS)
     results = map(function, parts) if threads == 1 else _in_threads(function, parts, threads)
     return (result for part in results for result in part)
-
-
-def checked(text: Any, position: int | None = None) -> str:
-    if isinstance(text, str):
-        return text
-    which = "The text" if position is None else f"The text at position {position}, counting from 0,"
-    cure = 'Leave out missing values, or replace them, as with column.fillna("").'
-    if isinstance(text, Doc | bytes):
-        cure = "Give its text as a string."
-    raise ValueError(f"{which} is {text!r:.60} ({type(text).__name__}), and not a string. {cure}")
 
 
 def _in_threads(
@@ -100,9 +91,9 @@ class PrivateDocs:
 
 def _copy_of(vocab: Any) -> Vocab:
     """It shares the look-up tables and, unless they need its strings, the vectors."""
-    other: Any = Vocab(
-        vocab.lex_attr_getters, list(vocab.strings), writing_system=vocab.writing_system
-    )
+    other: Any = Vocab(vocab.lex_attr_getters, writing_system=vocab.writing_system)
+    # Strings that the constructor gets become words with no attributes.
+    other.strings.from_bytes(vocab.strings.to_bytes())
     other.lookups, vectors = vocab.lookups, vocab.vectors
     if type(vectors) is Vectors and vectors.mode == "default":
         other.vectors = Vectors(data=vectors.data, attr=vocab.strings[vectors.attr])

@@ -60,6 +60,17 @@ class LabelledText:
         )
         return LabelledText(text, mentions, [moved(*place) for place in self.unknown], wrong)
 
+    def to_json(self) -> list[Any]:
+        tokens = None if self.tokens is None else self.tokens.tolist()
+        return [self.text, self.mentions, self.unknown, self.wrong, tokens, self.sentence_starts]
+
+    @classmethod
+    def from_json(cls, values: Sequence[Any]) -> "LabelledText":
+        text, mentions, unknown, wrong, tokens, starts = values
+        tokens = None if tokens is None else np.array(tokens, np.int64).reshape(-1, 2)
+        unknown = list(map(tuple, unknown))
+        return cls(text, tidied(text, mentions), unknown, tidied(text, wrong), tokens, starts)
+
     def only(self, labels: Iterable[str]) -> "LabelledText":
         """The same text with no mentions but those of these labels."""
         labels = set(labels)

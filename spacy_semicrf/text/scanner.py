@@ -61,7 +61,8 @@ class Scanner:
         try:
             data = _BETWEEN.join(map(str.encode, texts)) + _AFTER
         except (TypeError, UnicodeEncodeError):
-            _check(texts)
+            for number, text in enumerate(texts):
+                checked(text, number if len(texts) > 1 else None)
             raise
         bounds = np.empty(len(texts) + 1, _INT32)
         longest = len(data) if len(data) < 4096 else max(map(len, texts))
@@ -115,20 +116,26 @@ class Scanner:
         return doc
 
 
-def _check(texts: Sequence[Any]) -> None:
-    for number, text in enumerate(texts):
-        name = "The text" if len(texts) == 1 else f"Text {number} of the batch"
-        if not isinstance(text, str):
-            raise ValueError(f"{name} is {text!r:.60}, which is not a string. Give strings only.")
-        try:
-            text.encode()
-        except UnicodeEncodeError as error:
-            near = text[max(error.start - 20, 0) : error.start + 20]
-            error.reason = (
-                f"{name} has a lone surrogate, which is half of a character, in {near!r}. Decode "
-                "its source with the right encoding, or use text.encode(errors='replace').decode()."
-            )
-            raise error from None
+def checked(text: Any, position: int | None = None) -> str:
+    """Return a text that can be scanned. position: its number among others, for the error."""
+    if isinstance(text, str) and text.isascii():
+        return text
+    name = "The text" if position is None else f"The text at position {position}, counting from 0,"
+    if not isinstance(text, str):
+        cure = 'Leave out missing values, or replace them, as with column.fillna("").'
+        if isinstance(text, Doc | bytes):
+            cure = "Give its text as a string."
+        raise ValueError(f"{name} is {text!r:.60} ({type(text).__name__}), not a string. {cure}")
+    try:
+        text.encode()
+    except UnicodeEncodeError as error:
+        near = text[max(error.start - 20, 0) : error.start + 20]
+        error.reason = (
+            f"{name} has a lone surrogate, which is half of a character, in {near!r}. Decode "
+            "its source with the right encoding, or use text.encode(errors='replace').decode()."
+        )
+        raise error from None
+    return text
 
 
 def _tabulate(rules: Rules, phrases: Iterable[Sequence[int]]) -> tuple[NDArray[np.int64], Keys]:

@@ -19,7 +19,7 @@ from .dataset import Sample, in_batches
 LEAST_SHARE = 0.005
 """A layer takes as long as a flat model, so it must add this share of the mentions, or a label."""
 
-_PRIOR, _USUAL_LEAST = 2.0, 0.4
+_PRIOR, _USUAL_LEAST, _LEAST_SLOPE = 2.0, 0.4, 0.1
 
 
 def count_layers(texts: Iterable[LabelledText]) -> tuple[int, int]:
@@ -86,7 +86,7 @@ def learn_merger(
     overlaps: NDArray[np.uint8],
 ) -> Merger:
     """folds: models, each with samples that it has not learnt from."""
-    from scipy.optimize import minimize  # Flat models start sooner.
+    from scipy.optimize import Bounds, minimize  # Flat models start sooner.
 
     usual = np.zeros(2 + len(folds[0][0].layers) * merger.PER_LAYER)
     usual[1] = 1.0  # Until held-out data says otherwise, the surest layer decides.
@@ -116,7 +116,10 @@ def learn_merger(
             change**2
         ).sum() / 2, slope + _PRIOR * change
 
-    weights, least = minimize(loss, usual, jac=True, method="L-BFGS-B").x, _USUAL_LEAST
+    # That a layer is surer of a span never counts against it.
+    lowest = np.r_[-np.inf, _LEAST_SLOPE, np.tile(merger.LOWEST_WEIGHTS, len(folds[0][0].layers))]
+    weights = minimize(loss, usual, jac=True, method="L-BFGS-B", bounds=Bounds(lowest)).x
+    least = _USUAL_LEAST
     confidences = np.exp(-np.logaddexp(0, -np.einsum("ni,i->n", inputs, weights)))
     for _ in range(3):
         # An entity raises the expected F1 if its confidence is above half of that F1.

@@ -14,12 +14,13 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.features.feature_set import V1, V2
 from spacy_semicrf.inference.tags import BLANK, OUTSIDE, UNKNOWN
+from spacy_semicrf.text.pieces import Pieces
 from spacy_semicrf.training.variation import variation
 from spacy_semicrf.training.variation.variation import Variation
 
 NLP = spacy.blank("en")
 FEATURES = make_features(V2)
-VARY = Variation(NLP.tokenizer, FEATURES)
+VARY = Variation(NLP.tokenizer, FEATURES, Pieces())
 LEARNERS = ["AdaGrad", "LBFGS", "Perceptron"]
 
 

@@ -194,9 +194,9 @@ def test_threads_share_a_scanner():
 
 def test_what_is_not_text_is_refused():
     fast = spacy.blank("en", config=FAST)
-    with pytest.raises(ValueError, match=r"position 5: Text 1 of the batch has a lone surrogate"):
+    with pytest.raises(ValueError, match=r"position 1, counting from 0, has a lone surrogate"):
         scanner_of(fast.tokenizer).scan(["fine", "half \ud83d"])
-    with pytest.raises(ValueError, match=r"Text 1 of the batch is None, which is not a string"):
+    with pytest.raises(ValueError, match=r"position 1, counting from 0, is None"):
         scanner_of(fast.tokenizer).scan(["fine", None])
     with pytest.raises(UnicodeEncodeError, match="The text has a lone surrogate"):
         fast("\ud83d")
