@@ -86,8 +86,9 @@ def new_kernels(monkeypatch):
             new.append(kernel.__name__)
         return kernel._entry(*arguments, **keywords)
 
-    def take():
+    def take(forget=False):
         names, new[:] = list(new), []
+        needed.intersection_update(() if forget else needed)
         return names
 
     monkeypatch.setattr(Kernel, "__call__", call)

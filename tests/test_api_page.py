@@ -26,7 +26,7 @@ def test_every_exported_name_is_listed():
 
 def test_every_registered_function_is_listed_with_its_settings(ner):
     registered = {k[-1]: f for k, f in catalogue.REGISTRY.items() if "spacy_semicrf." in k[-1]}
-    assert set(registered) == {name for name in NAMED if name.startswith("spacy_semicrf.")}
+    assert set(registered) == {name for name in NAMED if re.match(r"spacy_semicrf\.[A-Z]", name)}
     options = set(inspect.signature(spacy_semicrf.read_corpus).parameters)
     for name, function in registered.items():
         assert set(inspect.signature(function).parameters) <= NAMED | options, name
@@ -42,7 +42,20 @@ def test_every_extension_is_listed():
 
 
 @pytest.mark.parametrize(
-    "name", ["read_corpus", "fit", "add_dictionary", "add_vectors", "explain", "initialize"]
+    "name",
+    [
+        "read_corpus",
+        "fit",
+        "add_dictionary",
+        "add_vectors",
+        "explain",
+        "initialize",
+        "extract",
+        "extract_all",
+        "fields",
+        "familiarity",
+        "correct",
+    ],
 )
 def test_a_signature_is_the_real_one(name, ner):
     signature = inspect.signature(getattr(spacy_semicrf, name, None) or getattr(ner, name))

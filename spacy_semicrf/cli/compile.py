@@ -1,7 +1,6 @@
 """`semicrf compile`: fill the cache of compiled code, by training and tagging a little."""
 
 import io
-import itertools
 import random
 import warnings
 from contextlib import redirect_stderr
@@ -17,12 +16,7 @@ from typer import Argument
 
 from .terminal import say
 
-_TEXTS = [
-    "",
-    "Dr. Ada Quill of Oslo University speaks at 4 pm on 3 May in Baker Hall, Room 12.",
-    "WHO: ada quill\nWhere:  the Orery Théâtre (ada@example.org)\n\nIs Quill in Olso?",
-]
-_LONG_DOC = 5000
+_TEXT = "Dr. Ada Quill of Oslo University speaks at 4 pm on 3 May in Baker Hall, Room 12."
 
 
 def compile(
@@ -32,9 +26,9 @@ def compile(
 ) -> None:
     """Compile the code now, so that no later run has to wait. For a Dockerfile.
 
-    With MODEL, compile what that pipeline needs to tag. Without it, compile what training and
-    tagging need with the default settings: with dictionaries, with word vectors, and on top of
-    spaCy's ner.
+    With MODEL, compile what that pipeline needs to tag and to explain. Without it, compile what
+    training and tagging need with the default settings: with dictionaries, with word vectors, with
+    nested entities, and on top of spaCy's ner.
     """
     from ..native import jit  # It imports numba.
 
@@ -59,34 +53,19 @@ def compile(
 
 
 def _tag(nlp: Language) -> None:
-    # The vocabulary has the training data's words, among which the model finds some entities.
-    known = [word for word in nlp.vocab.strings if word.isalpha()][-_LONG_DOC:]
-    words = itertools.islice(itertools.cycle([*_TEXTS[1].split(), *known]), _LONG_DOC)
-    texts = [*_TEXTS, " ".join(words)]
-    for text in texts:
-        nlp(text)
-    list(nlp.pipe(texts))
-    _match(nlp)
-
-
-def _match(nlp: Language) -> None:
-    """Look for the entry nearest to a span, which tagging does only if it finds such an entity."""
+    """A component's first call readies all that it needs to tag."""
     from ..pipeline.ner import SemiCRFRecognizer
-    from ..text.tokens import Tokens
 
-    tokens = Tokens.of([Doc(nlp.vocab, words=_TEXTS[2].split())])
+    doc = nlp(_TEXT)
     for _, component in nlp.pipeline:
-        if (
-            isinstance(component, SemiCRFRecognizer)
-            and (lists := component.extractor.features.lists).users
-        ):
-            lists.matches(tokens, tokens.doc_bounds[:1], tokens.doc_bounds[1:])
+        if isinstance(component, SemiCRFRecognizer):
+            component.explain(doc[:3])
 
 
 def _train_and_tag() -> None:
     docs = _labelled(spacy.blank("en"))
     words = sorted({token.text for doc in docs for token in doc})
-    for kind in "plain", "dictionary", "vectors", "joint":
+    for kind in "plain", "dictionary", "vectors", "nested", "joint":
         nlp = spacy.blank("en")
         if kind == "joint":
             _add_ner(nlp, docs[:4])
@@ -95,6 +74,8 @@ def _train_and_tag() -> None:
             # A short list would be searched without an index.
             rooms = [(f"Room {number}", str(number)) for number in range(1000)]
             component.add_dictionary("places", [("Baker Hall", "B"), *rooms])
+        for doc in docs:
+            doc.spans["sc"] = [Span(doc, 2, 3, "name")] * (kind == "nested")
         if kind == "vectors":
             _add_vectors(component, words)
         # What training says of invented data is of no interest.
@@ -102,7 +83,6 @@ def _train_and_tag() -> None:
             component.fit(docs)
             component.fit(docs[10:], dev=docs[:10], unlabelled=[doc.text for doc in docs[:10]])
         _tag(nlp)
-        component.explain(nlp(_TEXTS[1])[:3])
         # Loading has code of its own.
         component.from_bytes(component.to_bytes())
         _tag(nlp)

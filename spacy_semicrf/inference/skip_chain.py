@@ -65,7 +65,8 @@ def propagate(lattice: Lattice, cover: Cover, links: Links, rounds: int) -> Beli
     rows = Cover(before[cover.starts], before[cover.ends], cover.labels)
     links = Links(before[links.tokens], np.exp(links.agreement.clip(-_STRONGEST, _STRONGEST)))
     informed, agreement, correction = lattice, np.zeros(links.agreement.shape), 0.0
-    for round_ in range(rounds if len(messages) else 0):
+    # A round with no links changes nothing, and has the kernels compiled at the first call.
+    for round_ in range(rounds if len(messages) else 1):
         beliefs = _token_beliefs(rows, arc_marginals(informed), before[-1], messages.shape[2])
         damping = _DAMPING if round_ else 0.0
         correction = _pass_messages(links, beliefs, messages, damping, agreement)

@@ -143,7 +143,7 @@ class Extractor:
         segments, of_bases = layers[0] if self.merger is None else self.merger.merge(layers), None
         if decoding.ask_bases is not None:
             balance = self.taggers(decoding)[0].balance
-            is_ours = with_bases.wins(segments, batch, balance, self.familiarity)
+            is_ours = with_bases.wins(segments, batch, balance, self.familiarity, self.corrections)
             segments, of_bases = with_bases.share_out(
                 segments,
                 is_ours,

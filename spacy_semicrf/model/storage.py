@@ -206,10 +206,9 @@ def _merger(archive: Arrays, saved: dict[str, Any], n_layers: int) -> Merger:
 
 
 def _familiarity(archive: Arrays) -> Familiarity:
-    return Familiarity(
-        checked(archive, "familiar_counts", np.uint8),
-        checked(archive, "familiar_scores", np.float64),
-    )
+    if not len(counts := checked(archive, "familiar_counts", np.uint8)):
+        raise ValueError("There are no counts.")
+    return Familiarity(counts, checked(archive, "familiar_scores", np.float64))
 
 
 def _balance(saved: dict[str, Any]) -> Balance:

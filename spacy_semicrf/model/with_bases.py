@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..features.bases import FLOOR, BaseLattice
 from ..features.batch import Batch
 from ..text.alignment import outermost
+from ..text.labelled import LabelledText
 from ..text.pieces import PieceTokens
 from .calibration import Calibration
 from .distribution import Distribution, Segments
@@ -17,15 +18,25 @@ from .model import Balance
 
 
 def wins(
-    ours: Segments, batch: Batch, balance: Balance, familiarity: Familiarity | None
+    ours: Segments,
+    batch: Batch,
+    balance: Balance,
+    familiarity: Familiarity | None,
+    corrections: Sequence[LabelledText],
 ) -> NDArray[np.bool_]:
     """Whether each of our segments takes the place of a base's entity that it overlaps.
 
-    A model is sure and wrong on text unlike its own, so it wins only on familiar text.
+    A model is sure and wrong on text unlike its own, so it wins only on familiar text, and with
+    the names that it was corrected to find.
     """
     if familiarity is None:
-        return ours.probabilities >= balance.least_to_displace
-    return (familiarity.of_texts(batch) >= UNFAMILIAR)[batch.tokens.owners(ours.starts)]
+        is_ours = ours.probabilities >= balance.least_to_displace
+    else:
+        is_ours = (familiarity.of_texts(batch) >= UNFAMILIAR)[batch.tokens.owners(ours.starts)]
+    if names := {"".join(c.text[a:b].split()) for c in corrections for a, b, _ in c.mentions}:
+        words = batch.tokens.words_of(ours.starts, ours.ends)
+        is_ours |= np.array(["".join("".join(own).split()) in names for own in words], bool)
+    return is_ours
 
 
 def share_out(

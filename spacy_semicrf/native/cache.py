@@ -4,7 +4,9 @@ import math
 import os
 import threading
 from collections.abc import Callable
+from inspect import ismethod
 from typing import Any
+from weakref import WeakMethod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,12 +38,13 @@ class RowCache:
 
     def __init__(self, describe: Describe, most_bytes: int) -> None:
         """describe: gives, for some items, arrays with a row for each."""
-        self._describe = describe
+        # A cycle with its owner would keep both until the garbage collector happens to run.
+        self._describer: Any = WeakMethod(describe) if ismethod(describe) else lambda: describe
         self._most_bytes = most_bytes
         self._clear()
 
     def __reduce__(self) -> tuple[type, tuple[Describe, int]]:
-        return RowCache, (self._describe, self._most_bytes)
+        return RowCache, (self._describer(), self._most_bytes)
 
     def __len__(self) -> int:
         return self._index.size
@@ -60,7 +63,7 @@ class RowCache:
                 self._clear()
             rows, places = _number(self._index, keys)
             if len(places) or not self._arrays:
-                self._add(keys[places], self._describe(fetch(places)))
+                self._add(keys[places], self._describer()(fetch(places)))
             return rows, self._arrays
 
     def _add(self, keys: Keys, described: tuple[NDArray, ...]) -> None:

@@ -5,6 +5,9 @@ Yet a sourced component has to save its settings in the new pipeline's config, t
 pipeline's Docs and take over its bases there. The only step that spaCy takes after every change of
 components is `Language._link_components`. So once a component is made, that method is extended to
 tell the pipeline's `Guest`s. tests/pipeline/test_hosts.py checks what this assumes.
+
+`select_pipes(enable=[...])` only ever disables, so it would leave off a base that is asked for by
+name. Once a joint component is made, it enables such a base for the time of the selection.
 """
 
 import functools
@@ -13,11 +16,15 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from spacy.language import Language
+from spacy.language import DisabledPipes, Language
 
 
 class Guest:
     """A component that is told of its pipelines."""
+
+    def bases_in(self, nlp: Language) -> list[str]:
+        """The components that it keeps disabled, as it runs them itself."""
+        return []
 
     def enter(self, nlp: Language) -> None:
         """Called when the component is added to `nlp`, and whenever its components change."""
@@ -63,6 +70,34 @@ def is_being_made(nlp: Language) -> bool:
     Until that ends, it has the language's default config, which has no [pretraining] block.
     """
     return "pretraining" not in nlp.config
+
+
+class _Selection(DisabledPipes):
+    bases: list[str]
+
+    def restore(self) -> None:
+        super().restore()
+        while self.bases:
+            self.nlp.disable_pipe(self.bases.pop())
+
+
+@functools.cache
+def watch_selections() -> None:
+    select = Language.select_pipes
+
+    @functools.wraps(select)
+    def select_with_bases(nlp: Language, *, disable: Any = None, enable: Any = None) -> Any:
+        selection = select(nlp, disable=disable, enable=enable)
+        wanted = [enable] if isinstance(enable, str) else list(enable or ())
+        left_off: Any = (c for n, c in nlp.components if isinstance(c, Guest) and n in selection)
+        if bases := [base for guest in left_off for base in guest.bases_in(nlp) if base in wanted]:
+            selection = _Selection(nlp, list(selection))
+            selection.bases = bases
+            for base in bases:
+                nlp.enable_pipe(base)
+        return selection
+
+    Language.select_pipes = select_with_bases  # type: ignore[method-assign, assignment]
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from ..text.scoring import Answer
 from ..text.tokens import Tokens
 from . import scores, settings
 from .configuration import prepare_bases
-from .hosts import is_being_made, name_in
+from .hosts import is_being_made, name_in, watch_selections
 from .ner import SemiCRFRecognizer
 from .takeover import Bases
 
@@ -30,6 +30,7 @@ class JointRecognizer(SemiCRFRecognizer):
     def __init__(self, nlp: Language, name: str, *, base: Any, **config: Any) -> None:
         super().__init__(nlp, name, **config)
         self._bases = Bases(name, base)
+        watch_selections()
         # While a config is loaded, a base that comes later is not there yet.
         if not (self._bases.missing(nlp) and is_being_made(nlp)):
             self._bases.take_over(nlp, name)
@@ -39,9 +40,12 @@ class JointRecognizer(SemiCRFRecognizer):
         if (name := name_in(nlp, self)) is not None:
             self._bases.follow(nlp, name)
 
+    def bases_in(self, nlp: Language) -> list[str]:
+        return self._bases.names_in(nlp)
+
     @property
     def base_names(self) -> list[str]:
-        return self._bases.names_in(self.hosts.last)
+        return self.bases_in(self.hosts.last)
 
     @property
     def base_weight(self) -> float:

@@ -57,6 +57,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
     split_tokens = settings.flag()
     extractor: Extractor
     _training: Training | None
+    _is_warm: bool
 
     def __init__(
         self,
@@ -153,7 +154,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
 
     def predict(self, docs: Iterable[Doc]) -> Found:
         """Find the entities of a batch of Docs, and change nothing."""
-        extractor, decoding = self.trained(), self.decoding_settings()
+        extractor, decoding = self._ready()
         try:
             return extractor.find(self._tokens(list(docs)), decoding, with_candidates=True)
         except KeyError as error:
@@ -189,7 +190,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
 
     def find(self, texts: Sequence[str], with_candidates: bool = False) -> Found:
         """What the model finds in a batch of strings."""
-        extractor, decoding, nlp = self.trained(), self.decoding_settings(), self.hosts.last
+        (extractor, decoding), nlp = self._ready(), self.hosts.last
         if (scanner := scanner_of(nlp.tokenizer)) is not None and not extractor.needs_docs:
             tokens = StringTokens((), *scanner.scan(texts), strings=texts)
             return extractor.find(tokens, decoding, with_candidates=with_candidates)
@@ -363,10 +364,17 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
     def decoding_settings(self) -> Decoding:
         return Decoding(self.cfg["threshold"], self.cfg["overwrite"])
 
+    def _ready(self) -> tuple[Extractor, Decoding]:
+        extractor, decoding = self.trained(), self.decoding_settings()
+        if not self._is_warm:
+            strings.warm_up(extractor, decoding, self.hosts.last)
+            self._is_warm = True
+        return extractor, decoding
+
     def _install(self, extractor: Extractor) -> None:
         for label in extractor.labels:
             self.vocab.strings.add(label, allow_transient=False)
-        self.extractor, self._is_behind = extractor, False
+        self.extractor, self._is_behind, self._is_warm = extractor, False, False
         self._training = None
 
     def _catch_up(self) -> Extractor:

@@ -41,7 +41,11 @@ class Group(SpanGroup):
         return super().copy(doc)
 
     def _follow(self) -> None:
-        if self.n_tokens != len(doc := self.doc):
+        try:
+            doc = self.doc
+        except RuntimeError:  # The Doc is gone, and a group still knows its length then.
+            return
+        if self.n_tokens != len(doc):
             self.n_tokens = len(doc)
             spans = [doc.char_span(*place) for place in rows(self.attrs)]
             for values in self.attrs.values():

@@ -14,8 +14,12 @@ from spacy.tokens import Doc
 from spacy.vectors import Vectors
 from spacy.vocab import Vocab
 
+from ..model.extractor import Decoding, Extractor
 from ..text.batching import batches
-from ..text.scanner import checked
+from ..text.scanner import checked, scanner_of
+from ..text.tokens import Tokens
+
+_SAMPLE = ["ada", "quil", "at", "4", "pm", "\n", "(", "théâtre", "zxqv"]
 
 BATCH_CHARACTERS, BATCH_TEXTS = 40_000, 1000
 
@@ -49,6 +53,20 @@ def _in_threads(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def warm_up(extractor: Extractor, decoding: Decoding, nlp: Language) -> None:
+    """Take every path that only some texts take, so that no later call has to wait for code."""
+    if (scanner := scanner_of(nlp.tokenizer)) is not None:
+        scanner.scan([" ".join(_SAMPLE)])
+    tokens = Tokens.of([Doc(Vocab(), words=_SAMPLE)])
+    if (lists := extractor.features.lists).users:
+        lists.matches(tokens, tokens.doc_bounds[:1], tokens.doc_bounds[1:])
+    # Users' functions and other models are asked only about users' texts.
+    if not extractor.needs_docs and not extractor.features.settings.features:
+        extractor.find(tokens, decoding, with_candidates=True)
+    elif decoding.ask_bases is not None:
+        extractor.find(Tokens.of([Doc(nlp.vocab)], extractor.features.attrs), decoding)
 
 
 class PrivateDocs:

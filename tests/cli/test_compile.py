@@ -13,7 +13,7 @@ def test_tagging_and_training_need_nothing_more_afterwards(
 ):
     def tag(nlp):
         list(nlp.pipe([*texts, " ".join(texts * 8)]))
-        nlp(texts[0])
+        nlp.get_pipe("semicrf_ner").explain(nlp(texts[0])[2:4])
 
     command(str(saved))
     assert new_kernels()

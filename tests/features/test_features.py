@@ -63,7 +63,7 @@ def test_templates_equal_plain_slicing(words):
         "length word[0]": lambda s: (min(len(s), LONGEST_PHRASE + 1), s[0].text),
     }
     starts, ends = np.int32([s.start for s in spans]), np.int32([s.end for s in spans])
-    keys = read([doc]).keys(FEATURES.parse(list(expected)), starts, ends)
+    keys = read([doc]).keys(FEATURES.columns.parse(list(expected)), starts, ends)
     for column, value in zip(keys.T.tolist(), expected.values(), strict=True):
         assert_same_groups(column, list(map(value, spans)))
 
@@ -75,7 +75,7 @@ def test_document_columns():
     names |= {0: None, int(EDGE): "edge"}
 
     def column(name):
-        return columns.column(FEATURES.columns.index(name))[2:].tolist()
+        return columns.column(FEATURES.columns.names.index(name))[2:].tolist()
 
     def words(name):
         return [names[value] for value in column(name)]

@@ -59,6 +59,10 @@ def matching(loaded, request):
     return loaded
 
 
+def test_a_span_group_has_its_length_after_its_doc_is_gone(loaded):
+    assert len(loaded(TEXT).spans["semicrf"]) >= 3
+
+
 def test_a_setting_is_saved_by_every_pipeline_that_holds_the_component(untrained, tmp_path):
     untrained.get_pipe("semicrf_ner").threshold = 0.25
     new = sourced(untrained, "renamed")

@@ -2,7 +2,7 @@ import math
 
 import pytest
 import spacy
-from samples import EVERYTHING, fitted, marked, visits, with_random_vectors
+from samples import EVERYTHING, fitted, marked, tagger_of, visits, with_random_vectors
 from spacy.tokens import Span
 
 from spacy_semicrf.inference.lattice import marginals
@@ -14,7 +14,7 @@ TEXT = "Ann Lee met Ann in Oslo"
 
 def log_odds(component, doc, start, end, label):
     """Of the path with this one entity against that with none, by the decoder's own lattice."""
-    model = component.trained().taggers[0]
+    model = tagger_of(component)
     batch = model.read(Tokens.of([doc], model.features.attrs))
     forward = Forward(model, batch, batch.sentences())
     found = forward.choose(forward.candidates(0.0)).distribution()

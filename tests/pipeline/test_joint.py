@@ -128,13 +128,20 @@ def test_the_cascade_keeps_the_bases_answer_and_joint_decoding_can_overrule_it(b
     assert base_label(nlp(text)) == "LOC"
     component.decoding = "joint"
     assert base_label(nlp(text)) == "PER"
-    # Once the task's entity has given way, nothing is left that speaks against the base's own.
-    rebalance(component, least_to_displace=1.0)
-    other = f"see {PEOPLE[250]} in May"
-    assert [named(doc.ents) for doc in nlp.pipe([text, other])] == [
-        [("Jordan", "LOC")],
-        [(PEOPLE[250], "PER"), ("May", "DATE")],
+    # On unfamiliar text the task's entity gives way, and nothing speaks against the base's own.
+    strange = f"{text} . " + " ".join(f"q{name.lower()}" for name in PLACES[:30])
+    assert [named(doc.ents)[0] for doc in nlp.pipe([strange, text])] == [
+        ("Jordan", "LOC"),
+        ("Jordan", "GUEST"),
     ]
+
+
+def test_a_base_that_is_selected_by_name_runs_for_that_time(joint):
+    text = f"see {PEOPLE[250]} in May"
+    with joint.select_pipes(enable=["ner"]):
+        assert named(joint(text).ents) == [(PEOPLE[250], "PER"), ("May", "DATE")]
+    assert joint.pipe_names == ["semicrf_joint"]
+    assert named(joint(text).ents) == [(PEOPLE[250], "GUEST"), ("May", "DATE")]
 
 
 SPANS = st.lists(st.tuples(st.integers(0, 12), st.integers(1, 4)), max_size=6)

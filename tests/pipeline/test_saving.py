@@ -117,9 +117,11 @@ def test_a_newer_format_asks_for_an_upgrade(file):
 @pytest.mark.parametrize(
     "change",
     [
-        {"token_rows": np.zeros((3, 3), np.float32)},
-        {"transitions": np.full((6, 6), np.nan)},
-        {"transitions": np.array([io.BytesIO()], object)},
+        {"layer0_token_values": np.zeros(3, np.float32)},
+        {"layer0_token_bits": np.zeros(3, np.uint8)},
+        {"familiar_counts": np.zeros(0, np.uint8)},
+        {"layer0_transitions": np.full((6, 6), np.nan)},
+        {"layer0_transitions": np.array([io.BytesIO()], object)},
         {"meta": {"labels": []}},
     ],
 )

@@ -7,7 +7,7 @@ import saved_code  # noqa: F401 (it registers what the pipelines name)
 import spacy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import ROOT, filled
+from samples import INVOICES, ROOT, filled
 from spacy.tokens import Doc
 
 from spacy_semicrf import Mention
@@ -60,6 +60,26 @@ def test_strings_give_what_docs_give_with_any_model(components, texts):
         for found in (list(map(ner.extract, texts)), list(ner.extract_all(iter(texts)))):
             for own, other in zip(found, expected, strict=True):
                 assert [m._replace(confidence=pytest.approx(m.confidence)) for m in own] == other
+
+
+@pytest.mark.filterwarnings("ignore:.*which these Docs lack")
+def test_the_first_call_readies_all_that_tagging_needs(components, texts, new_kernels):
+    texts = [
+        "",
+        "東京 😀",
+        *texts[:9],
+        texts[0].upper(),
+        " ".join(texts),
+        filled(INVOICES, 1)[0][0],
+    ]
+    for nlp, ner in components:
+        new_kernels(forget=True)
+        ner.from_bytes(ner.to_bytes())(nlp.make_doc("."))
+        assert new_kernels()
+        for text in texts:
+            ner(nlp.make_doc(text)), ner.fields(text), ner.familiarity(text)
+        list(ner.extract_all(texts))
+        assert new_kernels() == [], ner.name
 
 
 class BySpaces:

@@ -69,7 +69,7 @@ def component(request, tmp_path_factory):
     if name in ("terms", "everything"):
         component.add_dictionary("towns", ["Oslo", "New York"])
     component.fit(train, dev=visits(10, seed=1))
-    base = component.trained().taggers[0].balance.base._replace(weight=2.0 * (name == "joint"))
+    base = tagger_of(component).balance.base._replace(weight=2.0 * (name == "joint"))
     rebalance(component, skip_chain=1.0, base=base, least_promise=-math.inf)
     return component
 
@@ -78,11 +78,11 @@ def component(request, tmp_path_factory):
 @settings(max_examples=25)
 @given(st.lists(TOKENS, max_size=3))
 def test_the_tagger_equals_the_plain_model(component, texts):
-    tagger = component.trained().taggers[0]
+    tagger = tagger_of(component)
     tokens = Tokens.of([make_doc(text, component.vocab) for text in texts], tagger.features.attrs)
-    read, decoding = component.trained().read, component.decoding_settings()
-    fast, _ = tagger.tag(read(tagger, tokens, None, decoding))
-    slow = decode(tagger.plain, read(tagger.plain, tokens, None, decoding)).segments()
+    evidence = component.trained().evidence(tokens, None, component.decoding_settings())
+    fast, _ = tagger.tag(evidence.batch(tagger))
+    slow = decode(tagger.plain, evidence.batch(tagger.plain)).segments()
     fast, slow = (found.where(found.probabilities > 0.01) for found in (fast, slow))
     assert np.array_equal(fast[:3], slow[:3]) and np.array_equal(fast.chosen, slow.chosen)
     assert fast.probabilities == pytest.approx(slow.probabilities, abs=1e-3)
@@ -140,7 +140,7 @@ def test_a_new_factor_is_not_skipped_and_ends_screening(screened, texts, monkeyp
 
 @given(st.lists(TOKENS, max_size=3))
 def test_promises_equal_their_definition(screened, texts):
-    tagger = screened.get_pipe("semicrf_ner").trained().taggers[0]
+    tagger = tagger_of(screened.get_pipe("semicrf_ner"))
     tokens = Tokens.of([make_doc(text) for text in texts])
     batch = tagger.read(tokens)
     folded, (_, rows, _, sentences, ranks) = batch.described["folded"], batch.columns
@@ -166,7 +166,7 @@ def test_promises_equal_their_definition(screened, texts):
 
 @given(st.lists(TOKENS, max_size=3))
 def test_passing_over_a_token_is_the_same_as_knowing_it_is_outside(screened, texts):
-    tagger = screened.get_pipe("semicrf_ner").trained().taggers[0]
+    tagger = tagger_of(screened.get_pipe("semicrf_ner"))
     tokens = Tokens.of([make_doc(text) for text in texts])
     fast, _ = tagger.tag(batch := tagger.read(tokens))
     kept, _ = promising(tagger.promises(batch), tokens.bounds, -5.0)
@@ -179,7 +179,7 @@ def test_passing_over_a_token_is_the_same_as_knowing_it_is_outside(screened, tex
 
 
 def test_training_chooses_to_pass_over_most_tokens_and_loses_no_entity(trained, corpus):
-    tagger = trained.get_pipe("semicrf_ner").trained().taggers[0]
+    tagger = tagger_of(trained.get_pipe("semicrf_ner"))
     batch = tagger.read(Tokens.of(corpus["test"]))
     kept, _ = promising(tagger.promises(batch), batch.tokens.bounds, tagger.balance.least_promise)
     assert len(kept) < 0.7 * len(batch.tokens)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import spacy
-from samples import examples, f_score, invented, marked, output, with_random_vectors
+from samples import examples, f_score, invented, marked, output, tagger_of, with_random_vectors
 from spacy.vectors import Vectors
 
 from spacy_semicrf.features import terms
@@ -82,7 +82,7 @@ def test_a_tokens_values_equal_their_definition(nlp, monkeypatch):
     assert values == pytest.approx(1.75 * np.reshape(list(expected.values()), (3, -1)), abs=1e-6)
 
     monkeypatch.setattr(terms, "_BLOCK", 2)
-    look_up = Lookup(nlp.get_pipe("semicrf_ner").trained().taggers[0].weights.tokens)
+    look_up = Lookup(tagger_of(nlp.get_pipe("semicrf_ner")).weights.tokens)
     rows, backprop = term.forward(look_up, batch, places, places + 1)
     backprop(rows)
     assert rows == pytest.approx(values @ look_up(term.keys)[0], abs=1e-5)
