@@ -41,10 +41,8 @@ class Table:
         if self.header(header):
             rows = [row for row in rows[header:] if row[1] != rows[header - 1][1]]
         rows = _without_captions(rows, source)
-        unmarked = [cells for line, cells in rows if line not in self.marks]
-        filled = {cells for cells in set(unmarked) if "".join(cells).strip()}
-        uncommented = {cells for cells in filled if not cells[0].startswith("#")} or filled
-        plain = list(filter(uncommented.__contains__, unmarked))
+        plain = [cells for line, cells in rows if "".join(cells).strip() and line not in self.marks]
+        plain = [cells for cells in plain if cells[0][:1] != "#"] or plain
         # Labels may hold spaces, but O does not.
         outside = [c for c in plain if c[-1] == "O"] if source.schema.separator == " " else []
         widths = Counter(map(len, outside if len(outside) > 2 else plain))

@@ -5,7 +5,7 @@ also gets a record of them as they were given, so that the way back loses nothin
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -40,9 +40,13 @@ def bare_doc(labelled: LabelledText, nlp: Language) -> Doc:
     text, tokens = labelled.text, labelled.tokens
     if tokens is None:
         return nlp.make_doc(text)
-    places = tokens.tolist()
-    spaces = [left[1] < right[0] for left, right in pairwise([*places, [len(text)]])]
-    doc = Doc(nlp.vocab, words=[text[start:end] for start, end in places], spaces=spaces)
+    # Tokens that spaces merely join are far quicker to split than to slice.
+    words, spaces = text.split(" ")[:-1] if labelled.has_unknown_spaces else [], None
+    if len(words) != len(tokens) or not text.endswith(" ") or not all(words):
+        places = tokens.tolist()
+        words = [text[start:end] for start, end in places]
+        spaces = [left[1] < right[0] for left, right in pairwise([*places, [len(text)]])]
+    doc = Doc(nlp.vocab, words=words, spaces=spaces)
     doc.has_unknown_spaces = labelled.has_unknown_spaces
     if len(labelled.sentence_starts):
         flags: Any = np.full(len(doc), -1, np.int64)
@@ -71,14 +75,19 @@ def annotate(
     exact = places_of(mentions)
     fitted = align(exact, tokens)
     in_ents = outermost(fitted)
-    spans = _spans(doc, fitted, mentions)
-    missing = []
+    # An array sets the entities in a tenth of the time that spans take.
+    marks: Any = np.zeros((len(doc), 2), np.uint64)
+    marks[:, 0] = IOB_OUTSIDE
     if labelled.unknown or not in_ents.all():
         doubtful = np.vstack([align(places_of(labelled.unknown), tokens), fitted])
-        is_missing = covered(doubtful, len(doc)) & ~covered(fitted[in_ents], len(doc))
-        missing = [doc[start:end] for start, end in runs(is_missing).tolist()]
-    doc.set_ents([spans[n] for n in np.flatnonzero(in_ents)], missing=missing)
+        marks[covered(doubtful, len(doc)), 0] = IOB_MISSING
+    for (start, end), mention in compress(zip(fitted.tolist(), mentions, strict=True), in_ents):
+        marks[start:end, 1] = doc.vocab.strings.add(mention.label)
+    marks[marks[:, 1] != 0, 0] = IOB_INSIDE
+    marks[fitted[in_ents, 0], 0] = IOB_BEGIN
+    doc.from_array([ENT_IOB, ENT_TYPE], marks)
     if nested_key is not None:
+        spans = _spans(doc, fitted, mentions)
         distinct = {(span.start, -span.end, span.label): span for span in spans}
         doc.spans[nested_key] = [distinct[key] for key in sorted(distinct, key=itemgetter(0, 1))]
     if labelled.wrong:
@@ -87,7 +96,7 @@ def annotate(
         right = set(_places(doc.ents))
         doc.spans[INCORRECT_KEY] = [span for span in wrong if _places([span])[0] not in right]
     # The record also tells a text of which nothing is known from one of `spancat`'s.
-    is_plain = in_ents.all() and not (nested_key and missing)
+    is_plain = in_ents.all() and not (nested_key and labelled.unknown)
     if not (is_plain and np.array_equal(in_characters(fitted, tokens), exact)):
         pairs = zip(mentions, in_ents.tolist(), strict=True)
         _keep_exact(doc, sorted((*m, flag, nested_key) for m, flag in pairs))

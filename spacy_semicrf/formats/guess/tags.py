@@ -77,7 +77,7 @@ def find_tags(
             is_chunks = holds_chunks(counts)
             has_entities = not all(map(is_outside, counts))
             name = names.ANNOTATIONS.rank(key)
-            rank = not is_chunks, has_entities, share > 0, name, len(pairs), share
+            rank = not is_chunks, has_entities, share > 0, name, round(share, 1), len(pairs)
             found.append((rank, replace(schema, tags=[path]), counts))
     return [own[1:] for own in sorted(found, key=lambda own: own[0], reverse=True)]
 
