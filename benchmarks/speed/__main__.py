@@ -5,16 +5,22 @@ from tempfile import TemporaryDirectory
 
 from ..command import make_parser, print_header, print_row, print_setup
 from ..models import Models
-from . import dictionary, loading, memory, scaling, tagging, training
+from . import dictionary, labels, loading, memory, scaling, strings, tagging, training
 from .run import OURS, Run
 
 MAIN = {
+    "strings": strings.many_texts,
+    "extract": strings.one_sentence,
+    "threads": strings.threads,
     "tagging-scale": scaling.tagging_scale,
     "fit": training.fit,
     "training-memory": memory.training_memory,
     "load": loading.load,
+    "first-run": loading.first_run,
+    "labels": labels.many_labels,
 }
 FURTHER = {
+    "evidence": strings.more_evidence,
     "size": loading.size,
     "large-dictionary": dictionary.large_dictionary,
     "spelling": dictionary.spelling,

@@ -1,4 +1,4 @@
-"""Tagging a test set that the process has not seen: as Docs, one sentence a call, and as text."""
+"""Tagging tokenised Docs that the process has not seen: all at once, and one sentence a call."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +15,6 @@ from ..docs import count_tokens, sentences
 from ..process import in_forked_process
 from ..systems import PEERS, SYSTEMS
 from ..tagger import Tagger, untagged
-from ..views import texts_of
 from .run import OURS, Row, Run
 
 SHORT_SENTENCE = 20  # tokens, at most
@@ -37,11 +36,6 @@ def _as_sentences(tagger: Tagger, docs: list[Doc]) -> float:
     return len(copies) / cpu_seconds(lambda: deque(map(tagger, copies), maxlen=0))
 
 
-def _as_text(nlp: Any, docs: list[Doc]) -> float:
-    texts = [typed.text for typed in texts_of(docs, "typed")]
-    return count_tokens(docs) / cpu_seconds(lambda: deque(nlp.pipe(texts), maxlen=0))
-
-
 class Pass(NamedTuple):
     """A system, trained on one corpus, that tags another's test set. `rate` gives its speed."""
 
@@ -56,7 +50,7 @@ class Comparison(NamedTuple):
 
     measure: str
     ours: Pass
-    peers: dict[str, float | None]
+    peers: dict[str, float]
 
     def peer(self, name: str) -> Pass:
         return Pass(name, "conll2003", self.ours.tags, self.ours.rate)
@@ -64,25 +58,17 @@ class Comparison(NamedTuple):
 
 MAIN = {
     "tagging": Comparison("tagging tokenised Docs", Pass(OURS), {"ner": 80, "crfsuite": 14}),
+}
+FURTHER = {
     "sentence": Comparison(
         f"one sentence of up to {SHORT_SENTENCE} tokens a call",
         Pass(OURS, rate=_as_sentences),
         {"ner": 30},
     ),
-    "text": Comparison("from text", Pass(OURS, rate=_as_text), {"ner": None}),
-    "fast-tokenizer": Comparison(
-        "from text, with the fast tokenizer",
-        Pass("fast-tokenizer", rate=_as_text),
-        {"ner": None, OURS: None},
-    ),
-    "dictionaries": Comparison("with conll2003's dictionaries", Pass("dictionaries"), {"ner": 30}),
     "bc5cdr": Comparison(
         "bc5cdr, with its dictionary", Pass("dictionaries", "bc5cdr", "bc5cdr"), {"ner": 30}
     ),
     "large.txt": Comparison("with large.txt", Pass("large.txt"), {"ner": 20}),
-    "tables": Comparison("with two tables of vectors", Pass("tables"), {OURS: 0.8}),
-}
-FURTHER = {
     "skip-chain": Comparison("with the skip chain", Pass("skip-chain"), {OURS: 0.25}),
     "vectors": Comparison("with the pipeline's vectors", Pass("vectors"), {OURS: 0.8}),
     "joint": Comparison(
@@ -112,15 +98,14 @@ def compare(run: Run, comparisons: Sequence[Comparison]) -> Iterator[Row]:
         for name, target in one.peers.items():
             peer = median(rates[one.peer(name)])
             figures = f"{ours:,.0f} {unit}", f"{name}: {peer:,.0f} {unit}"
-            wanted = f"at least {target:g}" if target else ""
+            wanted = f"at least {target:g}"
             yield Row(one.measure, *figures, f"{ours / peer:.3g} times as fast", wanted)
 
 
 def _first_pass(timed: Pass, path: Path, corpus: Corpus) -> float:
     reader, tagger = spacy.blank("en"), SYSTEMS[timed.system].load(path)
     warm_up = corpus.read("dev", reader)
-    # A peer remembers nothing from Doc to Doc, though its tokenizer does.
-    if timed.system in PEERS and timed.rate is not _as_text:
+    if timed.system in PEERS:  # A peer remembers nothing from Doc to Doc.
         warm_up = warm_up[:PEER_WARM_UP]
     timed.rate(tagger, warm_up)
     return timed.rate(tagger, corpus.read("test", reader))

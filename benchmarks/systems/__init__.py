@@ -8,7 +8,7 @@ from .crfsuite import Crfsuite
 from .interface import System
 from .ner import Ner
 from .ready_made import GeneralModel, Ruler
-from .semicrf import Joint, Semicrf, WithFastTokenizer
+from .semicrf import Joint, Semicrf
 from .teacher import Teacher
 
 SEMICRF, CRFSUITE, NER = Semicrf(), Crfsuite(), Ner()
@@ -62,7 +62,6 @@ VARIANTS: dict[str, System] = {
     "preceding-entity": _model(preceding_entity=True),
     "count-feature": _model(count_feature=True),
     "naive-bayes": _model(naive_bayes_threshold=1e-12),
-    "fast-tokenizer": WithFastTokenizer(),
     "no-augment": Semicrf({"augment": False}),
     "tables": Semicrf(tables=TABLES),
     "tables+dictionaries": Semicrf(dictionaries=True, tables=TABLES),

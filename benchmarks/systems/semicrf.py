@@ -68,14 +68,6 @@ class Semicrf:
 
 
 @dataclass(frozen=True)
-class WithFastTokenizer(Semicrf):
-    """The same model, loaded with this package's tokenizer."""
-
-    def load(self, path: Path) -> Language:
-        return spacy.load(path, config={"nlp.tokenizer.@tokenizers": "spacy_semicrf.Tokenizer.v1"})
-
-
-@dataclass(frozen=True)
 class Joint(Semicrf):
     """base: "en_core_web_sm", a corpus to train a semi-CRF on, or None if the config has one."""
 
