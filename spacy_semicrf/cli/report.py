@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
 from ..formats.records import Options, summarize
+from ..tools.findings import entity_labels
 from ..tools.jobs.models import Model
 from . import reading
 from .terminal import say
@@ -19,6 +20,9 @@ def report(
     corpus: Annotated[Path, Argument(help="A file or a folder of labelled text.")],
     *,
     output: Annotated[Path, Option(help="The .html file to write.")] = Path("report.html"),
+    against: Annotated[
+        str | None, Option(metavar="OTHER", help="A second pipeline, to compare with.")
+    ] = None,
     component: Annotated[
         str | None, Option(help="The semi-CRF to report on, if the pipeline has several.")
     ] = None,
@@ -31,26 +35,30 @@ def report(
     from ..tools.report.page import Report
     from ..tools.report.tagging import find_component
 
-    pipeline = Model.find(model, code)
-    for source in (corpus, pipeline.folder):
+    # The code is run only for the first, as a file may register its functions only once.
+    first, second = Model.find(model, code), None if against is None else Model.find(against)
+    for source in (corpus, first.folder, (second or first).folder):
         protect_input(source, output)
     require_suffix(output, ".html", ".htm")
-    nlp = pipeline.load()
+    nlp = first.load()
     recognizer = find_component(nlp, component)
+    other = second and (str(against), second.load())
     labelled = load_corpus(corpus, nlp, options)
     say(*summarize(labelled.repairs).splitlines(), err=True)
-    found = Report(nlp, recognizer, labelled)
-    if not found.scores:
+    found = Report(model, nlp, recognizer, labelled, other)
+    if not found.model.scores:
         raise ValueError(
             f"{corpus} has no entity to score, and the pipeline predicts none that can be judged. "
-            f"Give a corpus that marks the labels of '{recognizer.name}': "
-            f"{', '.join(recognizer.labels)}."
+            f"Give a corpus that marks its labels: {', '.join(entity_labels(nlp))}."
         )
-    page = found.page(model_name=model, corpus_name=str(corpus), limit=limit)
+    page = found.page(str(corpus), limit)
     with draft_of(output) as file:
         file.write(page.encode("utf-8", "backslashreplace"))  # A file's name may be no Unicode.
-    total = found.total
+    say(*found.notes(), err=True)
+    total = found.model.total
     say(
-        f"Wrote {output}: precision {100 * total.precision:.1f}, "
-        f"recall {100 * total.recall:.1f}, F1 {100 * total.fscore:.1f}"
+        f"Wrote {output}: precision {100 * total.precision:.1f}, recall {100 * total.recall:.1f}, "
+        f"F1 {100 * total.fscore:.1f} ± {100 * found.model.error:.1f}"
     )
+    if verdict := found.verdict():
+        say(verdict)

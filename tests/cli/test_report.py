@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import spacy
-from samples import ROOT, examples, fitted, marked, visits
+from samples import INVOICES, ROOT, examples, filled, fitted, marked, pair, visits
 from spacy.tokens import DocBin
 
-from spacy_semicrf.tools.report import measures
+from spacy_semicrf.tools.report import comparison, measures
 
 DEMO = ROOT / "corpus" / "test.jsonl"
 
@@ -243,6 +243,92 @@ def test_a_joint_component_is_scored_on_its_own_labels(report, mistakes):
     assert page.all("weights")
 
 
+def save_ruler(patterns):
+    nlp = spacy.blank("xx")
+    nlp.add_pipe("entity_ruler").add_patterns([{"label": y, "pattern": p} for p, y in patterns])
+    nlp.to_disk("ruler")
+    return "ruler"
+
+
+def changes(section):
+    return [(a["verdict"].text, a["focus"].text) for a in section.all("article")]
+
+
+def test_any_two_pipelines_are_compared_either_way(report, travel_folder, mistakes):
+    patterns = [("Rome", "PER"), ("Oslo", "LOC"), ("met", "PER"), ("Cy", "PER"), ("again", "TIME")]
+    ruler = save_ruler(patterns)
+    alone = report(ruler, mistakes)
+    assert alone["scores"].rows["all labels"] == ["50.0", "25.0", "33.3", "8", "4"]
+    assert "other labels, not scored: 1" in alone["notes"].text and not alone.all("calibration")
+
+    page = report(travel_folder, mistakes, f"--against {ruler}")
+    total = ["62.5", "62.5", "62.5", "50.0", "25.0", "33.3", "+29.2"]
+    assert page["against"].rows["all labels"] == total
+    assert "29.2 points higher than that of ruler. That may be chance" in page["against"].text
+    assert "ruler lacks: DATE" in page["notes"].text
+    assert changes(page["broken"]) == [
+        ("now: wrong label", "Rome LOC"),
+        ("now: spurious", "Bern LOC"),
+    ]
+    assert changes(page["mended"]) == [
+        ("before: missed", "Ann Lee PER"),
+        ("before: spurious", "met PER"),
+        ("before: wrong boundaries", "Cy Dunn PER"),
+        ("before: missed", "Di Fox PER"),
+        ("before: missed", "Riga LOC"),
+    ]
+    page = report(ruler, mistakes * 9, f"--against {travel_folder} --limit 4")
+    assert re.search(r"29.2 points lower .* is unlikely to be chance", page["against"].text)
+    assert "mends 18 of" in page["against"].text and "Shown: 2 of 45" in page["broken"].text
+    assert "is the same" in report(ruler, mistakes, f"--against {ruler}")["against"].text
+
+
+def test_the_bootstrap_is_paired_and_seldom_takes_chance_for_a_difference():
+    def f1(draws):
+        right, wrong, missed = draws.sum(axis=0).T
+        return 2 * right / (2 * right + wrong + missed)
+
+    random, alarms = np.random.default_rng(0), 0
+    for _ in range(100):
+        # The same texts are hard for both sides.
+        right = random.binomial(4, random.beta(0.5, 0.3, (60, 1)), (60, 2))
+        draws = np.stack([right, (4 - right) // 2, 4 - right], axis=2)
+        found = comparison.paired_bootstrap(draws)
+        alarms += "unlikely" in found.sentence("other")
+    assert 1 <= alarms <= 10
+    slow = [np.subtract(*f1(draws[random.integers(60, size=60)])) for _ in range(2000)]
+    assert found.value == pytest.approx(np.subtract(*f1(draws)))
+    assert found[1:3] == pytest.approx(np.quantile(slow, [0.025, 0.975]), abs=0.006)
+
+
+def test_scores_are_by_exact_offsets_inside_tokens_and_spans(report, invoices):
+    odd = [
+        "Please pay [INV#123]NUMBER by Friday, amount due:[77.50]TOTAL in all. [Bo]PER|ra signed.",
+        "Ship to [12 [Elm]CITY Road, [Oslo]CITY 555]ADDRESS under INV#[444]NUMBER",
+    ]
+    pairs = [*filled(INVOICES, 6, seed=1), *map(pair, odd)]
+    lines = [json.dumps({"text": text, "spans": own["entities"]}) for text, own in pairs]
+    Path("a.jsonl").write_text("\n".join(lines))
+    page = report(invoices, "a.jsonl")
+    # There are 22 mentions in the first six texts, and 4 of the 7 in the others are found.
+    assert page["scores"].rows["all labels"] == ["89.7", "89.7", "89.7", "29", "29"]
+    assert re.search(r"standard error 89.7 ± \d+\.\d", page["header"].text)
+    cards = {card["focus"].text: card for card in page.all("article")}
+    assert {marked: card["verdict"].text for marked, card in cards.items()} == {
+        "123 NUMBER": "wrong boundaries",
+        "Bora PER": "wrong boundaries",
+        "555 ZIP": "spurious",
+        "Elm CITY": "missed",
+    }
+    assert len(cards["123 NUMBER"].all("weights")) == 2
+    assert "where the model never cuts" in cards["Bora PER"].text
+
+
+def test_the_share_of_unfamiliar_texts_is_given(report, saved, corpus):
+    page = report(saved, [*corpus["train"][:7], *[marked("[zx]speaker qv wrt plk")] * 3])
+    assert "Unfamiliar texts: 3 of 10 (30.0%)" in page["notes"].text
+
+
 def test_one_of_several_components_is_chosen_by_name(run, report, travel, trained, mistakes):
     travel.add_pipe("semicrf_ner", name="second", source=trained)
     page = report(travel, mistakes, "--component second")
@@ -297,7 +383,8 @@ def test_the_reading_options_reach_the_corpus(report, travel_folder):
     "arguments, message",
     [
         ("nowhere a.jsonl", "is no saved pipeline"),
-        ("blank a.jsonl", "no enabled semicrf_ner"),
+        ("blank a.jsonl --component ner", "Leave out --component"),
+        ("model a.jsonl --against nowhere", "is no saved pipeline"),
         ("untrained a.jsonl", "is not trained"),
         ("model nothing.jsonl", "No such corpus"),
         ("model a.jsonl --component ner", "Give --component semicrf_ner"),

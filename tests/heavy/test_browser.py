@@ -51,6 +51,12 @@ def report(tmp_path_factory):
     corpus = folder / "<x-y>.spacy"
     DocBin(docs=[*visits(5, seed=1), *missed]).to_disk(corpus)
     command = ["semicrf", "report", folder / "model", corpus, "--output", folder / "report.html"]
+    other = spacy.blank("xx")
+    other.add_pipe("entity_ruler").add_patterns(
+        [{"label": LABEL, "pattern": w} for w in ("we", WORDS[4])]
+    )
+    other.to_disk(folder / "<x-y>other")
+    command += ["--against", folder / "<x-y>other"]
     result = CliRunner().invoke(app, list(map(str, command)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return (folder / "report.html").read_text("utf-8")
@@ -71,7 +77,10 @@ def inspect(browse, tmp_path):
 def test_markup_stays_text(report, inspect):
     seen = inspect(report)
     assert not seen["ran"]
-    assert all(text in seen["text"] for text in [*WORDS, LABEL, "<x-y>.spacy"])
+    assert all(text in seen["text"] for text in [*WORDS, LABEL, "<x-y>.spacy", "<x-y>other"])
+    assert all(
+        text in seen["text"] for text in ["Before: missed", "Before: spurious", "95% interval"]
+    )
     assert seen["tags"].count("script") == 1  # The inspector.
     assert not {"img", "x-y"} & {*seen["tags"]}
     assert not [name for name in seen["attributes"] if name.startswith("on") or name == "src"]

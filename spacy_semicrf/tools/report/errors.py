@@ -4,12 +4,13 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from spacy.tokens import Span
 
 from ...pipeline.ner import SemiCRFRecognizer
+from ...text.alignment import align, in_characters, places_of
+from ...text.labelled import Annotation
 from ...text.tokens import Tokens
 from .outcomes import Outcome, Outcomes, Verdict
-from .tagging import Tagged, place_of
+from .tagging import Tagged
 
 FEATURES_A_SIDE = 4
 """An explanation names this many features in favour, and this many against."""
@@ -39,38 +40,35 @@ class Account(NamedTuple):
 
 
 def select(outcomes: Outcomes, documents: list[Tagged], limit: int) -> tuple[Selection, Selection]:
-    """The wrong predictions and the missed entities, each with the model's surest errors first.
-
-    Each kind gets half of `limit`, and what the other leaves of its half.
-    """
+    """The wrong predictions and the missed entities, each with the surest errors first."""
     wrong = [o for o in outcomes.predicted if o.verdict is not Verdict.CORRECT]
     wrong.sort(key=lambda o: inf if o.confidence is None else -o.confidence)
     missed = [o for o in outcomes.true if o.verdict is Verdict.MISSED]
-    missed.sort(key=lambda o: documents[o.doc].confidences.get(place_of(o.span)) or 0.0)
-    n_wrong = min(len(wrong), limit - min(len(missed), limit // 2))
-    return Selection(wrong[:n_wrong], len(wrong)), Selection(missed[: limit - n_wrong], len(missed))
+    missed.sort(key=lambda o: documents[o.doc].confidences.get(o.span) or 0.0)
+    return share(wrong, missed, limit)
 
 
-def account_of(entity: Span, document: Tagged, component: SemiCRFRecognizer) -> Account:
-    """entity: a labelled span of the document's reference."""
-    span = document.seen.char_span(*place_of(entity))
-    if span is None:
-        return Account(remark="Another component has changed these tokens.")
-    match = _match(span, component)
-    try:
-        features = component.explain(span)
-    except ValueError:
+def share(first: list[Outcome], second: list[Outcome], limit: int) -> tuple[Selection, Selection]:
+    """Each list gets half of `limit`, and what the other leaves of its half."""
+    size = min(len(first), limit - min(len(second), limit // 2))
+    return Selection(first[:size], len(first)), Selection(second[: limit - size], len(second))
+
+
+def account_of(mention: Annotation, document: Tagged, component: SemiCRFRecognizer) -> Account:
+    extractor, exact, match = component.extractor, places_of([mention]), None
+    tokens = Tokens.of([document.seen])
+    tokens = extractor.pieces.split(tokens) if extractor.pieces else tokens
+    fitted = align(exact, tokens.places)
+    if fitted[0, 0] == fitted[0, 1] or (in_characters(fitted, tokens.places) != exact).any():
+        return Account(remark="This starts or ends inside a token, where the model never cuts.")
+    if extractor.features.lists.users:
+        match = extractor.features.lists.matches(tokens, *fitted.T.astype(np.int32))[0][0]
+    if mention.label not in extractor.trained_labels:
         return Account(match=match, remark="The model was not trained on this label.")
-    return Account(document.confidences.get(place_of(span)), match, _shortened(features))
-
-
-def _match(span: Span, component: SemiCRFRecognizer) -> dict[str, Any] | None:
-    """What `span._.semicrf_match` gives, also for a span that the component did not list."""
-    features = component.extractor.features
-    if not features.lists.users:
-        return None
-    starts, ends = np.array([[span.start], [span.end]], np.int32)
-    return features.lists.matches(Tokens.of([span.doc]), starts, ends)[0][0]
+    # The Doc's token is not split if the model missed the mention. `explain` goes by characters.
+    span: Any = document.seen.char_span(*mention, alignment_mode="expand")
+    span.start_char, span.end_char = mention[:2]
+    return Account(document.confidences.get(mention), match, _shortened(component.explain(span)))
 
 
 def _shortened(features: list[tuple[str, float]]) -> Explanation:

@@ -37,10 +37,10 @@ class Confusions(NamedTuple):
 def scores_by_label(outcomes: Outcomes) -> dict[str, PRFScore]:
     scores: defaultdict[str, PRFScore] = defaultdict(PRFScore)
     for outcome in outcomes.predicted:
-        scores[outcome.span.label_].tp += outcome.verdict is Verdict.CORRECT
-        scores[outcome.span.label_].fp += outcome.verdict is not Verdict.CORRECT
+        scores[outcome.span.label].tp += outcome.verdict is Verdict.CORRECT
+        scores[outcome.span.label].fp += outcome.verdict is not Verdict.CORRECT
     for outcome in outcomes.true:
-        scores[outcome.span.label_].fn += outcome.verdict is not Verdict.CORRECT
+        scores[outcome.span.label].fn += outcome.verdict is not Verdict.CORRECT
     return dict(sorted(scores.items()))
 
 
@@ -86,9 +86,9 @@ def confusions(outcomes: Outcomes, scores: dict[str, PRFScore]) -> Confusions:
     counts: Counter[tuple[str | Verdict, str | Verdict]] = Counter()
     paired = Verdict.CORRECT, Verdict.WRONG_LABEL
     for _, span, verdict, counterparts, _ in outcomes.true:
-        counts[span.label_, counterparts[0].label_ if verdict in paired else verdict] += 1
+        counts[span.label, counterparts[0].label if verdict in paired else verdict] += 1
     for _, span, verdict, _, _ in outcomes.predicted:
         if verdict not in paired:
-            counts[verdict, span.label_] += 1
+            counts[verdict, span.label] += 1
     worst = sorted(scores, key=lambda label: -scores[label].fp - scores[label].fn)
     return Confusions(sorted(worst[:CONFUSED_LABELS]), counts)

@@ -1,12 +1,13 @@
-"""What became of each predicted and each true entity, by the rules of spaCy's NER scorer."""
+"""What became of each predicted and each true mention, by their exact characters."""
 
 from collections.abc import Collection, Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from spacy.tokens import Span
-
-from .tagging import Tagged, place_of
+from ...text import scoring
+from ...text.alignment import places_of
+from ...text.labelled import Annotation
+from .tagging import Tagged
 
 
 class Verdict(Enum):
@@ -18,68 +19,79 @@ class Verdict(Enum):
 
 
 class Outcome(NamedTuple):
-    """An entity of one side, the corpus or the pipeline, as the other side sees it.
+    """A mention of one side, the corpus or the pipeline, as the other side sees it.
 
-    doc: its document's index. span: its tokens in the reference Doc.
-    counterparts: the other side's entities that overlap it.
-    confidence: None for a true entity, and for one that another component set.
+    doc: its text's index.
+    counterparts: the other side's mention in this place, or else its unpaired ones that overlap.
+    confidence: None for a true mention, and for one that another component set.
     """
 
     doc: int
-    span: Span
+    span: Annotation
     verdict: Verdict
-    counterparts: list[Span]
+    counterparts: list[Annotation]
     confidence: float | None
 
 
 class Outcomes(NamedTuple):
-    """unjudged: the number of predictions that cover a token of unknown annotation."""
+    """unjudged: the number of predictions that touch a stretch of unknown annotation.
+    uncounted: the number of those whose label does not count.
+    """
 
     predicted: list[Outcome]
     true: list[Outcome]
     unjudged: int
+    uncounted: int
 
 
 def judge(documents: Sequence[Tagged], labels: Collection[str] | None) -> Outcomes:
-    """Compare the entities that have one of `labels`, or all of them."""
-    predicted, true, unjudged = [], [], 0
+    """Compare the mentions that have one of `labels`, or all of them."""
+    predicted, true, unjudged, uncounted = [], [], 0, 0
     for number, document in enumerate(documents):
-        reference, alignment = document.example.reference, document.example.alignment.x2y
-        wanted = [ent for ent in reference.ents if labels is None or ent.label_ in labels]
-        found, confidences = [], []
-        for ent in document.example.predicted.ents:
-            tokens = alignment[ent.start : ent.end]
-            if not len(tokens) or (labels is not None and ent.label_ not in labels):
-                continue
-            span = Span(reference, int(tokens[0]), int(tokens[-1]) + 1, ent.label_)
-            if any(token.ent_iob == 0 for token in span):
-                unjudged += 1
-                continue
-            place = place_of(ent)
-            found.append(span)
-            confidences.append(document.confidences[place] if place in document.decoded else None)
-        for span, others, confidence in zip(
-            found, _overlaps(found, wanted), confidences, strict=True
-        ):
-            verdict = _verdict(span, others) if others else Verdict.SPURIOUS
-            predicted.append(Outcome(number, span, verdict, others, confidence))
-        for span, others in zip(wanted, _overlaps(wanted, found), strict=True):
-            verdict = _verdict(span, others) if others else Verdict.MISSED
-            true.append(Outcome(number, span, verdict, others, None))
-    return Outcomes(predicted, true, unjudged)
+        truth = document.truth if labels is None else document.truth.only(labels)
+        counted = [span for span in document.found if labels is None or span.label in labels]
+        found = sorted(scoring.judged(truth, counted))
+        uncounted += len(document.found) - len(counted)
+        unjudged += len(counted) - len(found)
+        wanted = list(truth.mentions)
+        partners = _pair(found, wanted)
+        for span, verdict, near in _verdicts(found, wanted, partners, Verdict.SPURIOUS):
+            confidence = document.confidences.get(span) if span in document.decoded else None
+            predicted.append(Outcome(number, span, verdict, near, confidence))
+        partners = {theirs: ours for ours, theirs in partners.items()}
+        for span, verdict, near in _verdicts(wanted, found, partners, Verdict.MISSED):
+            true.append(Outcome(number, span, verdict, near, None))
+    return Outcomes(predicted, true, unjudged, uncounted)
 
 
-def _overlaps(spans: list[Span], others: list[Span]) -> list[list[Span]]:
-    """For each of `spans`, those of `others` with which it shares a token."""
-    owners = {token: n for n, other in enumerate(others) for token in range(other.start, other.end)}
-    return [
-        [others[n] for n in sorted({owners[t] for t in range(span.start, span.end) if t in owners})]
-        for span in spans
-    ]
+def _pair(found: list[Annotation], wanted: list[Annotation]) -> dict[Annotation, Annotation]:
+    """Give each prediction its equal or else, one to one, a true mention in the same place."""
+    partners = {span: span for span in set(found).intersection(wanted)}
+    free: dict[tuple[int, int], list[Annotation]] = {}
+    for span in wanted:
+        if span not in partners:
+            free.setdefault(span[:2], []).append(span)
+    for span in found:
+        if span not in partners and free.get(span[:2]):
+            partners[span] = free[span[:2]].pop()
+    return partners
 
 
-def _verdict(span: Span, counterparts: list[Span]) -> Verdict:
-    other = counterparts[0]
-    if (span.start, span.end) != (other.start, other.end):
-        return Verdict.WRONG_BOUNDARIES
-    return Verdict.CORRECT if span.label == other.label else Verdict.WRONG_LABEL
+def _verdicts(
+    spans: list[Annotation],
+    others: list[Annotation],
+    partners: dict[Annotation, Annotation],
+    if_alone: Verdict,
+) -> list[tuple[Annotation, Verdict, list[Annotation]]]:
+    # A city is missed, and not misplaced, though the address around it is found.
+    rest = sorted(set(others) - set(partners.values()))
+    starts, ends = places_of(rest).T
+    verdicts = []
+    for span in spans:
+        if partner := partners.get(span):
+            verdict, near = Verdict.CORRECT if partner == span else Verdict.WRONG_LABEL, [partner]
+        else:
+            near = [rest[n] for n in ((starts < span.end) & (ends > span.start)).nonzero()[0]]
+            verdict = Verdict.WRONG_BOUNDARIES if near else if_alone
+        verdicts.append((span, verdict, near))
+    return verdicts

@@ -1,13 +1,16 @@
 """The text around an error, as displaCy draws it."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import cycle
+from itertools import compress, cycle
 
+import numpy as np
 from markupsafe import Markup, escape
 from spacy import displacy
 from spacy.tokens import Doc, Span
 
-from .tagging import place_of
+from ...text.alignment import align, outermost, places_of
+from ...text.labelled import Annotation
+from ...text.labelled_docs import token_places
 
 CONTEXT_TOKENS = 8
 
@@ -35,35 +38,41 @@ def colours_of(labels: Iterable[str]) -> dict[str, str]:
     return dict(zip(labels, cycle(_COLOURS)))
 
 
-def surroundings(spans: Sequence[Span]) -> Span:
-    """The spans of one Doc, with some tokens on either side."""
-    start, end = min(span.start for span in spans), max(span.end for span in spans)
-    return spans[0].doc[max(start - CONTEXT_TOKENS, 0) : end + CONTEXT_TOKENS]
+def surroundings(doc: Doc, spans: Sequence[Annotation]) -> Span:
+    """The spans, with some tokens on either side."""
+    tokens = align(places_of(spans), token_places(doc))
+    return doc[max(int(tokens.min()) - CONTEXT_TOKENS, 0) : int(tokens.max()) + CONTEXT_TOKENS]
 
 
-def draw(window: Span, doc: Doc, focus: Collection[Span], colours: dict[str, str]) -> Markup:
-    """The text of `window` with the entities of `doc` that have a colour, and `focus` stressed."""
+def draw(
+    window: Span,
+    spans: Sequence[Annotation],
+    focus: Collection[Annotation],
+    colours: dict[str, str],
+) -> Markup:
+    """The text of `window` with the spans that have a colour. Of two that overlap, `focus` wins."""
     before = "… " if window.start else ""
     after = " …" if window.end < len(window.doc) else ""
-    first, last, stressed = window.start_char, window.end_char, set(map(place_of, focus))
+    first, last = window.start_char, window.end_char
+    near = [s for s in spans if s.start < last and s.end > first and s.label in colours]
+    has_room = outermost(places_of(near), np.array([span not in focus for span in near]))
     entities = [
         {
-            "start": max(ent.start_char, first) - first + len(before),
-            "end": min(ent.end_char, last) - first + len(before),
+            "start": max(span.start, first) - first + len(before),
+            "end": min(span.end, last) - first + len(before),
             # displaCy escapes the text, and nothing else.
-            "label": str(escape(visible(ent.label_))),
+            "label": str(escape(visible(span.label))),
             "params": {
-                "bg": colours[ent.label_],
-                "role": "focus" if place_of(ent) in stressed else "nearby",
+                "bg": colours[span.label],
+                "role": "focus" if span in focus else "nearby",
             },
         }
-        for ent in doc.ents
-        if ent.start_char < last and ent.end_char > first and ent.label_ in colours
+        for span in sorted(compress(near, has_room))
     ]
     passage = {
         "text": before + visible(window.text) + after,
         "ents": entities,
-        "settings": {"direction": doc.vocab.writing_system.get("direction", "ltr")},
+        "settings": {"direction": window.vocab.writing_system.get("direction", "ltr")},
     }
     options = {"template": _ENTITY}
     return Markup(displacy.render(passage, "ent", jupyter=False, manual=True, options=options))

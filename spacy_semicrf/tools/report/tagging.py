@@ -1,86 +1,84 @@
-"""Running a pipeline on a corpus, and telling one component's entities from the others'."""
+"""Running any pipeline on a corpus, and telling one component's mentions from the others'."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from spacy.language import Language
-from spacy.tokens import Doc, Span
-from spacy.training import Example
+from spacy.tokens import Doc
 
+from ...formats.corpus import Corpus
 from ...pipeline.examples import SampleReader
 from ...pipeline.ner import SemiCRFRecognizer
 from ...text import records
-from ...training.dataset import Sample
-
-Place = tuple[int, int, str]
-"""A span's start and end in characters, which outlive a retokenisation, and its label."""
+from ...text.labelled import Annotation, LabelledText
+from .. import findings
 
 
 class Tagged(NamedTuple):
-    """One document after the pipeline.
+    """One text after the pipeline, with all offsets in characters.
 
-    seen: the predicted Doc as the component left it, before any later one changed it.
-    decoded: the entities that the component set.
-    confidences: those of its entities and of their likely rivals.
+    seen: the Doc as the component left it, before any later one changed it.
+    decoded: the mentions that the component set.
+    confidences: those of its mentions and of their likely rivals.
     """
 
-    example: Example
+    truth: LabelledText
+    found: list[Annotation]
     seen: Doc
-    decoded: set[Place]
-    confidences: dict[Place, float]
+    decoded: set[Annotation]
+    confidences: dict[Annotation, float]
 
 
-def place_of(span: Span) -> Place:
-    return span.start_char, span.end_char, span.label_
-
-
-def find_component(nlp: Language, name: str | None) -> SemiCRFRecognizer:
-    """Return the component of this name or, without a name, the only semi-CRF that is enabled."""
-    found = {key: pipe for key, pipe in nlp.pipeline if isinstance(pipe, SemiCRFRecognizer)}
-    if not found:
-        raise ValueError(
-            "The pipeline has no enabled semicrf_ner or semicrf_joint component. Name a pipeline "
-            "with one, or score this one with `spacy evaluate`."
-        )
-    if name is None and len(found) == 1:
-        (name,) = found
+def find_component(nlp: Language, name: str | None) -> SemiCRFRecognizer | None:
+    """Return the component of this name or, without a name, the only enabled semi-CRF, if any."""
+    found = findings.recognizers(nlp)
+    if name is None and len(found) < 2:
+        return next(iter(found.values()), None)
     if name not in found:
         problem = "several semi-CRFs" if name is None else f"no enabled semi-CRF named {name!r}"
-        raise ValueError(f"The pipeline has {problem}. Give --component {' or '.join(found)}.")
+        cure = f"Give --component {' or '.join(found)}" if found else "Leave out --component"
+        raise ValueError(f"The pipeline has {problem}. {cure}.")
     return found[name]
 
 
 def tag(
-    nlp: Language, component: SemiCRFRecognizer, references: Sequence[Doc], threshold: float
-) -> list[Tagged]:
-    """Run the pipeline on the references' tokens and sentence starts, at this threshold."""
-    names = nlp.pipe_names
-    position = names.index(component.name)
-    attrs = component.extractor.features.attrs
-    reader = SampleReader(component.name, nlp, names[position:], attrs, None, None)
-    docs = [sample.doc for sample in reader._prepared([Sample(doc, None) for doc in references])]  # type: ignore[arg-type]
-    if not docs:
-        raise ValueError("The corpus holds no examples. Give a file of labelled texts.")
-    presets = [set() if component.overwrite else set(map(place_of, doc.ents)) for doc in docs]
-    configured, component.threshold = component.threshold, threshold
-    try:
-        docs = seen = list(component.pipe(docs, batch_size=nlp.batch_size))
-    finally:
-        component.threshold = configured
-    if names[position + 1 :]:
-        seen = [doc.copy() for doc in docs]
+    nlp: Language, corpus: Corpus, component: SemiCRFRecognizer | None = None
+) -> tuple[list[Tagged], list[bool]]:
+    """Run the pipeline on the corpus's tokens and sentence starts or, without those, on its own.
+
+    Also returns whether each text is unfamiliar to the component, if that can tell.
+    """
+    names, groups = nlp.pipe_names, findings.mention_groups(nlp)
+    position = names.index(component.name) if component else len(names)
+    attrs = component.extractor.features.attrs if component else ()
+    reader = SampleReader("report", nlp, names[position:], attrs, None, None)
+    given = (corpus if corpus.nlp is nlp else replace(corpus, nlp=nlp)).docs
+    docs = [sample.doc for sample in reader.labelled(given, "CORPUS", needs_entities=False)]
+
+    def mentions(doc: Doc) -> list[Annotation]:
+        return [Annotation(*findings.place_of(s)) for s in findings.mentions_of(doc, groups)]
+
+    own: list[tuple[Doc, set[Annotation], dict[Annotation, float]]] = []
+    unfamiliar: list[bool] = []
+    if component is None:
+        own = [(doc, set(), {}) for doc in docs]
+    else:
+        presets = [set() if component.overwrite else set(mentions(doc)) for doc in docs]
+        for _, found in findings.tag_in_batches(component, docs):
+            unfamiliar += findings.unfamiliar_texts(component, found)
+        later = names[position + 1 :]
+        for doc, earlier in zip(docs, presets, strict=True):
+            decoded = set(mentions(doc)) - earlier
+            own.append((doc.copy() if later else doc, decoded, _confidences(doc)))
         docs = list(nlp.pipe(docs, disable=names[: position + 1]))
-    return [
-        Tagged(
-            Example(doc, reference),
-            own,
-            set(map(place_of, own.ents)) - earlier,
-            _confidences(records.records(own)[component.spans_key or ""]),
-        )
-        for doc, reference, own, earlier in zip(docs, references, seen, presets, strict=True)
-    ]
+    parts = zip(corpus.texts, docs, own, strict=True)
+    return [Tagged(truth, mentions(doc), *rest) for truth, doc, rest in parts], unfamiliar
 
 
-def _confidences(record: records.Record) -> dict[Place, float]:
-    places = zip(*(record[name] for name in records.PLACE), strict=True)
-    return dict(zip(places, record[records.SCORES], strict=True))
+def _confidences(doc: Doc) -> dict[Annotation, float]:
+    """Of the records that list a span, the latest counts."""
+    return {
+        Annotation(start, end, label): confidence
+        for record in records.records(doc).values()
+        for start, end, label, confidence in records.rows(record, [*records.PLACE, records.SCORES])
+    }
