@@ -1,4 +1,7 @@
-"""Print the wall time and memory of `spacy semicrf annotate` on one core and two. Linux only."""
+"""Print the wall time and memory of `spacy semicrf annotate` on one core and two. Linux only.
+
+To time an earlier release beside it, install that with `pip install --no-deps --target FOLDER`.
+"""
 
 import filecmp
 import json
@@ -15,6 +18,7 @@ from typing import NamedTuple
 
 import spacy
 
+from . import REPOSITORY
 from .command import make_parser, print_header, print_row, print_setup
 from .corpora import Corpus
 from .models import Models
@@ -26,9 +30,10 @@ CHECKPOINTS = (0.25, 0.5, 0.75, 1.0)  # of the run's time
 
 
 class Measured(NamedTuple):
-    """Wall time, and the memory of the largest process at even intervals."""
+    """Wall time, CPU time, and the memory of the largest process at even intervals."""
 
     seconds: float
+    cpu_seconds: float
     megabytes: list[float]
 
     def peaks(self) -> str:
@@ -49,13 +54,17 @@ def write_input(corpus: Corpus, path: Path, n_tokens: int) -> None:
                 return
 
 
-def measure(model: Path, source: Path, output: Path, n_process: int) -> Measured:
-    """Run the command on as many cores as it has workers, so that the parent gets none extra."""
+def measure(arguments: list[object], n_process: int, release: Path | None) -> Measured:
+    """Run a command on as many cores as it has workers, so that the parent gets none extra.
+
+    release: the folder to import the package from, if not this repository.
+    """
     cores = sorted(os.sched_getaffinity(0))[:n_process]
-    arguments = ["annotate", model, source, output, "--n-process", n_process]
-    start, megabytes = time.perf_counter(), []
+    start, used, megabytes = time.perf_counter(), sum(os.times()[2:4]), []
     with subprocess.Popen(
-        [sys.executable, "-m", "spacy", "semicrf", *map(str, arguments)], stdout=sys.stderr
+        [sys.executable, "-m", "spacy", "semicrf", *map(str, arguments)],
+        stdout=sys.stderr,
+        cwd=release or REPOSITORY,  # `python -m` looks there first.
     ) as process:
         os.sched_setaffinity(process.pid, cores)
         while process.poll() is None:
@@ -63,7 +72,7 @@ def measure(model: Path, source: Path, output: Path, n_process: int) -> Measured
             time.sleep(SAMPLE_SECONDS)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return Measured(time.perf_counter() - start, megabytes)
+    return Measured(time.perf_counter() - start, sum(os.times()[2:4]) - used, megabytes)
 
 
 def _largest_process(pid: int) -> float:
@@ -81,34 +90,50 @@ def main() -> None:
     parser.add_argument("--tokens", type=int, default=10_000_000, help="default: ten million")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each (default: 3)")
     parser.add_argument("--model", type=Path, help="a pipeline to use, rather than train one")
+    parser.add_argument("--release", type=Path, help="a folder with an earlier spacy_semicrf")
+    parser.add_argument("--release-model", type=Path, help="its pipeline, rather than train one")
     options = parser.parse_args()
+    if options.release and not (options.release / "spacy_semicrf").is_dir():
+        parser.error(f"{options.release} holds no spacy_semicrf")
     if min(options.tokens, options.repeats) < 1:
         parser.error("--tokens and --repeats must be 1 or more")
 
     print_setup()
-    corpus = Corpus(options.data, "conll2003")
+    corpus, release = Corpus(options.data.absolute(), "conll2003"), options.release
     with TemporaryDirectory() as folder:
-        model = options.model or Models(options.work, Path(folder)).get(OURS, corpus).path
-        source, outputs = Path(folder, "in.jsonl"), {n: Path(folder, f"{n}.jsonl") for n in (1, 2)}
-        write_input(corpus, source, 1)
-        measure(model, source, outputs[1], 1)  # Compiles the kernels.
+        ours = options.model or Models(options.work, Path(folder)).get(OURS, corpus).path
+        jobs = {"one process": (ours, 1, None), "two processes": (ours, 2, None)}
+        if release:
+            theirs = options.release_model or Path(folder, "release")
+            if not options.release_model:
+                data = corpus.path("train"), theirs, "--dev", corpus.path("dev")
+                measure(["train", *data], 1, release)
+            jobs["the release, one process"] = theirs, 1, release
+        source, outputs = Path(folder, "in.jsonl"), [Path(folder, f"{job}.jsonl") for job in jobs]
+
+        def run_each() -> list[Measured]:
+            return [
+                measure(["annotate", model.absolute(), source, output, "--n-process", n], n, code)
+                for (model, n, code), output in zip(jobs.values(), outputs, strict=True)
+            ]
+
+        write_input(corpus, source, 10_000)
+        run_each()  # Compiles the kernels.
         write_input(corpus, source, options.tokens)
-        runs: dict[int, list[Measured]] = {n: [] for n in outputs}
-        for _ in range(options.repeats):
-            for n, output in outputs.items():
-                runs[n].append(measure(model, source, output, n))
-        same = filecmp.cmp(outputs[1], outputs[2], shallow=False)
+        runs = list(zip(*(run_each() for _ in range(options.repeats)), strict=True))
+        same = filecmp.cmp(outputs[0], outputs[1], shallow=False)
 
     print(
         f"{options.tokens:,} tokens, one in {NEW_WORD_EVERY} a new word, with "
-        f"{len(os.sched_getaffinity(0))} cores at hand. Times are wall seconds with start-up, "
-        f"medians of {options.repeats}. The outputs {'are the same' if same else 'DIFFER'}.\n"
+        f"{len(os.sched_getaffinity(0))} cores at hand. Times are with start-up, medians of "
+        f"{options.repeats}. The outputs of one process and two "
+        f"{'are the same' if same else 'DIFFER'}.\n"
     )
-    print_header("processes", "seconds", "tokens a second", "speed-up", "peak MB by each quarter")
-    seconds = {n: median(run.seconds for run in own) for n, own in runs.items()}
-    for n, own in seconds.items():
-        speeds = f"{options.tokens / own:,.0f}", f"{seconds[1] / own:.2f}"
-        print_row(str(n), f"{own:.1f}", *speeds, runs[n][-1].peaks())
+    print_header("", "wall seconds", "CPU seconds", "times the first", "peak MB by each quarter")
+    first = median(run.seconds for run in runs[0])
+    for name, own in zip(jobs, runs, strict=True):
+        wall, cpu = median(run.seconds for run in own), median(run.cpu_seconds for run in own)
+        print_row(name, f"{wall:.1f}", f"{cpu:.1f}", f"{wall / first:.2f}", own[-1].peaks())
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from tqdm import tqdm
 from typer import Argument, Exit, Option
 
 from ..formats.records import place
+from ..tools.findings import note_on_familiarity
 from ..tools.jobs.models import Model
 from ..tools.jobs.outputs import OUTPUTS
 from ..tools.jobs.sources import FORMATS, STANDARD_INPUT, Source
@@ -32,7 +33,7 @@ def annotate(
     input: Annotated[
         Path, Argument(help="Text, JSON or a table: a file, a folder, or - for standard input.")
     ],
-    output: Annotated[Path, Argument(help="The .jsonl or .spacy file to write.")],
+    output: Annotated[Path, Argument(help="The .jsonl, .csv or .spacy file to write.")],
     *,
     n_process: Annotated[int, Option(min=1, help="The number of processes.")] = 1,
     scheduler: Annotated[
@@ -64,12 +65,14 @@ def annotate(
             journal.is_over = True
             raise ValueError(f"{source} holds no text that can be annotated. Check the input.")
         with draft_of(output) as file:
-            OUTPUTS[output.suffix].join(journal.parts(), file)
+            OUTPUTS[output.suffix].join(journal.parts, file)
         journal.is_over = True
     if tally.replaced:
         say(f'Records whose own "spans" were replaced: {tally.replaced:,}', err=True)
     if left_out:
         say(f"Bad records, named above and left out: {left_out:,}", err=True)
+    if tally.rated:
+        say(note_on_familiarity(tally.unfamiliar, tally.rated), err=True)
     say(f"Wrote {output}: {tally.records:,} documents, {tally.entities:,} entities")
 
 

@@ -1,3 +1,4 @@
+import csv
 import gzip
 import json
 import shutil
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import spacy
+from samples import INVOICES, filled
 from spacy.language import Language
 from spacy.tokens import DocBin
 
@@ -23,6 +25,8 @@ COMMAND = [sys.executable, "-m", "spacy", "semicrf", "annotate"]
 def fails_on_poison(doc):
     if "poison" in doc.text:
         raise RuntimeError("poisoned")
+    if "huge" in doc.text:
+        raise MemoryError
     if "interrupt" in doc.text and Path("armed").exists():
         raise KeyboardInterrupt
     return doc
@@ -54,6 +58,11 @@ def as_lines(records):
 
 def read(path):
     return [json.loads(line) for line in Path(path).read_bytes().splitlines()]
+
+
+def table(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def files():
@@ -88,6 +97,58 @@ def test_both_outputs_hold_what_the_pipeline_finds(run, trained, texts, saved, s
     assert [s["confidence"] for r in records for s in r["spans"]] == pytest.approx(confidences)
     assert [e._.semicrf_confidence for d in binary for e in d.ents] == pytest.approx(confidences)
     assert [r["id"] for r in records] == [d.user_data["id"] for d in binary] == [*range(len(texts))]
+
+
+@pytest.mark.parametrize("has_others", [False, True])
+def test_every_output_has_the_mentions_inside_tokens_and_spans(
+    run, invoices, small_chunks, monkeypatch, has_others
+):
+    nlp, pairs = spacy.load(invoices), filled(INVOICES, 6, seed=1)
+    if has_others:
+        nlp.add_pipe("sentencizer", first=True)
+        nlp.add_pipe("entity_ruler").add_patterns([{"label": "DAY", "pattern": "Monday"}])
+    nlp.to_disk("model")
+    texts = [*(text for text, _ in pairs), "zx qv wrt Monday"]
+    Path("in.jsonl").write_text(as_lines({"id": i, "text": t} for i, t in enumerate(texts)))
+    for output in ("out.spacy", "out.jsonl", "out.csv"):
+        ner = nlp.get_pipe("semicrf_ner")
+        share = sum(ner.familiarity(text) < 0.02 for text in texts)
+        assert f"texts: {share} of 7" in run(f"annotate model in.jsonl {output}").stderr and share
+        if not has_others:  # The other outputs need no Doc.
+            monkeypatch.setattr(Language, "pipe", None)
+    docs, rows = DocBin().from_disk("out.spacy").get_docs(nlp.vocab), table("out.csv")
+    for (text, own), record, doc, row in zip(pairs, read("out.jsonl"), docs, rows, strict=False):
+        assert [(s["start"], s["end"], s["label"]) for s in record["spans"]] == own["entities"]
+        assert [(s.start_char, s.end_char, s.label_) for s in doc.spans["sc"]] == own["entities"]
+        confidences = [mention.confidence for mention in ner.extract(text)]
+        assert [s["confidence"] for s in record["spans"]] == pytest.approx(confidences)
+        values = {label: text[start:end] for start, end, label in own["entities"]}
+        assert {k: v for k, v in row.items() if v} == {"id": str(record["id"]), **values}
+    assert [row.get("DAY") for row in rows] == ([""] * 6 + ["Monday"] if has_others else [None] * 7)
+
+
+def test_a_table_names_its_rows_lists_values_and_holds_no_formula(run, small_chunks):
+    nlp = spacy.blank("xx")
+    patterns = {"Ada": "PER", "Zoë": "PER", "@bo": "PER", "-5": "=sum", "unused": "LOC"}
+    nlp.add_pipe("entity_ruler").add_patterns(
+        [{"label": y, "pattern": p} for p, y in patterns.items()]
+    )
+    nlp.to_disk("model")
+    records = [
+        {"id": -1, "text": "Ada met Zoë and Ada", "meta": {"left": "out"}},
+        {"id": "+1,\n2", "text": "@bo has -5"},
+        {"text": "", "PER": "given"},
+        {"text": "Ada"},
+    ]
+    assert run("annotate model - out.csv", as_lines(records)).exit_code == 0
+    assert Path("out.csv").read_bytes().decode().split("\r\n") == [
+        "\ufeffid,input_PER,file,line,'=sum,LOC,PER",
+        "-1,,,,,,Ada | Zoë",
+        "\"'+1,\n2\",,,,'-5,,'@bo",
+        ",given,,,,,",
+        ",,'-,4,,,Ada",
+        "",
+    ]
 
 
 def test_a_dictionary_match_is_written(run, corpus):
@@ -192,7 +253,7 @@ def test_a_killed_job_resumes_with_nothing_lost_or_doubled(run):
     assert not list(Path().glob("*partial*"))
 
 
-@pytest.mark.parametrize("output", ["out.jsonl", "out.spacy"])
+@pytest.mark.parametrize("output", ["out.jsonl", "out.spacy", "out.csv"])
 def test_only_the_same_job_resumes(run, ruler, small_chunks, output):
     text = "Ada\nb\nc\nd\ninterrupt\nf\n"
     Path("in.txt").write_text(text)
@@ -210,7 +271,18 @@ def test_only_the_same_job_resumes(run, ruler, small_chunks, output):
     Path("armed").unlink()
     shutil.copytree(ruler, "moved")
     assert "Resuming" in run(f"annotate moved in.txt {output}").output
-    assert [doc.text for doc in read_corpus(output, spacy.blank("xx"))] == text.split()
+    if output == "out.csv":
+        assert [row["line"] + row["PER"] for row in table(output)] == ["1Ada", *"23456"]
+    else:
+        assert [doc.text for doc in read_corpus(output, spacy.blank("xx"))] == text.split()
+
+
+def test_lack_of_memory_is_one_line_and_loses_no_record(run, ruler, small_chunks):
+    result = run(f"annotate {ruler} - out.jsonl", "Ada\nb\nhuge")
+    assert result.exit_code == 1 and Path("out.jsonl.partial").exists()
+    assert [line[:33] for line in result.output.splitlines()] == [
+        "Error: There is not enough memory"
+    ]
 
 
 def test_two_jobs_cannot_share_an_output(run, ruler):

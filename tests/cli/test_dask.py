@@ -1,5 +1,6 @@
 import os
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -49,6 +50,30 @@ def test_a_cluster_that_loses_a_worker_gives_the_output_of_one_process(
         assert result.exit_code == 0, result.output
         assert list(client.run(count_loads, workers=list(pids)).values()) == [1]
     assert Path("dask.jsonl").read_bytes() == Path("one.jsonl").read_bytes()
+
+
+WITHOUT_THE_PACKAGE = """
+import asyncio, sys
+from distributed import Scheduler, Worker
+
+async def main():
+    async with Scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0", dashboard=False) as s:
+        async with Worker(s.address, host="127.0.0.1", dashboard_address="127.0.0.1:0") as worker:
+            print(s.address, worker.address, flush=True)
+            await asyncio.to_thread(sys.stdin.read)
+
+sys.modules["spacy_semicrf"] = None
+asyncio.run(main())
+"""
+
+
+def test_only_the_workers_need_the_package_and_one_that_lacks_it_is_named(run, saved):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", WITHOUT_THE_PACKAGE], **pipes) as process:
+        scheduler, worker = process.stdout.readline().split()
+        result = run(f"annotate {saved} - out.jsonl --scheduler {scheduler}", "Ada")
+    assert result.exit_code == 1
+    assert result.output.startswith(f"Error: The Dask worker at {worker} lacks a package")
 
 
 def test_without_dask_the_extra_is_named(run, saved, monkeypatch):

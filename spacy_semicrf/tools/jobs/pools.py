@@ -3,13 +3,13 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 
 from .models import Model
@@ -81,19 +81,33 @@ def dask_pool(address: str) -> Iterator[Pool]:
             "`dask scheduler` runs there."
         ) from None
 
+    # Dask sends an inner function as code, and leaves bytes alone. So the scheduler needs nothing
+    # of this package, and a worker that lacks it fails the task, where it would drop it unanswered.
+    def semicrf_chunk(task: bytes) -> Any:
+        try:
+            return pickle.loads(task)()
+        except ImportError as error:
+            from distributed import get_worker
+
+            raise OSError(
+                f"The Dask worker at {get_worker().address} lacks a package ({error}). Install the "
+                "same version of spacy-semicrf on every worker, and run the command again."
+            ) from None
+
+    def submit(task: Callable[[], Outcome]) -> Any:
+        return client.submit(semicrf_chunk, pickle.dumps(task), pure=False)
+
     def capacity() -> int:
         return CHUNKS_A_WORKER * max(len(client.nthreads()), 1)
 
     try:
         if not client.nthreads():
             warnings.warn(f"{address} has no workers. The job waits for one.", stacklevel=1)
-        yield Pool(partial(client.submit, pure=False), capacity)
+        yield Pool(submit, capacity)
     except KilledWorker:
         raise OSError(
             f"One chunk killed several workers. Give them more memory. {_RESUME}"
         ) from None
-    except ImportError as error:
-        raise OSError(f"A worker lacks a package ({error}). Install it on every worker.") from None
     except (Exception, CancelledError) as error:
         if client.status == "running" and not isinstance(error, CancelledError):
             raise

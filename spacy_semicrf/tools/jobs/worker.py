@@ -10,11 +10,11 @@ from spacy.language import Language
 from spacy.tokenizer import Tokenizer
 
 from ...formats.records import excerpt
-from ...text.tokenizer import FastTokenizer
 from . import texts
 from .models import Model
-from .outputs import OUTPUTS, Output, Record
+from .outputs import OUTPUTS, Output, Record, plain_fields
 from .sources import UNDECODABLE, Item
+from .tagging import tag
 
 LASTING_WORDS = 50_000
 """The tokenizer caches nothing inside a memory zone, so its first words are met outside one."""
@@ -34,12 +34,17 @@ class Problem(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Counts of what was written. `replaced` counts the records that came with spans."""
+    """Counts of what was written.
+
+    replaced: the records that came with spans. rated: those whose familiarity is known.
+    """
 
     records: int = 0
     entities: int = 0
     replaced: int = 0
     unpacked_bytes: int = 0
+    unfamiliar: int = 0
+    rated: int = 0
 
     def plus(self, other: "Tally") -> "Tally":
         return Tally(*(a + b for a, b in zip(self, other, strict=True)))
@@ -80,7 +85,9 @@ def _annotate(nlp: Language, output: Output, items: list[Item]) -> Outcome:
     records: dict[int, Record] = {}
     for index, item in enumerate(items):
         try:
-            records[index] = _parse(item, nlp.max_length)
+            records[index] = record = _parse(item, nlp.max_length)
+            if output.needs_fields and not plain_fields(record):  # Its row would have no name.
+                record |= {"file": item.file, "line": item.line}
         except ValueError as error:
             problems[index] = str(error)
     try:
@@ -89,6 +96,8 @@ def _annotate(nlp: Language, output: Output, items: list[Item]) -> Outcome:
         for index in list(records):
             try:
                 _encode(nlp, output, [records[index]])
+            except MemoryError:  # No fault of the record's.
+                raise
             except Exception as error:
                 problems[index] = f"annotating it failed ({type(error).__name__}: {error})."
                 del records[index]
@@ -98,15 +107,12 @@ def _annotate(nlp: Language, output: Output, items: list[Item]) -> Outcome:
 
 
 def _encode(nlp: Language, output: Output, records: list[Record]) -> tuple[bytes, Tally]:
-    pairs = list(zip(records, nlp.pipe(record["text"] for record in records), strict=True))
-    if type(nlp.tokenizer) not in (Tokenizer, FastTokenizer) and any(
-        doc.text.rstrip() != record["text"].rstrip() for record, doc in pairs
-    ):
-        raise ValueError("the tokenizer changes this text, so its offsets would be wrong")
-    part, unpacked_bytes = output.encode(pairs)
-    entities = sum(len(doc.ents) for _, doc in pairs)
-    replaced = sum(bool(record.get("spans")) for record in records)
-    return part, Tally(len(records), entities, replaced, unpacked_bytes)
+    strings = [record["text"] for record in records]
+    tagged = tag(nlp, strings, with_docs=output.needs_docs, with_fields=output.needs_fields)
+    part, unpacked_bytes = output.encode(records, tagged)
+    entities, flags = sum(map(len, tagged.mentions)), tagged.unfamiliar
+    replaced = 0 if output.needs_fields else sum(bool(record.get("spans")) for record in records)
+    return part, Tally(len(records), entities, replaced, unpacked_bytes, sum(flags), len(flags))
 
 
 def _parse(item: Item, max_length: int) -> Record:
