@@ -1,22 +1,27 @@
 """The commands under `python -m spacy semicrf`. Every spaCy command imports this module."""
 
 import functools
+import signal
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-import typer
-from spacy.cli import app as spacy_app
+from .failures import handling_interrupts, noting_interrupts, reason_for
 
-from .annotate import annotate
-from .check import check
-from .compile import compile
-from .config import config
-from .convert import convert
-from .report import report
-from .suggest import suggest
-from .terminal import say
-from .train import train
+# A half-imported library turns KeyboardInterrupt into any error. Here nothing is lost by dying.
+with handling_interrupts(signal.SIG_DFL):
+    import typer
+    from spacy.cli import app as spacy_app
+
+    from .annotate import annotate
+    from .check import check
+    from .compile import compile
+    from .config import config
+    from .convert import convert
+    from .report import report
+    from .suggest import suggest
+    from .terminal import say
+    from .train import train
 
 app = typer.Typer(
     name="semicrf",
@@ -33,12 +38,15 @@ def _add_command(command: Callable[..., None]) -> None:
     @functools.wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), noting_interrupts():
                 warnings.showwarning = _show_warning
-                command(*args, **kwargs)
-        except (ValueError, OSError) as error:
-            say(*f"Error: {error}".split("\n"), err=True)
-            raise typer.Exit(1) from None
+                return command(*args, **kwargs)
+        except Exception as error:
+            if (reason := reason_for(error)) is None:
+                raise
+        # Only now has the traceback let go of the command's memory.
+        say(*f"Error: {reason}".split("\n"), err=True)
+        raise typer.Exit(1)
 
     app.command()(run)
 

@@ -1,13 +1,14 @@
 """Writing a pipeline's folder: whole or not at all, and never over anything but a pipeline."""
 
 import os
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 import spacy
 from spacy.language import Language
+
+from ..text import drafts
+from .writing import workplace
 
 # Besides a folder for each component. File browsers leave the last three.
 _PIPELINE_FILES = {"config.cfg", "meta.json", "tokenizer", "vocab"}
@@ -26,24 +27,19 @@ def check_output(output: Path, inputs: Iterable[Path]) -> None:
                 "another folder."
             )
     _require_replaceable(output)
-    with _workplace(output):
+    with workplace(folder, output):
         pass
 
 
 def save(nlp: Language, output: Path) -> None:
     """Write the pipeline aside, and only then move it into the place of an earlier one."""
     folder = _real(output)
-    with _workplace(output) as aside:
-        new, earlier = aside / "new", aside / "earlier"
-        nlp.to_disk(new)
+    with workplace(folder, output) as aside:
+        nlp.to_disk(aside / "new")
         _require_replaceable(output)
-        try:
-            if folder.exists():
-                folder.rename(earlier)
-            new.rename(folder)
-        finally:
-            if earlier.exists() and not folder.exists():
-                earlier.rename(folder)
+        if folder.exists():
+            folder.rename(aside / drafts.EARLIER)
+        (aside / "new").rename(folder)
 
 
 def _real(path: Path) -> Path:
@@ -56,7 +52,7 @@ def _require_replaceable(output: Path) -> None:
     cure = "and is never overwritten. Name a new folder for the model."
     if not output.is_dir():
         raise ValueError(f"{output} is a file, {cure}")
-    names = {path.name for path in output.iterdir()} - _LITTER
+    names = {p.name for p in output.iterdir() if not p.name.startswith(drafts.PREFIX)} - _LITTER
     if not names:
         return
     try:
@@ -66,17 +62,3 @@ def _require_replaceable(output: Path) -> None:
         raise ValueError(f"{output} is a folder that holds no pipeline, {cure}") from None
     if others := sorted(names - _PIPELINE_FILES - set(components)):
         raise ValueError(f"{output} holds {others[0]} as well as a pipeline, {cure}")
-
-
-@contextmanager
-def _workplace(output: Path) -> Iterator[Path]:
-    """A hidden folder beside the output, so that a move out of it is one step."""
-    parent = _real(output).parent
-    try:
-        parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", dir=parent) as folder:
-            yield Path(folder)
-    except OSError as error:
-        raise OSError(
-            f"{output} cannot be written ({error.strerror or error}). Choose another place."
-        ) from error

@@ -1,13 +1,13 @@
 """How every command writes: whole or not at all, and never over an input."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from ..formats.corpus import input_files
+from ..text.drafts import draft_folder
 
 
 def protect_input(source: Path, output: Path) -> None:
@@ -30,18 +30,23 @@ def require_suffix(output: Path, *suffixes: str) -> None:
 @contextmanager
 def draft_of(path: Path) -> Iterator[BinaryIO]:
     """Give a file that takes the place of `path` if the block ends well."""
+    with workplace(path, path) as folder:
+        with (draft := folder / f"new{path.suffix}").open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+
+
+@contextmanager
+def workplace(path: Path, name: Path) -> Iterator[Path]:
+    """A hidden folder beside `path`. name: what an error calls that."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            with draft.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
+        with draft_folder(path) as folder:
+            yield folder
     except OSError as error:
         if error.strerror is None:  # Worded already, by a draft within this one.
             raise
         raise OSError(
-            f"{path} cannot be written ({error.strerror}). Choose another place."
+            f"{name} cannot be written ({error.strerror}). Choose another place."
         ) from error

@@ -8,15 +8,21 @@ tell the pipeline's `Guest`s. tests/pipeline/test_hosts.py checks what this assu
 
 `select_pipes(enable=[...])` only ever disables, so it would leave off a base that is asked for by
 name. Once a joint component is made, it enables such a base for the time of the selection.
+
+`nlp.to_disk` overwrites the config before any component is asked to save. If the disk then fills,
+the new config does not fit the old weights. So a pipeline with a `Guest` is first written aside.
 """
 
 import functools
 import warnings
 import weakref
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from spacy.language import DisabledPipes, Language
+
+from ..text.drafts import update_of
 
 
 class Guest:
@@ -102,6 +108,17 @@ def watch_selections() -> None:
 
 @functools.cache
 def _watch_pipelines() -> None:
+    to_disk = Language.to_disk
+
+    @functools.wraps(to_disk)
+    def whole_to_disk(nlp: Language, path: str | Path, **options: Any) -> None:
+        is_ours = any(isinstance(component, Guest) for _, component in nlp.components)
+        if not (is_ours and isinstance(path, str | Path) and Path(path, "config.cfg").exists()):
+            return to_disk(nlp, path, **options)
+        with update_of(Path(path)) as draft:
+            return to_disk(nlp, draft, **options)
+
+    Language.to_disk = whole_to_disk  # type: ignore[method-assign, assignment]
     link: Callable[[Language], None] | None = getattr(Language, "_link_components", None)
     if link is None:
         warnings.warn(
