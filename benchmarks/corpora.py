@@ -5,9 +5,12 @@ from pathlib import Path
 
 from spacy.language import Language
 from spacy.tokens import Doc
+from spacy.util import filter_spans
 
 from spacy_semicrf import read_corpus
 from spacy_semicrf.text.docs import bare_copy
+
+from .views import texts_of
 
 # Name: its folder, the suffix of its files, and the stride over train and dev.
 CORPORA = {
@@ -39,6 +42,16 @@ class Corpus:
         """Read the labelled Docs of "train", "dev" or "test". Test is always whole."""
         _, _, stride = CORPORA[self.name]
         return read_corpus(self.path(split), nlp)[:: 1 if split == "test" else stride]
+
+    def typed(self, split: str, nlp: Language) -> list[Doc]:
+        """The same as typed text, with the pipeline's tokens. An entity that cuts one is unknown."""
+        docs = []
+        for text, entities in texts_of(self.read(split, nlp), "typed"):
+            docs.append(doc := nlp.make_doc(text))
+            spans = [doc.char_span(*entity, alignment_mode="expand") for entity in entities]
+            exact = [s for s, own in zip(spans, entities, strict=True) if doc.char_span(*own)]
+            doc.set_ents(exact, missing=filter_spans(s for s in spans if s not in exact))
+        return docs
 
     def left_out(self, nlp: Language) -> list[Doc]:
         """The Docs of train that a 10% corpus leaves out, without their labels."""

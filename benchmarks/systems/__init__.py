@@ -55,6 +55,7 @@ DICTIONARY_TABLE: dict[str, System] = {
 VARIANTS: dict[str, System] = {
     **DICTIONARY_TABLE,
     "ner-long": Ner(max_steps=20_000),
+    "ner-accuracy": Ner(optimize="accuracy"),
     "large.txt": Semicrf(dictionaries=("large.txt",)),
     "skip-chain": Semicrf({"skip_chain": True}),
     "lbfgs": Semicrf({"learner": {"@misc": "spacy_semicrf.LBFGS.v1"}}),

@@ -49,7 +49,7 @@ def _segments(tags: list[str]) -> Iterator[tuple[int, int, str]]:
 
 @dataclass(frozen=True)
 class Crfsuite:
-    """L-BFGS with an elastic net. It is deterministic, and makes no use of dev."""
+    """L-BFGS with an elastic net. It learns from typed text, and makes no use of dev."""
 
     max_iterations: int = 100
     c1: float = 0.05
@@ -60,7 +60,7 @@ class Crfsuite:
 
     def train_in_stages(self, corpus: Corpus, path: Path) -> tuple[float, float]:
         """Train, and return the CPU seconds of building the features and of the iterations."""
-        docs = corpus.read("train", spacy.blank("en"))
+        docs = corpus.typed("train", spacy.blank("en"))
         settings = {**asdict(self), "feature.possible_transitions": True}
         trainer = pycrfsuite.Trainer("lbfgs", settings, verbose=False)
 

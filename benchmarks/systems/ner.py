@@ -24,11 +24,11 @@ READER = "benchmarks.Corpus.v1"
 
 @spacy.registry.readers(READER)
 def make_reader(data: str, name: str, split: str) -> Callable[[Language], list[Example]]:
-    """Unlike `spacy.Corpus.v1`, give the model the file's own tokens and sentence starts."""
+    """The model learns from typed text, as it is tested on that."""
 
     @cache
     def read(nlp: Language) -> list[Example]:
-        docs = Corpus(Path(data), name).read(split, nlp)
+        docs = Corpus(Path(data), name).typed(split, nlp)
         return [Example(bare_copy(doc, nlp.vocab), doc) for doc in docs]
 
     return read
@@ -36,12 +36,16 @@ def make_reader(data: str, name: str, split: str) -> Callable[[Language], list[E
 
 @dataclass(frozen=True)
 class Ner:
-    """The config of `spacy init config --pipeline ner`, with fewer than its 20,000 steps."""
+    """The config of `spacy init config --pipeline ner`, with fewer than its 20,000 steps.
+
+    optimize: with "accuracy", the config has a larger network, and en_core_web_lg's vectors.
+    """
 
     max_steps: int = 2400
+    optimize: str = "efficiency"
 
     def train(self, corpus: Corpus, path: Path, seed: int) -> float:
-        config = init_config(lang="en", pipeline=["ner"], optimize="efficiency")
+        config = init_config(lang="en", pipeline=["ner"], optimize=self.optimize)
         config["system"]["seed"] = seed
         config["training"]["max_steps"] = self.max_steps
         reader = {"@readers": READER, "data": str(corpus.data), "name": corpus.name}
