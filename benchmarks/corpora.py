@@ -44,7 +44,7 @@ class Corpus:
         return read_corpus(self.path(split), nlp)[:: 1 if split == "test" else stride]
 
     def typed(self, split: str, nlp: Language) -> list[Doc]:
-        """The same as typed text, with the pipeline's tokens. An entity that cuts one is unknown."""
+        """The Docs as typed text, in the pipeline's tokens. An entity that cuts one is unknown."""
         docs = []
         for text, entities in texts_of(self.read(split, nlp), "typed"):
             docs.append(doc := nlp.make_doc(text))

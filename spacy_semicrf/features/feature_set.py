@@ -42,6 +42,8 @@ class FeatureSet:
     link_rounds: of belief propagation.
     given: the names of the columns that `Pieces.split` adds, for a model that reads pieces.
     labeller: the templates of a span, for a model that has a labeller.
+    inner_shares: for a model of long entities, how much the score of an inner token counts with
+        each label. See `weigh_inner`.
     """
 
     version: int
@@ -65,6 +67,7 @@ class FeatureSet:
     link_rounds: int = 4
     given: tuple[str, ...] = ()
     labeller: tuple[str, ...] = ()
+    inner_shares: tuple[float, ...] = ()
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "FeatureSet":
@@ -150,6 +153,7 @@ V2 = replace(
         "next_gap[0]",
         "glue[0]",
         "glue[0] lower[0]",
+        "kinds[0]",
     ),
     document=(*V1.document, "head[0] = wrapped_head[0]"),
     reads_case=WHERE_INFORMATIVE,

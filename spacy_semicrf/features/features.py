@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..lexicon.dictionary.dictionary import Dictionary
@@ -60,6 +61,10 @@ class Features:
     @cached_property
     def columns(self) -> ColumnSet:
         return ColumnSet(self.feature_set, self.settings, self.lists)
+
+    @cached_property
+    def inner_shares(self) -> NDArray[np.float32]:
+        return np.array(self.feature_set.inner_shares, np.float32)
 
     @property
     def attrs(self) -> list[str]:

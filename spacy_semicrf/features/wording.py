@@ -10,7 +10,17 @@ from .column_set import ColumnSet
 from .custom import TokenFeature, WordFeature
 from .document import MENTIONS
 from .templates import ALL, EDGE, FROM_FIRST, LENGTH, parse_atoms
-from .words import AFFIXES, CASE, CASELESS, LEADS, LOWER, LOWER_CASE, plain_form, spelling
+from .words import (
+    AFFIXES,
+    CASE,
+    CASELESS,
+    KIND_NAMES,
+    LEADS,
+    LOWER,
+    LOWER_CASE,
+    plain_form,
+    spelling,
+)
 
 _CASES = (
     *("whitespace", "a line break", "without letters", "in a script without case"),
@@ -115,6 +125,8 @@ class Wording:
             return _SPELLINGS[name].format(self._spelling(word)[name])
         if name == "case":
             return f"is {_CASES[value - 1]}"
+        if name == "kinds":
+            return "has " + " and ".join(k for bit, k in enumerate(KIND_NAMES) if value >> bit & 1)
         if name in _LAYOUT:
             return _LAYOUT[name][value]
         if name in _OTHER_WORDS:

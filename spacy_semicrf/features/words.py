@@ -22,12 +22,22 @@ WORD_COLUMNS = (
     *(f"prefix{n}" for n in range(1, AFFIXES + 1)),
     *(f"suffix{n}" for n in range(1, AFFIXES + 1)),
     *(f"lead{n}" for n in range(1, LEADS + 1)),  # the first digits that it has
+    "kinds",  # its rarer kinds of characters, unhashed: a bit for each of KIND_NAMES
     "marks",  # what it says of the text's layout, unhashed: see below
 )
 WORD, LOWER, SHAPE, BRIEF, CASE, SIZE, PREFIXES = range(7)
 SUFFIXES = PREFIXES + AFFIXES
 DIGITS = SUFFIXES + AFFIXES
-MARKS = DIGITS + LEADS
+KINDS, MARKS = DIGITS + LEADS, DIGITS + LEADS + 1
+
+KIND_NAMES = (
+    *("digits", "digits without letters", "only capitals"),
+    *("@ or a slash", "a bracket", "a mark", "a symbol"),
+)
+_HAS_DIGIT, _IS_NUMBER, _CAPITALS, _IN_ADDRESS, _BRACKET, _MARK, _SYMBOL = (
+    1 << bit for bit in range(len(KIND_NAMES))
+)
+_KINDS = {0: "-.'", _IN_ADDRESS: "@/\\", _BRACKET: "()[]{}<>"}  # Any name may have the first.
 
 SPACE, NEWLINE, NO_LETTERS, UNCASED, LOWER_CASE, TITLE_CASE, UPPER_CASE, MIXED_CASE = range(1, 9)
 CASELESS = 9
@@ -83,8 +93,8 @@ def caseless_share(cases: Keys) -> float:
 def spelling(word: str) -> dict[str, str]:
     """The texts that a word's hashed values stand for, by column. # is any digit."""
     described = [_describe_character(character) for character in word]
-    lower = "".join(chr(code) for code, _, _ in described).replace("0", "#")
-    runs = [chr(kind) * len(list(run)) for kind, run in groupby(kind for _, kind, _ in described)]
+    lower = "".join(chr(code) for code, *_ in described).replace("0", "#")
+    runs = [chr(kind) * len(list(run)) for kind, run in groupby(kind for _, kind, *_ in described)]
     return {
         "word": word,
         "lower": lower,
@@ -98,7 +108,7 @@ def spelling(word: str) -> dict[str, str]:
 
 
 def character_table(text: str) -> NDArray[np.uint32]:
-    """Each code point's lower case, kind and marks. It has at least those of `text`."""
+    """Each code point's lower case, shape, marks and kind. It has at least those of `text`."""
     table, known = _characters()
     for character in () if text.isascii() else set(text) - known:
         table[ord(character)] = _describe_character(character)
@@ -108,17 +118,17 @@ def character_table(text: str) -> NDArray[np.uint32]:
 
 @functools.cache
 def _characters() -> tuple[NDArray[np.uint32], set[str]]:
-    table, known = np.zeros((0x110000, 3), np.uint32), [chr(code) for code in range(128)]
+    table, known = np.zeros((0x110000, 4), np.uint32), [chr(code) for code in range(128)]
     table[:128] = list(map(_describe_character, known))
     return table, set(known)
 
 
-def _describe_character(character: str) -> tuple[int, int, int]:
+def _describe_character(character: str) -> tuple[int, int, int, int]:
     if character.isdigit():
-        return ord("0"), ord("d"), 0
+        return ord("0"), ord("d"), 0, _HAS_DIGIT
     if character.isspace():
         kind = " " if character.splitlines()[0] else "\n"
-        return ord(kind), ord(kind), 0
+        return ord(kind), ord(kind), 0, 0
     if character.islower():
         kind = "x"
     elif character.isupper() or character.istitle():
@@ -130,7 +140,9 @@ def _describe_character(character: str) -> tuple[int, int, int]:
     else:
         kind = character if character.isprintable() else "?"
     marks = sum(mark for mark, characters in _MARKS.items() if character in characters)
-    return ord(character.lower()[0]), ord(kind), marks
+    usual = 0 if kind.isalpha() else _MARK if unicodedata.category(character)[0] == "P" else _SYMBOL
+    rare = next((bit for bit, characters in _KINDS.items() if character in characters), usual)
+    return ord(character.lower()[0]), ord(kind), marks, rare
 
 
 @kernel
@@ -143,7 +155,7 @@ def describe_codes(
     for w in range(len(sizes)):
         start, end = end, end + sizes[w]
         word = lower = shape = brief = lead = _SEED
-        run = uppers = lowers = uncased = spaces = newlines = breaks = digits = dots = 0
+        run = uppers = lowers = uncased = spaces = newlines = breaks = digits = dots = kinds = 0
         marks = STOP | CLOSER | JOINER
         for i in range(start, end):
             kind = table[codes[i], 1]
@@ -164,6 +176,7 @@ def describe_codes(
             breaks += kind == _NEWLINE and not (i > start and codes[i - 1] == _RETURN != codes[i])
             dots += kind == _DOT
             marks &= table[codes[i], 2]
+            kinds |= table[codes[i], 3]
             if kind == _DIGIT and digits < LEADS:
                 lead = values[w, DIGITS + digits] = mix(lead, np.uint64(codes[i]))
                 digits += 1
@@ -187,7 +200,9 @@ def describe_codes(
             case = TITLE_CASE if table[codes[start], 1] == _UPPER else MIXED_CASE
         if uppers + lowers and (dots or end - start <= 2):
             marks = SHORTENED
-        values[w, MARKS] = marks
+        kinds += _IS_NUMBER * (digits > 0 and case == NO_LETTERS)
+        kinds += _CAPITALS * (case == UPPER_CASE and uppers > 1 and not dots)
+        values[w, KINDS], values[w, MARKS] = kinds, marks
         values[w, WORD], values[w, LOWER] = word, lower
         values[w, SHAPE], values[w, BRIEF] = shape, brief
         values[w, CASE], values[w, SIZE] = case, min(end - start, 12)

@@ -40,6 +40,17 @@ def write_tags(tags: Ints, starts: NDArray, ends: NDArray, labels: NDArray) -> N
 
 
 @kernel
+def weigh_inner(scores: TokenScores, shares: NDArray[np.float32]) -> None:
+    """Scale the scores of inner tokens, or their gradient, in place. shares: from label 1 on.
+
+    Summed over hundreds of tokens, the noise in their scores would drown what marks the edges.
+    """
+    for label in range(1, min(len(shares) + 1, scores.shape[1])):
+        for token in range(len(scores)):
+            scores[token, label, INSIDE] *= shares[label - 1]
+
+
+@kernel
 def restrict(scores: TokenScores, tags: Ints) -> None:
     """Take away, in place, every tag that a token cannot have, by giving it a score of -inf.
 

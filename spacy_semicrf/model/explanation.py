@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..features.terms import one_segment
-from ..inference.tags import role_of
+from ..inference.tags import role_of, weigh_inner
 from ..text.alignment import align
 from ..text.tokens import Tokens
 from .distribution import Distribution
@@ -58,6 +58,7 @@ def _parts(forward: Forward, distribution: Distribution, start: int, end: int, l
         for term in model.token_terms:
             for name, row in term.shares(forward.by_token, batch, token, token + 1):
                 scores = to_token_scores(row.astype(np.float32)[None], 0.0)
+                weigh_inner(scores, model.features.inner_shares)
                 yield name, scores[0, label, role_of(token, start, end)]
     for term in model.segment_terms:
         for name, row in term.shares(forward.by_segment, batch, start, end):

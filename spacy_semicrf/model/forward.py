@@ -15,7 +15,7 @@ from ..inference.arcs import backprop_arcs, make_arcs, score_arcs
 from ..inference.candidates import Chain, Codes, encode, filter_segments, likely_segments
 from ..inference.lattice import Floats, Marginals
 from ..inference.skip_chain import Cover
-from ..inference.tags import TokenScores, restrict
+from ..inference.tags import TokenScores, restrict, weigh_inner
 from ..native.hashing import Ints
 from .distribution import Distribution
 from .factors import factors_of
@@ -69,6 +69,7 @@ class Forward:
                 terms, self.by_token, batch, positions, positions + 1
             )
         self.totals, self.scores = totals, to_token_scores(totals, model.balance.bias)
+        weigh_inner(self.scores, model.features.inner_shares)
         restrict(self.scores, batch.open_tags[positions])
         given = Pass(model, batch, positions, self.by_token, self.by_segment, self.by_link)
         self.factors = [factor(given) for factor in factors_of(model)]
@@ -143,6 +144,7 @@ class Forward:
             d_transitions[:: len(d_transitions) - 1, :: len(d_transitions) - 1] = 0.0
         d_transitions[0, 0] = 0.0
         self._to_segments(backprop_arcs(self._arcs, d_arcs, d_scores))
+        weigh_inner(d_scores, self.model.features.inner_shares)
         self._to_tokens(backprop_token_scores(d_scores))
 
 

@@ -21,7 +21,7 @@ from ..features.vectors import VectorTerm
 from ..inference.arcs import make_arcs, score_arcs
 from ..inference.candidates import Codes, filter_segments
 from ..inference.lattice import Floats, Lattice, arc_marginals, best_path
-from ..inference.tags import TokenScores, restrict
+from ..inference.tags import TokenScores, restrict, weigh_inner
 from ..native.hashing import Ints
 from ..native.jit import kernel, of_fixed_types
 from ..text.tokens import Tokens
@@ -87,6 +87,8 @@ class Tagger(Model):
 
     @cached_property
     def can_screen(self) -> bool:
+        if len(self.features.inner_shares):
+            return False
         terms = [*self.token_terms, *self.segment_terms]
         return self.is_compiled and allows_cuts(self) and all(t.allows_screening for t in terms)
 
@@ -117,6 +119,7 @@ class Tagger(Model):
             batch.open_tags,
             tokens.bounds,
             tokens.doc_bounds,
+            self.features.inner_shares,
             *numbers,
         )
         if by_token or by_segment:
@@ -172,6 +175,7 @@ def _propose(
     open_tags: Ints,
     bounds: Ints,
     doc_bounds: Ints,
+    inner_shares: NDArray[np.float32],
     bias: float,
     floor: float,
     least_promise: float,
@@ -201,6 +205,7 @@ def _propose(
         for column in range(added_rows.shape[1]):
             totals[place, column] += added_rows[token, column]
     scores = to_token_scores(totals, bias)
+    weigh_inner(scores, inner_shares)
     restrict(scores, tags)
     return positions, bounds, scores, filter_segments(scores, stage.transitions, bounds, floor)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..features.terms import Rows
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
-from ..native.hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, find_slot, home
+from ..native.hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, add_keys, find_slot, home
 from ..native.jit import kernel
 from ..native.processor import add_row, prefetch
 
@@ -24,6 +24,14 @@ class Table(NamedTuple):
     @classmethod
     def empty(cls, width: int) -> "Table":
         return cls(KeyIndex.of(np.empty(0, np.uint64)), np.zeros((0, width), np.float32))
+
+    def plus(self, keys: Keys, rows: Rows) -> "Table":
+        """A copy in which `rows` are added to those of some distinct keys, which may be new."""
+        index = KeyIndex.of(self.keys.keys[: self.keys.size], capacity=self.keys.size + len(keys))
+        places = add_keys(index, keys)
+        new = np.pad(self.rows[: self.keys.size], ((0, index.size - self.keys.size), (0, 0)))
+        new[places] += rows
+        return Table(index._replace(keys=index.keys[: index.size]), new)
 
     def total(self, keys: Keys) -> Rows:
         """The sum of the rows of each item's features: (items, features) to (items, width)."""

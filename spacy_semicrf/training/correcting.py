@@ -17,8 +17,7 @@ from ..model.labeller import SHARED, Labeller, describe
 from ..model.model import Model
 from ..model.tagger import Tagger
 from ..model.weights import Table
-from ..native.arrays import with_rows
-from ..native.hashing import Ints, KeyIndex, Keys, add_keys, find_keys
+from ..native.hashing import Ints, Keys, find_keys
 from ..text import scoring
 from ..text.alignment import align, covered, overlap, places_of
 from ..text.labelled import Annotation, labels_of
@@ -123,12 +122,8 @@ def _fitted(
     known = np.flatnonzero(is_known & (np.diff(batch.columns.ranks) > 0)).astype(np.int32)
     keys = batch.keys(model.features.columns.parse(list(_OF_TOKEN)), known, known + 1)
     shares = _shares(extractor, batch, known, keys, attempt)
-    index = KeyIndex.of(old.keys.keys[: old.keys.size], capacity=old.keys.size + keys.size)
-    rows, features = np.unique(add_keys(index, keys.ravel()), return_inverse=True)
-    index = index._replace(keys=index.keys[: index.size])
-    table = Table(
-        index, with_rows(old.rows, index.size) if index.size > len(old.rows) else old.rows.copy()
-    )
+    table = old.plus(np.unique(keys), old.rows[:1] * 0)
+    rows, features = np.unique(find_keys(table.keys, keys.ravel()), return_inverse=True)
     model = replace(model, weights=model.weights._replace(tokens=table))
     before, by_row = table.rows[rows], np.zeros((len(rows), 1))
     np.maximum.at(by_row, features, shares.reshape(-1, 1))

@@ -111,6 +111,7 @@ def _shaped(
         start = preparation.with_classes(
             preparation.with_pieces(start, pieces, options.tokenizer), counts
         )
+        start = preparation.with_inner_shares(start, samples)
     n_layers, n_left_out = nesting.count_layers(sample.labelled for sample in samples)
     if n_layers > 1:
         say(options.name, f"learns entities that overlap, in {n_layers} layers")

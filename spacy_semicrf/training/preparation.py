@@ -17,6 +17,7 @@ from ..features.words import CASE, caseless_share
 from ..lexicon.dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
 from ..lexicon.dictionary.reading import read_dictionary
 from ..lexicon.dictionary.terms import terms_of
+from ..model.calibration import USUAL
 from ..model.extractor import Extractor
 from ..model.model import Model
 from ..model.weights import Weights
@@ -28,6 +29,8 @@ from .labeller import choose_classes
 
 SAMPLE = 1000
 """So many Docs show what kind of text a corpus is."""
+
+LONG = 8
 
 _MOSTLY = 0.95
 
@@ -110,9 +113,21 @@ def with_classes(start: Extractor, counts: Counter[str]) -> Extractor:
     return replace(_with_set(start, labeller=_OF_LABELLER), classes=classes)
 
 
+def with_inner_shares(start: Extractor, samples: Sequence[Sample]) -> Extractor:
+    """An untrained model in which a long entity's inner tokens count as much as LONG tokens."""
+    classes = dict(zip(start.labels, start.class_array[1:].tolist(), strict=True))
+    counts, lengths = np.zeros((2, start.class_array.max()))
+    for doc, labelled, _ in samples:
+        for first, end, label in labelled.mentions:
+            counts[classes[label] - 1] += 1
+            lengths[classes[label] - 1] += (end - first) * len(doc) / len(labelled.text)
+    shares = LONG / np.maximum(lengths / np.maximum(counts, 1), LONG)
+    return _with_set(start, inner_shares=tuple(shares.tolist())) if shares.min() < 1 else start
+
+
 def with_layers(start: Extractor, count: int) -> Extractor:
     """The model with at least so many layers. New ones begin as its last, or with no weights."""
-    last = start.layers[-1:] or (Model(start.features, Weights.empty(2)),)
+    last = start.layers[-1:] or (Model(start.features, Weights.empty(2), calibration=USUAL),)
     more = count - len(start.layers)
     return replace(
         start,

@@ -9,6 +9,7 @@ import numpy as np
 from ..features.bases import NO_BASE, BaseUse
 from ..model.model import Balance, Model
 from ..model.weights import Weights
+from . import spelling
 from .dataset import Dataset
 from .evaluation import Evaluation, is_better
 from .holdout import Holdout
@@ -74,7 +75,11 @@ class Trainer:
     def _start(self, weights: Sequence[Weights]) -> None:
         self._n_labels = weights[0].n_labels
         models = [replace(self._model, weights=start) for start in weights]
-        self._run, *self._copies = (self._setup.learner.start(m, self._setup.seed) for m in models)
+        runs = [self._setup.learner.start(model, self._setup.seed) for model in models]
+        features = self._model.features
+        if spelling.TEMPLATE in features.feature_set.token and not models[0].is_trained:
+            runs = [spelling.WithSpellings(run, features) for run in runs]
+        self._run, *self._copies = runs
 
     def widen(self, n_labels: int) -> None:
         """Make room for new labels, if there are any."""
@@ -160,6 +165,8 @@ class Trainer:
             varied = [(model, self._vary(data, random)) for model, data in evaluation.folds]
             in_use = evaluation.with_more(varied)
             balance = in_use.with_best_bias(balance, usual.bias)
-        calibration = in_use.calibrate(balance, self._setup.start.calibration)
+        calibration = in_use.calibrate(
+            balance, self._setup.start.calibration, len(evaluation.folds)
+        )
         balance = balance._replace(least_promise=in_use.least_promise(balance))
         return Learnt(replace(self._model, balance=balance, calibration=calibration), evaluation)

@@ -76,7 +76,8 @@ class Training:
             elif self._trainers:
                 self._trainers.append(Trainer(setup, (INNER_USE,)))
             else:
-                self._trainers.append(JointTrainer(setup, options, can_revise=not start.pieces))
+                can_revise = not (start.pieces or start.features.feature_set.inner_shares)
+                self._trainers.append(JointTrainer(setup, options, can_revise=can_revise))
         self._encoder = start.encoder and EncoderTrainer(start.encoder, self._setups[0])
         earlier = start.labellers or [None] * len(start.layers) * bool(start.classes)
         self._labellers = [LabellerTrainer(start.features, old, options.seed) for old in earlier]

@@ -111,7 +111,7 @@ def test_typographic_twins_and_a_doubled_space_change_no_word_feature():
 def test_a_variation_keeps_the_entities_and_what_is_unknown(seed):
     data = dataset(orders(6, seed), ["PART", "WHO"], FEATURES)
     data = data.without(np.arange(len(data.tags)) < data.tokens.bounds[1])
-    with patch.object(variation, "NONSENSE", 0):
+    with patch.multiple(variation, NONSENSE=0, NEW_NAMES=0):
         varied, again = (VARY(data, np.random.default_rng(seed)) for _ in range(2))
     assert np.array_equal(varied.tokens.attrs, again.tokens.attrs)
 

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...features.batch import Chains
 from ...inference.candidates import Chain, Codes, add_expectations, likely_segments, tag_chain
 from ...inference.lattice import Floats
-from ...inference.tags import ONLY, ROLES, TokenScores, restrict
+from ...inference.tags import INSIDE, ONLY, ROLES, TokenScores, restrict
 from ...model.distribution import Distribution
 from ...model.forward import Forward, Target
 from ...model.lookup import TableGradient
@@ -100,7 +101,7 @@ def gradient(
     """
     forward = Forward(model, data.batch, chains, dropout=objective.dropout, seed=seed)
     tags = data.tags[chains.positions]
-    _handicap(forward.scores, tags, objective.margin)
+    _handicap(forward.scores, tags, objective.margin, model.features.inner_shares)
     loss, d_scores, d_transitions, right_scores, chain, right_chain = tag_loss(
         forward.scores, model.weights.transitions, tags, chains.bounds, objective.filter_weight
     )
@@ -122,12 +123,18 @@ def gradient(
 
 
 @kernel
-def _handicap(scores: TokenScores, tags: Ints, margin: float) -> None:
+def _handicap(scores: TokenScores, tags: Ints, margin: float, inner_shares: NDArray) -> None:
     """Lower the score of each known tag, in place, so that it must win by `margin`.
 
     The tags of longer entities must win by half as much again: they are the ones that get missed.
+    Between O and an inner tag, only that tag's share of the margin is asked for.
     """
     for token in range(len(tags)):
         if tags[token] >= 0:
             label, role = divmod(tags[token], ROLES)
             scores[token, label, role] -= margin if role == ONLY else 1.5 * margin
+            for long in range(1, len(inner_shares) + 1):
+                if label == 0:
+                    scores[token, long, INSIDE] -= (1 - inner_shares[long - 1]) * margin
+                elif label == long and role == INSIDE:
+                    scores[token, 0, ONLY] -= (1 - inner_shares[long - 1]) * 1.5 * margin

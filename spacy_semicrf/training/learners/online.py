@@ -31,6 +31,8 @@ _SETTLED = np.float32(4.0)
 _TRANSITION_BOOST = 8.0
 # Links mend mistakes, and on the training data the model makes few unless much is hidden from it.
 _LINK_DROPOUT = 0.55
+# The weight of the L2 penalty in a model of few features. It falls as they grow, and then ends.
+_PENALTY, _FEW_FEATURES, _MANY_FEATURES = 5.0, 10_000, 50_000
 
 
 class _State(NamedTuple):
@@ -54,7 +56,7 @@ class AveragedWeights:
 
     def __init__(self, start: Weights, learn_rate: float, *, adaptive: bool) -> None:
         """adaptive: take AdaGrad's steps, rather than the gradient times the rate."""
-        self._adaptive = adaptive
+        self.adaptive = adaptive
         self._rate = np.float32(learn_rate)
         self._tables = [
             Table(KeyIndex.of(table.keys.keys), table.rows.copy())
@@ -85,9 +87,9 @@ class AveragedWeights:
         for number, parts in enumerate((found.tokens, found.segments)):
             for part in parts:
                 table, state = self._with_room(number, part.keys.size)
-                _step(table, state, part, self._rate, np.float32(time), self._adaptive)
+                _step(table, state, part, self._rate, np.float32(time), self.adaptive)
         step = self._rate * found.transitions
-        if self._adaptive:
+        if self.adaptive:
             step *= _TRANSITION_BOOST
             self._transition_squares += found.transitions**2
             step /= np.sqrt(self._transition_squares + _DAMPING)
@@ -96,6 +98,14 @@ class AveragedWeights:
         if not of_links:
             self._steps += 1
             self._time += self._steps
+
+    def shrink(self, penalty: float) -> None:
+        """Take AdaGrad's step for an L2 penalty."""
+        for (index, rows), (squares, lags, _) in zip(self._tables, self._states, strict=True):
+            n = index.size
+            step = rows[:n] * np.minimum(penalty * self._rate / np.sqrt(squares[:n] + _DAMPING), 1)
+            rows[:n] -= step
+            lags[:n] += self._time * step
 
     def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
         (index, rows), state = self._tables[number], self._states[number]
@@ -136,9 +146,32 @@ class OnlineRun:
         self._link_random = np.random.default_rng([seed, 1])
         unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
         self._skipper = Skipper() if allows_cuts(unlinked) else None
+        self._sizes: dict[int, int] | None = (
+            {} if weights.adaptive and not model.is_trained else None
+        )
+        self._learnt = 0
 
     def learn(self, data: Dataset) -> float:
+        if self._sizes is not None:
+            self._penalise(data, self._sizes)
         return sum(map(self._pass, data.varied_parts(self._random)))
+
+    def _penalise(self, data: Dataset, sizes: dict[int, int]) -> None:
+        """Shrink the weights once for each pass over all texts, which may take many calls.
+
+        AdaGrad gives a rare feature as long a step as a common one. So where a few patterns repeat,
+        it learns the names by heart, and is done before it has learnt the cue beside them.
+        """
+        tokens, n_features = data.tokens, self._weights.current.tokens.keys.size
+        if self._learnt and self._learnt >= sum(sizes.values()):
+            self._weights.shrink(_PENALTY * _FEW_FEATURES / max(n_features, _FEW_FEATURES))
+            self._learnt = 0
+        sizes.update(
+            zip(tokens.doc_keys.tolist(), np.diff(tokens.doc_bounds).tolist(), strict=True)
+        )
+        self._learnt += len(tokens)
+        if n_features > _MANY_FEATURES:
+            self._sizes = None
 
     def _pass(self, data: Dataset) -> float:
         loss = 0.0

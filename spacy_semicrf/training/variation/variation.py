@@ -37,8 +37,11 @@ MISSPELT = 0.05  # of the tokens of entities, in a model with dictionaries
 LEAST_NEED = 0.2
 """The share of the recasing that is kept, however much caseless text the data has."""
 
-UNSEEN, NONSENSE, FEW_WORDS = 0.15, 0.12, 500
+UNSEEN, NONSENSE, FEW_WORDS = 0.15, 0.2, 500
 """The shares of words and of typed blocks to scramble. They fall fast with more distinct words."""
+
+NEW_NAMES = 2.0
+"""Entities are scrambled this many times as often as other words, if all names repeat."""
 
 STOPS, GAPS = (".", "?", "!"), ("\n", " ", "\n\n", "\t")
 _TYPO, _SCRAMBLED = 3, 4
@@ -250,12 +253,17 @@ def _scramble(
 
     A few examples, each with an entity, would teach that every new word is a name. So a `share` of
     the words outside entities become new words, and so do all the words of some blocks, in lower
-    case, which then have no entity.
+    case, which then have no entity. Where names repeat, some become new too, or only they would be
+    learnt and not their context.
     """
     if data.batch.base_tags is not None or data.batch.encoded is not None:
         is_nonsense = np.zeros_like(is_nonsense)  # They have read the real words.
     is_word, is_outside = traits & typist.IS_CASED_WORD != 0, data.tags == OUTSIDE
     chosen = is_nonsense | (is_word & is_outside & (random.random(len(cases)) < share))
+    if len(names := data.tokens.orths[is_name := is_word & (data.tags > OUTSIDE)]):
+        repeats = 1 - len(np.unique(names)) / len(names)
+        numbers = np.cumsum(np.isin(data.tags[is_name] % ROLES, (FIRST, ONLY)))
+        chosen[is_name] |= random.random(len(names) + 1)[numbers] < NEW_NAMES * share * repeats
     cases[is_nonsense] = 1
     cases[chosen] += _SCRAMBLED * random.integers(1, 100, chosen.sum(), np.uint64)
     tags = data.tags.copy()
