@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..native.hashing import Ints, empty_slots, find_slot, mix
-from ..native.jit import kernel
+from ..native.jit import kernel, of_fixed_types
 from .templates import EDGE, Columns
 from .words import BRIEF, CASE, CASELESS, LOWER, LOWER_CASE, NEWLINE, SPACE, TITLE_CASE
 
@@ -67,7 +67,7 @@ def describe_lines(columns: Columns, doc_bounds: Ints) -> Ints:
     return heads
 
 
-@kernel
+@of_fixed_types
 def describe_mentions(columns: Columns, doc_bounds: Ints, heads: Ints) -> None:
     """Write the columns from CASES on. heads: the first word of each word's line."""
     lexicon, rows, context, sentences, ranks = columns

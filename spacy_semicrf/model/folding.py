@@ -17,7 +17,7 @@ from ..features.vectors import PARTS, VectorTerm, part_by_case, topics
 from ..features.words import CASE
 from ..lexicon.vectors import Projection
 from ..native.hashing import Ints, Keys
-from ..native.jit import kernel
+from ..native.jit import kernel, of_fixed_types
 from ..native.processor import add_row, prefetch_row
 from .weights import Table, add_rows
 
@@ -105,7 +105,7 @@ def _sole_word(template: str, columns: ColumnSet) -> int | None:
     return offset if (offset := offsets.pop()) in OFFSETS else None
 
 
-@kernel
+@of_fixed_types
 def fold(folding: Folding, values: Keys) -> Rows:
     """What each word adds to a token at each offset from it: (words, offsets, width)."""
     templates, sides, table, start = folding

@@ -1,7 +1,8 @@
 """What a model has found in a batch of texts, by characters."""
 
 from collections.abc import Sequence
-from itertools import compress, pairwise
+from itertools import compress, pairwise, repeat
+from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,19 +62,15 @@ class Listing(NamedTuple):
 
     def mentions(self, texts: Sequence[str], *, least: int = INNER) -> list[list[Mention]]:
         """The spans of each text that are at least of this kind, in the order of the table."""
-        labels, new, found = self.labels, tuple.__new__, []
-        rows, confidences = self.table[:, : KIND + 1].tolist(), self.confidences.tolist()
-        ids = self.ids or [None] * len(rows)
-        for text, (first, last) in zip(texts, pairwise(self.bounds.tolist()), strict=True):
-            mentions = []
-            for row in range(first, last):
-                start, end, label, kind = rows[row]
-                if kind >= least:
-                    # Mention's own constructor takes twice as long.
-                    values = start, end, labels[label], text[start:end], confidences[row], ids[row]
-                    mentions.append(new(Mention, values))
-            found.append(mentions)
-        return found
+        starts, ends, numbers, kinds, _, _, owners = self.table.T.tolist()
+        if kinds and min(kinds) < least:
+            return self.where(self.table[:, KIND] >= least).mentions(texts, least=least)
+        spelt = map(getitem, map(texts.__getitem__, owners), map(slice, starts, ends))
+        labels, ids = map(self.labels.__getitem__, numbers), self.ids or repeat(None)
+        values = zip(starts, ends, labels, spelt, self.confidences.tolist(), ids)  # noqa: B905
+        # Mention's own constructor takes twice as long.
+        found = list(map(tuple.__new__, repeat(Mention), values))
+        return [found[first:end] for first, end in pairwise(self.bounds.tolist())]
 
 
 @of_fixed_types

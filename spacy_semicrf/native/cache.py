@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .arrays import with_rows
 from .hashing import Ints, KeyIndex, Keys, add_keys, empty_slots, find_keys, find_slot
-from .jit import kernel
+from .jit import of_fixed_types
 
 Describe = Callable[[Any], tuple[NDArray, ...]]
 
@@ -80,7 +80,7 @@ class RowCache:
         self._index, self._arrays = index, arrays
 
 
-@kernel
+@of_fixed_types
 def _number(index: KeyIndex, keys: Keys) -> tuple[Ints, NDArray[np.intp]]:
     """The row that each key has or will have, and the first place of each new key."""
     rows, places = find_keys(index, keys), np.empty(len(keys), np.intp)

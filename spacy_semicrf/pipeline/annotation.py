@@ -72,10 +72,11 @@ def write(docs: Sequence[Doc], found: Found, settings: Mapping[str, Any], is_nes
             by_name[name] = record
             if key is not None or name == settings["nested_key"]:
                 set_group(doc, name, record, spans)
-    for row, entry_id in zip(own.table.tolist() if own.ids else (), own.ids or (), strict=True):
-        offset = bounds[row[TEXT]]
-        for token in range(row[START], row[END] if entry_id and row[KIND] == ENTITY else 0):
-            docs[row[TEXT]][token - offset].ent_id_ = entry_id
+    if own.ids:
+        for row, entry_id in zip(own.table.tolist(), own.ids, strict=True):
+            if entry_id and row[KIND] == ENTITY:
+                for token in range(row[START], row[END]):
+                    docs[row[TEXT]][token - bounds[row[TEXT]]].ent_id_ = entry_id
 
 
 def _with_outermost(own: Listing) -> Listing:

@@ -1,4 +1,4 @@
-"""The pipelines that hold a component. This file has all that relies on a private part of spaCy.
+"""The pipelines that hold a component. Only this file relies on a private part of `Language`.
 
 `nlp.add_pipe(name, source=other)` shares one object between two pipelines, and tells it nothing.
 Yet a sourced component has to save its settings in the new pipeline's config, train on that

@@ -194,7 +194,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         if (scanner := scanner_of(nlp.tokenizer)) is not None and not extractor.needs_docs:
             tokens = StringTokens((), *scanner.scan(texts), strings=texts)
             return extractor.find(tokens, decoding, with_candidates=with_candidates)
-        with self._docs.of(nlp, texts, scanner) as docs:
+        with self._docs.of(nlp, texts) as docs:
             return extractor.find(self._tokens(docs), decoding, with_candidates=with_candidates)
 
     def explain(self, span: Span, *, label: str | None = None) -> list[tuple[str, float]]:

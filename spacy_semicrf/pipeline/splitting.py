@@ -5,21 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from spacy.attrs import (
-    DEP,
-    ENT_ID,
-    ENT_IOB,
-    ENT_KB_ID,
-    ENT_TYPE,
-    HEAD,
-    LEMMA,
-    MORPH,
-    NORM,
-    POS,
-    SENT_START,
-    SPACY,
-    TAG,
-)
+from spacy.attrs import IDS, SPACY
 from spacy.tokens import Doc
 
 from ..model.listing import CANDIDATE, END, END_CHAR, KIND, START, START_CHAR, TEXT, Listing
@@ -29,31 +15,13 @@ from ..text.pieces import PieceTokens
 from ..text.tokens import OFFSETS, Tokens
 from .span_groups import refill
 
-_ATTRS: Any = [
-    NORM,
-    LEMMA,
-    DEP,
-    HEAD,
-    SENT_START,
-    ENT_IOB,
-    ENT_TYPE,
-    ENT_KB_ID,
-    ENT_ID,
-    TAG,
-    POS,
-    MORPH,
-]
-_NORM, _LEMMA, _DEP, _HEAD, _SENT_START, _ENT_IOB = range(6)
-_KEPT = (
-    "cats",
-    "sentiment",
-    "user_data",
-    "user_hooks",
-    "user_span_hooks",
-    "user_token_hooks",
-    "has_unknown_spaces",
-    "_context",
-)
+_CHANGED = "NORM", "LEMMA", "DEP", "HEAD", "SENT_START", "ENT_IOB"
+_NORM, _LEMMA, _DEP, _HEAD, _SENT_START, _ENT_IOB = range(len(_CHANGED))
+_COPIED = "ENT_TYPE", "ENT_KB_ID", "ENT_ID", "TAG", "POS", "MORPH"
+_ATTRS: Any = [IDS[name] for name in (*_CHANGED, *_COPIED)]
+_HOOKS = "user_hooks", "user_span_hooks", "user_token_hooks"
+# `_context` is private. It carries the second value of `nlp.pipe(..., as_tuples=True)`.
+_KEPT = "cats", "sentiment", "user_data", "has_unknown_spaces", "_context", *_HOOKS
 
 
 def split_for(docs: Sequence[Doc], pieces: PieceTokens, listing: Listing) -> Tokens:
@@ -104,14 +72,14 @@ def split(doc: Doc, cuts: np.ndarray) -> None:
         values[part, _LEMMA] = doc.vocab.strings.add(words[part])
     mains = np.lexsort((starts - ends, origins))[~is_later]
     heads = mains[origins + values[:, _HEAD].view(np.int64)]
-    if len(
-        minor := np.flatnonzero((mains[origins] != np.arange(len(words))) & (values[:, _DEP] > 0))
-    ):
+    minor = np.flatnonzero((mains[origins] != np.arange(len(words))) & (values[:, _DEP] > 0))
+    if len(minor):
         heads[minor], values[minor, _DEP] = mains[origins[minor]], doc.vocab.strings.add("dep")
     values[:, _HEAD] = ((heads - np.arange(len(words))) * (values[:, _DEP] > 0)).view(np.uint64)
 
     spaces = (doc.to_array(SPACY)[origins].astype(bool) & is_last).tolist()
-    kept, memory, tensor = {name: getattr(doc, name) for name in _KEPT}, doc.mem, doc.tensor
+    kept = {name: getattr(doc, name) for name in _KEPT if hasattr(doc, name)}
+    memory, tensor = doc.mem, doc.tensor
     groups = {
         name: (group, [(s.start_char, s.end_char, s.label, s.kb_id, s.id) for s in group])
         for name, group in doc.spans.items()

@@ -16,7 +16,7 @@ from spacy.vocab import Vocab
 
 from ..model.extractor import Decoding, Extractor
 from ..text.batching import batches
-from ..text.scanner import checked, scanner_of
+from ..text.scanner import checked, rules_of, scanner_of
 from ..text.tokens import Tokens
 
 _SAMPLE = ["ada", "quil", "at", "4", "pm", "\n", "(", "théâtre", "zxqv"]
@@ -83,18 +83,15 @@ class PrivateDocs:
         return PrivateDocs, ()
 
     @contextmanager
-    def of(self, nlp: Language, texts: Sequence[str], version: Any) -> Iterator[list[Doc]]:
-        """version: anything that changes when the tokenizer's rules do."""
+    def of(self, nlp: Language, texts: Sequence[str]) -> Iterator[list[Doc]]:
         if self._process != os.getpid():  # Another thread may have held the lock at the fork.
             self.__init__()  # type: ignore[misc]
         with self._lock:
-            if self._state[0] != (now := (nlp.tokenizer, nlp.vocab.vectors, version)):
+            now = nlp.tokenizer, rules_of(nlp.tokenizer), nlp.vocab.vectors
+            if self._state[0] != now:
                 vocab = _copy_of(nlp.vocab)
-                self._state = (
-                    now,
-                    vocab,
-                    copy.deepcopy(nlp.tokenizer, {id(nlp.vocab): vocab, id(nlp): nlp}),
-                )
+                tokenizer = copy.deepcopy(nlp.tokenizer, {id(nlp.vocab): vocab, id(nlp): nlp})
+                self._state = now, vocab, tokenizer
             _, vocab, tokenizer = self._state
             with vocab.memory_zone():
                 docs = list(map(tokenizer, texts))

@@ -2,7 +2,9 @@
 
 import gc
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise, repeat
 from operator import attrgetter, contains
 from typing import Any
@@ -189,18 +191,48 @@ def scanner_of(tokenizer: Any) -> Scanner | None:
         return own if isinstance(own, Scanner) else None
     watch = _watches.get(id(tokenizer))
     if watch is None:
+        if not _is_as_assumed(tokenizer):
+            return None
         watch = _watches[id(tokenizer)] = _Watch(tokenizer)
     return watch.scanner(tokenizer)
 
 
 def build_scanner(tokenizer: Tokenizer) -> Scanner | None:
-    (matcher,) = _parts(tokenizer, "PhraseMatcher")
-    _, (_, by_text, *_), *_ = matcher.__reduce__()
-    phrases = [phrase for phrases in by_text.values() for phrase in phrases]
+    if not _is_as_assumed(tokenizer):
+        return None
     try:
-        return Scanner(_functions(tokenizer), dict(tokenizer.rules), phrases)
+        return Scanner(_functions(tokenizer), dict(tokenizer.rules), _phrases(tokenizer))
     except Unsupported:
         return None
+
+
+def rules_of(tokenizer: Any) -> tuple[Any, ...]:
+    """A value that changes when the rules of spaCy's `Tokenizer` do. Other classes have none."""
+    if not isinstance(tokenizer, Tokenizer):
+        return ()
+    return _settings(tokenizer), list(tokenizer.rules.values())
+
+
+def _phrases(tokenizer: Tokenizer) -> list[Sequence[int]]:
+    (matcher,) = _parts(tokenizer, "PhraseMatcher")
+    _, (_, by_text, *_), *_ = matcher.__reduce__()
+    return [phrase for phrases in by_text.values() for phrase in phrases]
+
+
+def _is_as_assumed(tokenizer: Tokenizer) -> bool:
+    """Check all the private parts of spaCy that this file and `FastTokenizer` use, or warn."""
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
+        _phrases(tokenizer)
+        intify_attrs({}, _do_deprecated=True)
+        own, of_vocab = _parts(tokenizer, "Pool")[0], _parts(tokenizer.vocab, "Pool")[-1]
+        if hasattr(own, "refs") and hasattr(of_vocab, "size") and callable(Tokenizer._flush_cache):
+            return True
+    warnings.warn(
+        "spacy-semicrf cannot read the tokenizer's rules in this version of spaCy, so it splits "
+        "strings with spaCy's own code, which is slower. Upgrading spacy-semicrf may mend this.",
+        stacklevel=2,
+    )
+    return False
 
 
 class _Watch:
@@ -221,8 +253,8 @@ class _Watch:
         is_same = now[0] == settings and now[1] is rules
         # A memory zone has a pool of its own.
         if not is_same or now[2] != size or tokenizer.vocab.in_memory_zone:
-            if not is_same or cases != list(rules.values()):
-                cases, scanner = list(now[1].values()), build_scanner(tokenizer)
+            if not is_same or cases != rules_of(tokenizer):
+                cases, scanner = rules_of(tokenizer), build_scanner(tokenizer)
             self._state = *now, cases, scanner
         return scanner
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START, SPACY
+from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START
 from spacy.tokens import Doc, Span
 
 from ..native.arrays import concatenate_ranges
@@ -29,6 +29,7 @@ class Tokens:
     attrs: (tokens, attributes) what was read from the Docs: READ, and then the config's.
     doc_bounds, bounds: (Docs + 1,) and (sentences + 1,) where each Doc and each sentence starts.
     orths: (tokens,) each token's ORTH.
+    has_presets: whether any token was blocked, or in an entity, when it was read.
     in_training: whether the Docs' own entities must be hidden from them.
     """
 
@@ -38,22 +39,18 @@ class Tokens:
     in_training: bool = False
     bounds: Ints = field(init=False)
     orths: Keys = field(init=False)
+    has_presets: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        self.bounds, self.orths = split(self.attrs, self.doc_bounds)
+        self.bounds, self.orths, self.has_presets = _survey(self.attrs, self.doc_bounds)
 
     @classmethod
     def of(cls, docs: Sequence[Doc], attrs: Sequence[str] = ()) -> "Tokens":
-        # spaCy takes several times as long to give a token's length as whether a space follows.
-        wanted: Any = [*READ[:LENGTHS], SPACY, *(IDS[attr] for attr in attrs)]
+        wanted: Any = [*READ, *map(IDS.__getitem__, attrs)]
         arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
         doc_bounds = np.array([0, *accumulate(map(len, arrays))], np.int32)
         if len(arrays) != 1:
             arrays = [np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])]
-        offsets, lengths = arrays[0][:, OFFSETS], arrays[0][:, LENGTHS]
-        lengths[:-1] = offsets[1:] - offsets[:-1] - lengths[:-1]
-        ends = doc_bounds[1:][doc_bounds[1:] > doc_bounds[:-1]]
-        lengths[ends - 1] = [len(doc[-1]) for doc in docs if len(doc)]
         return cls(docs, arrays[0], doc_bounds)
 
     @cached_property
@@ -76,12 +73,15 @@ class Tokens:
         return [attr for attr in attrs if len(self) and not self.attrs[:, columns[attr]].any()]
 
     def closed(self, overwrite: bool) -> NDArray[np.bool_] | None:
-        """The tokens that no new entity may cover, or None if there is no such token.
+        """The tokens that no new entity may cover, or None, which means that there are none.
 
         They are the blocked ones, and those of entities unless these are to be overwritten.
         """
-        closed = _closed(self.attrs, bool(overwrite))
-        return closed if len(closed) else None
+        if not self.has_presets:
+            return None
+        iobs, types = self.attrs[:, ENT_IOBS], self.attrs[:, ENT_TYPES]
+        is_set = (iobs == IOB_BEGIN) | (iobs == IOB_INSIDE)
+        return is_set & (types == 0) if overwrite else is_set
 
     def forget_entities(self, where: NDArray[np.bool_], attrs: Sequence[str]) -> None:
         """Mark some tokens as outside entities. attrs: those that `of` was given."""
@@ -165,21 +165,15 @@ class StringTokens(Tokens):
 
 
 @of_fixed_types
-def _closed(attrs: Keys, overwrite: bool) -> NDArray[np.bool_]:
-    closed, count = np.empty(len(attrs), np.bool_), 0
-    for token in range(len(attrs)):
-        is_set = attrs[token, ENT_IOBS] == IOB_BEGIN or attrs[token, ENT_IOBS] == IOB_INSIDE
-        closed[token] = is_set and not (overwrite and attrs[token, ENT_TYPES])
-        count += closed[token]
-    return closed[: len(attrs) if count else 0]
-
-
-@of_fixed_types
-def split(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Keys]:
-    bounds, orths, count = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.uint64), 0
+def _survey(attrs: Keys, doc_bounds: Ints) -> tuple[Ints, Keys, bool]:
+    """The `bounds`, `orths` and `has_presets` of some tokens."""
+    bounds, orths = np.empty(len(attrs) + 1, np.int32), np.empty(len(attrs), np.uint64)
+    count, has_presets = 0, False
     for doc in range(len(doc_bounds) - 1):
         for token in range(doc_bounds[doc], doc_bounds[doc + 1]):
             bounds[count], orths[token] = token, attrs[token, ORTHS]
             count += token == doc_bounds[doc] or attrs[token, SENT_STARTS] == 1
+            iob = attrs[token, ENT_IOBS]
+            has_presets |= (iob == IOB_BEGIN) | (iob == IOB_INSIDE)
     bounds[count] = len(attrs)
-    return bounds[: count + 1], orths
+    return bounds[: count + 1], orths, has_presets

@@ -13,22 +13,8 @@ from spacy.tokens import Doc
 from spacy_semicrf import Mention
 
 PARTS = "Dr.|Ingrid|Holm|Orrery|Theatre|at|4|pm|INV#|27524|due:|3.50|<b>|12 Elm Road,|don't|:)|U.S."
-ODD = [
-    " ",
-    " ",
-    " ",
-    "  ",
-    "\n",
-    "\r\n",
-    "\t",
-    "\xa0",
-    "\u200b",
-    "\0",
-    "é",
-    "e\u0301",
-    "😀",
-    "東京",
-]
+SPACES = [" ", " ", " ", "  ", "\n", "\r\n", "\t", "\xa0"]
+ODD = [*SPACES, "\u200b", "\0", "é", "e\u0301", "😀", "東京"]
 TEXTS = st.lists(st.sampled_from([*PARTS.split("|"), *ODD]) | st.text(max_size=2), max_size=30)
 
 
@@ -104,6 +90,13 @@ def test_threads_agree_and_the_vocabulary_does_not_grow(trained, needs_docs):
     assert in_threads == list(ner.extract_all(texts))
     assert all(found)
     assert found == in_threads[:300] == [on_a_doc(trained, ner, text) for text in texts[:300]]
+
+
+def test_a_tokenizer_that_needs_docs_is_followed_when_its_rules_change(trained, texts):
+    ner, trained.tokenizer.token_match = trained.get_pipe("semicrf_ner"), lambda string: None
+    before = ner.extract(texts[0])
+    trained.tokenizer.suffix_search = None
+    assert before != ner.extract(texts[0]) == on_a_doc(trained, ner, texts[0])
 
 
 def test_a_tokenizer_that_changes_the_text_is_refused(trained):

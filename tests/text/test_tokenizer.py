@@ -18,6 +18,7 @@ from spacy.strings import hash_string
 from spacy.tokenizer import Tokenizer
 from spacy.util import compile_infix_regex, compile_prefix_regex, compile_suffix_regex
 
+from spacy_semicrf.text import scanner as scanner_module
 from spacy_semicrf.text.scanner import scanner_of
 from spacy_semicrf.text.tokenizer import NAME, FastTokenizer, use_fast_tokenizer
 from spacy_semicrf.text.tokens import LENGTHS, READ, SENT_STARTS
@@ -137,6 +138,16 @@ def test_what_cannot_be_compiled_is_left_to_spacy():
     assert scanner_of(Subclass(plain.vocab)) is scanner_of(spacy.blank("zh").tokenizer) is None
     assert len(Subclass(plain.vocab)("abc")) == 3
     assert scanner_of(SimpleNamespace(scanner=FastTokenizer(plain.vocab).scanner)) is None
+
+
+@pytest.mark.parametrize("gone", ["PhraseMatcher", "Pool"])
+def test_a_spacy_without_the_private_parts_gets_a_warning_and_its_own_code(gone, monkeypatch):
+    parts = scanner_module._parts
+    monkeypatch.setattr(scanner_module, "_parts", lambda o, kind: parts(o, kind) * (kind != gone))
+    for nlp in pair():
+        with pytest.warns(UserWarning, match="cannot read the tokenizer's rules"):
+            assert scanner_of(nlp.tokenizer) is None
+        assert [token.text for token in nlp("(don't)")] == ["(", "do", "n't", ")"]
 
 
 def test_long_runs_are_split_as_spacy_splits_short_ones():
