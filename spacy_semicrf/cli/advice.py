@@ -15,6 +15,11 @@ MANY_REPAIRS = 0.03
 """With more repairs than this for each entity, they are worth a look before anything else."""
 WIDE_ERROR = 0.03
 """With a larger standard error, most changes to a model are lost in the noise."""
+MOST_NAMES = 8
+NO_SCORE = (
+    "No text is labelled, so there is no true score, and the model's confidences are not scaled "
+    "to the chance of being right."
+)
 
 
 class Run(NamedTuple):
@@ -64,6 +69,20 @@ def _figures(score: Mapping[str, float] | None, error: float | None) -> list[str
     return [precision, recall, f1 if error is None else f"{f1} ± {100 * error:4.1f}"]
 
 
+def new_names(scores: Mapping[str, Any]) -> list[str]:
+    """A line for each label of a model that had rules, by which a user can judge it."""
+    if (found := scores.get("new_names")) is None:
+        return []
+    lines = [
+        f"  {label}: {', '.join(f'{name!r} ({n:,})' for name, n in names[:MOST_NAMES])}"
+        for label, names in sorted(found.items())
+        if names
+    ]
+    if not lines:
+        return ["The model found no name that the rules lack."]
+    return ["The most frequent names that the model found and the rules lack:", *lines]
+
+
 def next_steps(run: Run) -> list[str]:
     """The few steps that are likely to help most, as numbered lines."""
     lines = []
@@ -80,7 +99,9 @@ def _steps(run: Run) -> Iterator[list[str]]:
     if len(repairs) > MANY_REPAIRS * counts.total():
         yield [f"Look at what reading had to repair ({len(repairs):,}):", run.check]
     rare = [f"{label} ({n})" for label, n in counts.most_common()[::-1] if n < FEW_EXAMPLES]
-    if rare:
+    if not counts:
+        wanted = "Label some texts, and train on those, with these texts as --unlabelled."
+    elif rare:
         wanted = f"Label more texts. These labels have few examples: {', '.join(rare[:5])}."
     else:
         wanted = "Label more texts."
@@ -91,9 +112,10 @@ def _steps(run: Run) -> Iterator[list[str]]:
         yield [f"Add word vectors, for words that your data lacks, such as --vectors {source}"]
     if "--dictionary" not in run.given and (label := _weakest_name(run)):
         yield [f"If you have a list of names for the label {label}, add it with --dictionary FILE"]
-    if "--dev" not in run.given and (run.scores.get("ents_f_error") or 0.0) > WIDE_ERROR:
+    is_vague = not counts or (run.scores.get("ents_f_error") or 0.0) > WIDE_ERROR
+    if "--dev" not in run.given and is_vague:
         yield ["To compare models, label some texts that are picked at random, for --dev FILE"]
-    if "--teacher" not in run.given:
+    if counts and not run.given & {"--teacher", "--rules"}:
         teacher = "distilbert/distilroberta-base"
         teacher = teacher if run.lang == "en" else "FacebookAI/xlm-roberta-base"
         yield [

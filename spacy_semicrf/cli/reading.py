@@ -19,6 +19,7 @@ from .terminal import say
 
 _COLUMN_HELP = "The column of {}: its number, from 1, or its name."
 
+Command = Callable[..., None]
 Lang = Annotated[str | None, Option(help="The language whose tokenizer to use.  [default: en]")]
 Model = Annotated[str | None, Option(help="A pipeline whose tokenizer to use.")]
 Code = Annotated[Path | None, Option(help="A Python file that registers the pipeline's functions.")]
@@ -61,20 +62,27 @@ def _flags(
     )
 
 
-def with_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a flag for each reading option, in the place of its parameter `options`."""
-    flags, own = (inspect.signature(function).parameters for function in (_flags, command))
+def with_flags(name: str, make: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command a flag for each argument of `make`, in the place of its parameter `name`."""
 
-    @functools.wraps(command)
-    def run(*args: Any, **values: Any) -> None:
-        options = _flags(**{name: values.pop(name) for name in flags if name in values})
-        command(*args, options=options, **values)
+    def decorate(command: Command) -> Command:
+        flags, own = (inspect.signature(function).parameters for function in (make, command))
 
-    parameters = [parameter for parameter in own.values() if parameter.name != "options"]
-    parameters += [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+        @functools.wraps(command)
+        def run(*args: Any, **values: Any) -> None:
+            made = make(**{flag: values.pop(flag) for flag in flags if flag in values})
+            command(*args, **{name: made}, **values)
+
+        parameters = [parameter for parameter in own.values() if parameter.name != name]
+        parameters += [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+with_options = with_flags("options", _flags)
 
 
 def as_flags(options: Options) -> list[str]:

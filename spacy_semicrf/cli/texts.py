@@ -1,6 +1,7 @@
 """Unlabelled text for `train` and `suggest`: whatever `annotate` reads, as a stream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -47,3 +48,13 @@ class Texts:
                 bar.update(chunk.size)
         if not self.count:
             raise ValueError(f"{self.source} holds no text that can be read. Check the input.")
+
+
+class Joined:
+    """Several collections of texts as one, which can be read more than once."""
+
+    def __init__(self, *parts: Iterable[str]) -> None:
+        self._parts = parts
+
+    def __iter__(self) -> Iterator[str]:
+        return chain(*self._parts)

@@ -15,7 +15,7 @@ from .guess import proofs, syntax
 from .label_names import is_list_of_names
 from .merge import Placed
 from .objects import Objects
-from .records import Answer, Kind, Record, Source, describe
+from .records import Answer, BadLabelsError, Kind, Record, Source, describe
 from .schema import Schema
 
 
@@ -146,7 +146,7 @@ def refuse_if_much_is_bad(records: Sequence[Placed], source: Source, first_repai
         problem = f"{bad[0]} Of {total:,} annotations, {len(bad):,} cannot be read: too many."
         source = next((own for _, own in records if own.path == bad[0].path), source)
         if source.is_guessed and source.schema.says_where:
-            raise proofs.RefusalError(problem, source.schema)
-        if source.schema.says_where:
+            problem = str(proofs.RefusalError(problem, source.schema))
+        elif source.schema.says_where:
             problem += " Check the schema too: a path to a list of records or spans ends in .*"
-        raise ValueError(problem)
+        raise BadLabelsError(problem)

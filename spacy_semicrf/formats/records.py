@@ -168,6 +168,10 @@ class Repair(NamedTuple):
         return f"{where}: {self.detail}" if self.detail else where
 
 
+class BadLabelsError(ValueError):
+    """The data has labels, and too many of them cannot be read."""
+
+
 class BadSyntaxError(ValueError):
     """A fault of syntax, after which another parser may be tried, as opposed to a limit."""
 
