@@ -1,9 +1,8 @@
 title: "spacy-semicrf"
 description: >-
-  Train, evaluate and package a semi-Markov CRF entity recogniser. By default it uses the small,
-  model-labelled corpus in corpus/. Point the variables at your own files to use those:
-  `python -m spacy project run all . --vars.name mine --vars.train train.conll
-  --vars.dev dev.conll --vars.test test.conll --vars.dictionaries none`
+  Train, evaluate and package a semi-Markov CRF entity recogniser on the small, model-labelled
+  corpus in corpus/, or on a public one. For a project of your own data, run
+  `semicrf config FOLDER/project.yml`.
 
 vars:
   name: "seminars"
@@ -14,8 +13,8 @@ vars:
   train: "corpus/train.jsonl"
   dev: "corpus/dev.jsonl"
   test: "corpus/test.jsonl"
-  # A dictionary, a folder of them, or "none".
-  dictionaries: "corpus/venues.tsv"
+  # A dictionary such as corpus/venues.tsv, a folder of them, or "none".
+  dictionaries: "none"
   # Word vectors: a spaCy pipeline, a word2vec or GloVe text file, "hf:NAME", or "none".
   vectors: "none"
   # For the joint workflow: a trained pipeline, as a package or a folder, and its recogniser's name,
@@ -175,7 +174,7 @@ commands:
       - >-
         python -m spacy project run train-and-evaluate . --vars.name wnut17 --vars.lang en
         --vars.train assets/wnut17/train.conll --vars.dev assets/wnut17/dev.conll
-        --vars.test assets/wnut17/test.conll --vars.dictionaries none
+        --vars.test assets/wnut17/test.conll
 
   - name: "run-bc5cdr"
     help: "Prepare, train and evaluate on BC5CDR"
@@ -183,4 +182,4 @@ commands:
       - >-
         python -m spacy project run train-and-evaluate . --vars.name bc5cdr --vars.lang en
         --vars.train assets/bc5cdr/train.conll --vars.dev assets/bc5cdr/dev.conll
-        --vars.test assets/bc5cdr/test.conll --vars.dictionaries none
+        --vars.test assets/bc5cdr/test.conll

@@ -138,6 +138,7 @@ def test_a_generated_config_takes_any_format_and_the_sources_in_its_paths(corpus
 def test_config_writes_each_shipped_config_and_spares_an_edited_one(tmp_path):
     for kind in KINDS:
         run("semicrf", "config", tmp_path / f"semicrf_{kind}.cfg", "--kind", kind)
+    run("semicrf", "config", tmp_path / "project.yml")
     written, shipped = (
         {path.name: path.read_bytes() for path in folder.iterdir()}
         for folder in (tmp_path, ROOT / "configs")
@@ -184,6 +185,21 @@ def test_the_project_runs_on_a_users_files_and_its_package_holds_their_sources(t
     nlp = spacy.load(package / "en_mine" / package.name)
     assert nlp("We meet in the Orrery Theatre.").ents[0]._.semicrf_match["dictionary"] == "venues"
     assert sources_of(nlp) == ["venues", "words"]
+
+
+def test_a_written_project_trains_on_the_users_data_alone(tmp_path, monkeypatch):
+    # In this process, as each step would otherwise start one.
+    runner = sys.modules["weasel.cli.run"]
+    monkeypatch.setattr(runner, "run_command", lambda command, **_: run(*command[3:]))
+    monkeypatch.setattr("spacy_semicrf.cli.wheel.build_wheel", lambda folder, _: folder)
+    run("semicrf", "config", tmp_path / "project.yml")
+    (tmp_path / "assets" / "test").mkdir(parents=True)
+    DocBin(docs=visits(20)).to_disk(tmp_path / "my data.spacy")
+    DocBin(docs=visits(5, seed=1)).to_disk(tmp_path / "assets" / "test" / "a.spacy")
+    run("project", "run", "all", tmp_path, "--vars.train", "my data.spacy")
+    nlp = spacy.load(tmp_path / "training" / "entities")
+    assert (nlp.get_pipe("semicrf_ner").labels, sources_of(nlp)) == (("LOC", "PER"), [])
+    assert (tmp_path / "metrics" / "entities.html").is_file()
 
 
 def test_fetching_one_corpus_checks_it_and_needs_no_other(tmp_path):

@@ -1,4 +1,4 @@
-"""`spacy semicrf config`: a ready config for `spacy train`."""
+"""`spacy semicrf config`: a ready config for `spacy train`, or a spaCy project."""
 
 import shlex
 from pathlib import Path
@@ -7,9 +7,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .terminal import say
-from .writing import draft_of, require_suffix
+from .writing import draft_of
 
 KINDS = ("ner", "joint", "neural", "lbfgs", "perceptron")
+PROJECT = "project.yml"
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel has the configs inside the package, and the repository has them beside it.
@@ -17,22 +18,29 @@ _FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.
 
 
 def config(
-    output: Annotated[Path, Argument(help="The .cfg file to write.")],
+    output: Annotated[Path, Argument(help="The .cfg file to write, or FOLDER/project.yml.")],
     *,
-    kind: Annotated[str, Option(help=f"One of {', '.join(KINDS)}.")] = "ner",
+    kind: Annotated[str, Option(help=f"For a .cfg file, one of {', '.join(KINDS)}.")] = "ner",
 ) -> None:
-    """Write a config for `spacy train`."""
+    """Write a config for `spacy train`, or a spaCy project for your own data."""
     if kind not in KINDS:
         raise ValueError(f"--kind {kind} is no known config. Give one of {', '.join(KINDS)}.")
-    require_suffix(output, ".cfg")
-    content = (_FOLDER / f"semicrf_{kind}.cfg").read_bytes()
+    if output.name == PROJECT:
+        if kind != "ner":
+            raise ValueError("A project has no --kind. Put options such as --base into its vars.")
+        name, step = PROJECT, "Set its vars to your files, and run"
+        command = f"project run all {shlex.quote(output.parent.as_posix())}"
+    else:
+        if output.suffix != ".cfg" or output.is_dir():
+            raise ValueError(f"{output} cannot be the output. Name a .cfg file, or {PROJECT}.")
+        name, step = f"semicrf_{kind}.cfg", "Train with"
+        command = f"train {shlex.quote(output.as_posix())} --output training "
+        command += "--paths.train TRAIN --paths.dev DEV" + " --paths.base PIPELINE" * (
+            kind == "joint"
+        )
+    content = (_FOLDER / name).read_bytes()
     if output.exists() and output.read_bytes() != content:
         raise ValueError(f"{output} exists, and may hold your edits. Delete it, or name another.")
     with draft_of(output) as file:
         file.write(content)
-    base = " --paths.base PIPELINE" if kind == "joint" else ""
-    say(
-        f"Wrote {output}. Train with:",
-        f"python -m spacy train {shlex.quote(output.as_posix())} --output training "
-        f"--paths.train TRAIN --paths.dev DEV{base}",
-    )
+    say(f"Wrote {output}. {step}:", f"python -m spacy {command}")
