@@ -1,19 +1,20 @@
 PYTHON ?= python3
 TORCH ?= torch==2.13.0
+LABEL_STUDIO = label-studio==1.23.2
 
 .PHONY: demo test test-heavy chromium
 
 demo: .venv-demo/installed
-	.venv-demo/bin/python -m spacy project run demo
+	.venv-demo/bin/python -m spacy project run demo . --vars.dictionaries corpus/venues.tsv
 
 test: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
-	@echo "Left out: tests/heavy/, which needs torch, models from the hub and Chromium. Run: make test-heavy"
+	@echo "Left out: tests/heavy/, which needs torch, models from the hub, Label Studio and Chromium. Run: make test-heavy"
 
-test-heavy: .venv-heavy/installed chromium
+test-heavy: .venv-heavy/installed .venv-label-studio/installed chromium
 	.venv-heavy/bin/pytest tests/heavy
 
 chromium:
@@ -24,7 +25,13 @@ chromium:
 EXTRAS_demo = project
 EXTRAS_test = test
 EXTRAS_heavy = test,huggingface
-PINS_heavy = "$(TORCH)"
+PINS_heavy = "$(TORCH)" "playwright>=1.45"
+
+# A server with some 160 packages of its own, which must not meet ours.
+.venv-label-studio/installed:
+	$(PYTHON) -m venv .venv-label-studio
+	.venv-label-studio/bin/python -m pip install --quiet "$(LABEL_STUDIO)"
+	touch $@
 
 .venv-%/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv .venv-$*

@@ -20,6 +20,7 @@ with handling_interrupts(signal.SIG_DFL):
     from .convert import convert
     from .report import report
     from .suggest import suggest
+    from .teach import teach
     from .terminal import say
     from .train import train
 
@@ -57,6 +58,7 @@ def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
 
 _add_command(train)
 _add_command(suggest)
+_add_command(teach)
 _add_command(convert)
 _add_command(check)
 _add_command(report)

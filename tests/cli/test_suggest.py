@@ -67,6 +67,8 @@ def test_prodigy_gets_tokens_and_no_answer(suggested, expected):
 def test_label_studio_gets_a_prediction_and_no_annotation(suggested, expected):
     task = suggested("label-studio", "out.json")
     assert task.keys() == {"data", "predictions"}
+    score, doubt = task["predictions"][0]["score"], task["data"]["meta"]["doubt"]
+    assert 1 > score == pytest.approx(1 / (1 + doubt), abs=1e-4)
     values = [region["value"] for region in task["predictions"][0]["result"]]
     assert [(TEXT[v["start"] : v["end"]], *v["labels"]) for v in values] == expected
 

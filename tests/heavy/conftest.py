@@ -1,6 +1,6 @@
-"""Tests that need torch, a model from the hub, or Chromium. `make test-heavy` runs them.
+"""Tests that need torch, a model from the hub, Label Studio or Chromium.
 
-pytest enters this folder only when it is named.
+`make test-heavy` runs them. pytest enters this folder only when it is named.
 """
 
 import os
@@ -15,17 +15,23 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-quic",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
 @pytest.fixture
-def browse(tmp_path):
-    """Opens a file in headless Chromium, and returns the document as it is after loading."""
-    program = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, CHROMIUM)), None)
-    if program is None:
+def chromium():
+    """The program, and the flags that keep it on this machine."""
+    names = [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else CHROMIUM
+    if (program := next(filter(None, map(shutil.which, names)), None)) is None:
         pytest.fail("Chromium is missing. Install it, or set CHROMIUM to its path.")
-    command = [program, "--headless", "--disable-gpu", "--no-first-run", *OFFLINE]
+    return [program, *OFFLINE]
+
+
+@pytest.fixture
+def browse(chromium, tmp_path):
+    """Opens a file in headless Chromium, and returns the document as it is after loading."""
+    command = [*chromium, "--headless", "--disable-gpu", "--no-first-run"]
     command += [f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1200,900", "--dump-dom"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         command.append("--no-sandbox")  # As root, Chromium does not start with it.

@@ -80,23 +80,34 @@ def _prodigy_steps(labels: Sequence[str]) -> list[str]:
     ]
 
 
-def _label_studio(suggestion: Suggestion, nlp: Language) -> Record:
-    """The entities are a prediction, which becomes an annotation only when someone submits it."""
+def prediction(
+    suggestion: Suggestion, version: str, target: str, control: Callable[[str], str]
+) -> Record:
+    """A suggestion for Label Studio, which serves the task with the lowest score first.
+
+    target: the name of the Text tag. control: gives the name of a label's Labels tag.
+    """
     text = suggestion.text
     result = [
         {
             "id": f"entity{number}",
-            "from_name": "label",
-            "to_name": "text",
+            "from_name": control(label),
+            "to_name": target,
             "type": "labels",
             "value": {"start": start, "end": end, "text": text[start:end], "labels": [label]},
             **({} if confidence is None else {"score": round(confidence, 4)}),
         }
         for number, (start, end, label, confidence) in enumerate(suggestion.entities)
     ]
+    score = round(1 / (1 + suggestion.doubt), 8)
+    return {"model_version": version, "score": score, "result": result}
+
+
+def _label_studio(suggestion: Suggestion, nlp: Language) -> Record:
+    """The entities are a prediction, which becomes an annotation only when someone submits it."""
     return {
-        "data": {"text": text, "meta": _meta(suggestion)},
-        "predictions": [{"model_version": MARK, "result": result}],
+        "data": {"text": suggestion.text, "meta": _meta(suggestion)},
+        "predictions": [prediction(suggestion, MARK, "text", lambda _: "label")],
     }
 
 

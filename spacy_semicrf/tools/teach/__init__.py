@@ -1,0 +1,1 @@
+"""Learning from a Label Studio project while people label."""
