@@ -1,10 +1,12 @@
-"""Python's literals, as `str` writes them and as people type them. They are parsed, never run.
+"""JSON, and Python's literals as `str` writes them and as people type them. Nothing is ever run.
 
-`ast` would need some hundred times the file's size in memory, and would join the words of
-['a' 'b'], which is how numpy and pandas print an array.
+The lists and wrappers around the records are opened here, so that each record has its own line.
+The records themselves go to `json`, until one turns out to be Python. `ast` would need some hundred
+times the file's size in memory, and would join the words of ['a' 'b'], as numpy prints an array.
 """
 
 import ast
+import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,6 +14,8 @@ from typing import Any
 
 from ..text.textfile import MAX_NESTING
 from .records import BadSyntaxError, Source, excerpt
+
+MAX_RECORD_CHARACTERS = 1 << 24
 
 _TOKEN = re.compile(
     r"""(?:\s++|\#[^\n]*+|\\\n)*+
@@ -25,14 +29,18 @@ _TOKEN = re.compile(
       | (?P<end> \Z ) )""",
     re.VERBOSE | re.DOTALL,
 )
-_CONSTANTS = {"None": None, "null": None, "nan": None, "NaN": None}
-_CONSTANTS |= {"True": True, "true": True, "False": False, "false": False}  # type: ignore[dict-item]
+_CONSTANTS: dict[str, Any] = {"True": True, "true": True, "False": False, "false": False}
+_CONSTANTS |= dict.fromkeys(["None", "null", "nan", "NaN"])
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 # What numpy prints around a value.
 _WRAPPER = re.compile(r"(np\.|numpy\.)?(array|str_|u?int\d*|float\d*)")
+# An array that starts with a string may itself be a record: ["text", {"entities": ...}].
+_ARRAY_OF_RECORDS = re.compile(r"\[\s*+([\[{]|null|\Z)")
+_WRAPPER_DEPTH = 4
+_DECODER = json.JSONDecoder()
 
 
-class LiteralError(ValueError):
+class _LiteralError(ValueError):
     """Text that is no literal."""
 
 
@@ -43,16 +51,25 @@ def parse(text: str) -> list[Any]:
 
 def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
     """Return the values of a file, or the lists that a Python file assigns, with their lines."""
-    parser = _Parser(text, source.lines)
+    parser = _Parser(text, source.lines, is_json=source.schema.format == "json")
     try:
-        return list(parser.values()) if parser.token in _CLOSERS else _by_name(parser.assigned())
+        is_code = not parser.is_json and parser.token not in _CLOSERS
+        values = _by_name(parser.assigned()) if is_code else list(parser.values())
     except RecursionError:
-        problem = f"it is nested over the limit of {MAX_NESTING} levels"
-        raise source.error(parser.line, f"{problem}. Flatten it.") from None
-    except LiteralError as error:
+        limit = "too deeply" if parser.is_json else f"over the limit of {MAX_NESTING} levels"
+        raise source.error(parser.line, f"it is nested {limit}. Flatten it.") from None
+    except _LiteralError as error:
+        if source.schema.format == "json":
+            line, problem = parser.not_json or (parser.last_line, str(error))
+            problem = f"this record is not valid JSON ({problem}). Correct or delete it."
+            raise source.error(line, problem, BadSyntaxError) from None
         cure = "Correct it. Code is never run, so save data that a program builds with json.dump."
         problem = f"this is not a Python literal ({error}). {cure}"
         raise source.error(parser.line, problem, BadSyntaxError) from None
+    except OverflowError as error:
+        raise source.error(parser.line, str(error)) from None
+    source.reading = "JSON records" if parser.is_json else "Python literals"
+    return values
 
 
 def _by_name(assigned: Iterable[tuple[int, str, Any]]) -> list[tuple[int, Any]]:
@@ -60,32 +77,36 @@ def _by_name(assigned: Iterable[tuple[int, str, Any]]) -> list[tuple[int, Any]]:
     variables: dict[str, list[Any]] = {}
     values = []
     for line, name, value in assigned:
-        variables.setdefault(name, []).extend(value if isinstance(value, list) else [value])
-        values.append((line, value))
-    if not values:
-        return []
-    filled = {name: items for name, items in variables.items() if items}
-    if len(filled) > 1:
-        return [(values[0][0], filled)]
-    return values if len(values) == 1 else [(values[0][0], items) for items in filled.values()]
+        if value:
+            variables.setdefault(name, []).extend(value if isinstance(value, list) else [value])
+            values.append((line, value))
+    if len(values) < 2:
+        return values
+    return [(values[0][0], variables if len(variables) > 1 else variables.popitem()[1])]
 
 
 class _Parser:
-    """Reads tokens one ahead."""
+    """Reads tokens one ahead.
 
-    def __init__(self, text: str, lines: dict[int, int]) -> None:
-        self.text, self.lines = text, lines
-        self.constants: dict[str, Any] = dict(_CONSTANTS)
+    not_json: the line of the first value that `json` could not read, and why.
+    """
+
+    def __init__(self, text: str, lines: dict[int, int], is_json: bool = False) -> None:
+        self.text, self.lines, self.is_json = text, lines, is_json
+        self.not_json: tuple[int, str] | None = None
+        self.constants = dict(_CONSTANTS)
         self.start = self.end = self.containers = 0
-        self.line = 1
+        self.line = self.last_line = 1
         self.kind = self.token = ""
         self._advance()
 
     def values(self) -> Iterator[tuple[int, Any]]:
         """Yield values that follow each other, with or without commas."""
+        wrappers = _WRAPPER_DEPTH
         while self.kind != "end":
-            yield self.line, self._value(0)
-            if self.token == ",":
+            yield self.line, self._value(0, wrappers)
+            wrappers = 1  # Only the first object can be a wrapper around all the records.
+            while self.token == ",":
                 self._advance()
 
     def assigned(self) -> Iterator[tuple[int, str, Any]]:
@@ -99,7 +120,7 @@ class _Parser:
             line, containers = self.line, self.containers
             try:
                 value = self._value(0)
-            except LiteralError:
+            except _LiteralError:
                 # Code fails at once. What fails after several whole lists is damaged data.
                 if self.containers > containers + 1:
                     raise
@@ -112,26 +133,49 @@ class _Parser:
     def _advance(self) -> str:
         match = _TOKEN.match(self.text, self.end)
         assert match is not None and match.lastgroup is not None
-        token, self.kind = self.token, match.lastgroup
+        token, self.kind, self.last_line = self.token, match.lastgroup, self.line
         self.line += self.text.count("\n", self.start, match.start(self.kind))
         self.token, self.start, self.end = match[self.kind], match.start(self.kind), match.end()
         return token
 
-    def _value(self, depth: int) -> Any:
+    def _value(self, depth: int, wrappers: int = 0) -> Any:
+        """Read a value. In JSON, `wrappers` is how many levels may stand around the records."""
         if depth > MAX_NESTING:
             raise RecursionError
+        is_array = wrappers and _ARRAY_OF_RECORDS.match(self.text, self.start)
+        if self.is_json and not (is_array or (wrappers > 1 and self.token == "{")):
+            try:
+                return self._json()
+            except json.JSONDecodeError as error:
+                problem = f"{error.msg.removesuffix(' at')} at line {error.lineno}"
+                self.is_json, self.not_json = False, (self.line, problem)
         if self.kind == "string":
             return self._string()
         if self.kind == "number":
             number = self._advance()
             return int(number) if number.lstrip("-").isdigit() else float(number)
         if self.token in _CLOSERS:
-            return self._container(depth)
+            return self._container(depth, wrappers - 1 if wrappers and self.token == "{" else 0)
         if self.token in self.constants:
             return self.constants[self._advance()]
         if _WRAPPER.fullmatch(self.token):
             return self._wrapped(depth)
         raise self._unexpected()
+
+    def _json(self) -> Any:
+        try:
+            value, self.end = _DECODER.raw_decode(self.text, self.start)
+        except json.JSONDecodeError:
+            raise
+        except ValueError:
+            raise OverflowError("a number has too many digits. Correct it.") from None
+        if self.end - self.start > MAX_RECORD_CHARACTERS:
+            limit = f"the limit of {MAX_RECORD_CHARACTERS:,} characters"
+            raise OverflowError(f"this record is over {limit}. Split it.")
+        if isinstance(value, list | dict):
+            self.lines[id(value)] = self.line
+        self._advance()
+        return value
 
     def _string(self) -> str:
         if self.token[0] in "\"'" and "\\" not in self.token and self.token[1] != self.token[0]:
@@ -155,25 +199,26 @@ class _Parser:
         self._advance()
         return value
 
-    def _container(self, depth: int) -> Any:
+    def _container(self, depth: int, wrappers: int) -> Any:
         line, opener = self.line, self._advance()
         items: list[Any] = []
         pairs: dict[Any, Any] = {}
         commas = 0
         while self.token != _CLOSERS[opener]:
-            item = self._joined(depth) if opener != "[" or commas else self._value(depth + 1)
+            is_spaced = opener == "[" and not commas
+            item = self._value(depth + 1) if is_spaced else self._joined(depth)
             if opener == "{" and self.token == ":" and not isinstance(item, list | dict):
                 self._advance()
-                pairs[item] = self._joined(depth)
+                pairs[item] = self._joined(depth, wrappers)
             else:
                 items.append(item)
-            if self.token == ",":
+            if self.token not in (",", _CLOSERS[opener]) and not (is_spaced or self.is_json):
+                raise self._unexpected()
+            while self.token == ",":
                 commas += 1
                 self._advance()
-            elif self.token != _CLOSERS[opener] and (opener != "[" or commas):
-                raise self._unexpected()
         if pairs and items:
-            raise LiteralError("a key has no value")
+            raise _LiteralError("a key has no value")
         self._advance()
         if opener == "(" and len(items) == 1 and not commas:
             return items[0]
@@ -182,15 +227,14 @@ class _Parser:
         self.lines[id(value)] = line
         return value
 
-    def _joined(self, depth: int) -> Any:
-        """Read a value. Strings that follow each other are one."""
-        value = self._value(depth + 1)
-        pieces = [value]
-        while isinstance(value, str) and self.kind == "string":
+    def _joined(self, depth: int, wrappers: int = 0) -> Any:
+        """Read a value. In Python, strings that follow each other are one."""
+        pieces = [value := self._value(depth + 1, wrappers)]
+        while isinstance(value, str) and self.kind == "string" and not self.is_json:
             pieces.append(self._string())
         return "".join(pieces) if len(pieces) > 1 else value
 
-    def _unexpected(self) -> LiteralError:
-        return LiteralError(
+    def _unexpected(self) -> _LiteralError:
+        return _LiteralError(
             "it is cut short" if self.kind == "end" else f"at {excerpt(self.token)}"
         )

@@ -1,7 +1,6 @@
 """One file, read as its schema says: first by its syntax, and then by where its spans are."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
 from ..text.tables import lines_of
@@ -9,7 +8,6 @@ from . import (
     brackets,
     columns,
     inline,
-    jsonstream,
     lines,
     literals,
     objects,
@@ -21,7 +19,7 @@ from . import (
 )
 from .label_names import take_names
 from .objects import Objects
-from .records import BadSyntaxError, Record, Source
+from .records import Record, Source
 from .tags import Tagged, to_records
 from .yaml import parse_yaml
 
@@ -44,34 +42,22 @@ def read(data: Data, source: Source) -> list[Record]:
     return list(to_records(data, source)) if isinstance(data, Tagged) else data
 
 
-def _json(text: str, source: Source) -> Objects:
-    """What looks like JSON may be Python, with tuples or None."""
-    try:
-        return _opened(jsonstream.read_values(text, source), source, "JSON records")
-    except BadSyntaxError:
-        source.lines.clear()
-        if text.lstrip().startswith(("[", "{")):
-            with suppress(BadSyntaxError):
-                return _python(text, source)
-        raise
-
-
-def _python(text: str, source: Source) -> Objects:
-    return _opened(literals.read_values(text, source), source, "Python literals")
+def _literals(text: str, source: Source) -> Objects:
+    return _opened(literals.read_values(text, source), source)
 
 
 def _yaml(text: str, source: Source) -> Objects:
-    return _opened([(1, parse_yaml(text, source))], source, "YAML records")
+    source.reading = "YAML records"
+    return _opened([(1, parse_yaml(text, source))], source)
 
 
 def _xml(text: str, source: Source) -> Objects | list[Record]:
     data = xml.read(text, source)
-    return _opened([(1, data)], source, "XML with offsets") if isinstance(data, dict) else data
+    return _opened([(1, data)], source) if isinstance(data, dict) else data
 
 
-def _opened(values: list[tuple[int, Any]], source: Source, reading: str) -> Objects:
+def _opened(values: list[tuple[int, Any]], source: Source) -> Objects:
     """Open the file's array. Arrays that follow each other, and [text, spans], are records."""
-    source.reading = reading
     if len(values) == 1 and isinstance(values[0][1], dict):
         listed = take_names(values[0][1])
         source.schema.label_names = source.schema.label_names or listed
@@ -97,8 +83,8 @@ def _table(text: str, source: Source) -> Objects:
 
 
 _PARSERS: dict[str, Callable[[str, Source], Data | Iterator[Record]]] = {
-    "json": _json,
-    "python": _python,
+    "json": _literals,
+    "python": _literals,
     "yaml": _yaml,
     "xml": _xml,
     "table": _table,

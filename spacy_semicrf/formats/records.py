@@ -173,7 +173,7 @@ class BadLabelsError(ValueError):
 
 
 class BadSyntaxError(ValueError):
-    """A fault of syntax, after which another parser may be tried, as opposed to a limit."""
+    """A fault of syntax, as opposed to a limit or to a layout that is not understood."""
 
 
 @dataclass

@@ -86,7 +86,7 @@ def spans_at(nodes: list[Node], rule: Spans) -> Iterator[Span]:
             continue
         values = [get(node) for get in getters]
         is_own = node.parent is None
-        if is_own and all(map(is_empty, values[:4])):
+        if (is_own or [] in values) and all(map(is_empty, values[:4])):
             continue
         answer = None
         if isinstance(node.value, dict) and not is_own and (given := get_answer(node)) is not None:

@@ -33,6 +33,7 @@ def read(text: str, source: Source) -> dict[str, Any] | list[Record]:
     root, content = _parse(text, source)
     schema = source.schema
     if schema.text or schema.tokens or (not schema.markup and _has_offsets(root)):
+        source.reading = "XML with offsets"
         return _as_object(root, content, source)
     schema.markup, source.reading = MARKUP, "XML with an element around each entity"
     source.markup.update(element.name for element in _descendants(root))

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from spacy_semicrf.formats import jsonstream
+from spacy_semicrf.formats import literals
 
 TEXT = "Ada Byron left Paris"
 ADA = {"start": 0, "end": 9, "label": "PER"}
@@ -132,6 +132,6 @@ def test_bad_records(read, record, message):
 def test_long_records_are_read_up_to_the_limit(read, monkeypatch):
     record = lines(RECORDS["doccano"] | {"meta": ["😀", True] * 5000})
     assert read(record).entities == [("Ada Byron", "PER")]
-    monkeypatch.setattr(jsonstream, "MAX_RECORD_CHARACTERS", 20_000)
+    monkeypatch.setattr(literals, "MAX_RECORD_CHARACTERS", 20_000)
     with pytest.raises(ValueError, match="line 1: this record is over the limit of 20,000"):
         read(record)

@@ -96,7 +96,7 @@ def _find_spans(
     contents: dict[str, Contents] = {
         path: {id(node): own for node in sample if (own := content_of(getter(path)(node)))}
         for path in texts[:_MAX_TEXTS]
-        if ("*" not in path or last_key(path) in names.TOKENS)
+        if (last_key(path) in names.TOKENS if "*" in path else path != ".")
         and not (has_name and last_key(path) in names.ID)
     }
     found: list[Field] = []

@@ -26,6 +26,7 @@ CELL_PATTERNS = (
         )
     ),
 )
+_MAY_BE_SPAN = re.compile(r"[:(]|^\s*[\[{]|\d[,-] *\d+\W")
 _NUMBERED = re.compile(r"(\D*[^\W\d_])[ _.-]?([0-9]{1,3})(?:[ _.-]?(\D+))?")
 _PREFIXED = re.compile(r"(.+)_(start|end|type|label)")
 _UNITS = re.compile(r"(\w+_)?(char|byte|tok|token|word|sent|sentence|para|paragraph|time)s?")
@@ -68,9 +69,8 @@ def is_category(key: Any, record: Any) -> bool:
     value = parsed(record[key])
     if key == "spans":
         return isinstance(value, dict) and "ents" in record
-    if isinstance(value, list):
-        return all(isinstance(item, str) and not re.search(r"[:(]", item) for item in value)
-    return not isinstance(value, dict) and not re.search(r"[:(]|^\s*[\[{]", str(value))
+    items = value if isinstance(value, list) else [value if type(value) is dict else str(value)]
+    return all(isinstance(item, str) and not _MAY_BE_SPAN.search(item) for item in items)
 
 
 def _explore(

@@ -67,10 +67,12 @@ def propose(data: Objects, source: Source) -> Schema:
             found.append(new)
             own, evidence, _, _ = new.proposal
             is_named = names.TEXT.rank(own.text) > 2 or own.tokens in names.TOKENS
-            if evidence >= Evidence.STATED and (is_named or len(entries) > _MOST_WRAPPERS):
+            if evidence >= Evidence.STATED and is_named:
                 break
-            if evidence and "$rows" in "".join(level.groups):
-                break  # Under a table there are only its columns.
+            # Under a table there are only its columns.
+            is_enough = Evidence.POSSIBLE if "$rows" in "".join(level.groups) else Evidence.STATED
+            if evidence >= is_enough and len(entries) > _MOST_WRAPPERS:
+                break
     for line, value in data.values[:1] if not found else ():
         raise source.error(line, f"{excerpt(value)} is not a record. {_RECORD_CURE}.")
     if not found:
@@ -139,8 +141,8 @@ def _objection(schema: Schema, sample: list[Entry], main: str | None, source: So
     quiet = replace(source, schema=replace(schema, label_names=_NAMES), repairs=[])
     labels = [str(rule.label) for rule in schema.spans]
     are_keys = any(label.startswith("=") or "$key" in label for label in labels)
-    texts = (getter(main)(Node(entry.value)) for entry in sample if schema.tokens)
-    main_text = "".join(text for text in texts if isinstance(text, str))
+    texts = (content_of(getter(main)(Node(entry.value))) for entry in sample if schema.tokens)
+    main_text = "".join(content.text for content in texts if content)
     return proofs.objection(read_entries(sample, quiet), main_text, are_keys)
 
 

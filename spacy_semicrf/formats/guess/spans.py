@@ -116,7 +116,8 @@ def _rules(place: Place, contents: Contents, text: str) -> Iterator[Spans]:
         label = _label([p for p in free if p is not quote and _is_common(p, place)], bool(offsets))
         if (offsets.keys() == {"start"} and not quote) or (" ~ " in place.path and not label):
             continue
-        if not offsets and not (quote and (place.path != "." or _is_span_row(parts, label, quote))):
+        is_row = place.path == "."
+        if not offsets and (not quote or (is_row and not _is_span_row(place, text, label, quote))):
             continue
         key = place.label or last_key(place.path)
         is_plain = not key or key in names.ANNOTATIONS or key in names.RANGE
@@ -167,7 +168,8 @@ def _offsets(parts: list[_Part], is_record: bool) -> list[dict[str, str]]:
     if pairs or (starts and lengths):
         return pairs + [{"start": starts[0], "length": length} for length in lengths[:1]]
     hints = (names.METADATA, names.LABEL, names.QUOTE)
-    numbers = [p.path for p in parts if p.is_number and not any(p.name in h for h in hints)]
+    unnamed = [part for part in parts if not any(part.name in hint for hint in hints)]
+    numbers = [p.path for p in unnamed if p.is_number or (p.name and _are_numbers(p.values))]
     for part in parts:
         is_listed = part.name in names.RANGE or (isinstance(part.values[0], list) and not is_record)
         if is_listed and 2 * sum(map(bool, map(pieces_in, part.values))) > len(part.values):
@@ -176,6 +178,10 @@ def _offsets(parts: list[_Part], is_record: bool) -> list[dict[str, str]]:
         if not start.isdigit() or end == str(int(start) + 1):
             pairs.append({"start": start, "end": end})
     return pairs or [{"start": path} for path in starts[:1] if path in numbers]
+
+
+def _are_numbers(values: list[Any]) -> bool:
+    return all(isinstance(value, list) and _has_number(value) for value in values)
 
 
 def _has_number(value: Any) -> bool:
@@ -234,11 +240,15 @@ def _names_label(name: str) -> bool:
     return names.snake_case(name).removesuffix("_id") in names.LABEL
 
 
-def _is_span_row(parts: list[_Part], label: _Part | None, quote: _Part) -> bool:
-    """A text with a category and a keyword is no entity, so here the names must bear it out."""
-    if not any(part.name for part in parts):
-        return len(parts) == 2 and label is not None and isinstance(quote.values[0], str)
-    return label is not None and label.name in names.LABEL and quote.name in names.QUOTE
+def _is_span_row(place: Place, text: str, label: _Part | None, quote: _Part) -> bool:
+    """A text with a category and a keyword is no entity, so more must bear it out.
+
+    That is the names, or a text that comes again with another label, as a category would not.
+    """
+    if label is None or not any(place.parts.values()):
+        return label is not None and len(place.parts) == 3 and isinstance(quote.values[0], str)
+    rows = {(str(getter(text)(node)), str(getter(label.path)(node))) for node in place.items}
+    return quote.name in names.QUOTE and (label.name in names.LABEL or len(rows) > len(dict(rows)))
 
 
 def _with_other_items(rule: Spans, place: Place, contents: Contents, text: str) -> Spans:

@@ -104,7 +104,7 @@ def _find_tokens(
             cut = [words_of(content, split, source) if content else [] for content in contents]
             fitting = sum(len(own) == len(tags) for own, (_, tags) in zip(cut, pairs, strict=True))
             share, words = fitting / len(cut), [word for own in cut for word in own]
-            if share >= 0.5 and 2 * sum(map(is_tag, words)) <= len(words):
+            if share >= 0.5 and 2 * sum(is_tag(w) or w == " " for w in words) <= len(words):
                 key = last_key(path)
                 is_layer = key in names.OTHER_LAYERS and key not in names.TOKENS
                 variety = len({word for word in words if not word.isdigit()})

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TextIO
 
 from ...formats import docbin
 from ...formats.files import brat_pair, input_files
-from ...formats.jsonstream import MAX_RECORD_CHARACTERS
+from ...formats.literals import MAX_RECORD_CHARACTERS
 from ...formats.records import Source as File
 from ...formats.schema import Schema
 from ...text.tables import SAMPLE_CHARACTERS
