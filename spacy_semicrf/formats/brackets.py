@@ -1,11 +1,10 @@
 """Entities between brackets in a line of text, such as [Ada](PER) or {Ada}[PER]."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import accumulate
 
+from .offsets import without
 from .records import Answer, Kind, Mention, Record, Source, excerpt
 
 _PARTS = {
@@ -73,28 +72,18 @@ def read(text: str, source: Source) -> Iterator[Record]:
 
 def read_text(text: str, style: str, line: int, source: Source) -> Record:
     """Return the record of one marked text. Each pass takes out the innermost marks."""
-    pattern, spans = pattern_of(style), []
+    record = Record(line, text, [])
     for _ in range(_MAX_DEPTH):
-        pieces, copied = [], 0
-        for match in pattern.finditer(text):
-            spans.append((*match.span("words"), match["label"] or match["entity"]))
-            pieces += [(copied, match.start()), match.span("words")]
-            copied = match.end()
-        if not pieces:
+        cuts = []
+        for match in pattern_of(style).finditer(record.text):
+            start, end = match.span("words")
+            record.mentions.append(Mention(start, end, match["label"] or match["entity"], line))
+            cuts += [(match.start(), start), (end, match.end())]
+        if not cuts:
             break
-        pieces.append((copied, len(text)))
-        starts, moved = [start for start, _ in pieces], [0, *accumulate(b - a for a, b in pieces)]
-        for n, (start, end, label) in enumerate(spans):
-            i, j = bisect_right(starts, start) - 1, bisect_right(starts, end) - 1
-            spans[n] = (
-                start - starts[i] + moved[i],
-                min(end - starts[j] + moved[j], moved[j + 1]),
-                label,
-            )
-        text = "".join([text[start:end] for start, end in pieces])
-    mentions = [Mention(*span, line) for span in spans]
-    if broken := _LEFT_OVER.search(text):
+        record = without(record, cuts)
+    if broken := _LEFT_OVER.search(record.text):
         problem = f"{excerpt(broken[0])} is incomplete. Write each entity as {style}."
         source.report(Kind.BAD, line, problem)
-        mentions.append(Mention(0, len(text), "", line, Answer.UNKNOWN))
-    return Record(line, text, mentions)
+        record.mentions.append(Mention(0, len(record.text), "", line, Answer.UNKNOWN))
+    return record

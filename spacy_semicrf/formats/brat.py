@@ -1,10 +1,9 @@
 """brat's standoff format: a text in NAME.txt, and its annotations in NAME.ann."""
 
 import re
-from bisect import bisect_left
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
-from .offsets import locate
+from .offsets import locate, without
 from .records import Answer, Kind, Mention, Record, Source, excerpt
 
 _PIECE = "[0-9]{1,18} [0-9]{1,18}"
@@ -40,14 +39,8 @@ def read(text: str, annotations: str, source: Source) -> Record:
         for mention in _join(text, [next(located) for _ in range(size)], source)
     ]
     # Offsets count the text as it was saved, so its line ends can only be normalised now.
-    removed = [match.start() for match in re.finditer("\r\n", text)]
-    shifted = [
-        m._replace(
-            start=m.start - bisect_left(removed, m.start), end=m.end - bisect_left(removed, m.end)
-        )
-        for m in joined
-    ]
-    return Record(1, text.replace("\r\n", "\n").replace("\r", "\n"), shifted)
+    returns = [match.span() for match in re.finditer("\r(?=\n)", text)]
+    return without(Record(1, re.sub("\r(?!\n)", "\n", text), joined), returns)
 
 
 def _without_tail(quote: str, text: str, pieces: list[tuple[int, ...]]) -> str:
@@ -64,12 +57,8 @@ def _split_quote(quote: str | None, lengths: list[int]) -> list[str | None]:
         return [quote]
     if not quote or len(quote) != sum(lengths) + len(lengths) - 1:
         return [None] * len(lengths)
-    quotes: list[str | None] = []
-    start = 0
-    for length in lengths:
-        quotes.append(quote[start : start + length])
-        start += length + 1
-    return quotes
+    ends = accumulate(length + 1 for length in lengths)
+    return [quote[end - 1 - length : end - 1] for length, end in zip(lengths, ends, strict=True)]
 
 
 def _join(text: str, pieces: list[Mention], source: Source) -> list[Mention]:

@@ -8,7 +8,7 @@ from operator import itemgetter
 from ..text import tables
 from .records import Kind, Mention, Record, Source, excerpt
 from .schema import Place
-from .tags import Tagged, decode, document_marks, is_tag, read_scheme, resembles_tag, to_records
+from .tags import Tagged, decode, is_document_mark, is_tag, read_scheme, resembles_tag, to_records
 
 # Tuples of strings, unlike lists, cost the garbage collector nothing, which halves reading time.
 Cells = tuple[str, ...]
@@ -19,19 +19,18 @@ MAX_COLUMNS = 1000
 
 
 class Table:
-    """A file's rows, blank ones too, and the lines that start documents."""
+    """A file's rows, blank ones too, and the cells of those that start documents."""
 
-    def __init__(self, rows: list[Row], marks: set[int]) -> None:
-        self.rows, self.marks = rows, marks
+    def __init__(self, rows: list[Row]) -> None:
+        self.rows = rows
+        distinct = set(map(itemgetter(1), rows))
+        self.marks = {cells for cells in distinct if is_document_mark(" ".join(cells))}
         self._bodies: dict[int, tuple[list[Row], list[list[str]]]] = {}
 
     def header(self, number: int | None) -> list[str]:
         """Return the names in a row, counted from 1, in lower case and without punctuation."""
-        return (
-            list(map(name_of, self.rows[number - 1][1]))
-            if 0 < (number := number or 0) <= len(self.rows)
-            else []
-        )
+        rows = self.rows[number - 1 : number] if number else []
+        return [name_of(cell) for _, cells in rows for cell in cells]
 
     def body(self, header: int, source: Source) -> tuple[list[Row], list[list[str]]]:
         """Return the rows under a header, and the columns of those that have the usual width."""
@@ -41,7 +40,7 @@ class Table:
         if self.header(header):
             rows = [row for row in rows[header:] if row[1] != rows[header - 1][1]]
         rows = _without_captions(rows, source)
-        plain = [cells for line, cells in rows if "".join(cells).strip() and line not in self.marks]
+        plain = [cells for _, cells in rows if "".join(cells).strip() and cells not in self.marks]
         plain = [cells for cells in plain if cells[0][:1] != "#"] or plain
         # Labels may hold spaces, but O does not.
         outside = [c for c in plain if c[-1] == "O"] if source.schema.separator == " " else []
@@ -83,7 +82,7 @@ def parse(text: str, source: Source) -> Table:
         lines = text.split("\n")
         cells = {line: tuple(tables.split(line, separator)) for line in set(lines)}
         rows = list(enumerate(map(cells.__getitem__, lines), 1))
-    return Table(rows, document_marks(text))
+    return Table(rows)
 
 
 def _unquote(text: str, separator: str, source: Source) -> list[Row] | None:
@@ -176,34 +175,32 @@ class _Sorter:
         self.gaps: list[tuple[int, int]] = []
         self.source = source
 
-    def collect(self, rows: list[Row], marks: set[int]) -> tuple[Tagged, list[Cells]]:
+    def collect(self, rows: list[Row], marks: set[Cells]) -> tuple[Tagged, list[Cells]]:
         """Return the tokens, and the row of each."""
         tagged = Tagged()
         kept: list[tuple[int, str, str, Cells]] = []
         ordinary: dict[Cells, tuple[str, str, Cells]] = {}
-        token_column, tag_column = self.token, self.tag
         for line, cells in rows:
-            if (known := ordinary.get(cells)) and line not in marks:
+            if known := ordinary.get(cells):
                 kept.append((line, *known))
                 continue
-            if line in marks:
+            if cells in marks:
                 tagged.document_starts.add(len(kept))
                 tagged.sentence_starts.add(len(kept))
                 continue
-            if cells and cells[0].startswith("#"):
-                inside = len(kept) not in tagged.sentence_starts
-                if self._is_comment(cells, inside):
-                    continue
+            has_hash = cells and cells[0].startswith("#")
+            if has_hash and self._is_comment(cells, len(kept) not in tagged.sentence_starts):
+                continue
             if len(cells) != self.width:
                 cells = self._fit(cells, line)
-            word, tag = cells[token_column].strip(), cells[tag_column].strip()
+            word, tag = cells[self.token].strip(), cells[self.tag].strip()
             if not word and not tag:
                 # Where sentences have ids, a blank row is only a spreadsheet's spacing.
                 if self.source.schema.sentence is None:
                     tagged.sentence_starts.add(len(kept))
                 continue
             # A token of whitespace is a token; the spaces around any other are padding.
-            word = word or cells[token_column]
+            word = word or cells[self.token]
             if tag in ("O", "o") and (not word or (word == " " and self.spaced)):
                 self.gaps.append((line, len(kept)))
                 continue
@@ -211,12 +208,10 @@ class _Sorter:
                 self.source.report(Kind.BAD, line, "the token is missing. Add it.")
                 continue
             kept.append((line, word, tag, cells))
-            if not cells[0].startswith("#"):  # A comment is told by its place too.
+            if not has_hash:  # A comment is told by its place too.
                 ordinary[cells] = word, tag, cells
-        tagged.lines, tagged.words, tagged.tags, found = (
-            list(map(itemgetter(i), kept)) for i in range(4)
-        )
-        return tagged, found
+        tagged.lines, tagged.words, tagged.tags = (list(map(itemgetter(i), kept)) for i in range(3))
+        return tagged, list(map(itemgetter(3), kept))
 
     def explain_gaps(self, tagged: Tagged) -> None:
         """Rows with O and no token are spaces, the ends of sentences, or slips."""
@@ -262,11 +257,9 @@ class _Sorter:
             if not any(piece in self.tags for piece in pieces[1:]):
                 word = self.separator.join(pieces)
                 return (*cells[:token], word, *cells[token + len(pieces) : size])
-        if max(token, self.tag) < size < width and self.separator != " ":
-            return cells + ("",) * (width - size)
         if token == 0 and size == width - 1 == self.tag and cells[-1] in self.tags:
             return ("", *cells)
-        if token < size < width and self.tag >= size:
+        if token < size < width and (self.tag >= size or self.separator != " "):
             return cells + ("",) * (width - size)
         raise self.source.error(
             line,

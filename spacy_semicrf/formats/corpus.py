@@ -16,20 +16,13 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from ..text.labelled import LabelledText
-from ..text.labelled_docs import (
-    EXACT_KEY,
-    INCORRECT_KEY,
-    NESTED_KEY,
-    annotate,
-    bare_doc,
-    labelled_text,
-)
+from ..text.labelled_docs import EXACT_KEY, NESTED_KEY, annotate, bare_doc
 from . import docbin, labelling
 from .files import input_files
 from .guess.proofs import structure
 from .inline import MARKUP
 from .loading import Loader, refuse_if_much_is_bad
-from .merge import merge
+from .merge import Placed, merge
 from .objects import Objects
 from .paths import plain
 from .records import IN_MEMORY, Kind, Repair, Source, excerpt, place, summarize
@@ -123,14 +116,14 @@ def load_corpus(path: Path, nlp: Language, options: Options, like: Sequence[Sche
 
     like: schemas to try before any guess.
     """
-    loader = _loader(path, nlp, options, like)
+    loader = Loader(path, nlp, schema_of(options), like)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "No such corpus. Check the path", str(path))
     if path.is_dir():
         loader.add_folder(path)
     else:
         loader.add_file(path)
-    corpus = _finish(loader, nlp, options.strict)
+    corpus = _finish(loader, options.strict)
     if not corpus.texts:
         first = next((repair for repair in corpus.repairs if repair.detail), None)
         reason, cure = f" ({first})" if first else "", "Label some, and export them."
@@ -163,50 +156,32 @@ def load_dev(path: Path, options: Options, train: Corpus) -> Corpus:
 
 def load_records(records: Iterable[Any], nlp: Language, options: Options) -> Corpus:
     """Read Python objects, such as (text, {"entities": [(start, end, label)]}) pairs."""
-    loader = _loader(IN_MEMORY, nlp, options)
+    loader = Loader(IN_MEMORY, nlp, schema_of(options), ())
     source = loader.source(IN_MEMORY)
     source.reading = "Python objects"
     loader.add(Objects([(n, plain(record)) for n, record in enumerate(records, 1)]), source, 0)
-    return _finish(loader, nlp, options.strict)
+    return _finish(loader, options.strict)
 
 
-def _loader(path: Path, nlp: Language, options: Options, like: Sequence[Schema] = ()) -> Loader:
-    def tokenize(text: str) -> list[str]:
-        return [token.text for token in nlp.tokenizer(text.encode(errors="replace").decode())]
-
-    blank = Source(path, schema_of(options), [], tokenize, max_length=nlp.max_length)
-    return Loader(blank, nlp.vocab, like)
-
-
-def _finish(loader: Loader, nlp: Language, strict: bool) -> Corpus:
+def _finish(loader: Loader, strict: bool) -> Corpus:
     """Turn the records into labelled texts, and make the checks that need all the files."""
-    blank = loader.blank
-    corpus, labels = Corpus(nlp, repairs=blank.repairs), _Labels()
-    refuse_if_much_is_bad(loader.records, blank)
+    corpus = Corpus(loader.nlp, repairs=loader.blank.repairs)
+    refuse_if_much_is_bad(loader.records, loader.blank)
     _ignore_structure(loader)
-    for record, source in merge(loader.records):
-        original: Doc | LabelledText | None = loader.ready.get(id(record))
-        if isinstance(original, Doc):
-            spans = (*original.ents, *original.spans.get(NESTED_KEY, ()))
-            labels.count((span.label_ for span in spans), None, source)
-            docbin.tidy(original, source)
-            text = labelled_text(original, incorrect_key=INCORRECT_KEY)
-        else:
-            labels.count((mention.label for mention in record.mentions), record.line, source)
+    records = merge(loader.records)
+    _check_labels(records, loader.blank)
+    for record, source in records:
+        original: Doc | LabelledText
+        if record.doc is None:
             text, original = labelling.label(record, source)
+        else:
+            text, original = docbin.label(record.doc, source), record.doc
         if original is not text:
             corpus.originals[len(corpus.texts)] = original
         corpus.texts.append(text)
         corpus.places.append((source.path, record.line or None))
     for source in {id(source): source for _, source in loader.records}.values():
         corpus.readings[source.path], corpus.schemas[source.path] = source.reading, source.schema
-    known = sorted(labels.seen | blank.markup)
-    for name in blank.schema.ignore_labels if corpus.texts else ():
-        if name not in known:
-            twins = [f". Did you mean {own!r}?" for own in known if own.lower() == name.lower()]
-            blank.report(
-                Kind.UNUSED_NAME, None, f"{name!r} is none of {excerpt(known)}{''.join(twins[:1])}"
-            )
     if strict:
         _refuse_repairs(corpus.repairs)
     return corpus
@@ -224,29 +199,25 @@ def _ignore_structure(loader: Loader) -> None:
         loader.blank.report(Kind.GUESSED, None, detail)
 
 
-class _Labels:
-    """The labels seen so far, and the first spelling of each that is not ignored."""
-
-    def __init__(self) -> None:
-        self.seen: set[str] = set()
-        self._spellings: dict[str, str] = {}
-
-    def count(self, labels: Iterable[str], line: int | None, source: Source) -> None:
-        for label in labels:
-            if not label or label in self.seen:
-                continue
-            self.seen.add(label)
-            if label in source.schema.ignore_labels:
-                continue
-            key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-            if (first := self._spellings.setdefault(key, label)) != label:
-                source.report(Kind.SIMILAR_LABEL, line, f"{label!r} and {first!r}")
-            if len(self._spellings) > MAX_LABELS:
-                raise source.error(
-                    line,
-                    f"{excerpt(label)} is over the limit of {MAX_LABELS:,} labels. Check that the "
-                    "labels are types of entity, not words or ids.",
-                )
+def _check_labels(records: Sequence[Placed], blank: Source) -> None:
+    """Report labels that differ only in how they are typed, and ignored ones that are absent."""
+    seen, spellings = {""}, dict[str, str]()
+    for record, source in records:
+        spans = (*record.doc.ents, *record.doc.spans.get(NESTED_KEY, ())) if record.doc else ()
+        for label in [*(span.label_ for span in spans), *(own.label for own in record.mentions)]:
+            if label not in seen and label not in source.schema.ignore_labels:
+                key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+                if (first := spellings.setdefault(key, label)) != label:
+                    source.report(Kind.SIMILAR_LABEL, record.line, f"{label!r} and {first!r}")
+                if len(spellings) > MAX_LABELS:
+                    problem = f"{excerpt(label)} is over the limit of {MAX_LABELS:,} labels"
+                    cure = "Check that the labels are types of entity, not words or ids."
+                    raise source.error(record.line, f"{problem}. {cure}")
+            seen.add(label)
+    known = sorted((seen | blank.markup) - {""})
+    for name in (name for name in blank.schema.ignore_labels if records and name not in known):
+        hint = [f". Did you mean {own!r}?" for own in known if own.lower() == name.lower()][:1]
+        blank.report(Kind.UNUSED_NAME, None, f"{name!r} is none of {excerpt(known)}{''.join(hint)}")
 
 
 def _refuse_repairs(repairs: Sequence[Repair]) -> None:

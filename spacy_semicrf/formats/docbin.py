@@ -6,7 +6,8 @@ from pathlib import Path
 from spacy.tokens import Doc, DocBin, Span
 from spacy.vocab import Vocab
 
-from ..text.labelled_docs import drop_labels
+from ..text.labelled import LabelledText
+from ..text.labelled_docs import INCORRECT_KEY, drop_labels, labelled_text
 from .records import Kind, Source, excerpt
 
 MAX_UNPACKED_BYTES = 1 << 31
@@ -43,8 +44,8 @@ def read(source: Source, vocab: Vocab) -> list[Doc]:
     return docs
 
 
-def tidy(doc: Doc, source: Source) -> None:
-    """Drop the ignored labels from a Doc, and trim whitespace from its entities."""
+def label(doc: Doc, source: Source) -> LabelledText:
+    """Drop a Doc's ignored labels, trim whitespace from its entities, and return what is left."""
     drop_labels(doc, source.schema.ignore_labels)
     for entity in doc.ents:
         if entity[0].is_space or entity[-1].is_space:
@@ -55,6 +56,7 @@ def tidy(doc: Doc, source: Source) -> None:
             if words:
                 span = Span(doc, words[0], words[-1] + 1, entity.label, kb_id=entity.kb_id)
                 doc.set_ents([span], default="unmodified")
+    return labelled_text(doc, incorrect_key=INCORRECT_KEY)
 
 
 def _unpacks_beyond_limit(path: Path) -> bool:

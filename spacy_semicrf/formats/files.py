@@ -1,6 +1,5 @@
 """The files that make up a corpus."""
 
-import os
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -12,7 +11,6 @@ _COMPANION = re.compile(
 )
 _FENCE = re.compile(r"\A(\s*+)```\w*+[ \t]*+(\n.*\n)[ \t]*+```\s*+\Z", re.DOTALL)
 _EXCEL_LINE = re.compile(r"\Asep=.(?=\r?\n)")
-_ONLY_TAGS = re.compile(rb"\s*+(?:(?:O|[BIES][-_]\S+|\S+[-_][BI])\s++){2}")
 
 
 def input_files(path: Path) -> list[Path]:
@@ -23,15 +21,6 @@ def input_files(path: Path) -> list[Path]:
 def is_companion(path: Path) -> bool:
     """Tell whether a file is one of those that lie beside data and hold none."""
     return _COMPANION.fullmatch(path.name.lower()) is not None
-
-
-def may_hold_tags(path: Path) -> bool:
-    """Tell from its first bytes, in any Unicode encoding, whether a file starts with two tags."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        head = file.read(400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    return _ONLY_TAGS.match(head + b" ") is not None
 
 
 def nearest_names(path: Path, others: list[Path]) -> list[Path]:
@@ -51,12 +40,8 @@ def walk(folder: Path) -> Iterator[Path]:
             continue
         if not path.is_dir():
             yield path
-        elif not (path.is_symlink() and _leads_back(path)):
+        elif not (path.is_symlink() and any(map(path.samefile, path.absolute().parents))):
             yield from walk(path)
-
-
-def _leads_back(link: Path) -> bool:
-    return any(os.path.samefile(link, parent) for parent in link.absolute().parents)
 
 
 def brat_pair(path: Path) -> tuple[Path, Path] | None:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from ..text.textfile import MAX_NESTING
+from .offsets import without
 from .records import Kind, Mention, Record, Source
 
 MARKUP = "<label>words</label>"
@@ -44,10 +45,10 @@ def read_text(text: str, first_line: int, source: Source, names: set[str] | None
     """Take out the tags with these names, or those that the text closes. They may cross."""
     names = names or set(CLOSING_TAG.findall(text))
     ignored = source.schema.ignore_labels
-    pieces: list[str] = []
+    cuts: list[tuple[int, int]] = []
     mentions: list[Mention] = []
     opened: defaultdict[str, list[Mention]] = defaultdict(list)
-    length, copied, counted, line = 0, 0, 0, first_line
+    counted, line = 0, first_line
     for tag in _TAG.finditer(text):
         closing, name = tag[1], tag[2]
         line += text.count("\n", counted, tag.start())
@@ -55,34 +56,26 @@ def read_text(text: str, first_line: int, source: Source, names: set[str] | None
         if name not in names and name not in ignored:
             source.report(Kind.STRAY_TAG, line, f"<{name}>")
             continue
-        pieces.append(text[copied : tag.start()])
-        length += len(pieces[-1])
-        copied = tag.end()
+        cuts.append(tag.span())
         if name in ignored:
             source.markup.add(name)
-            continue
-        if not closing:
+        elif not closing:
             attributes = {key: value.strip("\"'") for key, value in _ATTRIBUTE.findall(tag[3])}
-            opened[name].append(Mention(length, length, label_of(name, attributes), line))
+            opened[name].append(Mention(counted, counted, label_of(name, attributes), line))
             if len(opened[name]) > MAX_NESTING:
                 raise _unpaired(source, line, f"<{name}> is open over {MAX_NESTING} times", name)
         elif opened[name]:
-            mentions.append(opened[name].pop()._replace(end=length))
+            mentions.append(opened[name].pop()._replace(end=counted))
         else:
             raise _unpaired(source, line, f"</{name}> closes nothing", name)
     for name, unclosed in opened.items():
         if unclosed:
             raise _unpaired(source, unclosed[0].line, f"<{name}> is never closed", name)
-    body = "".join([*pieces, text[copied:]])
+    record = without(Record(first_line, text, mentions), cuts)
     # Editors add and remove blank lines at the end of a file.
-    size = len(body.rstrip())
-    mentions = [m._replace(start=min(m.start, size), end=min(m.end, size)) for m in mentions]
-    return Record(first_line, body[:size], mentions)
+    return without(record, [(len(record.text.rstrip()), len(record.text))])
 
 
 def _unpaired(source: Source, line: int, problem: str, name: str) -> ValueError:
-    return source.error(
-        line,
-        f"{problem}. Add the missing tag or, if {name!r} marks no entities, name it in the option "
-        "ignore_labels.",
-    )
+    cure = f"Add the missing tag or, if {name!r} marks no entities, name it in the option"
+    return source.error(line, f"{problem}. {cure} ignore_labels.")

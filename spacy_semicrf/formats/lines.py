@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from .records import Kind, Source, excerpt
-from .tags import Tagged, document_marks
+from .tags import Tagged, is_document_mark
 
 _CONLLU_ROW = re.compile(r"^[0-9]++\t(?:[^\t\n]*+\t){8}([^\t\n]*+)\t*+$", re.MULTILINE)
 _TAGGED_FIELD = re.compile(r"(?:^|\|)([\w:.-]++)=(?:[BIELSU][-_][^|]|O(?![^|]))")
@@ -25,15 +25,15 @@ def items_of(line: str) -> list[str]:
 def read_iob(text: str, source: Source) -> Tagged:
     """Read a sentence a line, as word|tag or word|POS|tag (spaCy's IOB format), or as word/tag."""
     source.reading = f"a sentence a line, as {source.schema.markup}"
-    return read_marked(enumerate(text.split("\n"), 1), document_marks(text), source)
+    return read_marked(enumerate(text.split("\n"), 1), source)
 
 
-def read_marked(lines: Iterable[tuple[int, str]], marks: set[int], source: Source) -> Tagged:
-    """Read numbered lines of tagged words. Those in `marks` start documents."""
+def read_marked(lines: Iterable[tuple[int, str]], source: Source) -> Tagged:
+    """Read numbered lines of tagged words."""
     tagged, mark = Tagged(), mark_of(source.schema.markup) or "|"
     for line, content in lines:
         items = items_of(content)
-        if line in marks and (len(items) == 1 or mark not in content):
+        if (len(items) == 1 or mark not in content) and is_document_mark(content):
             tagged.document_starts.add(len(tagged.words))
             continue
         # The fewest marks of any item are the separators: more belong to a word.

@@ -5,12 +5,11 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from spacy.tokens import Doc
-from spacy.vocab import Vocab
+from spacy.language import Language
 
 from ..text.textfile import decode_file, normalize_line_ends
 from . import brat, docbin, guess, lines, reading
-from .files import brat_pair, is_companion, may_hold_tags, nearest_names, walk, without_wrapping
+from .files import brat_pair, is_companion, nearest_names, walk, without_wrapping
 from .guess import proofs, syntax
 from .label_names import is_list_of_names
 from .merge import Placed
@@ -24,13 +23,15 @@ class Loader:
 
     blank: the source from which each file's own is made.
     like: the schemas to try first, which are those of the training data.
-    ready: the Docs that were read whole, by the `id` of the record that stands for each.
     """
 
-    def __init__(self, blank: Source, vocab: Vocab, like: Sequence[Schema] = ()) -> None:
-        self.blank, self.vocab, self.like = blank, vocab, like
+    def __init__(self, path: Path, nlp: Language, schema: Schema, like: Sequence[Schema]) -> None:
+        def tokenize(text: str) -> list[str]:
+            return [token.text for token in nlp.tokenizer(text.encode(errors="replace").decode())]
+
+        self.blank = Source(path, schema, [], tokenize, max_length=nlp.max_length)
+        self.nlp, self.like = nlp, like
         self.records: list[Placed] = []
-        self.ready: dict[int, Doc] = {}
 
     def source(self, path: Path) -> Source:
         """Return a file's source, with its own copy of the schema."""
@@ -82,9 +83,8 @@ class Loader:
             self.add([brat.read(text, _decode(source), source)], source, first)
         elif format == "spacy" or (format is None and path.is_file() and docbin.detect(path)):
             source.schema.format, source.reading = "spacy", "spaCy's binary format"
-            for doc in docbin.read(source, self.vocab):
-                self.records.append((record := Record(0, "", []), source))
-                self.ready[id(record)] = doc
+            docs = docbin.read(source, self.nlp.vocab)
+            self.records += [(Record(0, "", [], doc=doc), source) for doc in docs]
         elif (text := without_wrapping(normalize_line_ends(raw := _decode(source, str)))).strip():
             source.schema = syntax.propose(text, source, usual_format)
             if source.schema.format == "table" and "\r\n" in raw and "\r\r\n" not in raw:
@@ -119,7 +119,7 @@ class Loader:
     def _partners(self, files: list[Path]) -> dict[Path, Path]:
         """Map each file that holds only tags to the file beside it that holds their sentences."""
         partners: dict[Path, Path] = {}
-        for path in filter(may_hold_tags, files):
+        for path in filter(Path.is_file, files):
             if not syntax.is_file_of_tags(tags := self._peek(path)):
                 continue
             beside = [other for other in files if other.parent == path.parent and other != path]

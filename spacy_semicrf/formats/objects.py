@@ -87,7 +87,7 @@ def read_entries(entries: list[Entry], source: Source) -> list[Record]:
         return _read_spans(texts, source)
     if lines.mark_of(schema.markup):
         marked = [(entry.line, content.text) for entry, content in texts]
-        return list(to_records(lines.read_marked(marked, set(), source), source))
+        return list(to_records(lines.read_marked(marked, source), source))
     if schema.markup == inline.MARKUP:
         return [inline.read_text(content.text, entry.line, source) for entry, content in texts]
     return [brackets.read_text(own.text, schema.markup, entry.line, source) for entry, own in texts]

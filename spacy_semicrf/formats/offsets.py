@@ -2,18 +2,53 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from itertools import product
 
-import numpy
-from numpy.typing import NDArray
-
-from .records import Answer, Kind, Mention, Source, excerpt
+from .records import Answer, Kind, Mention, Record, Source, excerpt
 from .strings import UNSPACED, cuts_word, occurrences
 
 _EMOJI = re.compile("[\U00010000-\U0010ffff\u200d\ufe0f]")
 _UNSPACED_STOPS = "。，、；：！？"
+# Ways of counting. Each has patterns for what does not count as its length, and what it counts as.
+UTF16 = {"[\U00010000-\U0010ffff]": 2}
+_BYTES = {"[\x80-\u07ff]": 2, "[\u0800-\uffff]": 3, "[\U00010000-\U0010ffff]": 4}
+UNITS = {"utf16": UTF16, "bytes": _BYTES}
+_LINE_ENDS = [{}, {"\r\n": 1}, {"(?<!\r)\n": 2}]
+_GRAPHEME = "[\U0001f1e6-\U0001f1ff]{2}|[^\r\n](?:\u200d.|[\U0001f3fb-\U0001f3ffMARKS])+"
+
+
+class Shift:
+    """Converts offsets between a text and the same text with some stretches of other lengths.
+
+    changes: the start, the end and the new length of each such stretch.
+    """
+
+    def __init__(self, changes: Iterable[tuple[int, int, int]]) -> None:
+        self._old, self._new = old, new = [0], [0]
+        for start, end, size in sorted(changes):
+            new += [moved := new[-1] + start - old[-1], moved + size]
+            old += [start, end]
+
+    @classmethod
+    def of(cls, text: str, way: Mapping[str, int]) -> "Shift":
+        """Return the shift from Python's way of counting to another."""
+        return cls((*m.span(), n) for pattern, n in way.items() for m in re.finditer(pattern, text))
+
+    def __call__(self, offset: int, back: bool = False) -> int:
+        old, new = (self._new, self._old) if back else (self._old, self._new)
+        i = bisect_right(old, offset, lo=1)
+        return min([new[i - 1] + offset - old[i - 1], *new[i : i + 1]])
+
+
+def without(record: Record, cuts: Sequence[tuple[int, int]]) -> Record:
+    """Take stretches, which are in order, out of a record's text, and move its mentions."""
+    shift, edges = Shift((*cut, 0) for cut in cuts), [0, *(edge for cut in cuts for edge in cut)]
+    text = "".join(record.text[a:b] for a, b in zip(edges[::2], [*edges[1::2], None], strict=True))
+    mentions = [Mention(shift(m.start), shift(m.end), *m[2:]) for m in record.mentions]
+    return record._replace(text=text, mentions=mentions)
 
 
 class Fit(IntEnum):
@@ -133,33 +168,13 @@ def _letters(text: str) -> str:
 
 def _recount(text: str, mentions: list[Mention], quoted: bool) -> Iterator[list[Mention]]:
     """Yield the mentions under each way of counting. Only quotes can bear out the rarer ways."""
-    if any(abs(offset) > 2 * len(text) + 1 for m in mentions for offset in (m.start, m.end)):
-        return
-    codes = numpy.frombuffer(text.encode("utf-32-le", "surrogatepass"), dtype="<u4")
-    offsets = numpy.array([(mention.start, mention.end) for mention in mentions])
-    returns, feeds = (codes == 13).astype(int), (codes == 10).astype(int)
-    line_ends = [0 * feeds, -returns, feeds - returns] if quoted else [0 * feeds, -returns]
-    emoji = [0 * feeds, (codes > 0xFFFF).astype(int)]
+    emoji: list[Mapping[str, int]] = [{}]
     if _EMOJI.search(text):
-        emoji.append(-_continues_grapheme(text))
-    for mark, line_end, extra in product((0, 1) if quoted else (0,), line_ends, emoji):
-        counted = numpy.concatenate([[0], numpy.cumsum(1 + line_end + extra)]) + mark
-        # What counts for nothing goes with the next character if it is a line end's first half,
-        # and otherwise with the one before.
-        if extra.min(initial=0) < 0:
-            found = (numpy.searchsorted(counted, offsets, "right") - 1).clip(min=0)
-        else:
-            found = numpy.searchsorted(counted, offsets).clip(max=len(text))
-        if (counted[found] == offsets).all():
-            yield [
-                mention._replace(start=start, end=end)
-                for mention, (start, end) in zip(mentions, found.tolist(), strict=True)
-            ]
-
-
-def _continues_grapheme(text: str) -> NDArray[numpy.int_]:
-    """Mark with 1 each character that is seen as a part of the one before."""
-    marks = numpy.array([unicodedata.category(character) == "Mn" for character in text], int)
-    for match in re.finditer("\u200d.|[\U0001f3fb-\U0001f3ff]|([\U0001f1e6-\U0001f1ff]{2})", text):
-        marks[match.start() + bool(match[1]) : match.end()] = 1
-    return marks
+        marks = "".join(own for own in set(text) if unicodedata.category(own) == "Mn")
+        emoji += [UTF16, {_GRAPHEME.replace("MARKS", marks): 1}]
+    # A byte-order mark may have been counted too.
+    for mark, line_end, extra in product(range(1 + quoted), _LINE_ENDS[: 2 + quoted], emoji):
+        shift = Shift.of(text, {**line_end, **extra})
+        back = {n: shift(n - mark, back=True) for mention in mentions for n in mention[:2]}
+        if all(0 <= own <= len(text) and shift(own) + mark == n for n, own in back.items()):
+            yield [m._replace(start=back[m.start], end=back[m.end]) for m in mentions]

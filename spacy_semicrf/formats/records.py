@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from spacy.tokens import Doc
 
 from .schema import Options as Options
 from .schema import Schema
@@ -65,6 +66,7 @@ class Record(NamedTuple):
 
     partial: whether the text outside the mentions is unknown, rather than free of entities.
     identity: only a record that has one may merge with others. Its id may be empty.
+    doc: that of a .spacy file, which is read whole and stands for all the other fields.
     """
 
     line: int
@@ -75,6 +77,7 @@ class Record(NamedTuple):
     tokens: NDArray[np.int64] | None = None
     sentence_starts: Sequence[int] = ()
     has_unknown_spaces: bool = False
+    doc: Doc | None = None
 
 
 def of_words(
@@ -210,7 +213,7 @@ class Source:
 def place(path: Path, line: int | None) -> str:
     """Name a line of a file, or the whole file."""
     unit = "item" if path is IN_MEMORY else "line"
-    return str(path) if line is None else f"{path}, {unit} {line}"
+    return str(path) if not line else f"{path}, {unit} {line}"
 
 
 def excerpt(value: object) -> str:

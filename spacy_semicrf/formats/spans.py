@@ -1,20 +1,18 @@
 """The spans of a record, read as its schema says: by offsets, or by words to find."""
 
 import re
-from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from .offsets import Fit, judge, locate
+from .offsets import UNITS, Fit, Shift, judge, locate
 from .paths import Node, as_number, getter, is_empty, parsed, select
 from .records import ANSWERS, Answer, Entry, Kind, Mention, Record, Source, excerpt, of_words
 from .schema import Spans
 from .strings import find_mentions, is_nothing
 
 _SPAN_CURE = 'Write it as the other spans are, such as {"start": 0, "end": 5, "label": "..."}.'
-_SIZES = {"bytes": lambda c: len(c.encode(errors="replace")), "utf16": lambda c: 1 + (c > "\uffff")}
 _RANGE = re.compile(r"\s*([0-9]{1,18})\s*[-:~, ]\s*([0-9]{1,18})\s*")
 
 
@@ -24,7 +22,7 @@ class Content:
     def __init__(self, value: str | list[str]) -> None:
         self.words = None if isinstance(value, str) else value
         self.text = value if isinstance(value, str) else " ".join(value)
-        self._units: dict[str, list[int]] = {}
+        self._units: dict[str, Shift] = {}
 
     @cached_property
     def _tokens(self) -> list[tuple[int, int]]:
@@ -41,8 +39,8 @@ class Content:
             return start, end
         if rule.unit != "tokens":
             if rule.unit not in self._units:
-                self._units[rule.unit] = [0, *accumulate(map(_SIZES[rule.unit], self.text))]
-            return bisect_left(units := self._units[rule.unit], start), bisect_left(units, end)
+                self._units[rule.unit] = Shift.of(self.text, UNITS[rule.unit])
+            return self._units[rule.unit](start, True), self._units[rule.unit](end, True)
         tokens, beyond = self._tokens, len(self.text) + 1
         first = tokens[start][0] if start < len(tokens) else beyond
         if end <= start:

@@ -4,6 +4,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from .label_names import name_numbers
 from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt, of_words
@@ -32,7 +33,6 @@ _DOCUMENT_MARK = re.compile(
     (?![^\s,;|"])""",
     re.VERBOSE,
 )
-_DOCUMENT_MARK_HINT = re.compile("DOC|-[Dd]oc|MEDLINE|newdoc")
 _TAG_CURE = "Write the letter O, a label after B-, I-, E-, L-, M-, S- or U-, or '-' for unknown."
 
 
@@ -71,17 +71,9 @@ def resembles_tag(cell: str) -> bool:
     return cell == "O" or _NEAR_TAG.match(cell) is not None
 
 
-def document_marks(text: str) -> set[int]:
-    """Return the numbers of the lines that start a document."""
-    marks, line, counted, end = set(), 1, 0, 0
-    while hint := _DOCUMENT_MARK_HINT.search(text, end):
-        start = text.rfind("\n", 0, hint.start()) + 1
-        end = text.find("\n", start) % (len(text) + 1)
-        line += text.count("\n", counted, start)
-        counted = start
-        if _DOCUMENT_MARK.search(text[start : min(end, start + 200)]):
-            marks.add(line)
-    return marks
+def is_document_mark(line: str) -> bool:
+    """Tell whether a line says that a document starts."""
+    return _DOCUMENT_MARK.search(line, 0, 200) is not None
 
 
 def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
@@ -227,23 +219,19 @@ def join_tagged_spans(records: list[Record], source: Source) -> list[Record]:
         if are_tags
         else "spans with the label O were read as no entities",
     )
-    tags = sorted(labels) if are_tags else []
-    scheme = read_scheme(tags, [0] * len(tags), source)
-    return [record._replace(mentions=_entities(record, scheme, are_tags)) for record in records]
-
-
-def _entities(record: Record, scheme: dict[str, tuple[str, str]], are_tags: bool) -> list[Mention]:
-    mentions = [mention for mention in record.mentions if mention.label != "O"]
+    records = [r._replace(mentions=[m for m in r.mentions if m.label != "O"]) for r in records]
     if not are_tags:
-        return mentions
-    sure = sorted((m for m in mentions if m.answer is Answer.ENTITY), key=lambda m: m.start)
-    breaks = {i for i in range(1, len(sure)) if not _touch(record, sure[i - 1], sure[i])}
+        return records
+    scheme = read_scheme(sorted(labels), [0] * len(labels), source)
+    return [record._replace(mentions=_entities(record, scheme)) for record in records]
+
+
+def _entities(record: Record, scheme: dict[str, tuple[str, str]]) -> list[Mention]:
+    sure = sorted((m for m in record.mentions if m.answer is Answer.ENTITY), key=lambda m: m.start)
+    # Only a span that follows another, with no word between them, continues it.
+    gaps = (a.end > b.start or record.text[a.end : b.start].strip() for a, b in pairwise(sure))
+    breaks = {i for i, gap in enumerate(gaps, 1) if gap}
     runs = decode([m.label for m in sure], [m.line for m in sure], breaks, scheme)
     joined = [run._replace(start=sure[run.start].start, end=sure[run.end - 1].end) for run in runs]
-    doubtful = [m for m in mentions if m.answer is not Answer.ENTITY]
+    doubtful = [m for m in record.mentions if m.answer is not Answer.ENTITY]
     return joined + [m._replace(label=m.label[2:]) for m in doubtful]
-
-
-def _touch(record: Record, left: Mention, right: Mention) -> bool:
-    """Tell whether one span follows another, with no word between them."""
-    return left.end <= right.start and not record.text[left.end : right.start].strip()

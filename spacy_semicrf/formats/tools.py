@@ -16,6 +16,8 @@ SUGGESTED_BY = "spacy-semicrf"
 
 _PRODIGY_MARKS = ("_input_hash", "_task_hash", "_view_id")
 _TASK_LISTS = ("annotations", "completions", "predictions")
+_PIECE_LABELS = ("slot_name", "alias", "entity", "entityType")
+_PIECE_KEYS = {"text", "meta", "userDefined", *_PIECE_LABELS}
 _PREDICTIONS_CURE = "; to read its predictions, set the option entities_key to 'predictions'"
 _IDS_CURE = (
     "; this export has only the ids of predictions. To read them, save what the server answers to "
@@ -304,23 +306,17 @@ def _bigbio(entry: Entry, source: Source) -> bool:
 
 def _snips(entry: Entry, source: Source) -> bool:
     """Snips and Dialogflow cut a text into pieces, and name a label in some."""
-    pieces: Any = entry.value.get("data", entry.value.get("parts"))
-    lists = [own for own in entry.value.values() if isinstance(own, list) and own]
-    if (
-        lists != [pieces]
-        or "text" in entry.value
-        or not all(
-            isinstance(piece, dict)
-            and isinstance(piece.get("text"), str)
-            and not any(isinstance(value, list | dict) for value in piece.values())
-            and not any(key in names.START or key == "label" for key in piece)
-            for piece in pieces
-        )
+    pieces = entry.value.get("data", entry.value.get("parts"))
+    if not (pieces and isinstance(pieces, list) and "text" not in entry.value) or not all(
+        isinstance(own, dict) and isinstance(own.get("text"), str) and own.keys() <= _PIECE_KEYS
+        for own in pieces
     ):
         return False
+    if len(pieces) > 1 and all(len(piece) == 1 for piece in pieces):
+        return False  # Nothing would cut a text into these, so they are texts of their own.
     spans = []
     for piece, end in zip(pieces, accumulate(len(piece["text"]) for piece in pieces), strict=True):
-        labels = map(piece.get, ("slot_name", "alias", "entity", "entityType"))
+        labels = map(piece.get, _PIECE_LABELS)
         if label := next(filter(None, labels), None):
             spans.append([end - len(piece["text"]), end, label])
     entry.value = {"text": "".join(piece["text"] for piece in pieces), "spans": spans}

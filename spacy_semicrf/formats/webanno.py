@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
+from .offsets import UTF16, Shift
 from .records import Answer, Kind, Mention, Record, Source, excerpt, of_words
 
 _LAYER = re.compile(r"^#T_(SP|CH|RL)=(.*)", re.MULTILINE)
@@ -90,10 +91,9 @@ def _record(rows: Rows, column: int, source: Source) -> Record:
         token += not row["part"] or token < 0
         start, end = first, _ = record.tokens[token].tolist()
         if row["part"]:
-            # The offsets count UTF-16 units.
-            units = record.text[start:end].encode("utf-16-le")
-            cuts = (2 * max(int(row[k]) - int(tokens[token]["start"]), 0) for k in ("start", "end"))
-            start, end = (first + len(units[:cut].decode("utf-16-le", "ignore")) for cut in cuts)
+            shift, base = Shift.of(record.text[start:end], UTF16), int(tokens[token]["start"])
+            cuts = (shift(max(int(row[key]) - base, 0), back=True) for key in ("start", "end"))
+            start, end = [min(first + cut, end) for cut in cuts]
         for key, label in _labels(line, row, column):
             span = Mention(start, end, _unescape(label), line)
             if key in found and found[key].start < first:

@@ -8,6 +8,7 @@ from xml.parsers import expat
 from ..text.textfile import MAX_NESTING
 from . import names
 from .inline import MARKUP, label_of
+from .offsets import without
 from .records import Mention, Record, Source
 from .tags import is_tag, join_tagged_spans
 
@@ -46,26 +47,21 @@ def _records(root: Element, content: str, source: Source) -> Iterator[Record]:
         problem = f"no element is named {source.schema.records}. Correct the schema's records."
         raise source.error(None, problem)
     for document in named or _documents(root):
-        body = content[document.start : document.end]
-        first = document.end - len(body.lstrip())
-        body = body.strip()
+        body, first = content[document.start : document.end], document.start
         mentions = [
-            Mention(
-                min(max(element.start - first, 0), len(body)),
-                min(max(element.end - first, 0), len(body)),
-                _tag_of(element) or label_of(element.name, element.attributes),
-                element.line,
-            )
-            for element in _descendants(document)
-            if element.name not in source.schema.ignore_labels
+            Mention(own.start - first, own.end - first, _label(own), own.line)
+            for own in _descendants(document)
+            if own.name not in source.schema.ignore_labels
         ]
-        yield Record(document.line, body, mentions)
+        end = len(body.rstrip())
+        margins = [(0, end - len(body.strip())), (end, len(body))]
+        yield without(Record(document.line, body, mentions), margins)
 
 
-def _tag_of(element: Element) -> str | None:
+def _label(element: Element) -> str:
     """An element around each word may give its tag, as <w ner="B-PER"> does."""
     values = (value for key, value in element.attributes.items() if key in names.ANNOTATIONS)
-    return next(filter(is_tag, values), None)
+    return next(filter(is_tag, values), None) or label_of(element.name, element.attributes)
 
 
 def _documents(root: Element) -> list[Element]:
@@ -90,9 +86,8 @@ def _descendants(element: Element) -> Iterator[Element]:
 
 def _has_offsets(element: Element) -> bool:
     """Tell whether any empty element says where it starts, as only one apart from its text must."""
-    return any(
-        _is_span(child, element) or _has_offsets(child) for child in element.children
-    ) or _is_passage(element)
+    children = (_is_span(child, element) or _has_offsets(child) for child in element.children)
+    return _is_passage(element) or any(children)
 
 
 def _as_object(element: Element, content: str, source: Source) -> dict[str, Any]:
@@ -105,31 +100,23 @@ def _as_object(element: Element, content: str, source: Source) -> dict[str, Any]
         record.setdefault("text", content[element.start : element.end])
     for child in element.children:
         name, text = child.name.rpartition(":")[2], content[child.start : child.end]
+        is_text = not child.children and (child.has_text or not child.attributes)
         if name == "infon":
             if isinstance(infons := record.setdefault("infons", {}), dict):
                 infons[child.attributes.get("key")] = text
         elif "sofaString" in child.attributes:  # UIMA's name for the text.
             record["text"] = child.attributes["sofaString"]
-        elif (
-            not child.children
-            and not _is_span(child, element)
-            and name not in record
-            and (child.has_text or not child.attributes)
-        ):
+        elif is_text and name not in record:
             record[name] = text
-        elif _is_list(child):
-            _extend(record, name, [_span(item, content, source) for item in child.children])
         else:
-            is_bioc = "infons" in record or name == "location"
-            name = _BIOC.get(name, name) if is_bioc else name
-            _extend(record, name, [_as_object(child, content, source)])
+            name = _BIOC.get(name, name) if "infons" in record or name == "location" else name
+            if not isinstance(record.get(name), list):
+                record[name] = []
+            if _is_list(child):
+                record[name] += [_span(item, content, source) for item in child.children]
+            else:
+                record[name].append(_as_object(child, content, source))
     return record
-
-
-def _extend(record: dict[str, Any], name: str, items: list[Any]) -> None:
-    if not isinstance(record.get(name), list):
-        record[name] = []
-    record[name] += items
 
 
 def _span(element: Element, content: str, source: Source) -> dict[str, Any]:

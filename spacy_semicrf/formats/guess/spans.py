@@ -21,7 +21,7 @@ from .places import Place
 Contents = dict[int, Content]
 
 _ID = re.compile(r"[A-Za-z]{0,3}[-_]?[0-9]+|[0-9a-f-]{16,}")
-_NO_LABEL = names.Hint(r"(from|to)_name|\w*(id|ids|date|time)|value|(normal|canon|reason)\w*")
+_NO_LABEL = names.Hint(r"(from|to)_name|\w*(id|ids|date|time)|(normal|canon|reason)\w*")
 _IS_ENTITY = names.Hint(r"is_(an_)?entity|(is_)?valid")
 _PARTS = ("start", "end", "length", "range", "quote", "value", "label")
 
@@ -211,6 +211,7 @@ def _label(parts: list[_Part], has_offsets: bool) -> _Part | None:
         labels,
         key=lambda part: (
             "$record" not in part.path,
+            part.name.lower() != "value",  # It is UIMA's label, but mostly a normalised form.
             names.LABEL.rank(part.name),
             part.found < 0.8,
             not all(_ID.fullmatch(words_in(value)) for value in part.values),
@@ -227,6 +228,8 @@ def _may_be_label(part: _Part, has_offsets: bool) -> bool:
     if part.name in names.LABEL or (has_offsets and not part.name):
         return True
     if part.name in names.METADATA or part.name in _NO_LABEL or names.QUOTE.rank(part.name) > 1:
+        return False
+    if part.name.lower() == "value" and not has_offsets:
         return False
     long = sum(len(words_in(value).split()) > 5 for value in part.values)
     return (part.found < 0.8 or not part.name or "$" in part.path) and 2 * long < len(part.values)
