@@ -66,11 +66,8 @@ def index_of(column: Place, header: list[str], width: int, source: Source) -> in
         return column and column - 1
     if name_of(str(column)) in header[:width] and isinstance(column, str):
         return header.index(name_of(column))
-    raise source.error(
-        None,
-        f"{column!r} is asked for, but there is no such column. Give a number from 1 to {width}, "
-        "or a name from the header row.",
-    )
+    cure = f"Give a number from 1 to {width}, or a name from the header row."
+    raise source.error(None, f"{column!r} is asked for, but there is no such column. {cure}")
 
 
 def parse(text: str, source: Source) -> Table:

@@ -1,11 +1,13 @@
 """Records as labelled text. No tokenizer has a say here."""
 
+import re
 from dataclasses import replace
 
 from ..text.labelled import Annotation, LabelledText, trimmed
 from .records import Answer, Kind, Record, Source, excerpt
 
 MAX_SPANS = 250_000
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def label(record: Record, source: Source) -> tuple[LabelledText, LabelledText]:
@@ -43,32 +45,18 @@ def label(record: Record, source: Source) -> tuple[LabelledText, LabelledText]:
         source.report(Kind.CONTRADICTED, rejected.pop(span), f"{span.label} {words}")
     as_given = sorted(entities, key=lambda span: span.start)
     mentions = sorted(as_given, key=lambda span: (span.start, -span.end))
-    labelled = LabelledText(
-        text,
-        mentions,
-        unknown,
-        list(rejected),
-        record.tokens,
-        record.sentence_starts,
-        record.has_unknown_spaces,
-    )
+    words = record.tokens, record.sentence_starts, record.has_unknown_spaces
+    labelled = LabelledText(text, mentions, unknown, list(rejected), *words)
     return labelled, labelled if as_given == mentions else replace(labelled, mentions=as_given)
 
 
 def _check(record: Record, source: Source) -> None:
-    if len(record.text) > source.max_length:
-        raise source.error(
-            record.line,
-            f"a document of {len(record.text):,} characters is over the limit of "
-            f"{source.max_length:,}. Split it, or raise nlp.max_length.",
-        )
+    if (size := len(record.text)) > source.max_length:
+        problem = f"a document of {size:,} characters is over the limit of {source.max_length:,}"
+        raise source.error(record.line, f"{problem}. Split it, or raise nlp.max_length.")
     if len(record.mentions) > MAX_SPANS:
-        raise source.error(
-            record.line, f"a document is over the limit of {MAX_SPANS:,} spans. Split it."
-        )
-    try:
-        "".join([record.text, *(mention.label for mention in record.mentions)]).encode()
-    except UnicodeEncodeError:
-        raise source.error(
-            record.line, "the record holds half an emoji (a lone surrogate). Replace it."
-        ) from None
+        problem = f"a document is over the limit of {MAX_SPANS:,} spans"
+        raise source.error(record.line, f"{problem}. Split it.")
+    if _SURROGATE.search("".join([record.text, *(mention.label for mention in record.mentions)])):
+        problem = "the record holds half an emoji (a lone surrogate)"
+        raise source.error(record.line, f"{problem}. Replace it.")

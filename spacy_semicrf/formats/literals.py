@@ -33,7 +33,7 @@ _CONSTANTS: dict[str, Any] = {"True": True, "true": True, "False": False, "false
 _CONSTANTS |= dict.fromkeys(["None", "null", "nan", "NaN"])
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 # What numpy prints around a value.
-_WRAPPER = re.compile(r"(np\.|numpy\.)?(array|str_|u?int\d*|float\d*)")
+_NUMPY = re.compile(r"(np\.|numpy\.)?(array|str_|u?int\d*|float\d*)")
 # An array that starts with a string may itself be a record: ["text", {"entities": ...}].
 _ARRAY_OF_RECORDS = re.compile(r"\[\s*+([\[{]|null|\Z)")
 _WRAPPER_DEPTH = 4
@@ -143,7 +143,8 @@ class _Parser:
         if depth > MAX_NESTING:
             raise RecursionError
         is_array = wrappers and _ARRAY_OF_RECORDS.match(self.text, self.start)
-        if self.is_json and not (is_array or (wrappers > 1 and self.token == "{")):
+        is_wrapper = is_array or (wrappers > 1 and self.token == "{")
+        if self.is_json and not is_wrapper and self.kind != "end":
             try:
                 return self._json()
             except json.JSONDecodeError as error:
@@ -158,9 +159,14 @@ class _Parser:
             return self._container(depth, wrappers - 1 if wrappers and self.token == "{" else 0)
         if self.token in self.constants:
             return self.constants[self._advance()]
-        if _WRAPPER.fullmatch(self.token):
-            return self._wrapped(depth)
-        raise self._unexpected()
+        if not _NUMPY.fullmatch(self.token) or not self.text.startswith("(", self.end):
+            raise self._unexpected()
+        self.end += 1
+        self._advance()
+        value = self._value(depth + 1)
+        while self.kind != "end" and self._advance() != ")":  # The dtype.
+            pass
+        return value
 
     def _json(self) -> Any:
         try:
@@ -188,16 +194,6 @@ class _Parser:
             raise self._unexpected() from None
         self._advance()
         return str(value)
-
-    def _wrapped(self, depth: int) -> Any:
-        self._advance()
-        if self._advance() != "(":
-            raise self._unexpected()
-        value = self._value(depth + 1)
-        while self.token != ")" and self.kind != "end":  # The dtype.
-            self._advance()
-        self._advance()
-        return value
 
     def _container(self, depth: int, wrappers: int) -> Any:
         line, opener = self.line, self._advance()

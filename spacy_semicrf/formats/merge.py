@@ -15,16 +15,15 @@ def merge(records: list[Placed]) -> list[Placed]:
     """
     kept = dict(enumerate(records))
     known = _groups(kept, by_id=True)
-    # doccano writes a file for each member of a project, with all the texts in each.
-    members = any(_are_rivals(group) and len(_answers(group)) > 1 for group in known)
+    has_members = any(_are_members(group) and len(_answers(group)) > 1 for group in known)
     for group in known:
         record, source = max(group.values(), key=lambda placed: len(placed[0].mentions))
-        if members and _are_rivals(group) and not _complement(group):
+        if has_members and _are_members(group) and not _complement(group):
             # The answer with most entities is kept. An empty one means that the member gave none.
             detail = f"{excerpt(record.text)} is in {len(group)} files"
             source.report(Kind.RIVALS, record.line, detail)
             _replace(kept, group, (record, source))
-        elif len(_answers(group)) > 1 and (_are_rivals(group) or not _may_be_rival(record)):
+        elif len(_answers(group)) > 1 and (_are_members(group) or "doccano" not in str(record.id)):
             _unite(kept, group)
     groups = [(group, group[min(group)]) for group in _groups(kept, by_id=False)]
     in_passes = {source.path for group, (_, source) in groups if _complement(group)}
@@ -39,9 +38,9 @@ def merge(records: list[Placed]) -> list[Placed]:
 def _groups(records: dict[int, Placed], by_id: bool) -> list[dict[int, Placed]]:
     groups: dict[Hashable, dict[int, Placed]] = defaultdict(dict)
     for i, (record, source) in records.items():
-        if record.identity and (record.identity.id or not by_id):
+        if record.id or (record.id is not None and not by_id):
             tokens = None if record.tokens is None else record.tokens.tobytes()
-            key = record.text, tokens, record.partial, record.identity if by_id else source.path
+            key = record.text, tokens, record.partial, record.id if by_id else source.path
             groups[key][i] = record, source
     return [group for group in groups.values() if len(group) > 1]
 
@@ -50,12 +49,9 @@ def _answers(group: dict[int, Placed]) -> set[frozenset[tuple[int, int, str]]]:
     return {frozenset(mention[:3] for mention in record.mentions) for record, _ in group.values()}
 
 
-def _may_be_rival(record: Record) -> bool:
-    return record.identity is not None and record.identity.rivals
-
-
-def _are_rivals(group: dict[int, Placed]) -> bool:
-    return _may_be_rival(group[min(group)][0]) and len({s.path for _, s in group.values()}) > 1
+def _are_members(group: dict[int, Placed]) -> bool:
+    """doccano writes a file for each member of a project, with all the texts in each."""
+    return len({source.path for own, source in group.values() if "doccano" in str(own.id)}) > 1
 
 
 def _complement(group: dict[int, Placed]) -> bool:

@@ -53,15 +53,12 @@ def entries_at(data: Objects, path: str, source: Source) -> list[Entry]:
         # Python's own pairs count as Python does.
         in_memory = source.path is IN_MEMORY
         return [Entry(n, own, is_exact=in_memory and type(own) is list) for n, own in data.values]
-    entries = []
-    for line, value in data.values:
-        for node in select(Node(value), path):
-            above: Node | None = node
-            while above and above.parent and id(above.value) not in source.lines:
-                above = above.parent
-            own = source.lines[id(above.value)] if above and above.parent else line
-            entries.append(Entry(own, node.value))
-    return entries
+    found = ((line, node) for line, value in data.values for node in select(Node(value), path))
+    return [Entry(_line_of(node, source) or line, node.value) for line, node in found]
+
+
+def _line_of(node: Node, source: Source) -> int | None:
+    return node.parent and (source.lines.get(id(node.value)) or _line_of(node.parent, source))
 
 
 def sentences_of(tokens: list[Entry], path: Place) -> list[Entry]:
@@ -122,7 +119,8 @@ def _with_texts(entries: list[Entry], source: Source) -> Iterator[tuple[Entry, C
             continue
         content = content_of(getter(path)(Node(value)), schema.tokens is None)
         # A spreadsheet with a span in each row may give the text in the first of them only.
-        if content and not content.text and above and _is_span(entry, source):
+        spans = spans_of(entry, source) if content and not content.text else ()
+        if above and any(rule.path == "." and span.labels for span, rule in spans):
             content = above
         if content is None:
             problem = f"{excerpt(value)} is not a record with a text in {path!r}"
@@ -134,10 +132,6 @@ def _with_texts(entries: list[Entry], source: Source) -> Iterator[tuple[Entry, C
         else:
             above = content
             yield entry, content
-
-
-def _is_span(entry: Entry, source: Source) -> bool:
-    return any(rule.path == "." and span.labels for span, rule in spans_of(entry, source))
 
 
 def _read_spans(texts: list[tuple[Entry, Content]], source: Source) -> list[Record]:

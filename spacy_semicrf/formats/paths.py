@@ -59,16 +59,13 @@ def select(node: Node, path: str) -> list[Node]:
 def getter(path: int | str | None) -> Callable[[Node], Any]:
     """Return a function that gives the value at a path, a list if the path branches, or None."""
     ways, pattern = _compile(str(path)) if path is not None else ([], None)
-    if not pattern and all([type(step) for step in way] == [tuple] for way in ways):
-        keys = [way[0] for way in ways]
+    is_child = not pattern and all([type(step) for step in way] == [tuple] for way in ways)
 
-        def get_child(node: Node) -> Any:
-            for key, number in keys:
-                if (value := _child(node.value, key, number)) is not None:
-                    return value
-            return None
-
-        return get_child
+    def get_child(node: Node) -> Any:
+        for ((key, number),) in ways:
+            if (value := _child(node.value, key, number)) is not None:
+                return value
+        return None
 
     def get(node: Node) -> Any:
         for way in ways:
@@ -80,7 +77,7 @@ def getter(path: int | str | None) -> Callable[[Node], Any]:
                 return value
         return None
 
-    return get
+    return get_child if is_child else get
 
 
 def step(key: object) -> str:

@@ -48,24 +48,12 @@ class Mention(NamedTuple):
     answer: Answer = Answer.ENTITY
 
 
-class Identity(NamedTuple):
-    """What a tool calls a text, by which its copies are known.
-
-    The copies of a text are passes that add up or, if `rivals`, different people's answers.
-    """
-
-    id: str
-    rivals: bool = False
-
-
-_NO_ID = Identity("")
-
-
 class Record(NamedTuple):
     """One document as the file gives it. Offsets count characters, as in `LabelledText`.
 
     partial: whether the text outside the mentions is unknown, rather than free of entities.
-    identity: only a record that has one may merge with others. Its id may be empty.
+    id: what a tool calls the text, by which its copies are known. Only a record that has one, be it
+        empty, may merge with others.
     doc: that of a .spacy file, which is read whole and stands for all the other fields.
     """
 
@@ -73,7 +61,7 @@ class Record(NamedTuple):
     text: str
     mentions: list[Mention]
     partial: bool = False
-    identity: Identity | None = None
+    id: str | None = None
     tokens: NDArray[np.int64] | None = None
     sentence_starts: Sequence[int] = ()
     has_unknown_spaces: bool = False
@@ -153,7 +141,7 @@ class Entry:
     answer: Answer = Answer.ENTITY
     partial: bool = False
     complete: bool = False
-    identity: Identity = _NO_ID
+    id: str = ""
     is_exact: bool = False
     utf16: bool = False
 

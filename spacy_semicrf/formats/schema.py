@@ -104,6 +104,11 @@ class Schema:
         """Whether it says where the text or the annotations are, so that nothing is guessed."""
         return any((self.text, self.tokens, self.tags, self.spans, self.markup))
 
+    @property
+    def asked(self) -> Place:
+        """Where the options say that the annotations are."""
+        return self.entities_key or self.tag_column
+
     def as_dict(self) -> dict[str, Any]:
         """Return the schema as a user would write it, without its defaults."""
         return _as_dict(self)

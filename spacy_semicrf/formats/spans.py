@@ -219,8 +219,8 @@ def to_record(
         partial |= missed
     if content.words and all(r.unit == "tokens" or not r.has_offsets for r in source.schema.spans):
         record = of_words(line, content.words, ())
-        return record._replace(mentions=mentions, partial=partial, identity=entry.identity)
-    return Record(line, text, mentions, partial, entry.identity)
+        return record._replace(mentions=mentions, partial=partial, id=entry.id)
+    return Record(line, text, mentions, partial, entry.id)
 
 
 def _named(label: str | int, names: Sequence[str] | None) -> str | None:

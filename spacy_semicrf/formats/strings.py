@@ -43,26 +43,21 @@ def occurrences(text: str, words: str) -> list[tuple[int, int]]:
         if is_whole:
             places.append((start, end))
         start = text.find(words, end if is_whole else start + 1)
-    if places or not 0 < len(words) < 500 or _squeezed(words) not in _squeezed_text(text):
+    if places or not 0 < len(words) < 500 or _squeezed(words) not in _squeezed(text):
         return places
     pieces = re.findall(r"\w+|\S", words)
     loose = re.finditer(r"\s*+".join(map(re.escape, pieces)), text, re.IGNORECASE)
     return [m.span() for m in loose if not any(cuts_word(text, edge) for edge in m.span())]
 
 
+@lru_cache(maxsize=2)  # One text is searched for all of its entities in turn.
 def _squeezed(text: str) -> str:
     return "".join(text.lower().split())
 
 
-# One text is searched for all of its entities in turn.
-_squeezed_text = lru_cache(maxsize=1)(_squeezed)
-
-
-def find_listed(text: str, words: str) -> list[tuple[int, int]]:
-    """Return the places of the words or, if they are a list such as "Ada, Bo", of all its items."""
-    if places := occurrences(text, words):
-        return places
-    return [place for item in _items(text, words) for place in occurrences(text, item)]
+def is_in(text: str, words: str) -> bool:
+    """Tell whether a text has the words or, if they are a list such as "Ada, Bo", its items."""
+    return any(occurrences(text, item) for item in _items(text, words))
 
 
 def _items(text: str, words: str) -> list[str]:
@@ -98,10 +93,6 @@ def find_mentions(
             taken[start:end] = b"\1" * (end - start)
         if not places and listed[0] not in source.schema.ignore_labels:
             missed = True
-            source.report(
-                Kind.BAD,
-                line,
-                f"the {listed[0]} {excerpt(words)} is not in the text {excerpt(text)}. Write it as "
-                "the text does.",
-            )
+            problem = f"the {listed[0]} {excerpt(words)} is not in the text {excerpt(text)}"
+            source.report(Kind.BAD, line, f"{problem}. Write it as the text does.")
     return sorted(mentions, key=lambda mention: mention.start), missed

@@ -8,7 +8,7 @@ from typing import Any
 
 from . import names
 from .paths import as_number, is_empty, parsed
-from .records import ANSWERS, Answer, Entry, Identity, Kind, Source, excerpt
+from .records import ANSWERS, Answer, Entry, Kind, Source, excerpt
 from .schema import Tool
 
 # The value of "suggested_by" in the "meta" of each record that `semicrf suggest` writes.
@@ -127,8 +127,8 @@ def _flat_export(entries: list[Entry]) -> bool:
             entry.complete = entry.is_exact = True
             if is_suggested and "lead_time" in record and is_empty(record["lead_time"]):
                 entry.left_out = Kind.UNREVIEWED, "nobody spent time on the annotation"
-            elif "lead_time" in record and (id_ := _id_of(record)) is not None:
-                tasks[id_].append(entry)
+            elif "lead_time" in record and not is_empty(record.get("id")):
+                tasks[str(record["id"])].append(entry)
         elif (is_suggested and record.keys().isdisjoint(names.USUAL_KEYS)) or (
             is_flat and "id" in record and all(is_empty(record.get(k)) for k in names.USUAL_KEYS)
         ):
@@ -140,10 +140,6 @@ def _flat_export(entries: list[Entry]) -> bool:
             if entry is not latest:
                 entry.left_out = Kind.RIVALS, "the task has a later annotation"
     return is_known
-
-
-def _id_of(record: dict[str, Any]) -> int | str | None:
-    return id_ if isinstance(id_ := record.get("id"), str) else as_number(id_)
 
 
 def _is_suggested(record: dict[str, Any]) -> bool:
@@ -161,7 +157,7 @@ def _prodigy_record(entry: Entry, others_are_answered: bool, source: Source) -> 
     is_marked = not record.keys().isdisjoint(_PRODIGY_MARKS)
     entry.is_exact |= is_marked
     if is_marked and (hash_ := as_number(record.get("_input_hash"))) is not None:
-        entry.identity = Identity(f"prodigy {hash_}")
+        entry.id = f"prodigy {hash_}"
     given, spans = record.get("answer"), record.get("spans")
     if given is None:
         # A model's spans name it as their "source".
@@ -198,8 +194,8 @@ def _is_doccano(record: dict[str, Any]) -> bool:
 def _doccano(entry: Entry, source: Source) -> bool:
     """doccano stores imported labels like a person's, and exports no mark of approval."""
     record = entry.value
-    if is_known := _is_doccano(record) and (id_ := _id_of(record)) is not None:
-        entry.identity = Identity(f"doccano {id_}", rivals=True)
+    if is_known := _is_doccano(record) and not is_empty(record["id"]):
+        entry.id = f"doccano {as_number(record['id']) or record['id']}"
         entry.utf16 = entry.is_exact = "Comments" in record
     given = parsed(record["meta"]).get("suggested") if _is_suggested(record) else None
     if not isinstance(given, str):

@@ -1,6 +1,5 @@
 """The ways to read a list of records, in a stated order: offsets, tags, words, markup, nothing."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import IntEnum
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 from .. import inline, names
 from ..objects import content_of, last_key
 from ..paths import Node, getter, is_empty, keys_of, parsed, select, step
-from ..records import Entry, Kind, Source, describe
+from ..records import Entry, Kind, Repair, Source, describe
 from ..schema import Schema
 from . import syntax
 from .fields import by_key, is_asked
@@ -38,7 +37,7 @@ class Proposal(NamedTuple):
 
     schema: Schema
     evidence: Evidence
-    notes: list[tuple[Kind, str]]
+    notes: list[Repair]
     doubt: str = ""
 
 
@@ -46,8 +45,7 @@ def proposals(
     entries: list[Entry], texts: list[str], fields: list[str], source: Source
 ) -> Iterator[Proposal]:
     """Yield the readings of a sample of records, the best first."""
-    schema, sample = source.schema, [Node(entry.value) for entry in entries]
-    asked = schema.entities_key or schema.tag_column
+    schema, asked, sample = source.schema, source.schema.asked, [Node(e.value) for e in entries]
     fields = [path for path in fields if is_asked(path, asked)]
     if asked is None:
         fields = [path for path in fields if not any(k in names.PREDICTIONS for k in keys_of(path))]
@@ -55,13 +53,14 @@ def proposals(
     spans = [own for own in tried if _fits(own, texts, asked is not None)]
     offsets = [own for own in spans if own.rule.has_offsets and own.has_labels]
     is_plain = any((f.share >= 0.5 or f.is_usual) and not _may_be_tags(f) for f in offsets)
-    tagged = [] if is_plain else find_tags(sample, texts, fields, source)
-    for own, counts in tagged[:1]:
+    if tagged := None if is_plain else find_tags(sample, texts, fields, source):
+        own, counts = tagged
         is_named = names_tokens(str(own.tokens)) and last_key(own.tags[0]) in names.ANNOTATIONS
-        is_sure = any(map(is_outside, counts))
-        if is_sure or not spans:
+        if (is_sure := any(map(is_outside, counts))) or not spans:
+            trial = replace(source, repairs=[])
+            own.outside = own.outside or outside_tag(counts, trial)
             evidence = Evidence.SURE if is_sure or is_named else Evidence.POSSIBLE
-            yield _of_tags(own, counts, evidence, source)
+            yield Proposal(own, evidence, trial.repairs)
     stated = offsets or [own for own in spans if own.has_labels]
     named = [path for path in fields if last_key(path) in names.ANNOTATIONS]
     # Markup such as [PER : Ada] also passes for a cell with a list of entities.
@@ -69,7 +68,7 @@ def proposals(
     if not offsets:
         yield from _find_markup(sample, cells if stated else texts[:_MAX_TEXTS] + named, schema)
     if stated := stated or [own for own in spans if own.name_rank]:
-        yield _of_spans(stated, sample, Evidence.STATED, schema)
+        yield _of_spans(stated, sample, Evidence.STATED, source)
         return
     plain = Proposal(_with_text(schema, texts[0], sample), Evidence.NONE, [])
     suspects = [key for node in sample for key in _suspects(node.value)]
@@ -79,20 +78,19 @@ def proposals(
     if asked is None and not suspects and is_empty_list:
         yield plain
     elif spans:
-        yield _of_spans(spans, sample, Evidence.POSSIBLE, schema)
+        yield _of_spans(spans, sample, Evidence.POSSIBLE, source)
     elif not suspects and _has_none(sample, texts[0], fields, asked is not None):
         yield plain
     elif tried := [own for own in tried if own.rule.has_offsets or own.name_rank]:
         doubt = f"the values in {tried[0].rule.path!r} do not fit the text as spans"
-        yield _of_spans(tried[:1], sample, Evidence.NONE, schema)._replace(doubt=doubt)
+        yield _of_spans(tried[:1], sample, Evidence.NONE, source)._replace(doubt=doubt)
 
 
 def _find_spans(
     sample: list[Node], texts: list[str], is_exact: bool, schema: Schema
 ) -> list[Field]:
     """Return each place as the spans of the first text that it fits, or else fits best."""
-    asked = schema.entities_key or schema.tag_column
-    has_name = last_key(texts[0]) in names.TEXT
+    asked, has_name = schema.asked, last_key(texts[0]) in names.TEXT
     contents: dict[str, Contents] = {
         path: {id(node): own for node in sample if (own := content_of(getter(path)(node)))}
         for path in texts[:_MAX_TEXTS]
@@ -155,13 +153,7 @@ def _with_text(schema: Schema, path: str, sample: list[Node]) -> Schema:
     return replace(schema, tokens=path) if has_words else replace(schema, text=path)
 
 
-def _of_tags(schema: Schema, counts: Counter[str], evidence: Evidence, source: Source) -> Proposal:
-    quiet = replace(source, repairs=[])
-    schema.outside = schema.outside or outside_tag(counts, quiet)
-    return Proposal(schema, evidence, [(note.kind, note.detail) for note in quiet.repairs])
-
-
-def _of_spans(found: list[Field], sample: list[Node], least: Evidence, schema: Schema) -> Proposal:
+def _of_spans(found: list[Field], sample: list[Node], least: Evidence, source: Source) -> Proposal:
     """Take the best field, with the others that are like it."""
 
     def rank(own: Field) -> tuple[Any, ...]:
@@ -169,36 +161,36 @@ def _of_spans(found: list[Field], sample: list[Node], least: Evidence, schema: S
         return *plain, own.name_rank, round(own.share * len(own.spans)), -own.rule.path.count("*")
 
     def kind(own: Field) -> tuple[Any, ...]:
-        return own.text, own.rule.has_offsets, own.has_labels, own.rule.path == "."
+        return own.text, own.has_labels, own.rule.path == "."
 
-    best, *others = sorted(found, key=rank, reverse=True)
-    chosen, notes = [best], []
-    for own in sorted(others, key=lambda own: found.index(own)):
+    best = max(found, key=rank)
+    chosen, trial = [best], replace(source, repairs=[])
+    for own in (own for own in found if own is not best):
         if any(_share_items(own, taken) for taken in chosen):
             continue
         # Label Studio names a list after each control of the project.
         is_control = {*str(own.rule.label).split("|")} <= {"labels", "taxonomy"}
-        is_peer = (
-            own.is_usual or is_control if best.is_usual else own.name_rank or not best.name_rank
-        )
-        if kind(own) == kind(best) and is_peer:
+        is_named = own.name_rank or not best.name_rank
+        is_peer = own.is_usual or is_control if best.is_usual else is_named
+        is_alike = own.rule.has_offsets == best.rule.has_offsets
+        if is_alike and kind(own) == kind(best) and is_peer:
             chosen.append(own)
-        elif own.has_labels and own.rule.has_offsets == best.rule.has_offsets:
-            notes += [(Kind.OTHER_KEY, own.rule.path)] * (own.rule.path != ".")
+        elif own.has_labels and is_alike and own.rule.path != ".":
+            trial.report(Kind.OTHER_KEY, None, own.rule.path)
     # A field with few spans cannot show how it counts, so it counts as the best one does.
     counting: Any = {key: getattr(best.rule, key) for key in ("unit", "first", "inclusive")}
     rules = [replace(own.rule, **counting) if len(own.spans) < 5 else own.rule for own in chosen]
     # Annotations that stand only where the spans are absent are read too, or else reported.
     rules += [replace(best.rule, path=f"{step(key)}.*") for key in _strays(sample, found, chosen)]
-    schema = replace(_with_text(schema, best.text, sample), spans=rules)
+    schema = replace(_with_text(source.schema, best.text, sample), spans=rules)
     if best.is_guess or not (schema.entities_key or (best.has_labels and best.rule.has_offsets)):
-        notes.append((Kind.GUESSED, f"read {describe(schema)}"))
+        trial.report(Kind.GUESSED, None, f"read {describe(schema)}")
     doubt = "its offsets fit in two ways, with and without inclusive ends" * best.is_split
     for first, second in combinations(chosen, 2):
         if _are_rivals(first, second):
             doubt = f"{first.rule.path!r} and {second.rule.path!r} label the same words differently"
     is_sure = least is Evidence.STATED and best.share >= 0.8
-    return Proposal(schema, Evidence.SURE if is_sure else least, notes, doubt)
+    return Proposal(schema, Evidence.SURE if is_sure else least, trial.repairs, doubt)
 
 
 def _share_items(first: Field, second: Field) -> bool:

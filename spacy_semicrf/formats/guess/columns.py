@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 from ..columns import Row, Table, index_of, name_of
 from ..records import Source
@@ -45,13 +46,8 @@ def _find_header(rows: Sequence[Row], asked: Sequence[Place]) -> int:
 def propose(table: Table, source: Source) -> Schema:
     """Assign the columns by the options, then by the header, then by their content."""
     schema = source.schema
-    asked = [
-        next((own for own in ways if own is not None), None)
-        for ways in (
-            (schema.tokens, schema.token_column, schema.text_key),
-            (*schema.tags[:1], schema.tag_column, schema.entities_key),
-        )
-    ]
+    tokens = schema.tokens or schema.token_column or schema.text_key
+    asked = [tokens, schema.tags[0] if schema.tags else schema.asked]
     header = _find_header(table.rows, asked) if schema.header is None else schema.header
     rows, columns = table.body(header, source)
     if not columns or (schema.tokens and schema.tags):
@@ -92,9 +88,8 @@ def propose(table: Table, source: Source) -> Schema:
     if token is None:
         token = _token_column(counts, {tag, sentence, document, *other_tags, *named(_SYNTAX_NAME)})
     if token is None or token == tag or not any(counts[token]):
-        raise source.error(
-            None, "there is no column of tokens. Add one, or name it with the option token_column."
-        )
+        cure = "Add one, or name it with the option token_column."
+        raise source.error(None, f"there is no column of tokens. {cure}")
     position = None
     blanks = sum(not any(cells) for _, cells in rows[:-1]) if token else 0
     for i in range(token):
@@ -106,20 +101,15 @@ def propose(table: Table, source: Source) -> Schema:
                 position = i
             elif sentence is None and changes > blanks and not (names and (restarts or blanks)):
                 sentence = i
+    ids: dict[str, Any] = {"sentence": sentence, "document": document, "position": position}
     return replace(
         schema,
         header=header,
         tokens=token + 1,
         tags=[i + 1 for i in (tag, *other_tags)],
         outside=outside_tag(counts[tag], source) if schema.outside is None else schema.outside,
-        sentence=schema.sentence or _number(sentence),
-        document=schema.document or _number(document),
-        position=schema.position or _number(position),
+        **{key: i + 1 for key, i in ids.items() if i is not None and not getattr(schema, key)},
     )
-
-
-def _number(index: int | None) -> int | None:
-    return None if index is None else index + 1
 
 
 def _count(column: Sequence[str]) -> Counter[str]:
@@ -165,11 +155,8 @@ def _column_without_o(counts: list[Counter[str]], token: int | None, source: Sou
     """Return the last column that has few values, and mostly 0 or a word such as OTHER."""
     for i in reversed(range(len(counts))):
         commonest, n = counts[i].most_common(1)[0]
-        if (
-            i == token
-            or 1 in (len(counts), len(counts[i]))
-            or len(counts[i]) > 10 + counts[i].total() / 10
-        ):
+        has_few = 1 < len(counts[i]) <= 10 + counts[i].total() / 10
+        if i == token or len(counts) == 1 or not has_few:
             continue
         if source.schema.label_names and _is_number(commonest):
             return i

@@ -3,8 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from ..offsets import Fit, judge
 from ..schema import Spans, Unit
@@ -15,7 +14,8 @@ _STOP = re.compile(r"[,;:!?]|\.(?=\s*\Z| [A-Z])")
 _TOKEN_STOPS = (" .", " ,", " ?", " !", " 。", " ，")
 
 
-class Verdict(NamedTuple):
+@dataclass
+class Verdict:
     """A rule with the best way of counting, and the share of the spans that it does not refute.
 
     is_guess: whether it is an unusual way that no quotes bear out, or another way fits as well.
@@ -24,8 +24,8 @@ class Verdict(NamedTuple):
 
     rule: Spans
     share: float
-    is_guess: bool = False
-    is_split: bool = False
+    is_guess: bool
+    is_split: bool
 
 
 def find_counting(sample: Sequence[tuple[Span, Content]], usual: Spans, is_exact: bool) -> Verdict:
@@ -39,7 +39,7 @@ def find_counting(sample: Sequence[tuple[Span, Content]], usual: Spans, is_exact
     # One span that cuts a word is a slip, however often its text is repeated.
     is_lone = len({(span.pieces[0], content.text) for span, content in sample}) < 2
     if is_exact or min(fits) is Fit.CONFIRMED or (is_lone and not quoted and not has_words):
-        return Verdict(usual, 1 - fits.count(Fit.REFUTED) / size)
+        return Verdict(usual, 1 - fits.count(Fit.REFUTED) / size, False, False)
     units: list[Unit] = ["tokens", "characters"] if has_words else ["characters", "tokens", "bytes"]
     is_split = False
     for unit in units:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -21,17 +21,13 @@ class RefusalError(ValueError):
     """No schema proved itself. The message shows the nearest one, for the user to correct."""
 
     def __init__(self, problem: object, schema: Schema, record: Any = None) -> None:
-        lines = [str(problem)]
-        if record is not None:
-            lines.append(
-                f"The first record: {json.dumps(_short(record), ensure_ascii=False)[:600]}"
-            )
-        lines.append(f"The nearest schema: {schema}")
-        lines.append(
-            "If that misses how the file is laid out, correct it, save it as a JSON file, and give "
-            "that as the option schema. docs/data.md explains its keys."
+        first = json.dumps(_short(record), ensure_ascii=False)[:600]
+        shown = "" if record is None else f"\nThe first record: {first}"
+        super().__init__(
+            f"{problem}{shown}\nThe nearest schema: {schema}\nIf that misses how the file is laid "
+            "out, correct it, save it as a JSON file, and give that as the option schema. "
+            "docs/data.md explains its keys."
         )
-        super().__init__("\n".join(lines))
         self.schema = schema
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -76,7 +72,7 @@ def _size(records: Sequence[Record]) -> int:
 
 def structure(records: Sequence[Record]) -> list[str]:
     """Return the labels that cover all the text, and the one that fills the gaps between others."""
-    covered: dict[str, int] = defaultdict(int)
+    covered: Counter[str] = Counter()
     for record in records:
         for start, end, label, _, _ in record.mentions:
             covered[label] += len("".join(record.text[start:end].split()))

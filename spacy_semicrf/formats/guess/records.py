@@ -73,9 +73,9 @@ def propose(data: Objects, source: Source) -> Schema:
             is_enough = Evidence.POSSIBLE if "$rows" in "".join(level.groups) else Evidence.STATED
             if evidence >= is_enough and len(entries) > _MOST_WRAPPERS:
                 break
-    for line, value in data.values[:1] if not found else ():
-        raise source.error(line, f"{excerpt(value)} is not a record. {_RECORD_CURE}.")
     if not found:
+        for line, value in data.values[:1]:
+            raise source.error(line, f"{excerpt(value)} is not a record. {_RECORD_CURE}.")
         return source.schema
     # Deep in a file, anything may pass for a record, so a text yields only to stated annotations.
     level, (schema, _, notes, doubt), first, _, _ = max(
@@ -85,8 +85,7 @@ def propose(data: Objects, source: Source) -> Schema:
     schema.records = _paths_of_records(level, schema, source)
     if doubt:
         raise proofs.RefusalError(source.error(first.line, f"{doubt}."), schema, first.value)
-    for kind, detail in notes:
-        source.report(kind, None, detail)
+    source.repairs += notes
     texts = (getter(schema.text)(Node(e.value)) for e in level.entries if not e.is_exact)
     if any(rule.has_offsets for rule in schema.spans):
         schema.recount |= any(map(may_count_otherwise, map(str, texts)))
@@ -123,17 +122,23 @@ def _candidate(level: Level, sample: list[Entry], source: Source) -> _Candidate:
         if not (best and best.evidence) and asked and not any(is_asked(p, asked) for p in keys):
             best, doubt = None, f"{option} is {asked!r}, but the keys are {excerpt(keys)}. Name one"
     if best is None:
-        lists = [p for p in keys if any(isinstance(getter(p)(n), list | dict) for n in nodes)]
-        path = max(lists, key=lambda path: names.ANNOTATIONS.rank(last_key(path)), default="spans")
-        spans = [Spans(join(path, "*"), "start", "end", label="label")]
-        schema = replace(schema, text=texts[0] if texts else "text", spans=spans)
-        best = Proposal(schema, Evidence.NONE, [], doubt)
-    size = (
-        text_size(sample, best.schema.tokens or best.schema.text)
-        * len(level.entries)
-        // len(sample)
-    )
+        best = Proposal(_nearest(sample, texts, fields, source), Evidence.NONE, [], doubt)
+    size = text_size(sample, best.schema.tokens or best.schema.text)
+    size = size * len(level.entries) // len(sample)
     return _Candidate(level, best, sample[0], not best.doubt or bool(named and size), size)
+
+
+def _nearest(sample: list[Entry], texts: list[str], fields: list[str], source: Source) -> Schema:
+    """Return what would be proposed if the user named the likeliest list, or else usual keys."""
+    values = ((p, getter(p)(Node(e.value))) for p in fields if "*" not in p for e in sample)
+    lists = [path for path, value in values if isinstance(value, list | dict)]
+    path = max(lists, key=lambda path: names.ANNOTATIONS.rank(last_key(path)), default="spans")
+    asked = replace(source, schema=replace(source.schema, entities_key=path))
+    for own in proposals(sample, texts, fields, asked) if texts and lists else ():
+        if own.evidence:
+            return replace(own.schema, entities_key=None)
+    spans = [Spans(join(path, "*"), "start", "end", label="label")]
+    return replace(source.schema, text=texts[0] if texts else "text", spans=spans)
 
 
 def _objection(schema: Schema, sample: list[Entry], main: str | None, source: Source) -> str | None:
@@ -209,15 +214,10 @@ def _level(groups: dict[str, list[Entry]]) -> Level:
     cells = [cell.value for row in rows for cell in select(Node(row), "*")]
     tags = [cell for cell in cells if isinstance(cell, str) and is_tag(cell)]
     is_flat = not any(isinstance(cell, list | dict) for cell in cells)
-    if (
-        not is_flat
-        or len(cells) in (len(tags), len(rows))
-        or "O" not in tags
-        or 2 * len(tags) < len(rows)
-    ):
-        return Level(groups)
-    keys = (step(key) for key, _ in by_key([Node(rows[0])]) if key in names.SENTENCE_ID)
+    has_tags = "O" in tags and 2 * len(tags) >= len(rows)
+    has_words = len(cells) not in (len(tags), len(rows))
+    keys = (step(key) for key, _ in by_key(list(map(Node, rows[:1]))) if key in names.SENTENCE_ID)
     sentence = next(keys, None) or ("=1" if list(groups) in (["."], ["$rows"]) else None)
-    if sentence is None:
+    if not (is_flat and has_tags and has_words and sentence):
         return Level(groups)
     return Level({path: sentences_of(own, sentence) for path, own in groups.items()}, sentence)

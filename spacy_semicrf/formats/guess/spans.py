@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ..paths import Node, as_number, getter, is_empty, keys_of, parsed, select, 
 from ..records import DEFAULT_LABEL
 from ..schema import Spans
 from ..spans import Content, Span, pieces_in, spans_at, words_in
-from ..strings import find_listed
+from ..strings import is_in
 from .counting import Verdict, find_counting
 from .places import Place
 
@@ -26,18 +26,14 @@ _IS_ENTITY = names.Hint(r"is_(an_)?entity|(is_)?valid")
 _PARTS = ("start", "end", "length", "range", "quote", "value", "label")
 
 
-class Field(NamedTuple):
+@dataclass
+class Field(Verdict):
     """A way to read a place as the spans of one of the texts, and what bears it out.
 
-    share, is_guess, is_split: as in a `Verdict`, with the spans that their quotes can mend.
     spans: those in the sample, each with its text.
     name_rank: how plainly its keys say that it holds annotations.
     """
 
-    rule: Spans
-    share: float
-    is_guess: bool
-    is_split: bool
     text: str
     spans: list[tuple[Span, Content]]
     name_rank: int
@@ -79,19 +75,18 @@ def fit(
         if not good or 2 * len(good) < len(spans):
             continue
         placed = [pair for pair in good if len(pair[0].pieces) == 1]
-        verdict = Verdict(rule, 0.5 * rule.has_offsets)
+        verdict = Verdict(rule, 0.5 * rule.has_offsets, False, False)
         if placed:
             unit: Any = "characters" if placed[0][1].words is None else "tokens"
             usual = replace(rule, unit=unit, inclusive=inclusive)
             verdict = find_counting(placed, usual, is_exact and unit == "characters")
-        share = verdict.share
-        if share < 0.9:
+        own = Field(**vars(verdict), text=text, spans=good, name_rank=rank)
+        if own.share < 0.9:
             # Offsets that miss their quotes can still be mended.
-            found = sum(bool(s.quote and find_listed(own.text, s.quote)) for s, own in good)
-            share = max(share, found / len(good) * (0.9 if placed else 1))
-        own = Field(*verdict._replace(share=share), text, good, rank)
+            found = sum(bool(s.quote and is_in(its.text, s.quote)) for s, its in good)
+            own.share = max(own.share, found / len(good) * (0.9 if placed else 1))
         # Other offsets than the likeliest must fit better.
-        if best is None or share > best.share + 0.05:
+        if best is None or own.share > best.share + 0.05:
             best = own
     return best
 
@@ -110,13 +105,14 @@ def _rules(place: Place, contents: Contents, text: str) -> Iterator[Spans]:
         if (place.path, path) != (".", text) and (part := _part(path, name, place, contents))
     ]
     own = [part for part in parts if not part.path.startswith(("^", "$"))]
-    for offsets in _offsets(own, place.path == ".")[:3] or [{}]:
+    is_row = place.path == "."
+    least = 0 if is_row else len(place.items) / 2
+    for offsets in _offsets(own, is_row)[:3] or [{}]:
         free = [part for part in parts if part.path not in offsets.values()]
         quote = _quote([part for part in free if part.is_words or part.path == "."], bool(offsets))
-        label = _label([p for p in free if p is not quote and _is_common(p, place)], bool(offsets))
+        label = _label([part for part in free if part is not quote], least, bool(offsets))
         if (offsets.keys() == {"start"} and not quote) or (" ~ " in place.path and not label):
             continue
-        is_row = place.path == "."
         if not offsets and (not quote or (is_row and not _is_span_row(place, text, label, quote))):
             continue
         key = place.label or last_key(place.path)
@@ -143,7 +139,7 @@ def _part(path: str, name: str, place: Place, contents: Contents) -> _Part | Non
     found = 0
     for value, text in pairs if (is_words or path == ".") and name not in names.METADATA else ():
         ways = [words_in(value), *map(words_in, value[:1] if _is_strings(value) else ())]
-        found += any(len(words) < 1000 and find_listed(text, words) for words in ways)
+        found += any(len(words) < 1000 and is_in(text, words) for words in ways)
     values = [value for value, _ in pairs]
     is_number = 2 * numbers > len(pairs)
     return _Part(path, name, values, is_number, is_words, round(found / len(pairs), 1))
@@ -169,7 +165,7 @@ def _offsets(parts: list[_Part], is_record: bool) -> list[dict[str, str]]:
         return pairs + [{"start": starts[0], "length": length} for length in lengths[:1]]
     hints = (names.METADATA, names.LABEL, names.QUOTE)
     unnamed = [part for part in parts if not any(part.name in hint for hint in hints)]
-    numbers = [p.path for p in unnamed if p.is_number or (p.name and _are_numbers(p.values))]
+    numbers = [p.path for p in unnamed if p.is_number or (p.name and _has_number(p.values[0]))]
     for part in parts:
         is_listed = part.name in names.RANGE or (isinstance(part.values[0], list) and not is_record)
         if is_listed and 2 * sum(map(bool, map(pieces_in, part.values))) > len(part.values):
@@ -178,10 +174,6 @@ def _offsets(parts: list[_Part], is_record: bool) -> list[dict[str, str]]:
         if not start.isdigit() or end == str(int(start) + 1):
             pairs.append({"start": start, "end": end})
     return pairs or [{"start": path} for path in starts[:1] if path in numbers]
-
-
-def _are_numbers(values: list[Any]) -> bool:
-    return all(isinstance(value, list) and _has_number(value) for value in values)
 
 
 def _has_number(value: Any) -> bool:
@@ -203,10 +195,15 @@ def _quote(parts: list[_Part], has_offsets: bool) -> _Part | None:
     return max((p for p in parts if p.found >= 0.5 or rank(p)[0]), key=rank, default=None)
 
 
-def _label(parts: list[_Part], has_offsets: bool) -> _Part | None:
-    """Take a part that is named as a label, or else any of short names, or a key, or a number."""
+def _label(parts: list[_Part], least: float, has_offsets: bool) -> _Part | None:
+    """Take a part that is named as a label, or else any of short names, or a key, or a number.
+
+    least: how many of the items must have a part that is not so named.
+    """
+    parts = [part for part in parts if part.name in names.LABEL or len(part.values) >= least]
     labels = [part for part in parts if part.is_words and _may_be_label(part, has_offsets)]
-    numbers = (p for p in parts if p.is_number and has_offsets and p.path[:1] not in "^$")
+    own = (p for p in parts if p.is_number and has_offsets and p.path[:1] not in "^$")
+    numbers = (p for p in own if not p.name or re.sub("(?i)_?id$", "", p.name) in names.LABEL)
     return max(
         labels,
         key=lambda part: (
@@ -220,7 +217,7 @@ def _label(parts: list[_Part], has_offsets: bool) -> _Part | None:
             part.name in names.QUOTE,
             -part.path.count("^"),
         ),
-        default=next((p for p in numbers if not p.name or _names_label(p.name)), None),
+        default=next(numbers, None),
     )
 
 
@@ -233,14 +230,6 @@ def _may_be_label(part: _Part, has_offsets: bool) -> bool:
         return False
     long = sum(len(words_in(value).split()) > 5 for value in part.values)
     return (part.found < 0.8 or not part.name or "$" in part.path) and 2 * long < len(part.values)
-
-
-def _is_common(part: _Part, place: Place) -> bool:
-    return part.name in names.LABEL or 2 * len(part.values) >= len(place.items) or place.path == "."
-
-
-def _names_label(name: str) -> bool:
-    return names.snake_case(name).removesuffix("_id") in names.LABEL
 
 
 def _is_span_row(place: Place, text: str, label: _Part | None, quote: _Part) -> bool:

@@ -47,10 +47,9 @@ def is_outside(tag: str) -> bool:
 
 def find_tags(
     sample: list[Node], texts: list[str], fields: list[str], source: Source
-) -> list[tuple[Schema, Counter[str]]]:
-    """Return a schema for each field of tags that has its tokens, the likeliest first."""
-    is_asked = (source.schema.entities_key or source.schema.tag_column) is not None
-    found = []
+) -> tuple[Schema, Counter[str]] | None:
+    """Return the schema of the likeliest field of tags that has its tokens, and their counts."""
+    is_asked, found = source.schema.asked is not None, []
     for path in fields:
         key = last_key(path)
         if key in names.OTHER_LAYERS and not path[-1].isdigit() and not is_asked:
@@ -79,7 +78,7 @@ def find_tags(
             name = names.ANNOTATIONS.rank(key)
             rank = not is_chunks, has_entities, share > 0, name, round(share, 1), len(pairs)
             found.append((rank, replace(schema, tags=[path]), counts))
-    return [own[1:] for own in sorted(found, key=lambda own: own[0], reverse=True)]
+    return max(found, key=lambda own: own[0])[1:] if found else None
 
 
 def names_tokens(path: str) -> bool:
@@ -92,13 +91,10 @@ def _find_tokens(
 ) -> Schema | None:
     found: list[tuple[tuple[float, ...], Schema]] = []
     nodes = [node for node, _ in pairs]
-    strings = [
-        p
-        for p in texts
-        if names.TEXT.rank(p) > 2 and any(type(parsed(getter(p)(n))) is str for n in nodes)
-    ]
+    strings = (p for p in texts if any(type(parsed(getter(p)(node))) is str for node in nodes))
+    beside = next((path for path in strings if names.TEXT.rank(path) > 2), None)
     for path in texts:
-        contents = [content_of(getter(path)(node)) for node, _ in pairs]
+        contents = [content_of(getter(path)(node)) for node in nodes]
         is_list = any(content and content.words is not None for content in contents)
         for split in get_args(Split)[: 1 if is_list else None]:
             cut = [words_of(content, split, source) if content else [] for content in contents]
@@ -110,8 +106,7 @@ def _find_tokens(
                 variety = len({word for word in words if not word.isdigit()})
                 named = names.TOKENS.rank(key), names.TEXT.rank(key)
                 rank = round(share, 1), not is_layer, is_list, *named, variety, -len(found)
-                text = next(iter(strings), None) if is_list else path
-                tokens = path if is_list else None
+                text, tokens = (beside, path) if is_list else (path, None)
                 found.append((rank, replace(source.schema, text=text, tokens=tokens, split=split)))
             if share > 0.95:
                 break
