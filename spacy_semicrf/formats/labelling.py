@@ -45,8 +45,8 @@ def label(record: Record, source: Source) -> tuple[LabelledText, LabelledText]:
         source.report(Kind.CONTRADICTED, rejected.pop(span), f"{span.label} {words}")
     as_given = sorted(entities, key=lambda span: span.start)
     mentions = sorted(as_given, key=lambda span: (span.start, -span.end))
-    words = record.tokens, record.sentence_starts, record.has_unknown_spaces
-    labelled = LabelledText(text, mentions, unknown, list(rejected), *words)
+    given = record.tokens, record.sentence_starts, record.has_unknown_spaces
+    labelled = LabelledText(text, mentions, unknown, list(rejected), *given)
     return labelled, labelled if as_given == mentions else replace(labelled, mentions=as_given)
 
 
