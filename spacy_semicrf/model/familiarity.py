@@ -16,6 +16,8 @@ UNFAMILIAR = 0.02
 
 _MOST_COUNT, _MOST_SLOTS, _MOST_SCORES = 255, 1 << 21, 2000
 _PAIR = np.uint64(0xD1342543DE82EF95)
+# Whole numbers add up to the same in any batch.
+_LOGS = np.rint(np.log1p(np.arange(_MOST_COUNT + 1)) * 2**20).astype(np.int64)
 
 
 class Familiarity(NamedTuple):
@@ -55,15 +57,12 @@ class Familiarity(NamedTuple):
 
     def of_keys(self, batch: Batch) -> NDArray[np.uint8]:
         """The count of each of the batch's `word_keys`."""
-        return self.counts[word_keys(batch) % np.uint64(len(self.counts))]
+        return self.counts.take((word_keys(batch) & np.uint64(len(self.counts) - 1)).view(np.int64))
 
     def of_words(self, batch: Batch, starts: Ints, ends: Ints) -> Floats:
         """The same for any runs of the batch's words."""
-        counts = self.of_keys(batch)
-        # Whole numbers add up to the same in any batch.
-        totals = np.r_[
-            0, np.rint(np.log1p(counts, dtype=float) * 2**20).astype(np.int64).sum(axis=1).cumsum()
-        ]
+        logs = _LOGS.take(self.of_keys(batch))
+        totals = np.r_[0, (logs[:, 0] + logs[:, 1]).cumsum()]
         scores = (totals[ends] - totals[starts]) / 2**21 / np.maximum(ends - starts, 1)
         return self.scores.searchsorted(scores) / max(len(self.scores), 1)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import spacy
-from samples import INVOICES, filled
+from samples import INVOICES, filled, visits
 from spacy.language import Language
 from spacy.tokens import DocBin
 
@@ -125,6 +125,20 @@ def test_every_output_has_the_mentions_inside_tokens_and_spans(
         values = {label: text[start:end] for start, end, label in own["entities"]}
         assert {k: v for k, v in row.items() if v} == {"id": str(record["id"]), **values}
     assert [row.get("DAY") for row in rows] == ([""] * 6 + ["Monday"] if has_others else [None] * 7)
+
+
+def test_a_bases_entities_are_written_too(run):
+    nlp = spacy.blank("xx")
+    nlp.add_pipe("entity_ruler").add_patterns([{"label": "DATE", "pattern": "today"}])
+    joint = nlp.add_pipe("semicrf_joint", config={"base": "entity_ruler"})
+    joint.fit(visits(20), dev=visits(5, seed=1))
+    nlp.to_disk("model")
+    doc = nlp("Ann Lee flew to Rome today")
+    for output in ("out.jsonl", "out.csv"):
+        run(f"annotate model - {output}", json.dumps({"id": 1, "text": doc.text}))
+    spans = [(s["text"], s["confidence"]) for s in read("out.jsonl")[0]["spans"]]
+    assert spans == [(ent.text, pytest.approx(ent._.semicrf_confidence)) for ent in doc.ents]
+    assert table("out.csv") == [{"id": "1", "LOC": "Rome", "PER": "Ann Lee", "DATE": "today"}]
 
 
 def test_a_table_names_its_rows_lists_values_and_holds_no_formula(run, small_chunks):

@@ -40,7 +40,8 @@ def tag(nlp: Language, texts: list[str], *, with_docs: bool, with_fields: bool) 
     def note(batch: list[str], found: "Found") -> None:
         tagged.unfamiliar.extend(findings.unfamiliar_texts(ner, found))
         if with_fields:
-            own.extend(zip(_rows(found), _pooled(ner, found, batch), strict=True))
+            rows = _rows(found._replace(of_bases=None))
+            own.extend(zip(rows, _pooled(ner, found, batch), strict=True))
 
     if not recognizers:
         tagged.docs.extend(nlp.pipe(texts))
@@ -120,12 +121,12 @@ def _pooled(
 def _fields(
     labels: list[str], text: str, rows: list[Row], own: list[Row], pooled: dict[str, list[str]]
 ) -> dict[str, list[str]]:
-    """The semi-CRF's pooled values. Where other components have had a say, all that is found.
+    """The semi-CRF's pooled values. Where bases or other components have had a say, all that is found.
 
     rows, own: the mentions of the whole pipeline, and of the semi-CRF.
     """
     fields = {label: pooled.get(label, []) for label in labels}
     changed = {label for *_, label in {row[:3] for row in rows} ^ {row[:3] for row in own}}
-    for label in sorted(changed | {row[2] for row in rows if not pooled.get(row[2])}):
+    for label in sorted(changed):
         fields[label] = list(dict.fromkeys(text[s:e] for s, e, y, *_ in rows if y == label))
     return fields
