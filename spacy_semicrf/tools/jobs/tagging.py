@@ -121,7 +121,7 @@ def _pooled(
 def _fields(
     labels: list[str], text: str, rows: list[Row], own: list[Row], pooled: dict[str, list[str]]
 ) -> dict[str, list[str]]:
-    """The semi-CRF's pooled values. Where bases or other components have had a say, all that is found.
+    """The semi-CRF's pooled values. For a label that others have changed, all that is found.
 
     rows, own: the mentions of the whole pipeline, and of the semi-CRF.
     """
