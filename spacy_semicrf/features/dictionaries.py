@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from spacy.strings import hash_string
 
 from ..lexicon.dictionary import descriptions
-from ..lexicon.dictionary.dictionary import INTERNAL, SIMILARITIES, Dictionary, Phrases
+from ..lexicon.dictionary.dictionary import INTERNAL, Dictionary
 from ..lexicon.dictionary.lexicon import Text
-from ..lexicon.dictionary.library import Library
+from ..lexicon.dictionary.library import SIMILARITIES, Library
+from ..lexicon.dictionary.phrases import Phrases
 from ..native.cache import RowCache
 from ..native.hashing import Ints, Keys
 from ..text.tokens import Tokens
+from .terms import one_segment
 
 WORD_FEATURES = ("position", "nearest_word")
 KINDS = (*WORD_FEATURES, *SIMILARITIES)
@@ -80,7 +82,7 @@ class DictionaryFeatures:
 
     def segment_names(self, tokens: Tokens, start: int, end: int) -> list[str]:
         """What each of a segment's `segment_keys` says of it."""
-        entries, similarities = self._nearest(self._phrases(tokens, *_segment(start, end)))
+        entries, similarities = self._nearest(self._phrases(tokens, *one_segment(start, end)))
         names = []
         for (name, kind), entry, similarity in zip(
             self._of_segments, entries[0].tolist(), similarities[0], strict=True
@@ -141,10 +143,6 @@ class DictionaryFeatures:
 
 def _hashes(texts: Sequence[Any]) -> Keys:
     return np.fromiter(map(hash_string, texts), np.uint64, len(texts))
-
-
-def _segment(start: int, end: int) -> Ints:
-    return np.array([[start], [end]], np.int32)
 
 
 def _text(tokens: Tokens) -> Text:

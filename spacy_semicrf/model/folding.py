@@ -15,7 +15,6 @@ from ..features.terms import Backprop, LookUp, Rows, Shares, Term, no_gradient
 from ..features.vectors import OFFSETS as VECTOR_OFFSETS
 from ..features.vectors import PARTS, VectorTerm, part_by_case, topics
 from ..features.words import CASE
-from ..lexicon.vectors import Projection
 from ..native.hashing import Ints, Keys
 from ..native.jit import kernel, of_fixed_types
 from ..native.processor import add_row, prefetch_row
@@ -64,14 +63,14 @@ class FoldedTerm(Term):
         self._vectors = []
         for dense in vectors:
             matrix = table.total(dense.keys) * dense.scales[:, None]
-            self._vectors.append((dense.table, Projection(np.hstack(np.split(matrix, PARTS)))))
+            self._vectors.append((dense.table, np.hstack(np.split(matrix, PARTS))))
 
     def describe(self, words: Sequence[str], values: Keys) -> NDArray:
         rows = fold(self.folding, values)
         if self._vectors:
             parts = np.zeros((len(rows), PARTS * rows.shape[2]), np.float32)
-            for table, projection in self._vectors:
-                projection.add(table.vectors(words), parts)
+            for table, matrix in self._vectors:
+                add_product(parts, table.vectors(words), matrix)
             _fold_vectors(rows, parts, values)
         return rows
 
@@ -122,6 +121,31 @@ def fold(folding: Folding, values: Keys) -> Rows:
     keys = make_keys(templates, columns, places[:-1], places[1:])
     add_rows(rows.reshape(n_words * n_sides, width), table, keys, sides)
     return rows
+
+
+@kernel
+def add_product(rows: Rows, vectors: Rows, matrix: Rows) -> None:
+    """`rows += vectors @ matrix`, with each sum taken from the first dimension to the last.
+
+    BLAS would add in an order that depends on the number of vectors, and so on the batch.
+    """
+    width, n_columns = matrix.shape
+    sums = np.empty(n_columns, np.float32)
+    for word in range(len(vectors)):
+        for column in range(n_columns):
+            sums[column] = 0.0
+        # Four dimensions at a time, so that a sum is read and written less often.
+        for four in range(width // 4):
+            for column in range(n_columns):
+                total = sums[column]
+                for step in range(4):
+                    total += vectors[word, 4 * four + step] * matrix[4 * four + step, column]
+                sums[column] = total
+        for dimension in range(width & ~3, width):
+            for column in range(n_columns):
+                sums[column] += vectors[word, dimension] * matrix[dimension, column]
+        for column in range(n_columns):
+            rows[word, column] += sums[column]
 
 
 @kernel

@@ -21,7 +21,9 @@ TERMS = [["lung", "cancer"], ["gout"], ["meniere", "s", "\ud800", "𠁡"], ["can
 DICTIONARY = Dictionary(NAMES, IDS, Phrases.of(TERMS), np.uint64([0, 2**64 - 1, 5, 0]))
 FORMAT_1 = {
     "texts": np.frombuffer(
-        json.dumps({"names": NAMES, "ids": IDS, "terms": DICTIONARY.phrases.terms}).encode(),
+        json.dumps(
+            {"names": NAMES, "ids": IDS, "terms": DICTIONARY.phrases.strings.texts()}
+        ).encode(),
         np.uint8,
     ),
     "terms": DICTIONARY.phrases.numbers,

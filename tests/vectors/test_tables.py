@@ -11,7 +11,8 @@ from samples import with_random_vectors
 from spacy.vectors import Vectors
 
 from spacy_semicrf.lexicon.dictionary.terms import Strings
-from spacy_semicrf.lexicon.vectors import Projection, Table, read_table, sources
+from spacy_semicrf.lexicon.vectors import Table, read_table, sources
+from spacy_semicrf.model.folding import add_product
 
 WORDS = ["paris", "Paris", "rome", "Rome", "Oslo", "O'Neil", "οδος", "NATO", "東京", "a\xa0b", "é"]
 DATA = np.random.default_rng(0).normal(1, 1, (len(WORDS), 5)).astype(np.float32)
@@ -206,22 +207,8 @@ def test_a_projection_adds_in_one_order(count, width, n_columns):
     for dimension in range(width):
         product += vectors[:, dimension, None] * matrix[dimension]
     expected = rows + product
-    Projection(matrix).add(vectors, rows)
+    add_product(rows, vectors, matrix)
     assert np.array_equal(rows, expected)
-
-
-@pytest.mark.parametrize(
-    ("shape", "rows"),
-    [
-        ((2, 4), np.zeros((2, 5), np.float32)),
-        ((1, 3), np.zeros((2, 5), np.float32)),
-        ((2, 3), np.zeros((2, 4), np.float32)),
-        ((2, 3), np.zeros((2, 5))),
-    ],
-)
-def test_a_projection_checks_its_shapes(shape, rows):
-    with pytest.raises(ValueError, match="Cannot add"):
-        Projection(np.ones((3, 5), np.float32)).add(np.ones(shape, np.float32), rows)
 
 
 def test_vectors_whose_words_were_not_saved_are_refused_with_the_cure(tmp_path):

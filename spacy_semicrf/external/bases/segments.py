@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ...inference.arcs import Arcs
 from ...inference.lattice import Floats, Lattice
 from ...native.hashing import Ints
+from ...text.alignment import covered
 
 
 def path_through(arcs: Arcs, chosen: NDArray[np.bool_], n_tokens: int) -> NDArray[np.bool_]:
@@ -16,10 +17,8 @@ def path_through(arcs: Arcs, chosen: NDArray[np.bool_], n_tokens: int) -> NDArra
     is_entity = arcs.labels > 0
     path = np.zeros(len(is_entity), np.bool_)
     path[is_entity] = chosen
-    steps = np.zeros(n_tokens + 1, np.int32)
-    steps[arcs.starts[path]] += 1
-    steps[arcs.ends[path]] -= 1
-    return path | (~is_entity & (steps.cumsum()[arcs.starts] == 0))
+    is_covered = covered(np.column_stack([arcs.starts[path], arcs.ends[path]]), n_tokens)
+    return path | (~is_entity & ~is_covered[arcs.starts])
 
 
 def without_transitions(arcs: Arcs, scores: Floats, bounds: Ints, n_labels: int) -> Lattice:

@@ -11,13 +11,12 @@ from spacy.tokens import Doc
 
 from ...inference.arcs import make_arcs
 from ...inference.candidates import encode
-from ...inference.lattice import Lattice
 from ...native.hashing import Ints, Keys
+from ...text.labelled_docs import IOB_BEGIN, IOB_INSIDE
 from .interface import Answers
-from .segments import path_through
+from .segments import path_through, without_transitions
 
 _MARKS: Any = [ENT_IOB, ENT_TYPE, ENT_KB_ID, ENT_ID]
-_INSIDE, _BEGIN = 1, 3
 
 
 class SingleAnswer:
@@ -81,11 +80,9 @@ def one_path(
     n_labels, n_tokens = len(labels) + 1, int(bounds[-1])
     arcs = make_arcs(encode(starts, ends, numbers, n_tokens, n_labels), bounds, n_labels)
     path = path_through(arcs, np.ones(len(starts), np.bool_), n_tokens)
-    scores, transitions = np.zeros(path.sum()), np.zeros((n_labels + 1, n_labels + 1))
-    lattice = Lattice(
-        arcs.starts[path], arcs.ends[path], arcs.labels[path], scores, bounds, transitions
-    )
-    return Answers(lattice, np.ones(len(scores), np.bool_), tuple(labels))
+    arcs = arcs._replace(starts=arcs.starts[path], ends=arcs.ends[path], labels=arcs.labels[path])
+    lattice = without_transitions(arcs, np.zeros(path.sum()), bounds, n_labels)
+    return Answers(lattice, path[path], tuple(labels))
 
 
 def _marks(doc: Doc) -> Keys:
@@ -106,18 +103,18 @@ def _copy(doc: Doc, closed: NDArray[np.bool_], named: bool) -> Doc:
     }
     marks: Any = _marks(doc)
     kept = closed & (marks[:, 1] != 0) & named
-    goes_on = kept & (marks[:, 0] == _INSIDE) & np.append(False, kept[:-1])
+    goes_on = kept & (marks[:, 0] == IOB_INSIDE) & np.append(False, kept[:-1])
     marks[~kept] = 0
-    marks[closed & ~goes_on, 0] = _BEGIN
+    marks[closed & ~goes_on, 0] = IOB_BEGIN
     return copy.from_array(_MARKS, marks)
 
 
 def _entities(marks: Keys, bounds: Ints, closed: NDArray[np.bool_]) -> tuple[NDArray, NDArray]:
     """The starts and ends of the marked entities, cut at `bounds`, that cover no closed token."""
     iob, types = marks[:, 0], marks[:, 1]
-    inside = (types != 0) & ((iob == _INSIDE) | (iob == _BEGIN))
+    inside = (types != 0) & ((iob == IOB_INSIDE) | (iob == IOB_BEGIN))
     joined = np.zeros(len(marks) + 1, np.bool_)
-    joined[1:-1] = inside[:-1] & (iob[1:] == _INSIDE) & (types[1:] == types[:-1])
+    joined[1:-1] = inside[:-1] & (iob[1:] == IOB_INSIDE) & (types[1:] == types[:-1])
     joined[bounds] = False
     starts = np.flatnonzero(inside & ~joined[:-1])
     ends = np.flatnonzero(inside & ~joined[1:]) + 1

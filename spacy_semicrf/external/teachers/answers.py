@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from spacy.attrs import ENT_IOB
 from spacy.tokens import Doc
 
+from ...inference.lattice import Lattice, best_path
 from ...native.hashing import Ints
-from ...native.jit import kernel
 from ...text.alignment import in_characters, runs
 from ...text.labelled import Annotation, LabelledText
 from ...text.labelled_docs import IOB_MISSING, IOB_OUTSIDE, labelled_text, token_places
@@ -48,33 +48,15 @@ def of_probabilities(
     return LabelledText(doc.text, [span for span in spans if span.label], doubted)
 
 
-@kernel
 def best_tags(scores: NDArray[np.float64], sentences: Ints) -> Ints:
     """The Viterbi path in which an even tag t > 0 only follows t - 1 or t in the same sentence.
 
-    scores: (words, tags) log probabilities, which are overwritten with the best score up to each.
+    scores: (words, tags) log probabilities.
     """
     n_words, n_tags = scores.shape
-    before = np.zeros((n_words, n_tags), np.int32)
-    best = 0
-    for word in range(n_words):
-        joined = word > 0 and sentences[word] == sentences[word - 1]
-        for tag in range(n_tags):
-            source = best
-            if tag > 0 and tag % 2 == 0:
-                if not joined:
-                    scores[word, tag] = -np.inf
-                    continue
-                source = tag if scores[word - 1, tag] > scores[word - 1, tag - 1] else tag - 1
-            before[word, tag] = source
-            if word > 0:
-                scores[word, tag] += scores[word - 1, source]
-        best = 0
-        for tag in range(n_tags):
-            if scores[word, tag] > scores[word, best]:
-                best = tag
-    tags = np.empty(n_words, np.int32)
-    for word in range(n_words - 1, -1, -1):
-        tags[word] = best
-        best = before[word, best]
-    return tags
+    inner, transitions = np.arange(2, n_tags, 2), np.zeros((n_tags + 1, n_tags + 1))
+    transitions[:, inner] = -np.inf
+    transitions[inner - 1, inner] = transitions[inner, inner] = 0.0
+    words, tags = np.divmod(np.arange(scores.size, dtype=np.int32), n_tags)
+    bounds = np.r_[np.flatnonzero(np.diff(sentences, prepend=-1)), n_words].astype(np.int32)
+    return tags[best_path(Lattice(words, words + 1, tags, scores.ravel(), bounds, transitions))]

@@ -77,13 +77,12 @@ class Lexicon:
     def spot(self, text: Text) -> Ints:
         """As `Library.spot`."""
         assert self.spotting
-        (slots, edges, _), followers, entries, is_part = self.spotting[0]
         words, table = self._look_up(text.orths, text.spell)
         room = 2 * len(words) + 64
         while True:
             found = np.empty((4, room), np.int32)
             count = walk(
-                *(slots, edges, followers, entries, len(is_part)),
+                self.spotting[0],
                 *(table, self._numbers.array, self._alone.array),
                 *(self._corrections.array, self._correction_bounds.array),
                 (MOST_TERMS + 1) * self._most_corrections + 1,

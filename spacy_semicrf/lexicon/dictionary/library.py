@@ -76,9 +76,7 @@ class Library:
         terms = self._vocabulary.find(keys)
         entries = np.empty((len(bounds) - 1, len(self._dictionaries)), np.int32)
         if similarity == "exact":
-            of_entries = index.firsts, index.entry_bounds, index.entry_terms
-            of_terms = index.term_bounds, index.entries, index.signatures
-            equal_entries(*of_entries, *of_terms, bounds, terms, entries)
+            equal_entries(index, bounds, terms, entries)
             return entries, (entries >= 0).astype(np.float64)
         if similarity == "soft_tfidf":
             close = self._vocabulary.close(phrases.strings, phrases.numbers, keys)
@@ -87,7 +85,7 @@ class Library:
         if askers is None:
             askers = np.zeros(len(entries), np.uint64)
         scores, jaccard = np.empty(entries.shape), similarity == "jaccard"
-        nearest_entries(*index, bounds, keys, terms, *close, askers, jaccard, entries, scores)
+        nearest_entries(index, bounds, keys, terms, *close, askers, jaccard, entries, scores)
         return entries, scores
 
     def best(self, phrases: Phrases) -> tuple[NDArray[np.intp], Ints, Floats]:

@@ -104,21 +104,12 @@ class OverlapIndex(NamedTuple):
 
 
 @kernel
-def equal_entries(
-    firsts: NDArray[np.int64],
-    entry_bounds: NDArray[np.int64],
-    entry_terms: Ints,
-    term_bounds: NDArray[np.int64],
-    entries: Ints,
-    signatures: NDArray[np.uint32],
-    bounds: NDArray[np.int64],
-    terms: Ints,
-    found: Ints,
-) -> None:
+def equal_entries(index: OverlapIndex, bounds: NDArray[np.int64], terms: Ints, found: Ints) -> None:
     """Write each dictionary's first entry with just the terms of each phrase, or -1, to `found`.
 
     bounds, terms, found: as in `nearest_entries`.
     """
+    firsts, _, entry_bounds, entry_terms, _, term_bounds, entries, _, signatures, _ = index
     for phrase in range(len(found)):
         start, size = bounds[phrase], bounds[phrase + 1] - bounds[phrase]
         for dictionary in range(len(firsts)):
@@ -145,16 +136,7 @@ def equal_entries(
 
 @kernel
 def nearest_entries(
-    firsts: NDArray[np.int64],
-    unknown: Floats,
-    entry_bounds: NDArray[np.int64],
-    entry_terms: Ints,
-    rarities: Floats,
-    term_bounds: NDArray[np.int64],
-    entries: Ints,
-    norms: Floats,
-    signatures: NDArray[np.uint32],
-    owners: Keys,
+    index: OverlapIndex,
     bounds: NDArray[np.int64],
     keys: Keys,
     terms: Ints,
@@ -171,7 +153,6 @@ def nearest_entries(
     terms. Each term of the phrase, the rarest first, pairs with the closest unpaired term of the
     entry, and the pair counts by its closeness: that is SoftTFIDF (Cohen and Sarawagi 2004, 3.1).
 
-    The first arguments are an OverlapIndex.
     bounds: phrase i is the places `bounds[i] : bounds[i + 1]` of the next four.
     keys, terms: (places,) and (places, dictionaries) a term's hash, and its number there or -1.
     close, closeness: (places, dictionaries, n) the terms that count as this one, filled up with
@@ -179,6 +160,8 @@ def nearest_entries(
     askers: (phrases,). A phrase does not see an entry whose owner is its asker, unless that is 0.
     found, similarities: (phrases, dictionaries) the results; -1 and 0.0 below the floor.
     """
+    firsts, unknown, entry_bounds, entry_terms, rarities = index[:5]
+    term_bounds, entries, norms, signatures, owners = index[5:]
     # For each distinct term of the phrase: its place and rarity, the signature of its close terms,
     # and the most that a pair with it adds to a product of unscaled vectors.
     places, masks = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)

@@ -31,16 +31,8 @@ class Phrases(NamedTuple):
         seen: dict[str, int] = {}
         numbers = [seen.setdefault(term, len(seen)) for term in chain.from_iterable(phrases)]
         bounds = np.cumsum([0, *map(len, phrases)], dtype=np.int64)
-        return cls.numbered(list(seen), np.array(numbers, np.int32), bounds)
-
-    @classmethod
-    def numbered(cls, terms: list[str], numbers: Ints, bounds: NDArray[np.int64]) -> "Phrases":
-        strings = Strings.of(terms)
-        return cls(strings, numbers, bounds, strings.keys())
-
-    @property
-    def terms(self) -> list[str]:
-        return self.strings.texts()
+        strings = Strings.of(list(seen))
+        return cls(strings, np.array(numbers, np.int32), bounds, strings.keys())
 
     def subset(self, phrases: NDArray[np.intp]) -> "Phrases":
         places, bounds = concatenate_ranges(self.bounds[phrases], self.bounds[phrases + 1])

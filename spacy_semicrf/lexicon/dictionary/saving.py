@@ -68,7 +68,7 @@ def to_arrays(dictionary: Dictionary, prefix: str = "") -> dict[str, NDArray]:
         "postings": postings.entries,
         "checksum": np.array([_checksum(phrases, postings)]),
     }
-    lists = {"name": dictionary.names, "id": dictionary.ids, "spelling": phrases.terms}
+    lists = {"name": dictionary.names, "id": dictionary.ids, "spelling": phrases.strings.texts()}
     for name, strings in lists.items():
         texts = _Texts.of(strings)
         arrays[f"{name}s"] = np.frombuffer(texts.text.encode("utf-8", "surrogatepass"), np.uint8)

@@ -45,7 +45,7 @@ class Trie(NamedTuple):
             np.zeros(n_terms, np.bool_),
         )
         for number, (terms, bounds) in enumerate(dictionaries):
-            _insert(*trie.edges, *trie[1:], terms, bounds, number)
+            _insert(trie, terms, bounds, number)
         return trie
 
 
@@ -55,17 +55,8 @@ def _edge(node: int, term: int) -> np.uint64:
 
 
 @kernel
-def _insert(
-    slots: Ints,
-    edges: Keys,
-    filled: NDArray[np.int64],
-    followers: Keys,
-    entries: Masks,
-    is_part: NDArray[np.bool_],
-    terms: Ints,
-    bounds: NDArray[np.int64],
-    dictionary: int,
-) -> None:
+def _insert(trie: Trie, terms: Ints, bounds: NDArray[np.int64], dictionary: int) -> None:
+    (slots, edges, filled), followers, entries, is_part = trie
     for entry in range(len(bounds) - 1):
         node = int(terms[bounds[entry]])
         for place in range(bounds[entry] + 1, bounds[entry + 1]):
@@ -108,11 +99,7 @@ def sort_corrections(
 
 @kernel
 def walk(
-    slots: Ints,
-    edges: Keys,
-    followers: Keys,
-    entries: Masks,
-    n_terms: int,
+    trie: Trie,
     word_table: Ints,
     numbers: Ints,
     alone: Masks,
@@ -131,7 +118,8 @@ def walk(
     words, sentences: (tokens,) each token's row in `word_table`, and its sentence.
     found: (4, room) the start, the end, the dictionary and the typos.
     """
-    nodes, count, limit = np.empty(most_nodes, np.int64), 0, len(words)
+    (slots, edges, _), followers, entries, is_part = trie
+    nodes, count, limit, n_terms = np.empty(most_nodes, np.int64), 0, len(words), len(is_part)
     for start in range(limit):
         prefetch(word_table, 3 * words[min(start + 24, limit - 1)])
         later = word_table[words[min(start + 16, limit - 1)], 0]

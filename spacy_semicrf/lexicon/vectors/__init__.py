@@ -1,7 +1,6 @@
 """Tables of word vectors that are small enough to be saved inside a model."""
 
-from .projection import Projection
 from .sources import read_table
 from .table import Table
 
-__all__ = ["Projection", "Table", "read_table"]
+__all__ = ["Table", "read_table"]

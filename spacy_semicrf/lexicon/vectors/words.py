@@ -46,21 +46,13 @@ class Words:
 
     def rows(self, words: Strings) -> Ints:
         """The row of each word, or -1."""
-        return _find(*self._index, self._rows, self._cases, *words)
+        return _find(self._index, self._rows, self._cases, words)
 
 
 @kernel
-def _find(
-    slots: Ints,
-    keys: NDArray[np.uint64],
-    filled: NDArray[np.int64],
-    rows: Ints,
-    cases: NDArray[np.uint32],
-    codes: NDArray[np.uint32],
-    bounds: NDArray[np.int64],
-) -> Ints:
+def _find(index: KeyIndex, rows: Ints, cases: NDArray[np.uint32], words: Strings) -> Ints:
     """cases: (code points, 2) the lower and title case of each, or zeros if it has no case."""
-    n_words = len(bounds) - 1
+    (codes, bounds), n_words = words, len(words.bounds) - 1
     queries = np.empty(3 * n_words, np.uint64)
     for word in range(n_words):
         written = lower = title = EMPTY_KEY
@@ -79,7 +71,7 @@ def _find(
         queries[3 * word] = written
         queries[3 * word + 1] = lower if lower != written else ABSENT
         queries[3 * word + 2] = title if title != written else ABSENT
-    numbers = find_keys(KeyIndex(slots, keys, filled), queries)
+    numbers = find_keys(index, queries)
     found = np.empty(n_words, np.int32)
     for word in range(n_words):
         number = numbers[3 * word]
