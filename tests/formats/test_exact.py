@@ -5,14 +5,35 @@ import json
 import pytest
 from spacy.tokens import DocBin
 
+from spacy_semicrf.cli.convert import convert
 from spacy_semicrf.text.labelled_docs import labelled_text
 
 TEXT = "Kölner Uni Bonn won"
 SPANS = [(0, 15, "ORG"), (0, 4, "LOC"), (11, 15, "LOC")]
 MENTIONS = [("Kölner Uni Bonn", "ORG"), ("Köln", "LOC"), ("Bonn", "LOC")]
 TAGGED = "<ORG><LOC>Köln</LOC>er Uni <LOC>Bonn</LOC></ORG> won"
+BRACKETED = "[[Köln](LOC)er Uni [Bonn](LOC)](ORG) won"
+RECORD = {"text": TEXT, "spans": [{"start": s, "end": e, "label": x} for s, e, x in SPANS]}
+REGIONS = [{"value": {"start": s, "end": e, "labels": [x]}} for s, e, x in SPANS]
+BIOC = "".join(
+    f'<annotation><infon key="type">{x}</infon>'
+    f'<location offset="{s}" length="{e - s}"/></annotation>'
+    for s, e, x in SPANS
+)
 FILES = {
     "offsets": {"a": json.dumps({"text": TEXT, "spans": SPANS})},
+    "python": {"a.py": f"DATA = [{(TEXT, {'entities': SPANS})}]"},
+    "yaml": {"a.yml": f"- text: {TEXT}\n  spans: {json.dumps(SPANS)}"},
+    "table": {"a.csv": f'text,spans\n{TEXT},"{SPANS}"'},
+    "prodigy": {"a": json.dumps(RECORD | {"answer": "accept", "_input_hash": 1})},
+    "doccano": {"a": json.dumps({"id": 1, "text": TEXT, "label": SPANS, "Comments": []})},
+    "label studio": {
+        "a": json.dumps({"data": {"text": TEXT}, "annotations": [{"result": REGIONS}]})
+    },
+    "bioc": {"a.xml": f"<c><passage><offset>0</offset><text>{TEXT}</text>{BIOC}</passage></c>"},
+    "brackets": {"a": BRACKETED},
+    "rasa": {"a.md": f"## intent:win\n- {BRACKETED}"},
+    "markup in a field": {"a": json.dumps({"text": TAGGED})},
     "inline": {"a": TAGGED},
     "xml": {"a.xml": f"<c><d>{TAGGED}</d></c>"},
     "brat": {
@@ -44,6 +65,16 @@ def test_each_format_keeps_them(read, format):
     assert (result.mentions, result.entities, result.kinds) == (MENTIONS, MENTIONS[:1], [])
     assert [span.text for span in result.docs[0].spans["sc"]] == [TEXT[:15], "Kölner", "Bonn"]
     assert mentions_of(result.docs[0]) == read(saved(result.docs)).mentions == MENTIONS
+
+
+def test_convert_keeps_them(read, tmp_path):
+    for format, files in FILES.items():
+        (tmp_path / "in" / format).mkdir(parents=True)
+        for name, content in files.items():
+            (tmp_path / "in" / format / name).write_text(content, "utf-8")
+    convert(tmp_path / "in", tmp_path / "out.spacy")
+    result = read((tmp_path / "out.spacy").read_bytes())
+    assert (result.mentions, result.entities) == (MENTIONS * len(FILES), MENTIONS[:1] * len(FILES))
 
 
 def test_only_a_corpus_with_true_overlaps_gets_the_span_group(read):

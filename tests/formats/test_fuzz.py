@@ -109,7 +109,7 @@ def test_harmless_changes_alter_no_entity(read, shape):
             text = "\n".join(json.dumps(with_more_keys(value, rng)) for value in values)
         for word in ("left", "came"):
             text = text.replace(word, "".join(rng.choices("aeklmnrstäж", k=4)))
-        assert read(text, name).entities == ENTITIES, text
+        assert read(text, name).mentions == ENTITIES, text
 
 
 def test_damaged_files_are_refused_or_keep_their_meaning(english, shapes, tmp_path):

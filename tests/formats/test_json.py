@@ -95,6 +95,7 @@ def test_label_studio_prefers_the_ground_truth_and_skips_open_tasks(read):
         ("a\r\nb\r\nParis is big", 6, []),
         ("a\r\nb\r\nParis is big", 4, ["RECOUNTED"]),
         ("😀\r\n😀 Paris", 6, ["RECOUNTED"]),
+        ("👩\u200d👩\u200d👧 🇳🇴 Paris is big", 4, ["RECOUNTED"]),
     ],
 )
 @pytest.mark.parametrize("quote", [{}, {"text": "Paris"}])
@@ -135,3 +136,10 @@ def test_long_records_are_read_up_to_the_limit(read, monkeypatch):
     monkeypatch.setattr(literals, "MAX_RECORD_CHARACTERS", 20_000)
     with pytest.raises(ValueError, match="line 1: this record is over the limit of 20,000"):
         read(record)
+
+
+def test_json_that_turns_out_to_be_python(read):
+    first = json.dumps(RECORDS["spacy v2"])
+    result = read(f"[{first},\n{tuple(RECORDS['spacy v2'])},\n]")
+    assert result.entities == [("Ada Byron", "PER")] * 2
+    assert [line for _, line in result.places] == [1, 2]

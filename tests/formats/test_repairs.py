@@ -1,10 +1,13 @@
 import json
+import random
 
 import pytest
 import spacy
 from spacy.tokens import Doc
 
 from spacy_semicrf.formats import labelling, read_corpus
+from spacy_semicrf.formats.offsets import without
+from spacy_semicrf.formats.records import Mention, Record
 
 TEXT = "Dr Ada Byron \n left New York City"
 
@@ -64,3 +67,15 @@ def test_a_tokenizer_that_changes_the_text_is_refused(tmp_path):
     (tmp_path / "a.jsonl").write_text(record((20, 23, "A")))
     with pytest.raises(ValueError, match="line 1: the pipeline's tokenizer changes this text"):
         read_corpus(tmp_path / "a.jsonl", nlp)
+
+
+def test_offsets_move_as_the_characters_do():
+    rng = random.Random(0)
+    for _ in range(200):
+        edges = sorted(rng.choices(range(13), k=6))
+        cuts = list(zip(edges[::2], edges[1::2], strict=True))
+        kept = [i for i in range(12) if not any(start <= i < end for start, end in cuts)]
+        start, end = sorted(rng.choices(range(13), k=2))
+        record = without(Record(1, "abcdefghijkl", [Mention(start, end, "X", 1)]), cuts)
+        assert record.text == "".join("abcdefghijkl"[i] for i in kept)
+        assert record.mentions[0][:2] == (sum(i < start for i in kept), sum(i < end for i in kept))

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from spacy_semicrf.formats.guess.proofs import RefusalError
+
 
 def lines(*records):
     return "\n".join(map(json.dumps, records))
@@ -187,3 +189,57 @@ def test_parts_of_speech_with_a_suffix_are_no_entities(read):
 def test_argilla_s_predictions_can_be_asked_for(read):
     content = lines({"text": "Ada left", "prediction": [[0, 3, "PER"]], "annotation": None})
     assert read(content, entities_key="prediction").entities == [("Ada", "PER")]
+
+
+TEXTS = ["Ada left Oslo today", "Bo came to us"]
+OFFSETS = [[[0, 3, "PER"], [9, 13, "LOC"]], [[0, 2, "PER"]]]
+WORDS = [[["PER", "Ada"], ["LOC", "Oslo"]], [["PER", "Bo"]]]
+RANGES = [[{"offsets": [a, b], "label": label} for a, b, label in own] for own in OFFSETS]
+MISLEADING = {
+    "tokens named text": "text\ttags\n['Ada', 'left', 'Oslo', 'today']\tB-PER O B-LOC O\n"
+    "['Bo', 'came', 'to', 'us']\tB-PER O O O\n",
+    "pairs in pairs": lines(*zip(TEXTS, WORDS, strict=True)),
+    "as many classes as texts": json.dumps(
+        {"classes": ["PER", "LOC"], "annotations": list(zip(TEXTS, RANGES, strict=True))}
+    ),
+    "offsets in a string under labels": lines(
+        {"text": TEXTS[0], "labels": "0,3,PER 9,13,LOC"}, {"text": TEXTS[1], "labels": "0,2,PER"}
+    ),
+    "a label's column by any name": f"text,mention,kind\n{TEXTS[0]},Ada,PER\n{TEXTS[0]},Oslo,LOC\n"
+    f"{TEXTS[1]},Bo,PER\n",
+    "texts under data, as in Snips": json.dumps(
+        {"data": [{"text": "[Ada](PER) left [Oslo](LOC)"}, {"text": "[Bo](PER) came"}]}
+    ),
+    "lists of offsets, some empty": lines(
+        {"text": TEXTS[0], "ner": {"start": [0, 9], "end": [3, 13], "type": ["PER", "LOC"]}},
+        {"text": TEXTS[1], "ner": {"start": [0], "end": [2], "type": ["PER"]}},
+        {"text": "Nobody did", "ner": {"start": [], "end": [], "type": []}},
+    ),
+    "labels named value, as in UIMA": '<XMI><NamedEntity begin="0" end="3" value="PER"/>'
+    '<NamedEntity begin="9" end="13" value="LOC"/><NamedEntity begin="18" end="20" value="PER"/>'
+    '<Sofa sofaString="Ada left Oslo for Bo"/></XMI>',
+}
+
+
+@pytest.mark.parametrize("shape", MISLEADING)
+def test_shapes_that_resemble_others(read, shape):
+    result = read(MISLEADING[shape])
+    assert (result.mentions, result.unknown) == (
+        [("Ada", "PER"), ("Oslo", "LOC"), ("Bo", "PER")],
+        [],
+    )
+
+
+def test_a_list_that_was_passed_over_is_the_nearest_schema(read):
+    content = lines({"text": "Ada left Oslo", "wordMetadata": [{"word": "Ada", "tag": "PER"}]})
+    with pytest.raises(RefusalError) as caught:
+        read(content)
+    assert read(content, schema=str(caught.value.schema)).mentions == [("Ada", "PER")]
+
+
+@pytest.mark.parametrize(("unit", "start"), [("bytes", 8), ("utf16", 5), ("characters", 4)])
+def test_units(read, unit, start):
+    schema = {"spans": {"start": 1, "length": 2, "label": 3, "unit": unit}}
+    assert read(lines(record("😀é, Ada!", [start, 3, "PER"])), schema=schema).mentions == [
+        ("Ada", "PER")
+    ]
