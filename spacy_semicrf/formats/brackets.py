@@ -22,7 +22,7 @@ STYLES = {
     RASA: r"\[WORDS\](?:\(LABEL(?::[^)\n]{0,500}+)?\)|(?P<list>\[)?\{[^{}\n]{0,500}?"
     r"""["']entity["']\s*:\s*["'](?P<entity>[^"'\n]{1,100})["'][^{}\n]{0,500}+\}"""
     r"(?(list)[^\]\n]{0,500}+\]))",
-    "[words] (label)": r"\[WORDS\] \(NAME\)",
+    "[words] (label)": r"\[WORDS\][ \xa0]\(NAME\)",
     "{words}[label]": r"\{WORDS\}\[LABEL\]",
     "{words}(label)": r"\{WORDS\}\(LABEL\)",
     "[words]{label}": r"\[WORDS\]\{LABEL\}",
