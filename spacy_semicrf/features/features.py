@@ -19,6 +19,7 @@ from .custom import SegmentFeature
 from .dictionaries import INTERNAL, SIMILARITIES, DictionaryFeatures
 from .feature_set import FeatureSet
 from .matches import MatchTerm
+from .patterns import Pattern, PatternTerm
 from .reader import Reader
 from .settings import FeatureSettings
 from .terms import Term
@@ -40,6 +41,7 @@ class Features:
 
     base_labels: for a model with bases, the labels that each had in training.
     vectors, tables: the pipeline's word vectors, and those of `add_vectors` by name.
+    patterns: the rules that are more than plain words. The others are dictionaries.
     """
 
     feature_set: FeatureSet
@@ -49,6 +51,7 @@ class Features:
     base_labels: Sequence[Sequence[str]] = ()
     vectors: WordVectors | None = None
     tables: Mapping[str, Table] = field(default_factory=dict)
+    patterns: Sequence[Pattern] = ()
 
     def with_dictionaries(self, dictionaries: Mapping[str, Dictionary]) -> "Features":
         """These features with more dictionaries, or others in place of those of the same names."""
@@ -92,6 +95,8 @@ class Features:
             terms.append(VectorTerm("", self.vectors, feature_set))
         for name, table in self.tables.items():
             terms.append(VectorTerm(name, table, feature_set))
+        if self.pattern_term is not None:
+            terms.append(self.pattern_term)
         if settings.count_feature:
             terms.append(CountTerm(feature_set.longest_phrase))
         for name, feature in settings.of_kind(SegmentFeature).items():
@@ -103,6 +108,10 @@ class Features:
         if self.feature_set.least_match is None or not self.lists.users:
             return None
         return MatchTerm(self.lists, self.feature_set, of_segments=True)
+
+    @cached_property
+    def pattern_term(self) -> PatternTerm | None:
+        return PatternTerm(self.patterns, 3 * self.feature_set.emphasis) if self.patterns else None
 
     @cached_property
     def base_templates(self) -> TemplateTerm:

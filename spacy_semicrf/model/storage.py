@@ -59,6 +59,7 @@ def dump(extractor: Extractor, settings: Mapping[str, Any]) -> bytes:
         "settings": settings,
         "dictionaries": list(features.dictionaries),
         "tables": list(features.tables),
+        "patterns": features.patterns,
         "base_labels": features.base_labels,
         "layers": [],
         "pieces": asdict(extractor.pieces),
@@ -281,6 +282,7 @@ def _with_resources(
         dictionaries={name: saving.from_arrays(archive, f"dictionary{n}_") for n, name in names},
         tables={name: VectorTable(_under(f"table{n}_", archive)) for n, name in tables},
         filter=NaiveBayes.from_arrays(archive, threshold or 0.0) if has_filter else None,
+        patterns=[(label, pattern) for label, pattern in meta.get("patterns", ())],
         base_labels=meta["base_labels"],
         vectors=WordVectors(vocab, Fingerprint(**meta["vectors"])) if "vectors" in meta else None,
     )

@@ -72,6 +72,18 @@ class SampleReader:
             require_entities(self.name, labels_of(s.labelled for s in samples), f"`{argument}`")
         return samples
 
+    def for_rules(self, train: Any, unlabelled: Any) -> tuple[list[Sample], Iterator[Sample]]:
+        """The labelled samples, and the text for rules to label. `train` may have no labels."""
+        if isinstance(train, Iterable) and not isinstance(train, str | Doc):
+            train = [self.nlp.make_doc(item) if isinstance(item, str) else item for item in train]
+        samples = self.labelled(train, "train", may_be_empty=True, needs_entities=False)
+        if not samples and unlabelled is None:
+            raise ValueError("The rules have no text to label. Give some as `unlabelled`.")
+        texts = () if unlabelled is None else self.unlabelled(unlabelled)
+        if not any(sample.labelled.mentions for sample in samples):
+            return [], chain(samples, texts)
+        return samples, iter(samples if unlabelled is None else texts)
+
     def of_texts(self, texts: Sequence[LabelledText]) -> list[Sample]:
         return self._prepared([Sample(bare_doc(own, self.nlp), own) for own in texts])
 

@@ -241,6 +241,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         resume: bool = False,
         unlabelled: Iterable[str | Doc] | None = None,
         teacher: Teacher | None = None,
+        rules: Any = None,
     ) -> dict[str, Any]:
         """Train the component, and return its scores on held-out data, with their uncertainty.
 
@@ -252,6 +253,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         unlabelled: more text to learn from. With a teacher that needs none, `train` may be [].
         teacher: what labels that text: a pipeline, a function from Doc to Doc, or "hf:NAME" for an
             encoder that is first fine-tuned on `train`. By default, a model of `train` does.
+        rules: a folder of lists named by label, a dict from label to names, or entity_ruler
+            patterns. They label that text, and `train` may be []. The result has "new_names" too.
         """
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ValueError(f"The seed is {seed!r}. Make it a whole number from 0 up.")
@@ -259,22 +262,37 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
             raise ValueError("The teacher has no text to label. Give some as `unlabelled`.")
         start, reader = self._start(resume=resume), self._reader()
         start = configuration.with_configured_sources(start, self.hosts.last, self.name)
-        samples = reader.labelled(train, "train", may_be_empty=teacher is not None)
-        extractor, answers = fitting.train(
-            self._options(int(seed)),
-            replace(start, encoder=start.encoder and detached_copy(start.encoder)),
-            samples,
-            None if dev is None else reader.labelled(dev, "dev"),
-            teach=None if teacher is None else partial(reader.taught, teacher, unlabelled, seed),
-            unlabelled=None if teacher or unlabelled is None else reader.unlabelled(unlabelled),
-        )
+        options, more = self._options(int(seed)), {}
+        held_out = None if dev is None else reader.labelled(dev, "dev")
+        model = replace(start, encoder=start.encoder and detached_copy(start.encoder))
+        if rules is not None:
+            from ..training.rules import learning, reading  # They import scipy.
+
+            model = reading.with_rules(model, rules, options.tokenizer)
+        if rules is not None and teacher is None:
+            samples, texts = reader.for_rules(train, unlabelled)
+            trained, more["new_names"] = learning.train(options, model, samples, held_out, texts)
+        else:
+            trained = fitting.train(
+                options,
+                model,
+                reader.labelled(train, "train", may_be_empty=teacher is not None),
+                held_out,
+                teach=None
+                if teacher is None
+                else partial(reader.taught, teacher, unlabelled, seed),
+                unlabelled=None if teacher or unlabelled is None else reader.unlabelled(unlabelled),
+            )
+        extractor, answers = trained
         if start.encoder and extractor.encoder:
             load_encoder(start.encoder, extractor.encoder.to_bytes())
         self._install(replace(extractor, encoder=start.encoder))
         if extractor.corrections:
             self._correct(())  # Training may have undone them.
+        if not answers:
+            return scoring.scores([]) | more
         errors = scoring.standard_errors(scores.only(self.labels, answers), self.labels)
-        return self._scores(answers, {}) | errors
+        return self._scores(answers, {}) | errors | more
 
     def correct(self, examples: Iterable[Labelled]) -> None:
         """Make the smallest change to the model that gets these texts right, and all earlier ones.

@@ -52,17 +52,17 @@ def train(
             trained, samples = _only_taught(options, start, teach(()), dev, progress)
         else:
             is_plain = teach is None and unlabelled is None
-            start, folds = _begin(options, start, samples, dev, progress, many_folds=is_plain)
+            start, folds = begin(options, start, samples, dev, progress, many_folds=is_plain)
             # The teacher is checked before any time is spent.
             more = teach(_not_held_out(start, samples, folds)) if teach else unlabelled
             trained = Training(options, start, dev, folds).fit(samples, progress, encoder=True)
             if more is not None:
-                parts: Iterable[list[Sample]] = _parts(more)
+                parts: Iterable[list[Sample]] = in_parts(more)
                 if teach is None:
                     label = trained.extractor, options.decoding
                     parts = (with_confident_labels(*label, part) for part in parts)
                 student = _student(Training(options, start, dev, folds), samples, parts, progress)
-                trained = _better(options.name, student, trained)
+                trained = better(options.name, student, trained)
     if not trained.answers:
         problems.warn(
             problems.NothingHeldOut,
@@ -91,7 +91,7 @@ def initial(
     problems.require_entities(options.name, labels, "the training data")
     start = _shaped(options, replace(start, labels=labels), some, counts, Silence())
     problems.warn_unless_teachable(options.name, preparation.glance(start, some), labels)
-    parts = (preparation.glance(start, part) for part in _parts(get_samples()))
+    parts = (preparation.glance(start, part) for part in in_parts(get_samples()))
     if start.encoder is not None:
         initialize_encoder(start.encoder, [sample.doc for sample in some[:10]])
     return preparation.with_statistics(start, parts)
@@ -124,7 +124,7 @@ def _shaped(
     return preparation.with_layers(start, n_layers)
 
 
-def _begin(
+def begin(
     options: Options,
     start: Extractor,
     samples: Sequence[Sample],
@@ -165,13 +165,13 @@ def _only_taught(
     progress: Progress,
 ) -> tuple[Trained, list[Sample]]:
     """With no other labels, the teacher's may be held out. Returns the first part too."""
-    parts = _parts(sample._replace(is_taught=False) for sample in taught)
+    parts = in_parts(sample._replace(is_taught=False) for sample in taught)
     first = next(parts)
     labels = labels_of(sample.labelled for sample in first)
     problems.require_entities(options.name, labels, "the teacher's text")
     labels += labels_of(sample.labelled for sample in dev or ())
     start = replace(start, labels=tuple(dict.fromkeys([*start.labels, *labels])))
-    start, folds = _begin(options, start, first, dev, progress, many_folds=False)
+    start, folds = begin(options, start, first, dev, progress, many_folds=False)
     return _student(
         Training(options, start, dev, folds), (), chain([first], parts), progress
     ), first
@@ -189,7 +189,7 @@ def _student(
     return student
 
 
-def _better(name: str, student: Trained, plain: Trained) -> Trained:
+def better(name: str, student: Trained, plain: Trained) -> Trained:
     if not any(labelled.mentions for labelled, _ in plain.answers):
         return student
     with_text, without = (100 * scoring.scores(own.answers)["ents_f"] for own in (student, plain))
@@ -205,7 +205,7 @@ def _better(name: str, student: Trained, plain: Trained) -> Trained:
     return plain
 
 
-def _parts(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
+def in_parts(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
     """Parts of about PART_TOKENS. A short last one is joined to the one before."""
     halves = batches(samples, PART_TOKENS // 2, size_of=lambda sample: len(sample.doc) + 1)
     held = list(islice(halves, 3))

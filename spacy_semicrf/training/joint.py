@@ -30,14 +30,14 @@ class JointTrainer:
     learns from the base's marginals, and a third as if there were no base.
     """
 
-    def __init__(self, setup: Setup, options: Options, *, can_revise: bool) -> None:
+    def __init__(self, setup: Setup, options: Options, *, can_revise: bool, is_quiet: bool) -> None:
         """can_revise: whether the model has the tokens of its bases, which joint decoding needs."""
         name, only_cascade = options.name, options.decoding.only_cascade
         self._trainers = {
             kind: Trainer(setup, uses if can_revise else uses[:1])
             for kind, uses in ({BEST: (CASCADE,)} if only_cascade else USES).items()
         }
-        self._name = name
+        self._name, self._is_quiet = name, is_quiet
         self._announced: tuple[str, float] | None = None
 
     def widen(self, n_labels: int) -> None:
@@ -50,8 +50,10 @@ class JointTrainer:
     def result(self) -> Learnt:
         return self._choose([trainer.result() for trainer in self._trainers.values()])
 
-    def fit(self, data: Dataset, progress: Progress) -> Learnt:
-        return self._choose([trainer.fit(data, progress) for trainer in self._trainers.values()])
+    def fit(self, data: Dataset, progress: Progress, most_epochs: int | None) -> Learnt:
+        return self._choose(
+            [trainer.fit(data, progress, most_epochs) for trainer in self._trainers.values()]
+        )
 
     def _choose(self, results: Sequence[Learnt]) -> Learnt:
         kinds = list(self._trainers)
@@ -66,7 +68,7 @@ class JointTrainer:
             if is_better(informed, alone, results[0].evaluation.proof):
                 best = kinds.index(kind)
         winner = kinds[best], results[best].model.balance.base.weight
-        if winner != self._announced:
+        if winner != self._announced and not self._is_quiet:
             self._announced = winner
             others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
             others += ", which differ by no more than chance" * (scores[best] < max(scores))

@@ -24,6 +24,10 @@ class NothingHeldOut(DataWarning):
     """The scores are those on the training data."""
 
 
+class NoLabels(DataWarning):
+    """There is no labelled text, and so no true score."""
+
+
 def warn(kind: type[DataWarning], message: str) -> None:
     warnings.warn(message, kind, stacklevel=2)
 

@@ -10,6 +10,8 @@ class Progress(tqdm):
 
     # tqdm's monitor is a thread that outlives the bar, and spaCy forks.
     monitor_interval = 0
+    shows_score = True
+    """Agreement with rules is no F1."""
 
     def __init__(self, name: str) -> None:
         preparing = "reading; the first run on a machine also compiles"
@@ -17,7 +19,8 @@ class Progress(tqdm):
 
     def report(self, loss: float, score: float, most_left: int) -> None:
         self.total = self.n + 1 + most_left
-        self.set_postfix_str(f"loss {loss:.1f}, held-out F1 {100 * score:.1f}", refresh=False)
+        shown = f", held-out F1 {100 * score:.1f}" * self.shows_score
+        self.set_postfix_str(f"loss {loss:.1f}{shown}", refresh=False)
         self.update()
 
     def close(self) -> None:

@@ -107,7 +107,7 @@ class Trainer:
         model, evaluation = self._result
         return Learnt(replace(model, weights=self._run.weights()), evaluation)
 
-    def fit(self, data: Dataset, progress: Progress) -> Learnt:
+    def fit(self, data: Dataset, progress: Progress, most_epochs: int | None = None) -> Learnt:
         """Make passes over `data` while the held-out score rises. Return the best one's model."""
         data, learner = self._rehearsal.complete(data), self._setup.learner
         if (
@@ -118,7 +118,8 @@ class Trainer:
                 [run.weights().strongest(MOST_FEATURES // 2) for run in (self._run, *self._copies)]
             )
         usual, best, waited = self._usual(len(data.entities)), -1.0, 0
-        for epoch in range(learner.max_epochs):
+        enough = max(most_epochs or learner.max_epochs, FEWEST_TOKENS // max(len(data.tags), 1))
+        for epoch in range(n_epochs := min(learner.max_epochs, enough)):
             loss = self._learn(data)
             if epoch == 0:
                 held_out = self._held_out()
@@ -127,7 +128,7 @@ class Trainer:
             if epoch & (epoch + 1) == 0:
                 balance = evaluation.with_best_bias(usual, usual.bias)
             score = evaluation.f_score(balance)
-            progress.report(loss, score, learner.max_epochs - epoch - 1)
+            progress.report(loss, score, n_epochs - epoch - 1)
             waited += 1
             if score > best:
                 best, fewest, waited = score, evaluation.mistakes(balance), 0

@@ -49,7 +49,8 @@ class Training:
 
     start: a model with its layers, which may have no weights yet.
     dev, folds: the choices are made on `dev` or, if there is none, on these folds of the samples.
-    is_trial: whether it is only to be compared with another, so that it gives no warnings.
+    is_trial: whether it is only to be compared with another, so that it says nothing.
+    most_epochs: for `fit` on much data, if fewer than the learner's.
     """
 
     def __init__(
@@ -60,7 +61,9 @@ class Training:
         folds: Sequence[Fold] = (USUAL_FOLD,),
         *,
         is_trial: bool = False,
+        most_epochs: int | None = None,
     ) -> None:
+        self._most_epochs = most_epochs
         self._options, self._dev, self._folds = options, dev, folds if dev is None else ()
         self._gold = GoldReader(
             options.name, _with_labels(start, start.labels), options.decoding, is_quiet=is_trial
@@ -77,7 +80,9 @@ class Training:
                 self._trainers.append(Trainer(setup, (INNER_USE,)))
             else:
                 can_revise = not (start.pieces or start.features.feature_set.inner_shares)
-                self._trainers.append(JointTrainer(setup, options, can_revise=can_revise))
+                self._trainers.append(
+                    JointTrainer(setup, options, can_revise=can_revise, is_quiet=is_trial)
+                )
         self._encoder = start.encoder and EncoderTrainer(start.encoder, self._setups[0])
         earlier = start.labellers or [None] * len(start.layers) * bool(start.classes)
         self._labellers = [LabellerTrainer(start.features, old, options.seed) for old in earlier]
@@ -118,7 +123,7 @@ class Training:
             self._encoder.fit(layers[0], progress)
         layers = list(map(self._lightened, layers))
         learnt = [
-            trainer.fit(data, progress)
+            trainer.fit(data, progress, self._most_epochs)
             for trainer, data in zip(self._trainers, layers, strict=True)
         ]
         extractor, folds = self._finish(learnt, layers[0])

@@ -52,7 +52,7 @@ def _file_entries(text: str, path: Path) -> Iterable[Entry]:
     lines = text.split("\n")
     filled = [line for line in lines[:200] if line.strip()]
     if path.suffix.lower() in (".json", ".jsonl") or re.match(r'\s*(\[\s*[{"]|\{\s*")', text):
-        return _item_entries(_json_items(text, path), str(path))
+        return _item_entries(json_items(text, path), str(path))
     if _MARKUP.match(text):
         raise ValueError(f"{path} is HTML or XML, not a list. {_CURE}")
     if 2 * sum("\t" in line.strip() for line in filled) > len(filled) or (
@@ -66,7 +66,7 @@ def _file_entries(text: str, path: Path) -> Iterable[Entry]:
     return ((line, None) for line in lines)
 
 
-def _json_items(text: str, path: Path) -> list[Any]:
+def json_items(text: str, path: Path) -> list[Any]:
     is_array = text.lstrip().startswith("[")
     items: list[Any] = []
     for number, line in enumerate([text] if is_array else text.split("\n")):
@@ -92,8 +92,8 @@ def _item_entries(items: Iterable[Any], place: str) -> Iterator[Entry]:
                 yield name, _id(id_)
             case {"pattern": str(name)}:
                 yield name, _id(item.get("id"))
-            case {"pattern": [*tokens]} if all(map(_plain_word, tokens)):
-                yield " ".join(map(_plain_word, tokens)), _id(item.get("id"))
+            case {"pattern": [*tokens]} if all(map(plain_word, tokens)):
+                yield " ".join(map(plain_word, tokens)), _id(item.get("id"))
             case {"pattern": [*_]}:
                 left_out += 1
             case _:
@@ -120,7 +120,7 @@ def _is_too_deep(item: Any) -> bool:
     return True
 
 
-def _plain_word(token: Any) -> str:
+def plain_word(token: Any) -> str:
     """The word of a token pattern such as {"LOWER": "oslo"}, or "" for any other pattern."""
     match list(token.items()) if isinstance(token, dict) else None:
         case [(str(key), str(word))] if key.upper() in _WORD_KEYS:

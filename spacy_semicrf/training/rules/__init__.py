@@ -1,0 +1,1 @@
+"""Learning from lists and patterns, which find only some of a text's names."""
