@@ -146,7 +146,7 @@ def refuse_if_much_is_bad(records: Sequence[Placed], source: Source, first_repai
         problem = f"{bad[0]} Of {total:,} annotations, {len(bad):,} cannot be read: too many."
         source = next((own for _, own in records if own.path == bad[0].path), source)
         if source.is_guessed and source.schema.says_where:
-            problem = str(proofs.RefusalError(problem, source.schema))
-        elif source.schema.says_where:
+            raise proofs.BadGuessError(problem, source.schema)
+        if source.schema.says_where:
             problem += " Check the schema too: a path to a list of records or spans ends in .*"
         raise BadLabelsError(problem)

@@ -82,6 +82,12 @@ def test_a_refusal_writes_the_nearest_schema(run):
     assert "For example, [Ada](X) left" in run("check a.json --schema s.json").output
 
 
+def test_a_refusal_for_bad_spans_writes_the_schema_too(run):
+    Path("a.json").write_text('{"text": "Ada left", "spans": [[0, 30, "X"]]}')
+    assert run("check a.json --write-schema s.json").exit_code == 1
+    assert json.loads(Path("s.json").read_text())["spans"]["path"] == "spans.*"
+
+
 def test_a_folder_gets_a_schema_only_if_one_reads_all_its_files(run):
     Path("in").mkdir()
     write("in/a.jsonl", "[PER Ada] left")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from ..records import Record, excerpt
+from ..records import BadLabelsError, Record, excerpt
 from ..schema import Schema
 
 # A file is refused if more than this share of its annotations is bad.
@@ -32,6 +32,10 @@ class RefusalError(ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ValueError, self.args
+
+
+class BadGuessError(RefusalError, BadLabelsError):
+    """Too many labels cannot be read, for which the guessed schema may be to blame."""
 
 
 def _short(value: Any, depth: int = 0) -> Any:
