@@ -308,7 +308,7 @@ def _snips(entry: Entry, source: Source) -> bool:
         for own in pieces
     ):
         return False
-    if len(pieces) > 1 and all(len(piece) == 1 for piece in pieces):
+    if len(pieces) > 1 and all(piece.keys() <= {"text", "meta"} for piece in pieces):
         return False  # Nothing would cut a text into these, so they are texts of their own.
     spans = []
     for piece, end in zip(pieces, accumulate(len(piece["text"]) for piece in pieces), strict=True):

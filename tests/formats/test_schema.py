@@ -177,6 +177,7 @@ def test_a_bad_schema(read, schema, message):
     [
         ({"spans": [{"text": "Ada", "label": "True"}]}, r"labels would be \['True'\]"),
         ({"slots": {"value": "Ada"}}, "names of keys"),
+        ({"word": "left", "label": "OTHER"}, "words are no entities"),
         ({"copy": ["Ada left us all"]}, "a whole text"),
         ({"anna": [[0, 3, "PER"]], "bert": [[0, 3, "ORG"]]}, "label the same words differently"),
         ({"ner": [{"word": "Bo", "label": "PER"}]}, "the nearest schema"),

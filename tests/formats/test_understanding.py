@@ -215,6 +215,12 @@ MISLEADING = {
         {"text": TEXTS[1], "ner": {"start": [0], "end": [2], "type": ["PER"]}},
         {"text": "Nobody did", "ner": {"start": [], "end": [], "type": []}},
     ),
+    "chunks beside tags without O": "Ada B-NP PER\nleft B-VP OTHER\nOslo B-NP LOC\n"
+    "for B-PP OTHER\nBo B-NP PER\nnow B-ADVP OTHER\n",
+    "a field for each label, often empty": json.dumps(
+        {"text": [*TEXTS, "It was late", "We slept on"], "PER": ["Ada", "Bo", "", ""]}
+        | {"LOC": ["Oslo", "", "", ""]}
+    ),
     "labels named value, as in UIMA": '<XMI><NamedEntity begin="0" end="3" value="PER"/>'
     '<NamedEntity begin="9" end="13" value="LOC"/><NamedEntity begin="18" end="20" value="PER"/>'
     '<Sofa sofaString="Ada left Oslo for Bo"/></XMI>',

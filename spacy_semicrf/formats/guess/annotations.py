@@ -11,6 +11,7 @@ from ..objects import content_of, last_key
 from ..paths import Node, getter, is_empty, keys_of, parsed, select, step
 from ..records import Entry, Kind, Repair, Source, describe
 from ..schema import Schema
+from ..tags import is_tag
 from . import syntax
 from .fields import by_key, is_asked
 from .places import is_category, places_in
@@ -56,7 +57,9 @@ def proposals(
     if tagged := None if is_plain else find_tags(sample, texts, fields, source):
         own, counts = tagged
         is_named = names_tokens(str(own.tokens)) and last_key(own.tags[0]) in names.ANNOTATIONS
-        if (is_sure := any(map(is_outside, counts))) or not spans:
+        # Any column may have empty cells, so those show tags only beside others.
+        is_sure = any(is_outside(tag) for tag in counts if tag or any(map(is_tag, counts)))
+        if is_sure or not spans:
             trial = replace(source, repairs=[])
             own.outside = own.outside or outside_tag(counts, trial)
             evidence = Evidence.SURE if is_sure or is_named else Evidence.POSSIBLE

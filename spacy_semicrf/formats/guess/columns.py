@@ -70,8 +70,9 @@ def propose(table: Table, source: Source) -> Schema:
         if tag is None and named(_TAG_NAME):
             tag = named(_TAG_NAME)[-1]
         other_tags = [i for i in found if i != tag and all(map(is_tag, counts[i]))]
-    if tag is None:
-        tag = _column_without_o(counts, token, source)
+    if tag is None or (asked[1] is None and holds_chunks(counts[tag])):
+        other = _column_without_o(counts, token, source)
+        tag = tag if other is None else other
     if tag is None:
         first = [column[0] for column in columns]
         problem = (

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..records import BadLabelsError, Record, excerpt
 from ..schema import Schema
+from .tags import is_outside
 
 # A file is refused if more than this share of its annotations is bad.
 MAX_BAD_SHARE = 0.25
@@ -49,11 +50,10 @@ def _short(value: Any, depth: int = 0) -> Any:
     return value if isinstance(value, int | float | None) else excerpt(value)
 
 
-def objection(records: Sequence[Record], main_text: str, labels_are_keys: bool) -> str | None:
+def objection(records: Sequence[Record], main_text: str, schema: Schema) -> str | None:
     """Return why these cannot be what the file means, or None.
 
     main_text: all that the records have in the field that they name as their text.
-    labels_are_keys: whether keys had to supply the labels, which the spans do not state.
     """
     spans = [(record.text, m) for record in records for m in record.mentions if m.label]
     labels = Counter(mention.label for _, mention in spans)
@@ -61,7 +61,11 @@ def objection(records: Sequence[Record], main_text: str, labels_are_keys: bool) 
         return "most of the text would be lost"
     if labels and all(map(_NO_VALUE.fullmatch, labels)):
         return f"the labels would be {excerpt(sorted(labels))}"
-    if not labels_are_keys:
+    are_words = schema.spans and not any(rule.has_offsets for rule in schema.spans)
+    if are_words and 2 * sum(n for own, n in labels.items() if is_outside(own)) > labels.total():
+        return "most labels would say that their words are no entities"
+    # The other tests are for labels that keys had to supply, as the spans state none.
+    if not any(re.search(r"^=|\$key", str(rule.label)) for rule in schema.spans):
         return None
     if 2 * sum(n for label, n in labels.items() if _KEY.fullmatch(label)) > labels.total():
         return f"the labels would be the names of keys, {excerpt(sorted(labels))}"

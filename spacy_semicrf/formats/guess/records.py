@@ -144,11 +144,9 @@ def _nearest(sample: list[Entry], texts: list[str], fields: list[str], source: S
 def _objection(schema: Schema, sample: list[Entry], main: str | None, source: Source) -> str | None:
     """Read the sample as the schema says, and put the records to the proofs."""
     quiet = replace(source, schema=replace(schema, label_names=_NAMES), repairs=[])
-    labels = [str(rule.label) for rule in schema.spans]
-    are_keys = any(label.startswith("=") or "$key" in label for label in labels)
     texts = (content_of(getter(main)(Node(entry.value))) for entry in sample if schema.tokens)
     main_text = "".join(content.text for content in texts if content)
-    return proofs.objection(read_entries(sample, quiet), main_text, are_keys)
+    return proofs.objection(read_entries(sample, quiet), main_text, schema)
 
 
 def text_size(entries: list[Entry], path: Place) -> int:
