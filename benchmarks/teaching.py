@@ -2,6 +2,7 @@
 
 It makes a project on the Label Studio server at URL, and deletes it afterwards. The token is in
 LABEL_STUDIO_API_KEY. A round is a whole process with --once, and the server's time is not in it.
+Further options, such as --rules, go to `teach`.
 """
 
 import os
@@ -44,7 +45,7 @@ def main() -> None:
     parser = ArgumentParser(prog="python -m benchmarks.teaching", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds a folder for each corpus")
     parser.add_argument("url")
-    arguments = parser.parse_args()
+    arguments, options = parser.parse_known_args()
     docs = Corpus(arguments.data, "conll2003").read("train", spacy.blank("en"))
     sentences = random.Random(0).sample([s for doc in docs for s in doc.sents], LABELLED + OPEN)
     tasks = [
@@ -57,7 +58,7 @@ def main() -> None:
         server.call("POST", f"projects/{project}/import", tasks)
         with TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "spacy", "semicrf", "teach", arguments.url]
-            command += [str(project), f"{folder}/model", "--once"]
+            command += [str(project), f"{folder}/model", "--once", *options]
             for _ in range(2):  # The first may have to compile.
                 start = time.perf_counter()
                 seconds = cpu_seconds(lambda: subprocess.run(command, check=True))

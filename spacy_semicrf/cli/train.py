@@ -9,10 +9,10 @@ from typing import Annotated
 from spacy.language import Language
 from typer import Argument
 
-from ..formats.corpus import FORMATS, Corpus, load_corpus, load_dev
+from ..formats.corpus import Corpus, load_corpus, load_dev
 from ..formats.records import BadLabelsError, BadSyntaxError, Options
 from ..text.labelled import LabelledText
-from ..tools.checks.problems import shared_texts, wrong_language
+from ..tools.checks.problems import require_entities, shared_texts, wrong_language
 from ..tools.jobs import sources
 from . import advice, reading
 from .recipe import Recipe, Trainer, accept
@@ -107,19 +107,19 @@ def _read(
 ) -> tuple[Corpus, Texts | None]:
     """The labelled data or, if the file has no labels and none are needed, its texts."""
     say(f"Reading {path}")
-    says_where = options.schema or options.tag_column or options.entities_key
-    if recipe.needs_labels or says_where:
-        return accept(load_corpus(path, nlp, options), path), None
-    if options.format in (None, *FORMATS):
-        try:
-            corpus = load_corpus(path, nlp, options)
-        except (BadLabelsError, BadSyntaxError):
+    try:
+        corpus = load_corpus(path, nlp, options)
+        require_entities(corpus, path)
+    except ValueError as error:
+        is_broken = isinstance(error, BadLabelsError | BadSyntaxError)
+        says_where = options.schema or options.tag_column or options.entities_key
+        if is_broken or says_where or options.strict:
             raise
-        except ValueError:
-            pass
-        else:
-            if any(text.mentions for text in corpus.texts):
-                return accept(corpus, path), None
+        if recipe.needs_labels:
+            cure = "To train on text without labels, give lists or patterns as --rules PATH."
+            raise ValueError(f"{error}\n{cure}") from None
+    else:
+        return accept(corpus, path), None
     format = options.format if options.format in sources.FORMATS else None
     say(
         f"Found no labels in {path}, so only its text is used. If it has labels, `semicrf check` "

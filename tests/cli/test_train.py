@@ -99,6 +99,46 @@ def test_vectors_and_unlabelled_text_are_learnt_from(run, data, has_teacher):
     assert f_score(nlp, visits(10, seed=1)) > 0.8
 
 
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        ("texts.txt", "--rules lists"),
+        ("texts.csv", "--rules patterns.jsonl --text-key said"),
+        ("texts", "--teacher teacher"),
+    ],
+)
+def test_text_without_labels_gives_a_model_and_no_score(run, data, options):
+    docs = visits(90)
+    Path("texts").mkdir()
+    for number, doc in enumerate(docs):
+        Path(f"texts/{number}.txt").write_text(doc.text)
+    Path("texts.txt").write_text("\n".join(doc.text for doc in docs))
+    Path("texts.csv").write_text("id,said\n" + "".join(f"7,{doc.text}\n" for doc in docs))
+    Path("lists").mkdir()
+    for label in "PER", "LOC":
+        names = [ent.text for doc in docs[:75] for ent in doc.ents if ent.label_ == label]
+        Path(f"lists/{label}.txt").write_text("\n".join(names))
+    teacher = spacy.blank("en")
+    ruler = teacher.add_pipe("entity_ruler")
+    ruler.add_patterns([{"label": e.label_, "pattern": e.text} for d in docs[:75] for e in d.ents])
+    ruler.to_disk("patterns.jsonl")
+    teacher.to_disk("teacher")
+
+    result = run(f"train {data} model {options}")
+    assert result.exit_code == 0, result.output
+    assert "Texts: 90." in result.stdout
+    assert result.output.count("no true score") == 1
+    assert "F1" not in result.output
+    nlp = spacy.load("model")
+    assert not any(nlp.meta["performance"].values())
+    assert f_score(nlp, visits(10, seed=1)) > 0.8
+    if "--rules" in options:
+        shown = re.findall(r"'(.+?)' \(1\)", re.search("  PER: .*", result.stdout)[0])
+        assert shown and {*shown} <= {doc.ents[0].text for doc in docs[75:]}
+    (command,) = re.findall(r"python -m spacy semicrf (.*)", result.stdout)
+    assert run(command).exit_code == 0
+
+
 def test_a_name_to_ignore_that_matches_nothing_is_told(run, data):
     output = run("train data.spacy model --ignore-labels LOC,PERS").stdout
     assert "match no label" in output
@@ -135,6 +175,10 @@ def test_scores_on_the_training_data_are_called_so(run):
         ("data.spacy model --unlabelled absent", "No such input"),
         ("data.spacy model --dictionary absent.txt", "absent.txt"),
         ("data.spacy model --lang klingon", "cannot be loaded"),
+        ("plain.txt model", "give lists or patterns as --rules"),
+        ("plain.txt model --teacher hf:org/name", "give lists or patterns as --rules"),
+        ("broken.jsonl model --rules notes", "cannot be read: too many"),
+        ("plain.txt blank --rules blank/meta.json", "holds or lies in the input"),
         ("absent blank", "No such corpus"),
         ("data.spacy blank --ignore-labels PER,LOC", "has no entity"),
     ],
@@ -145,6 +189,8 @@ def test_a_refusal_changes_nothing(run, data, arguments, message):
     for name in "blank", "mixed":
         spacy.blank("xx").to_disk(name)
     Path("mixed/labels.jsonl").write_text("a week's work")
+    Path("plain.txt").write_text("It has no labels, and so it cannot train a model.")
+    Path("broken.jsonl").write_text('{"text": "Ada", "spans": [[5, 9, "PER"]]}\n' * 9)
     before = contents(".")
     result = run(f"train {arguments}")
     assert result.exit_code == 1
