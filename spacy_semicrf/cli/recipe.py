@@ -97,10 +97,13 @@ class Trainer:
 
         texts: unlabelled text, besides that of the recipe.
         """
+        from ..training.problems import NoLabels  # It imports numba.
+
         more: dict[str, Any] = self._more | ({} if dev is None else {"dev": dev})
         if texts is not None:
             more["unlabelled"] = Joined(texts, more.get("unlabelled", ()))
         with _noting_warnings() as warned:
+            warnings.simplefilter("ignore", NoLabels)  # A command says it in the scores' place.
             scores = self.recognizer.fit(docs, seed=self.recipe.seed, **more)
         if not docs and dev is None:
             # Any figures tell only how well the model copies its rules or its teacher.

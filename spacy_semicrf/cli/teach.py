@@ -91,7 +91,7 @@ class Rounds:
         scores, warned = trainer.fit(docs, self._dev.docs if self._dev else None, texts)
         trainer.save(scores)
         self.number += 1
-        say(f"Round {self.number}: {counts}. {self._score(scores, warned)}")
+        say(f"Round {self.number}: {counts}. {self._score(scores, warned, entities)}")
         self._tell("\n".join(advice.new_names(scores) if not entities else ()))
         if others := sorted({*trainer.recognizer.labels} - {*interface.controls}):
             self._tell(
@@ -126,12 +126,12 @@ class Rounds:
         self._tell(wrong_language(corpus, nlp))
         return corpus, [task for task in tasks if not task.annotations]
 
-    def _score(self, scores: dict[str, Any], warned: set[type]) -> str:
+    def _score(self, scores: dict[str, Any], warned: set[type], entities: int) -> str:
         from ..training.problems import NothingHeldOut  # It imports numba.
 
-        if scores["ents_f"] is None:
+        if not entities and self._dev is None:
             return advice.NO_SCORE
-        if NothingHeldOut in warned:
+        if scores["ents_f"] is None or NothingHeldOut in warned:
             return "They are too few to hold any out, so there is no score yet."
         figure = f"{100 * scores['ents_f']:.1f} ± {100 * scores['ents_f_error']:.1f}"
         return f"F1 is {figure} on {self.trainer.recipe.dev or 'held-out tasks'}."

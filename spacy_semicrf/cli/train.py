@@ -74,6 +74,8 @@ def train(
         )
     if texts is not None and dev is None:
         say("", advice.NO_SCORE, "")
+    elif scores["ents_f"] is None:
+        say("", "The labelled texts are too few to hold any out, so there is no score.", "")
     else:
         say("", f"Scores on {scored}:", *advice.score_table(corpus, scores), "")
     if names := advice.new_names(scores):

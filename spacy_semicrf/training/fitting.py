@@ -49,6 +49,7 @@ def train(
     with Progress(options.name) as progress:
         if not samples:
             assert teach is not None
+            progress.shows_score = dev is not None
             trained, samples = _only_taught(options, start, teach(()), dev, progress)
         else:
             is_plain = teach is None and unlabelled is None

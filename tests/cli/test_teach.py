@@ -195,13 +195,24 @@ def test_a_refusal_is_one_line(run, studio, monkeypatch, replies, token, message
     assert not Path("model").exists()
 
 
-def test_with_no_entity_and_no_rules_nothing_is_changed(run, studio):
+def test_before_the_first_label_only_rules_fill_in_tasks(run, studio):
     for task in studio.tasks.values():
         task["annotations"], task["predictions"] = [], []
     result = run(f"teach {studio.url} 1 model --once")
     assert result.exit_code == 1
     assert "or give --rules" in result.stdout
     assert all(key.startswith("GET") for key, _, _ in studio.calls)
+
+    Path("lists").mkdir()
+    Path("lists/speaker.txt").write_text("Wanjiru Kamathe\nTamsin Okoro\nPerpetua Lindisay")
+    Path("lists/topic.txt").write_text("glacier\nislands\nradio")
+    output = run(f"teach {studio.url} 1 model --once --rules lists").output
+    assert "no true score" in output and "F1" not in output
+    assert "lacks the labels topic" in output
+    (sent,) = (body for key, body, _ in studio.calls if key.startswith("POST"))
+    values = [region["value"] for own in sent for region in own["result"]]
+    assert {label for value in values for label in value["labels"]} == {"speaker"}
+    assert "Tamsin Okoro" in [value["text"] for value in values]
 
 
 def test_the_gain_is_that_of_two_models_on_texts_that_neither_saw():

@@ -156,6 +156,8 @@ def test_a_base_is_found_in_its_pipeline(run, data, saved):
 def test_scores_on_the_training_data_are_called_so(run):
     DocBin(docs=visits(1)).to_disk("one.spacy")
     assert "Scores on the training data itself" in run("train one.spacy model").stdout
+    Path("PER.txt").write_text("Ann Lee")
+    assert "too few to hold any out" in run("train one.spacy model --rules PER.txt").stdout
 
 
 @pytest.mark.parametrize(
