@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 from spacy_semicrf.cli.config import KINDS
 
 PATHS = [f"--paths.{split}={ROOT / 'corpus' / split}.jsonl" for split in ("train", "dev")]
-ONE_EPOCH = "--training.max_epochs=1"
+THREE_EPOCHS = "--training.max_epochs=3"
 
 
 def run(*arguments, exit_code=0):
@@ -61,16 +61,7 @@ def test_a_shipped_config_trains(name, overrides, corpus, tmp_path):
     assert f_score(train(name, tmp_path, *overrides), corpus["test"]) > 0.65
 
 
-def test_the_joint_config_takes_spacys_ner_and_leaves_it_as_it_was(train_ner, corpus, tmp_path):
-    base = train_ner()
-    base.to_disk(tmp_path / "base")
-    nlp = train("semicrf_joint", tmp_path, f"--paths.base={tmp_path / 'base'}")
-    assert nlp.pipe_names == ["semicrf_joint"]
-    assert nlp.get_pipe("ner").model.to_bytes() == base.get_pipe("ner").model.to_bytes()
-    assert f_score(nlp, corpus["test"]) > 0.65
-
-
-def test_a_base_brings_the_vectors_that_it_reads(corpus, tmp_path):
+def test_the_joint_config_leaves_spacys_ner_as_it_was_and_brings_its_vectors(corpus, tmp_path):
     base = with_random_vectors(spacy.blank("en"), ["in", "at", "met"])
     tok2vec = {**TOK2VEC, "pretrained_vectors": True}
     base.add_pipe("ner", config={"model": {"tok2vec": tok2vec, "hidden_width": 16}})
@@ -79,9 +70,11 @@ def test_a_base_brings_the_vectors_that_it_reads(corpus, tmp_path):
     base.update(data, sgd=optimizer)
     base.to_disk(tmp_path / "base")
     with pytest.warns(UserWarning, match="W113"):
-        nlp = train("semicrf_joint", tmp_path, f"--paths.base={tmp_path / 'base'}", ONE_EPOCH)
+        nlp = train("semicrf_joint", tmp_path, f"--paths.base={tmp_path / 'base'}", THREE_EPOCHS)
+    assert nlp.pipe_names == ["semicrf_joint"]
+    assert nlp.get_pipe("ner").model.to_bytes() == base.get_pipe("ner").model.to_bytes()
     assert np.array_equal(nlp.vocab["met"].vector, base.vocab["met"].vector)
-    assert f_score(nlp, corpus["test"]) > 0.5
+    assert f_score(nlp, corpus["test"]) > 0.65
 
     other, text = spacy.blank("en"), corpus["test"][0].text
     with pytest.warns(UserWarning, match="W113"):
@@ -93,17 +86,14 @@ def test_a_base_brings_the_vectors_that_it_reads(corpus, tmp_path):
     assert other(text).to_json()["ents"] == nlp(text).to_json()["ents"]
 
 
-def test_a_config_names_several_tables(table, tmp_path):
-    tables = json.dumps({"first": str(table), "second": str(table)})
-    nlp = train("semicrf_ner", tmp_path, f"--paths.vector_tables={tables}", ONE_EPOCH)
-    assert sources_of(nlp) == ["first", "second"]
-
-
-def test_overrides_switch_vectors_on(corpus, tmp_path):
+def test_overrides_switch_vectors_on_and_name_several_tables(corpus, table, tmp_path):
     words = sorted({token.text for doc in corpus["train"] for token in doc})
     with_random_vectors(spacy.blank("en"), words).to_disk(tmp_path / "vectors")
-    overrides = f"--paths.vectors={tmp_path / 'vectors'}", "--training.max_epochs=3"
-    nlp = train("semicrf_ner", tmp_path, *overrides, "--components.semicrf_ner.static_vectors=true")
+    tables = json.dumps({"first": str(table), "second": str(table)})
+    paths = f"--paths.vectors={tmp_path / 'vectors'}", f"--paths.vector_tables={tables}"
+    switch = "--components.semicrf_ner.static_vectors=true"
+    nlp = train("semicrf_ner", tmp_path, *paths, switch, THREE_EPOCHS)
+    assert sources_of(nlp) == ["first", "second"]
     names = dict(nlp.get_pipe("semicrf_ner").explain(nlp("Room 5")[:1]))
     assert '"Room": the vector of the word' in names
 

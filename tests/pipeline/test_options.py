@@ -24,6 +24,7 @@ from spacy_semicrf.model.factors.skip_chain import link_keys
 from spacy_semicrf.model.model import Model
 
 LBFGS, PERCEPTRON = ({"@misc": f"spacy_semicrf.{name}.v1"} for name in ("LBFGS", "Perceptron"))
+LBFGS["max_epochs"] = 2  # Each has 25 passes over the data.
 OPTIONS = [
     {"skip_chain": True},
     {"learner": LBFGS},
@@ -68,9 +69,9 @@ def mails(count, seed):
 
 
 def test_a_skip_chain_finds_a_name_again():
-    model, train, test = {"document_features": False}, list(mails(600, 0)), list(mails(50, 1))
+    model, train, test = {"document_features": False}, list(mails(150, 0)), list(mails(50, 1))
     assert f_score(fitted(train, model=model), test) < 0.85
-    assert f_score(fitted(train, model=model, skip_chain=True), test) > 0.95
+    assert f_score(fitted(train, model=model, skip_chain=True), test) > 0.97
 
 
 def test_a_skip_chain_has_its_links_after_one_pass():

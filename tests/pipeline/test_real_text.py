@@ -78,11 +78,9 @@ def test_every_way_of_training_sees_the_pipelines_own_tokens(door):
 
 def test_without_augment_case_stays_the_signal():
     nlp, words = spacy.blank("en"), [invented(random.Random(n)) for n in range(80)]
-    data = [
-        marked(text) for word in words for text in (f"BUY [{word.upper()}]TICKER", f"buy {word}")
-    ]
+    data = [marked(text) for word in words for text in (f"[{word.upper()}]TICKER", word)]
     nlp.add_pipe("semicrf_ner", config={"augment": False}).fit(data, dev=data[:10])
-    assert [len(nlp(text).ents) for text in ("BUY ZOXUVY", "buy zoxuvy")] == [1, 0]
+    assert [len(nlp(text).ents) for text in ("ZOXUVY", "zoxuvy")] == [1, 0]
 
 
 def test_leading_digits_can_be_learnt():

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from spacy.language import Language
 from spacy.tokens import Doc
-from spacy.training.batchers import minibatch_by_words
+
+from ...text.batching import batches
 
 FACTORIES = ("semicrf_ner", "semicrf_joint")
 TEXT_COST = 5
@@ -78,7 +79,7 @@ def appraise(
             nlp.remove_pipe(name)
     labels = set(labels_of(nlp))
     most_words = len(nlp.vocab.strings) + _LASTING_WORDS
-    for batch in minibatch_by_words(texts, _BATCH_CHARACTERS, get_length=lambda it: len(it[0])):
+    for batch in batches(texts, _BATCH_CHARACTERS, size_of=lambda it: len(it[0])):
         with nlp.memory_zone() if len(nlp.vocab.strings) > most_words else nullcontext():
             docs = nlp.pipe(text for text, _ in batch)
             found = [_read(doc, own, labels) for doc, (_, own) in zip(docs, batch, strict=True)]
