@@ -48,7 +48,6 @@ class Chances:
         keys = np.column_stack([words.spelling, words.context(words.each)])
         odds = logit(self._learnt(keys, words.vectors, soft, _OF_SPELLING))
         self.of_words = self._with_prior(odds + more)
-        self.common = self._with_prior(odds)
 
     def _learnt(self, keys: Keys, vectors: Rows, targets: NDArray, penalty: float) -> Floats:
         words = self._words

@@ -13,7 +13,7 @@ from ..progress import Progress
 from ..training import Trained, Training, answers_of
 from .teacher import Taught, teach
 
-EPOCHS, MOST_NEW_NAMES = 4, 20
+EPOCHS, MOST_NEW_NAMES = 2, 20
 _STRIDE = 20
 """One text in so many sets the bias. With fewer than that, the student learns from it too."""
 

@@ -25,12 +25,15 @@ from .words import Words
 FEWEST_TYPES = 10
 """With fewer distinct words in the matches, nothing can be said of other names."""
 
-LEAST_CHANCE, MOST_CHANCE = 0.3, 0.6
-BESIDE, DOUBT, COMMON = 0.7, 0.7, 9.0
-LEAST_LOOK = 1.5
-LEAST_LIFT, MOST_LIFT, STRICT = 1.3, 2.0, True
-SURE_LABEL = 0.0
-_OFTEN_MATCHED, _SHARED_LABEL, _BALANCE, _PENALTY = 0.3, 0.7, 0.3, 1.0
+COVERAGES, LEAST_CHANCES, LEAST_DOUBTS = (0.33, 0.45), (0.35, 0.75), (0.2, 0.75)
+"""From which chance a word is taught as a name, or else left unknown, at two coverages. The more
+the rules find already, the surer a new name must be to raise F1."""
+
+_BESIDE = 0.4  # Beside a name, this share of the least chance is enough.
+_OFTEN_MATCHED = 0.3  # A word that is so often in a match is a likely part of names.
+_LEAST_LIFT, _MOST_LIFT = 1.1, 4.0  # How much commoner than elsewhere names are beside a match.
+_LEAST_LOOK = 0.25  # How like a match's the spelling of a word in another case must be.
+_SURE_LABEL, _SHARED_LABEL, _BALANCE, _PENALTY = 0.6, 0.7, 0.3, 1.0
 
 
 class Taught(NamedTuple):
@@ -53,7 +56,10 @@ def teach(model: Extractor, samples: Sequence[Sample], seed: int) -> Taught:
         chances = Chances(words, is_matched)
         # In another case, a listed word is often another word: "who" beside "WHO".
         is_kept = is_exact | (np.diff(matches[:, :2])[:, 0] > 1)
-        is_kept |= chances.by_spelling[matches[:, 0]] > LEAST_LOOK
+        is_kept |= (
+            chances.by_spelling[matches[:, 0]]
+            > _LEAST_LOOK * chances.by_spelling[is_matched].mean()
+        )
         matches = _chosen(matches[is_kept], is_exact[is_kept])
         names, unknown = _names(words, matches, chances, is_matched)
         names, unknown = _labelled(words, names, len(model.labels), unknown)
@@ -77,9 +83,8 @@ def _matches(model: Extractor, words: Words) -> tuple[NDArray, NDArray[np.bool_]
     """(matches, 3) the words and the label of each, and whether it is written as its rule says."""
     lists, tokens, found, is_exact = lists_of(model.features), words.tokens, [], []
     if lists:
-        starts, ends, owners, typos = DictionaryFeatures(
-            (), {f"={y}": d for y, d in lists.items()}
-        ).proposals(tokens)
+        library = DictionaryFeatures((), {str(n): own for n, own in enumerate(lists.values())})
+        starts, ends, owners, typos = library.proposals(tokens)
         starts, ends, owners = (own[typos == 0] for own in (starts, ends, owners))
         written = [{"".join(name.split()) for name in own.names} for own in lists.values()]
         texts = ("".join("".join(own).split()) for own in tokens.words_of(starts, ends))
@@ -116,24 +121,24 @@ def _names(
     """The runs of words that are likely names, with their match's label or -1; and the doubts."""
     is_matched = covered(matches[:, :2], len(words))
     own = np.where(was_matched & ~is_matched, 0, chances.of_words)
-    # The more the rules find already, the surer a new name must be to raise F1.
-    least = np.clip(3 * chances.coverage**2, LEAST_CHANCE, MOST_CHANCE)
+    least = np.interp(chances.coverage, COVERAGES, LEAST_CHANCES)
     rates = (np.bincount(words.types, is_matched) / (words.counts + 1))[words.types]
     as_part = np.maximum(own, rates * (rates > _OFTEN_MATCHED))
     is_name, is_edge = own > least, np.zeros(len(words) + 1, bool)
-    is_doubt = (own > DOUBT * least) | ((chances.common > COMMON * least) & ~was_matched)
-    is_name |= words.beside(is_name & ~is_matched) & (as_part > BESIDE * least)
+    is_doubt = own > np.interp(chances.coverage, COVERAGES, LEAST_DOUBTS)
+    is_name |= words.beside(is_name & ~is_matched) & (as_part > _BESIDE * least)
     # A list may hold parts of names, such as first names. Then names are common beside its matches.
     for label, side in product(np.unique(matches[:, 2]), (0, 1)):
         edges = matches[matches[:, 2] == label, side]
         neighbours = edges[np.r_[words.goes_on, False][edges]] - 1 + side
         lift = (own[neighbours].sum() + own.mean()) / (len(neighbours) + 1) / own.mean()
-        is_edge[edges] |= lift < LEAST_LIFT
-        if lift >= LEAST_LIFT:
-            is_name[neighbours] |= as_part[neighbours] * min(lift, MOST_LIFT) > least
-        elif STRICT:
+        is_edge[edges] |= lift < _LEAST_LIFT
+        if lift >= _LEAST_LIFT:
+            is_name[neighbours] |= as_part[neighbours] * min(lift, _MOST_LIFT) > least
+        else:
             is_doubt[neighbours] |= as_part[neighbours] > least
             is_name[neighbours] &= is_matched[neighbours]
+    # A hyphen between two parts of names ties them together.
     places = words.tokens.places[words.positions]
     touches = places[:, 0] == np.roll(places[:, 1], 1)
     joins = (words.column(MARKS) & np.uint64(JOINER) > 0) & touches & np.roll(touches, -1)
@@ -178,6 +183,6 @@ def _labelled(
     pooled /= pooled.sum(axis=1, keepdims=True)
     chances += _SHARED_LABEL * (pooled[groups] - chances)
     names = np.column_stack([spans, np.where(is_known, labels, chances.argmax(axis=1))])
-    is_sure = is_known | (chances.max(axis=1) > SURE_LABEL)
+    is_sure = is_known | (chances.max(axis=1) > _SURE_LABEL)
     unknown = np.vstack([unknown, spans[~is_sure]])
     return names[is_sure], unknown[np.argsort(unknown[:, 0])]
