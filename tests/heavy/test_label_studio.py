@@ -90,7 +90,10 @@ class Studio:
         return number
 
     def tasks(self, number):
-        return self.call("GET", f"tasks?project={number}&fields=all&page_size=500")["tasks"]
+        tasks = self.call("GET", f"tasks?project={number}&fields=all&page_size=500")["tasks"]
+        for own in (own for task in tasks for own in task["annotations"] + task["predictions"]):
+            del own["created_ago"]  # It changes by the minute.
+        return tasks
 
     def submit(self, task, **more):
         result = [
