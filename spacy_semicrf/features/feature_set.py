@@ -154,6 +154,7 @@ V2 = replace(
         "glue[0]",
         "glue[0] lower[0]",
         "kinds[0]",
+        *(f"gram{n}[0]" for n in range(8)),
     ),
     document=(*V1.document, "head[0] = wrapped_head[0]"),
     reads_case=WHERE_INFORMATIVE,

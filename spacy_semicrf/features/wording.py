@@ -18,6 +18,7 @@ from .words import (
     LEADS,
     LOWER,
     LOWER_CASE,
+    describe_words,
     plain_form,
     spelling,
 )
@@ -125,6 +126,11 @@ class Wording:
             return _SPELLINGS[name].format(self._spelling(word)[name])
         if name == "case":
             return f"is {_CASES[value - 1]}"
+        if name.startswith("gram"):
+            lower = self._spelling(word)["lower"].replace("#", "0")
+            runs = [lower[at : at + 6] for at in range(len(lower) - 5)]
+            keys = describe_words(runs, np.zeros(len(runs), bool))[:, column]
+            return f'has "{runs[(keys == value).argmax()][1:-1]}" inside'
         if name == "kinds":
             return "has " + " and ".join(k for bit, k in enumerate(KIND_NAMES) if value >> bit & 1)
         if name in _LAYOUT:

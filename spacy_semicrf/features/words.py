@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..native.hashing import Keys, mix
 from ..native.jit import kernel
 
-AFFIXES, LEADS = 5, 4
+AFFIXES, LEADS, GRAMS = 5, 4, 8
 WORD_COLUMNS = (
     "word",  # as written
     "lower",  # in lower case, with every digit 0
@@ -22,13 +22,15 @@ WORD_COLUMNS = (
     *(f"prefix{n}" for n in range(1, AFFIXES + 1)),
     *(f"suffix{n}" for n in range(1, AFFIXES + 1)),
     *(f"lead{n}" for n in range(1, LEADS + 1)),  # the first digits that it has
+    *(f"gram{n}" for n in range(GRAMS)),  # some runs of four letters inside it
     "kinds",  # its rarer kinds of characters, unhashed: a bit for each of KIND_NAMES
     "marks",  # what it says of the text's layout, unhashed: see below
 )
 WORD, LOWER, SHAPE, BRIEF, CASE, SIZE, PREFIXES = range(7)
 SUFFIXES = PREFIXES + AFFIXES
 DIGITS = SUFFIXES + AFFIXES
-KINDS, MARKS = DIGITS + LEADS, DIGITS + LEADS + 1
+INNER = DIGITS + LEADS
+KINDS, MARKS = INNER + GRAMS, INNER + GRAMS + 1
 
 KIND_NAMES = (
     *("digits", "digits without letters", "only capitals"),
@@ -180,6 +182,13 @@ def describe_codes(
             if kind == _DIGIT and digits < LEADS:
                 lead = values[w, DIGITS + digits] = mix(lead, np.uint64(codes[i]))
                 digits += 1
+        # A run's key picks its column, so a word has it there wherever it stands in the word.
+        for i in range(start + 1, end - 4):
+            gram = _SEED
+            for n in range(4):
+                gram = mix(gram, np.uint64(table[codes[i + n], 0]))
+            column = INNER + np.int64(gram % np.uint64(GRAMS))
+            values[w, column] = max(values[w, column], gram)
         suffix = _SEED
         for n in range(min(AFFIXES, end - start)):
             suffix = mix(suffix, np.uint64(table[codes[end - 1 - n], 0]))
