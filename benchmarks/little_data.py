@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 from typing import Any
+from unittest.mock import patch
 
 import spacy
 from spacy.tokens import Doc
 
-from spacy_semicrf import read_corpus
+from spacy_semicrf.model import with_bases
 
-from . import REPOSITORY
 from .command import make_parser, print_header, print_row
 from .corpora import Corpus
 from .resources import load_general_model
@@ -20,7 +20,6 @@ from .tagger import untagged
 from .views import TOKENS, texts_of
 
 MAILS, DRAWS = 30, 10
-FEW_TEXTS, OTHER_TEXTS = 20, 100
 
 Entity = tuple[int, int, int, str]
 
@@ -53,44 +52,50 @@ def student(data: Path) -> None:
         print_row(view, f"{score_docs(nlp, list(teacher.pipe(answers)), TOKENS).f1:.1f}")
 
 
+def familiarity(data: Path) -> None:
+    """The share of texts that a model of 80 mails finds unfamiliar."""
+    corpus, news = Corpus(data, "seminars"), _typed(Corpus(data, "conll2003"), "test")
+    train, texts, shares = corpus.read("train", spacy.blank("en")), _typed(corpus, "test"), []
+    for seed in range(DRAWS // 2):
+        component: Any = spacy.blank("en").add_pipe("semicrf_ner")
+        component.fit(random.Random(seed).sample(train, 80), seed=seed)
+        shares.append(
+            [fmean(component.familiarity(t) < 0.02 for t in own) for own in (news, texts)]
+        )
+    print_header("80 mails: news under 0.02, %", "mails under 0.02, %")
+    print_row(*(f"{100 * fmean(own):.1f}" for own in zip(*shares, strict=True)))
+
+
 def kept_entities(data: Path) -> None:
-    """What is left of en_core_web_md's entities once a joint model has learnt corpus/."""
-    nlp = spacy.load("en_core_web_md")
-    train, dev, test = (
-        read_corpus(REPOSITORY / "corpus" / f"{split}.jsonl", nlp)
-        for split in ("train", "dev", "test")
-    )
-    news = Corpus(data, "conll2003").read("test", spacy.blank("en"))[::10]
-    sentences = texts_of(Corpus(data, "conll2003").read("train", spacy.blank("en")), "sentence")
-    others = [nlp.make_doc(text) for text, _ in list(sentences)[::100][:OTHER_TEXTS]]
-    for doc in others:
-        doc.set_ents([], default="outside")
-    texts = {
-        "corpus/test.jsonl": [doc.text for doc in test],
-        "news, a sentence a text": [text for text, _ in texts_of(news, "sentence")],
-    }
-    before = {name: _entities(nlp.pipe(own)) for name, own in texts.items()}
+    """What is left of en_core_web_md's people on news, once a joint model has learnt 60 mails."""
+    nlp, corpus = spacy.load("en_core_web_md"), Corpus(data, "seminars")
+    news, test = _typed(Corpus(data, "conll2003"), "test")[::2], corpus.read("test", nlp)
+    people = {entity for entity in _entities(nlp.pipe(news)) if entity[3] == "PERSON"}
     component: Any = nlp.add_pipe("semicrf_joint")
-    print_header("training texts", "text", "the base's entities", "kept", "displaced", "lost")
-    for label, docs, held_out in (
-        (str(FEW_TEXTS), train[:FEW_TEXTS], None),
-        (str(len(train)), train, dev),
-        (f"{len(train)}, and {OTHER_TEXTS} other sentences", train + others, dev),
-    ):
-        component.fit(docs, dev=held_out)
-        for name, own in texts.items():
-            # Where the new task has a right entity, the base's is meant to give way.
-            wanted = _apart(before[name], _entities(test) if name.startswith("corpus") else set())
-            after = _entities(nlp.pipe(own))
-            lost = _apart(wanted - after, {ent for ent in after if ent[3] in component.labels})
-            counts = len(wanted), len(wanted & after), len(wanted - after - lost), len(lost)
-            print_row(label, name, *map(str, counts))
+    component.fit(random.Random(0).sample(corpus.read("train", nlp), 60))
+    print_header("where two entities overlap", "people kept on news, %", "F1 on mails")
+    for rule, bound in ("by familiarity", with_bases.UNFAMILIAR), ("ours always wins", 0.0):
+        with patch.object(with_bases, "UNFAMILIAR", bound):
+            kept = 100 * len(people & _entities(nlp.pipe(news))) / len(people)
+            print_row(rule, f"{kept:.1f}", f"{score_docs(nlp, test, 'typed').f1:.1f}")
 
 
-def _apart(entities: set[Entity], others: set[Entity]) -> set[Entity]:
-    """Those that overlap none of `others`."""
-    taken = {(n, i) for n, start, end, _ in others for i in range(start, end)}
-    return {e for e in entities if taken.isdisjoint((e[0], i) for i in range(e[1], e[2]))}
+def cascade(data: Path) -> None:
+    """The default joint model against the cascade, with en_core_web_sm as the base."""
+    corpus = Corpus(data, "seminars")
+    train, test = (corpus.read(split, spacy.blank("en")) for split in ("train", "test"))
+    print_header(f"{MAILS} mails: decoding", "F1")
+    for decoding in "joint", "cascade":
+        nlp, scores = load_general_model(), []
+        component: Any = nlp.add_pipe("semicrf_joint", config={"decoding": decoding})
+        for seed in range(DRAWS // 2):
+            component.fit(random.Random(seed).sample(train, MAILS), seed=seed)
+            scores.append(score_docs(nlp, test, "typed").f1)
+        print_row(decoding, f"{fmean(scores):.1f}")
+
+
+def _typed(corpus: Corpus, split: str) -> list[str]:
+    return [text for text, _ in texts_of(corpus.read(split, spacy.blank("en")), "typed")]
 
 
 def _entities(docs: Iterable[Doc]) -> set[Entity]:
@@ -101,7 +106,13 @@ def _entities(docs: Iterable[Doc]) -> set[Entity]:
     }
 
 
-MEASURES = {"own-score": own_score, "student": student, "kept-entities": kept_entities}
+MEASURES = {
+    "own-score": own_score,
+    "student": student,
+    "familiarity": familiarity,
+    "kept-entities": kept_entities,
+    "cascade": cascade,
+}
 
 
 def main() -> None:

@@ -16,6 +16,8 @@ from .familiarity import UNFAMILIAR, Familiarity
 from .listing import CANDIDATE, KIND, Listing
 from .model import Balance
 
+_REACH, _TYPICAL = 6, 0.25
+
 
 def wins(
     ours: Segments,
@@ -26,13 +28,18 @@ def wins(
 ) -> NDArray[np.bool_]:
     """Whether each of our segments takes the place of a base's entity that it overlaps.
 
-    A model is sure and wrong on text unlike its own, so it wins only on familiar text, and with
-    the names that it was corrected to find.
+    A model is sure and wrong on text unlike its own, so it wins only on familiar text, in a typical
+    passage of other text, and with the names that it was corrected to find.
     """
     if familiarity is None:
         is_ours = ours.probabilities >= balance.least_to_displace
     else:
-        is_ours = (familiarity.of_texts(batch) >= UNFAMILIAR)[batch.tokens.owners(ours.starts)]
+        owners, ranks = batch.tokens.owners(ours.starts), batch.columns.ranks
+        bounds = ranks[batch.tokens.doc_bounds]
+        starts = np.maximum(ranks[ours.starts] - _REACH, bounds[owners])
+        ends = np.minimum(ranks[ours.ends] + _REACH, bounds[owners + 1])
+        is_ours = familiarity.of_texts(batch)[owners] >= UNFAMILIAR
+        is_ours |= familiarity.of_words(batch, starts, ends) >= _TYPICAL
     if names := {"".join(c.text[a:b].split()) for c in corrections for a, b, _ in c.mentions}:
         words = batch.tokens.words_of(ours.starts, ours.ends)
         is_ours |= np.array(["".join("".join(own).split()) in names for own in words], bool)

@@ -20,6 +20,7 @@ from .words import Words
 _LOOK_ALIKE, _MOST_SURPRISE, _TYPICAL = 0.7, 2.0, 0.7
 _LEAST_COVERAGE = 0.2  # Below this, a small error in the estimate is a great many names.
 _CONTEXT_WEIGHT, _RARITY_WEIGHT = 0.25, 0.3
+_COMMON = 0.002  # A word with this share of the text has half the odds on top of that.
 _OF_SPELLING, _OF_CONTEXT = 10.0, 3.0  # The regressions' penalties.
 
 
@@ -44,6 +45,7 @@ class Chances:
         # Whoever made the rules has hardly missed the commonest names.
         misses = np.bincount(words.types, ~is_matched)[words.types].clip(1)
         more = _CONTEXT_WEIGHT * logit(placed) - _RARITY_WEIGHT * np.log(misses)
+        more -= np.log1p(misses / (_COMMON * len(words)))
         soft = self._with_prior(logit(spelt) + more)
         keys = np.column_stack([words.spelling, words.context(words.each)])
         odds = logit(self._learnt(keys, words.vectors, soft, _OF_SPELLING))
