@@ -35,7 +35,7 @@ FEWEST_TO_SCREEN, USUAL_PROMISE = 100, -2.75
 PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""
 
-VARIED_WEIGHT = 0.25
+VARIED_WEIGHT = 0.5
 
 
 Judged = tuple[Segments, NDArray[np.bool_]]
