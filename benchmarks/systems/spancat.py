@@ -12,11 +12,13 @@ from spacy.tokens import DocBin
 from spacy.training import loop
 from spacy.training.initialize import init_nlp
 
+from .ner import Ner
+
 Pairs = list[tuple[str, dict[str, Any]]]
 
 
 def trained_spancat(train: Pairs, dev: Pairs, folder: Path) -> Language:
-    """The config of `spacy init config --pipeline spancat`, with its own limits on steps.
+    """The config of `spacy init config --pipeline spancat`, with as many steps as `ner` gets.
 
     It suggests spans as long as 99 in 100 of the training data's, where the config has three
     tokens. Its threshold is the best on dev. A model in `folder` is used again.
@@ -32,6 +34,7 @@ def trained_spancat(train: Pairs, dev: Pairs, folder: Path) -> Language:
             [len(span) for doc in docs["train"] for span in doc.spans["sc"]], 0.99
         )
         config["components"]["spancat"]["suggester"]["sizes"] = list(range(1, int(longest) + 1))
+        config["training"]["max_steps"] = Ner.max_steps
         loop.train(init_nlp(config), folder, stdout=sys.stderr)
         (folder / "done").touch()
     nlp = spacy.load(folder / loop.DIR_MODEL_BEST)

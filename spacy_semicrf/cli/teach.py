@@ -25,6 +25,8 @@ from .terminal import say
 POLL_SECONDS = 5
 GROWTH = 1.25
 """The gain of more labels is measured again when they have grown by this factor."""
+SOME_TEXTS = 1000
+"""For that measure, rules or a teacher label only so many of the open tasks."""
 
 
 @reading.with_options
@@ -154,7 +156,7 @@ class Rounds:
         from ..tools.teach.gain import gain_of_doubling  # It imports numba.
 
         def train_and_tag(train: list[Doc], scored: list[Doc]) -> list[Any]:
-            self.trainer.fit(train, scored, texts)
+            self.trainer.fit(train, scored, texts and texts[:SOME_TEXTS])
             return list(self.trainer.recognizer.extract_all(doc.text for doc in scored))
 
         with warnings.catch_warnings(action="ignore"):  # They are not about the saved model.

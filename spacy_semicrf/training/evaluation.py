@@ -35,8 +35,6 @@ FEWEST_TO_SCREEN, USUAL_PROMISE = 100, -2.75
 PLATT_PRIOR = np.array([20.0, 2.0])
 """The precision of the Gaussian priors on the slope and the intercept."""
 
-VARIED_WEIGHT = 0.5
-
 
 Judged = tuple[Segments, NDArray[np.bool_]]
 """The candidates whose tokens are all known, and whether each is right."""
@@ -116,16 +114,14 @@ class Evaluation:
         best = self.with_best_bias(max(tried, key=self.f_score), usual)
         return best if is_better(self.mistakes(best), self.mistakes(without), proof) else without
 
-    def calibrate(self, balance: Balance, usual: Calibration, n_plain: int) -> Calibration:
-        """n_plain: the folds after so many are of varied text, and count for less."""
-        marginals, right, weights = [np.empty(0)], [np.empty(0, bool)], [np.empty(0)]
+    def calibrate(self, balance: Balance, usual: Calibration) -> Calibration:
+        marginals, right = [np.empty(0)], [np.empty(0, bool)]
         for fold in range(len(self.folds)):
             segments, is_right = self._judge(fold, balance, with_marginals=True)
             shown = segments.chosen | (segments.probabilities > 0.05)
             marginals.append(segments.probabilities[shown])
             right.append(is_right[shown])
-            weights.append(np.full(shown.sum(), 1.0 if fold < n_plain else VARIED_WEIGHT))
-        return _platt(usual, *map(np.concatenate, (marginals, right, weights)))
+        return _platt(np.concatenate(marginals), np.concatenate(right), usual)
 
     def least_promise(self, balance: Balance) -> float:
         """That of all but one in a thousand right entities. Few entities leave more room."""
@@ -177,24 +173,20 @@ def is_better(mistakes: set, others: set, deviations: float = 1.0) -> bool:
     return len(others) - len(mistakes) > deviations * math.sqrt(len(mistakes ^ others))
 
 
-def _platt(
-    usual: Calibration, marginals: Floats, right: NDArray[np.bool_], weights: Floats
-) -> Calibration:
+def _platt(marginals: Floats, right: NDArray[np.bool_], usual: Calibration) -> Calibration:
     """Logistic regression of `right` on the log-odds, by Newton's method with a halving step."""
     inputs = np.column_stack([log_odds(marginals, usual.bend), np.ones(len(marginals))])
     prior = np.array([usual.slope, usual.intercept])
 
     def loss(point: Floats) -> float:
         margins = (inputs * point).sum(axis=1) * np.where(right, 1, -1)
-        penalty = (PLATT_PRIOR * (point - prior) ** 2).sum() / 2
-        return (weights * np.logaddexp(0, -margins)).sum() + penalty
+        return np.logaddexp(0, -margins).sum() + (PLATT_PRIOR * (point - prior) ** 2).sum() / 2
 
     point = prior
     for _ in range(50):
         fitted = Calibration(point[0], point[1], usual.bend).confidences(marginals)
-        slope = np.einsum("ni,n->i", inputs, weights * (fitted - right))
-        slope += PLATT_PRIOR * (point - prior)
-        curvature = np.einsum("ni,nj,n->ij", inputs, inputs, weights * fitted * (1 - fitted))
+        slope = np.einsum("ni,n->i", inputs, fitted - right) + PLATT_PRIOR * (point - prior)
+        curvature = np.einsum("ni,nj,n->ij", inputs, inputs, fitted * (1 - fitted))
         step = np.linalg.solve(curvature + np.diag(PLATT_PRIOR), slope)
         while loss(point - step) > loss(point):
             step /= 2

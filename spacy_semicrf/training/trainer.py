@@ -166,8 +166,6 @@ class Trainer:
             varied = [(model, self._vary(data, random)) for model, data in evaluation.folds]
             in_use = evaluation.with_more(varied)
             balance = in_use.with_best_bias(balance, usual.bias)
-        calibration = in_use.calibrate(
-            balance, self._setup.start.calibration, len(evaluation.folds)
-        )
+        calibration = in_use.calibrate(balance, self._setup.start.calibration)
         balance = balance._replace(least_promise=in_use.least_promise(balance))
         return Learnt(replace(self._model, balance=balance, calibration=calibration), evaluation)

@@ -16,12 +16,12 @@ def test_platt_scaling_finds_the_true_curve():
     odds = random.normal(0, 6, 20_000)
     for bend, bent in (np.inf, odds), (4.5, 4.5 * np.arcsinh(odds / 4.5)):
         right = random.random(len(odds)) < expit(0.3 * bent - 1.0)
-        found = _platt(Calibration(bend=bend), expit(odds), right, np.ones(len(odds)))
+        found = _platt(expit(odds), right, Calibration(bend=bend))
         assert found == pytest.approx((0.3, -1.0, bend), abs=0.05)
 
 
 def test_a_few_entities_that_are_all_right_do_not_make_it_certain():
-    slope, intercept, _ = _platt(Calibration(), np.full(3, 0.8), np.ones(3, bool), np.ones(3))
+    slope, intercept, _ = _platt(np.full(3, 0.8), np.ones(3, bool), Calibration())
     assert Calibration(slope, intercept).confidences(np.array([0.8])) < 0.9
 
 

@@ -31,8 +31,8 @@ _SETTLED = np.float32(4.0)
 _TRANSITION_BOOST = 8.0
 # Links mend mistakes, and on the training data the model makes few unless much is hidden from it.
 _LINK_DROPOUT = 0.55
-# The weight of the L2 penalty in a model of few features. It falls as they grow, and then ends.
-_PENALTY, _FEW_FEATURES, _MANY_FEATURES = 5.0, 10_000, 50_000
+# The weight of the L2 penalty, which a model gets only while it has few features.
+_PENALTY, _FEW_FEATURES = 5.0, 12_000
 
 
 class _State(NamedTuple):
@@ -146,32 +146,29 @@ class OnlineRun:
         self._link_random = np.random.default_rng([seed, 1])
         unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
         self._skipper = Skipper() if allows_cuts(unlinked) else None
-        self._sizes: dict[int, int] | None = (
-            {} if weights.adaptive and not model.is_trained else None
-        )
+        self._is_new = weights.adaptive and not model.is_trained
+        self._sizes: dict[int, int] = {}
         self._learnt = 0
 
     def learn(self, data: Dataset) -> float:
-        if self._sizes is not None:
-            self._penalise(data, self._sizes)
+        if self._is_new and self._weights.current.tokens.keys.size <= _FEW_FEATURES:
+            self._penalise(data)
         return sum(map(self._pass, data.varied_parts(self._random)))
 
-    def _penalise(self, data: Dataset, sizes: dict[int, int]) -> None:
+    def _penalise(self, data: Dataset) -> None:
         """Shrink the weights once for each pass over all texts, which may take many calls.
 
         AdaGrad gives a rare feature as long a step as a common one. So where a few patterns repeat,
         it learns the names by heart, and is done before it has learnt the cue beside them.
         """
-        tokens, n_features = data.tokens, self._weights.current.tokens.keys.size
+        tokens, sizes = data.tokens, self._sizes
         if self._learnt and self._learnt >= sum(sizes.values()):
-            self._weights.shrink(_PENALTY * _FEW_FEATURES / max(n_features, _FEW_FEATURES))
+            self._weights.shrink(_PENALTY)
             self._learnt = 0
         sizes.update(
             zip(tokens.doc_keys.tolist(), np.diff(tokens.doc_bounds).tolist(), strict=True)
         )
         self._learnt += len(tokens)
-        if n_features > _MANY_FEATURES:
-            self._sizes = None
 
     def _pass(self, data: Dataset) -> float:
         loss = 0.0
