@@ -60,6 +60,7 @@ class Evidence(NamedTuple):
         if closed is not None:
             batch.open_tags[closed] = OUTSIDE
         if isinstance(tokens, PieceTokens):
+            batch.bases = bases  # Only for the names of its tags, as pieces revise no base.
             batch.base_tags = None if bases is None else bases.tags.at(tokens.origins)
             batch.encoded = None if encoded is None else encoded[tokens.origins]
         elif bases is not None or encoded is not None:

@@ -39,6 +39,11 @@ class Merger(NamedTuple):
     least: float
     overlaps: NDArray[np.uint8]
 
+    def for_layers(self, count: int) -> "Merger":
+        """A new layer counts only where it is the surest."""
+        more = 2 + count * PER_LAYER - len(self.weights)
+        return self._replace(weights=np.pad(self.weights, (0, more)))
+
     def merge(self, layers: Sequence[Segments]) -> Segments:
         spans, columns = evidence(layers)
         # Unlike a product of matrices, this sum does not depend on the batch.

@@ -22,6 +22,11 @@ from ..training.problems import require_entities
 
 Labelled = Doc | Example | tuple[str, dict[str, Any]]
 
+_CURE = (
+    "Pass Docs with `doc.ents` set, Examples, or only pairs of "
+    '(text, {"entities": [(start, end, label)]}).'
+)
+
 
 @dataclass(frozen=True)
 class SampleReader:
@@ -61,6 +66,9 @@ class SampleReader:
             raise ValueError(
                 f"`{argument}` holds no examples. Pass Docs or Examples with entities."
             )
+        for number, item in enumerate(items):
+            if not isinstance(item, Doc | Example | tuple | list):
+                raise ValueError(f"Item {number} of `{argument}`, from 0, is {item!r:.60}. {_CURE}")
         if all(isinstance(item, tuple | list) for item in items):
             from ..formats import corpus, records  # A process that only tags starts sooner.
 
@@ -123,10 +131,7 @@ class SampleReader:
             return Sample(item, labelled_text(item, self.nested_key, self.incorrect_key))
         if isinstance(item, Example):
             return self.of_example(item)
-        raise ValueError(
-            f"`{argument}` holds a {type(item).__name__}. Pass Docs with `doc.ents` set, Examples, "
-            'or only pairs of (text, {"entities": [(start, end, label)]}).'
-        )
+        raise ValueError(f"`{argument}` holds a {type(item).__name__} beside Docs. {_CURE}")
 
     def _prepared(self, samples: Sequence[Sample]) -> list[Sample]:
         """Copy each Doc's tokens and sentence starts, and run the earlier components on those."""

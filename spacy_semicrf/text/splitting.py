@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..native.hashing import Ints, Keys
-from ..native.jit import inline, kernel, of_fixed_types
+from ..native.jit import inline, kernel, of_fixed_types, wraps_around
 from ..native.processor import lowest_bit, prefetch, stay_apart
 from .characters import UNKNOWN
 from .chunks import BYTES, CUTS, Table, hash_of, look_up, special_key, split
@@ -155,6 +155,7 @@ def _first_pass(
 
 
 @kernel
+@wraps_around
 def _second_pass(
     data: bytes, work: Table, rules: Table, tokens: Keys, first: int, last: int, count: int
 ) -> int:

@@ -89,6 +89,7 @@ class Training:
         self._overlaps = start.merger.overlaps if start.merger else np.zeros((1, 1), np.uint8)
         self._words: dict[tuple[float, int], Keys] = {}
         self._n_words = 0
+        self._unseen = set(start.trained_labels if start.is_trained else ())
         self._latest: tuple[tuple, Extractor] | None = None
         self._singles: dict[int, list[str]] = {}
 
@@ -152,6 +153,7 @@ class Training:
         """The samples as each layer learns them."""
         gold, texts = self._gold, [sample.labelled for sample in samples]
         labels = tuple(dict.fromkeys([*labels, *labels_of(texts)]))
+        self._unseen -= set(labels_of(texts))
         start = gold.model = _with_labels(gold.model, labels)
         first = with_lots(gold.read(samples))
         gold.check(first)
@@ -226,7 +228,11 @@ class Training:
             folds.append((copy, holdout.samples))
         if extractor.is_nested or extractor.classes:
             decoding = self._options.decoding
-            merger = nesting.learn_merger(folds or [(extractor, ())], decoding, self._overlaps)
+            if start.merger and self._unseen:
+                # The data calls the entities of some labels wrong only as it does not mark them.
+                merger = start.merger.for_layers(len(learnt))._replace(overlaps=self._overlaps)
+            else:
+                merger = nesting.learn_merger(folds or [(extractor, ())], decoding, self._overlaps)
             extractor = replace(extractor, merger=merger)
             folds = [(replace(model, merger=merger), held) for model, held in folds]
         return extractor, folds

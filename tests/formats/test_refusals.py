@@ -4,7 +4,9 @@ import json
 import re
 
 import pytest
+import spacy
 
+from spacy_semicrf import read_corpus
 from spacy_semicrf.formats import yaml
 
 ADA = '{"text": "Ada left", "spans": [{"start": 0, "end": 3, "label": "PER"}]}'
@@ -176,3 +178,10 @@ def test_every_format_has_the_limit_on_length(read, english, shape, monkeypatch)
         ValueError, match=r"over the limit of 12\. Split it, or raise nlp\.max_length"
     ):
         read(content, name)
+
+
+def test_brackets_whose_labels_all_differ_are_not_taken_for_markup(tmp_path):
+    lines = (f"no answer from [host{chr(97 + n)}:{8000 + n}] in time" for n in range(20))
+    (tmp_path / "log.json").write_text(json.dumps([{"body": line} for line in lines]))
+    with pytest.raises(ValueError, match="every label would occur only once"):
+        read_corpus(tmp_path / "log.json", spacy.blank("en"))

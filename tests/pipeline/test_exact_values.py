@@ -230,3 +230,19 @@ def test_many_labels_share_a_class_and_stay_apart(tmp_path):
     assert nlp.get_pipe("semicrf_ner").explain(ent)
     nlp.get_pipe("semicrf_ner").correct([wanted := pair("the cdx is [Oslo]GG now")])
     assert share_right(nlp, [wanted, pair("the cdx is [Bergen]CD now")]) == 1
+
+
+def test_a_new_label_leaves_the_nested_ones_that_its_data_does_not_mark(nlp):
+    ner = nlp.get_pipe("semicrf_ner")
+    only_new = [(t, {"entities": [(0, 4, "VERB")] * t.startswith("Ship")}) for t, _ in NEW]
+    ner.fit(only_new, resume=True)
+    text, truth = NEW[2]
+    assert [mention[:3] for mention in ner.extract(text)] == [(0, 4, "VERB"), *truth["entities"]]
+
+
+def test_a_joint_model_of_pieces_and_layers_explains_its_entities(saved):
+    nlp = spacy.load(saved)
+    joint = nlp.add_pipe("semicrf_joint", config={"base": "semicrf_ner", "decoding": "cascade"})
+    joint.fit(filled(INVOICES, 30), dev=NEW[:9])
+    total = next(ent for ent in nlp(NEW[2][0]).ents if ent.label_ == "TOTAL")
+    assert sum(weight for _, weight in joint.explain(total)) > 0

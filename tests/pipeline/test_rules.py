@@ -10,7 +10,7 @@ import spacy
 from samples import invented, pair
 from scipy.special import expit
 
-from spacy_semicrf.training.problems import NoLabels
+from spacy_semicrf.training.problems import DataWarning, NoLabels
 from spacy_semicrf.training.rules.regression import Inputs, predict
 
 STATE = random.Random(0)
@@ -94,12 +94,22 @@ def test_a_few_labels_add_to_the_rules_and_give_a_true_score():
     assert share_right(ner, list(with_dose(NEW))) >= 0.9
 
 
+def test_a_label_that_the_labelled_text_lacks_is_still_found():
+    ner, few = component(), [own for own in notes(16, 2) if "case" not in own[0]]
+    with pytest.warns(DataWarning, match="no entity of CODE"):
+        ner.fit(few, unlabelled=TEXTS[:200], rules=PATTERNS)
+    assert ner.extract(NEW[2][0])[-1].label == "CODE"
+
+
 def test_too_few_matches_are_only_copied():
     ner = component()
-    result = ner.fit(TEXTS[:200], rules={"DRUG": [TEXTS[0].split()[2], "zorb"]})
+    rules = {"DRUG": [TEXTS[0].split()[2], "zorb"], "PLACE": ["rio de janeiro"]}
+    with pytest.warns(DataWarning, match="rules of PLACE match nothing"):
+        result = ner.fit(TEXTS[:200], rules=rules)
+    assert [m.text for m in ner.extract("she took rio de janeiro twice")] == ["rio de janeiro"]
     assert [mention.text for mention in ner.extract(TEXTS[0])] == [TEXTS[0].split()[2]]
     assert [mention.text for mention in ner.extract("she took zorb twice a day")] == ["zorb"]
-    assert result["new_names"] == {"DRUG": []}
+    assert result["new_names"] == {"DRUG": [], "PLACE": []}
 
 
 @pytest.mark.parametrize(

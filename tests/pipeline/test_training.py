@@ -96,7 +96,7 @@ def test_fit_starts_afresh_unless_it_resumes(nlp, ner):
         ({"train": []}, "`train` holds no examples"),
         ({"train": [marked("no entity")]}, "`train` has no entity. Set `doc.ents`"),
         ({"train": "train.conll"}, "read_corpus"),
-        ({"train": [3]}, "holds a int"),
+        ({"train": [3]}, "Item 0 of `train`, from 0, is 3"),
         ({"train": visits(3), "dev": []}, "`dev` holds no examples"),
         ({"train": visits(3), "dev": [marked("no entity")]}, "`dev` has no entity"),
         ({"train": visits(3), "seed": -1}, "seed"),

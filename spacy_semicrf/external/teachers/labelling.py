@@ -83,7 +83,7 @@ def _items(texts: Any, nlp: Language) -> _Items:
     items = ((item, _bare(item, number, nlp)) for number, item in enumerate(texts, 1))
     if not (first := list(islice(items, 1))):
         raise ValueError(
-            "`unlabelled` is empty. Give some texts or Docs, or leave it out. If it is a "
+            "`unlabelled` is empty. Give some texts or Docs. If it is a "
             "generator that was read before, make it again."
         )
     return chain(first, items)

@@ -6,11 +6,14 @@ from dataclasses import replace
 
 from ...model.calibration import USUAL
 from ...model.extractor import Extractor
+from ...text.labelled import labels_of
 from .. import fitting, problems
 from ..dataset import Sample
 from ..options import Options
 from ..progress import Progress
 from ..training import Trained, Training, answers_of
+from .entries import with_other_entries
+from .reading import labels_in
 from .teacher import Taught, teach
 
 EPOCHS, MOST_NEW_NAMES = 2, 20
@@ -35,7 +38,6 @@ def train(
         parts = fitting.in_parts(unlabelled)
         if samples:
             start, folds = fitting.begin(options, start, samples, dev, progress, many_folds=True)
-            plain = Training(options, start, dev, folds).fit(samples, progress, encoder=True)
         first = teach(start, next(parts), options.seed)
         if not samples:
             if not first.matches:
@@ -44,12 +46,29 @@ def train(
                     "more text, or text in which the listed names occur."
                 )
             start, _ = fitting.begin(options, start, first.samples, (), progress, many_folds=False)
+        taught = labels_of(sample.labelled for sample in first.samples)
+        if unmatched := sorted(labels_in(start.features) - {*taught}):
+            problems.warn(
+                problems.DataWarning,
+                f"The rules of {', '.join(unmatched)} match nothing in the text, so "
+                f"'{options.name}' cannot learn where such names stand. Add text that has them.",
+            )
         progress.shows_score = False
         student = _student(options, start, first, parts, dev if not samples else None, progress)
         progress.shows_score = True
         if samples:
-            trained = Training(options, student.extractor, dev, folds).fit(samples, progress)
-            student = fitting.better(options.name, trained, plain)
+            student = Training(options, student.extractor, dev, folds).fit(samples, progress)
+            # A model of the labels alone would never find what they do not show.
+            if unshown := sorted({*taught} - {*labels_of(s.labelled for s in samples)}):
+                problems.warn(
+                    problems.DataWarning,
+                    f"The labelled text has no entity of {', '.join(unshown)}, so '{options.name}' "
+                    "learns those from the rules alone, and has no true score for them. If the "
+                    "text should have no labels at all, give it as unlabelled text.",
+                )
+            else:
+                plain = Training(options, start, dev, folds).fit(samples, progress, encoder=True)
+                student = fitting.better(options.name, student, plain)
         elif dev is None:
             problems.warn(
                 problems.NoLabels,
@@ -75,6 +94,9 @@ def _student(
         dev = samples[::_STRIDE]
         if len(samples) > _STRIDE**2:
             samples = [sample for number, sample in enumerate(samples) if number % _STRIDE]
+    # Made-up passages lack the tags of earlier components.
+    if not start.features.attrs:
+        samples = with_other_entries(samples, start.features, options.tokenizer, options.seed)
     training = Training(options, start, dev, is_trial=True, most_epochs=EPOCHS)
     student = training.fit(samples, progress, encoder=True)
     for part in parts:
