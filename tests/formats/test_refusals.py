@@ -183,5 +183,5 @@ def test_every_format_has_the_limit_on_length(read, english, shape, monkeypatch)
 def test_brackets_whose_labels_all_differ_are_not_taken_for_markup(tmp_path):
     lines = (f"no answer from [host{chr(97 + n)}:{8000 + n}] in time" for n in range(20))
     (tmp_path / "log.json").write_text(json.dumps([{"body": line} for line in lines]))
-    with pytest.raises(ValueError, match="every label would occur only once"):
+    with pytest.raises(ValueError, match="no spans, tags or markup fit"):
         read_corpus(tmp_path / "log.json", spacy.blank("en"))

@@ -14,7 +14,6 @@ from .tags import is_outside
 # A file is refused if more than this share of its annotations is bad.
 MAX_BAD_SHARE = 0.25
 
-_MANY_LABELS = 15
 _NO_VALUE = re.compile(r"(?i)none|null|nan|true|false")
 _KEY = re.compile(r"(?i)text|spans?|start|end|value|word|offsets?|label|type|assistant(_\d+)?")
 
@@ -62,8 +61,6 @@ def objection(records: Sequence[Record], main_text: str, schema: Schema) -> str 
         return "most of the text would be lost"
     if labels and all(map(_NO_VALUE.fullmatch, labels)):
         return f"the labels would be {excerpt(sorted(labels))}"
-    if len(labels) >= _MANY_LABELS and labels.total() < 1.2 * len(labels):
-        return f"nearly every label would occur only once, such as {excerpt(sorted(labels)[:3])}"
     are_words = schema.spans and not any(rule.has_offsets for rule in schema.spans)
     if are_words and 2 * sum(n for own, n in labels.items() if is_outside(own)) > labels.total():
         return "most labels would say that their words are no entities"

@@ -147,6 +147,9 @@ def _find_style(texts: Sequence[str]) -> str | None:
     found = {s: [len(brackets.pattern_of(s).findall(t)) for t in texts] for s in brackets.STYLES}
     best = max(found, key=lambda style: sum(found[style]))
     marked = sum(map(bool, found[best]))
+    labels = [own["label"] for t in texts for own in brackets.pattern_of(best).finditer(t)]
+    if len(labels) >= 8 and len(set(labels)) > 0.9 * len(labels) and best != brackets.RASA:
+        return None  # Labels repeat. These are the brackets of a log, as in [host:port].
     return best if marked and marked >= len(texts) / 10 else None
 
 
