@@ -28,7 +28,7 @@ def found(nlp, text, recorded):
     return spans, scores
 
 
-@pytest.mark.parametrize("name", [*(f"format-{n + 1}" for n in range(FORMAT - 1)), "format-1-more"])
+@pytest.mark.parametrize("name", [*(f"format-{n + 1}" for n in range(FORMAT)), "format-1-more"])
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_a_saved_pipeline_gives_its_old_output(name, saved_again, tmp_path):
     folder = Path(__file__).parent / name
