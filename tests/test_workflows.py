@@ -138,15 +138,13 @@ def test_config_writes_each_shipped_config_and_spares_an_edited_one(tmp_path):
 
 
 def test_a_generated_config_for_the_joint_component_names_the_cure(corpus, tmp_path):
-    config = tmp_path / "config.cfg"
-    output = run("init", "config", config, "--pipeline", "semicrf_joint", exit_code=1)
-    assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
-    run("init", "config", config, "--pipeline", "ner,semicrf_joint")
     for split, docs in corpus.items():
         DocBin(docs=docs[:5]).to_disk(tmp_path / f"{split}.spacy")
     paths = [f"--paths.{split}={tmp_path / split}.spacy" for split in ("train", "dev")]
-    output = run("train", config, *paths, exit_code=1)
-    assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
+    for pipeline in "semicrf_joint", "ner,semicrf_joint":
+        run("init", "config", config := tmp_path / f"{pipeline}.cfg", "--pipeline", pipeline)
+        output = run("train", config, *paths, exit_code=1)
+        assert "semicrf config config.cfg --kind joint" in " ".join(output.split())
 
 
 def test_evaluate_on_a_file_that_it_cannot_read_names_the_cure(saved):

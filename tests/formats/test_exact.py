@@ -3,9 +3,12 @@
 import json
 
 import pytest
+import spacy
 from spacy.tokens import DocBin
 
 from spacy_semicrf.cli.convert import convert
+from spacy_semicrf.formats.corpus import load_corpus
+from spacy_semicrf.formats.records import Options
 from spacy_semicrf.text.labelled_docs import labelled_text
 
 TEXT = "Kölner Uni Bonn won"
@@ -99,3 +102,14 @@ def test_a_corpus_for_spancat(read, english):
     result = read(saved([doc]), ignore_labels=["ORG"])
     assert result.mentions == mentions_of(result.docs[0]) == [("Bonn", "LOC")]
     assert (result.kinds, labelled_text(result.docs[0]).unknown) == ([], [])
+
+
+def test_a_length_is_never_read_as_an_inclusive_end(tmp_path):
+    span = {"start": 10, "length": 13, "label": "HOST"}
+    records = [
+        {"text": f"ERROR at host{n}.example:{8000 + n} after 3ms", "spans": [span]}
+        for n in range(10)
+    ]
+    (tmp_path / "log.json").write_text(json.dumps(records))
+    corpus = load_corpus(tmp_path / "log.json", spacy.blank("en"), Options())
+    assert {own.mentions[0] for own in corpus.texts} == {(9, 22, "HOST")}

@@ -80,9 +80,9 @@ def test_a_student_learns_what_its_teacher_knows(nlp, ner, train):
 
 def test_a_long_stream_is_learnt_in_parts_of_bounded_size(nlp, ner, monkeypatch):
     monkeypatch.setattr(fitting, "PART_TOKENS", 600)
-    sizes, chunks = [], fitting._parts
+    sizes, chunks = [], fitting.in_parts
     monkeypatch.setattr(
-        fitting, "_parts", lambda docs: (c for c in chunks(docs) if not sizes.append(len(c)))
+        fitting, "in_parts", lambda docs: (c for c in chunks(docs) if not sizes.append(len(c)))
     )
     ner.fit([], unlabelled=iter(texts_of(meals(0, 200)) * 2), teacher=ruler())
     assert len(sizes) > 3 and sum(sizes) == 800 and max(sizes) <= 225

@@ -48,7 +48,7 @@ def find_counting(sample: Sequence[tuple[Span, Content]], usual: Spans, is_exact
             continue
         for first, inclusive in ((0, False), (0, True), (1, True), (1, False)):
             other = replace(usual, unit=unit, first=first, inclusive=inclusive)
-            if size < 3 and (first or unit == "bytes"):
+            if (size < 3 and (first or unit == "bytes")) or (inclusive and usual.length):
                 continue
             if not _is_better(Counter(new := _fits(sample, other)), Counter(fits), size):
                 continue
