@@ -94,6 +94,12 @@ class Dataset:
         ends = np.flatnonzero((roles == LAST) | (roles == ONLY)) + 1
         return np.column_stack([starts, ends, self.tags[starts] // ROLES])
 
+    @property
+    def repeats(self) -> float:
+        """Of the tokens of entities, the share whose word has come before."""
+        words = self.tokens.orths[self.tags > OUTSIDE]
+        return 1 - len(np.unique(words)) / len(words) if len(words) else 0.0
+
     @cached_property
     def pieces(self) -> Ints:
         """The start and end of each piece of which anything is known: (pieces, 2)."""

@@ -31,7 +31,7 @@ _SETTLED = np.float32(4.0)
 _TRANSITION_BOOST = 8.0
 # Links mend mistakes, and on the training data the model makes few unless much is hidden from it.
 _LINK_DROPOUT = 0.55
-# The weight of the L2 penalty, which a model gets only while it has few features.
+# The weight of the L2 penalty, if all names repeat. It is only for models of few features.
 _PENALTY, _FEW_FEATURES = 5.0, 12_000
 
 
@@ -147,8 +147,8 @@ class OnlineRun:
         unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
         self._skipper = Skipper() if allows_cuts(unlinked) else None
         self._is_new = weights.adaptive and not model.is_trained
-        self._sizes: dict[int, int] = {}
-        self._learnt = 0
+        self._met: set[int] = set()
+        self._met_lately: set[int] = set()
 
     def learn(self, data: Dataset) -> float:
         if self._is_new and self._weights.current.tokens.keys.size <= _FEW_FEATURES:
@@ -161,14 +161,11 @@ class OnlineRun:
         AdaGrad gives a rare feature as long a step as a common one. So where a few patterns repeat,
         it learns the names by heart, and is done before it has learnt the cue beside them.
         """
-        tokens, sizes = data.tokens, self._sizes
-        if self._learnt and self._learnt >= sum(sizes.values()):
-            self._weights.shrink(_PENALTY)
-            self._learnt = 0
-        sizes.update(
-            zip(tokens.doc_keys.tolist(), np.diff(tokens.doc_bounds).tolist(), strict=True)
-        )
-        self._learnt += len(tokens)
+        if self._met and len(self._met_lately) == len(self._met):
+            self._weights.shrink(_PENALTY * data.repeats)
+            self._met_lately = set()
+        for texts in self._met, self._met_lately:
+            texts.update(data.tokens.doc_keys.tolist())
 
     def _pass(self, data: Dataset) -> float:
         loss = 0.0
