@@ -91,10 +91,15 @@ def dump(extractor: Extractor, settings: Mapping[str, Any]) -> bytes:
         arrays["overlaps"] = merger.overlaps
     if extractor.familiarity is not None:
         arrays |= _prefixed("familiar_", extractor.familiarity._asdict())
-    archive = io.BytesIO()
-    text = json.dumps(meta, separators=(",", ":"))
-    np.savez(archive, meta=np.frombuffer(text.encode(), np.uint8), **arrays)
-    return archive.getvalue()
+    text, data = json.dumps(meta, separators=(",", ":")), io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        for name, array in {"meta": np.frombuffer(text.encode(), np.uint8), **arrays}.items():
+            # Only these are mostly zeros. To unpack the others would slow loading for little gain.
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.compress_type = zipfile.ZIP_DEFLATED * name.endswith(("_bits", "_counts"))
+            with archive.open(member, "w", force_zip64=True) as file:
+                np.save(file, array, allow_pickle=False)
+    return data.getvalue()
 
 
 def write(folder: Path, data: bytes) -> None:
