@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -271,7 +272,11 @@ def test_it_learns_while_people_label_and_outlasts_a_restart(studio, tmp_path):
     command += [str(number), tmp_path / "model", "--rules", ROOT / "corpus" / "lists"]
     with log.open("w") as file:
         environment = os.environ | {TOKEN_VARIABLE: studio.token}
-        process = subprocess.Popen(command, env=environment, stdout=file, stderr=file)
+        # A job in the background ignores Ctrl-C, and its children would inherit that.
+        hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        process = subprocess.Popen(
+            command, env=environment, stdout=file, stderr=file, preexec_fn=hear
+        )
 
     def said(words):
         assert process.poll() is None, log.read_text()
