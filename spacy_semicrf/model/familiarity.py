@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..features.batch import Batch
-from ..features.words import LOWER
+from ..features.words import CASE, LOWER, NO_LETTERS
 from ..inference.lattice import Floats
 from ..native.hashing import Ints, Keys
 
@@ -15,6 +15,7 @@ UNFAMILIAR = 0.02
 """A text with a lower familiarity is unlike the training text."""
 
 _MOST_COUNT, _MOST_SLOTS, _MOST_SCORES = 255, 1 << 21, 2000
+_OF_LETTERS = 16  # Numbers and marks are much the same in any text, so they weigh 1 beside this.
 _PAIR = np.uint64(0xD1342543DE82EF95)
 # Whole numbers add up to the same in any batch.
 _LOGS = np.rint(np.log1p(np.arange(_MOST_COUNT + 1)) * 2**20).astype(np.int64)
@@ -31,22 +32,19 @@ class Familiarity(NamedTuple):
 
     @classmethod
     def learn(cls, texts: Sequence[Keys], earlier: "Familiarity | None") -> "Familiarity":
-        """texts: the `word_keys` of each."""
-        keys = np.concatenate([np.empty((0, 2), np.uint64), *texts]).ravel()
+        """texts: the `described` words of each."""
+        words = np.concatenate([np.empty((0, 3), np.uint64), *texts])
+        keys, weights = words[:, :2].ravel(), words[:, 2].repeat(2).astype(float)
         old = earlier or cls(np.zeros(1, np.uint8), np.empty(0))
         size = max(min(8 << len(np.unique(keys)).bit_length() >> 1, _MOST_SLOTS), len(old.counts))
         slots = (keys % np.uint64(size)).astype(np.int64)
         counts = np.bincount(slots, minlength=size) + np.tile(old.counts, size // len(old.counts))
-        sizes = np.array([text.size for text in texts], np.int64)
+        sizes = np.array([2 * len(text) for text in texts], np.int64)
         owners = np.arange(len(texts)).repeat(sizes)
         _, inverse, own = np.unique(owners * size + slots, return_inverse=True, return_counts=True)
         logs = np.log1p(np.minimum(counts[slots] - own[inverse], _MOST_COUNT))
-        scores = np.sort(
-            np.r_[
-                old.scores,
-                (np.bincount(owners, logs, len(texts)) / np.maximum(sizes, 1))[sizes > 0],
-            ]
-        )
+        totals, shares = (np.bincount(owners, own, len(texts)) for own in (weights * logs, weights))
+        scores = np.sort(np.r_[old.scores, totals[sizes > 0] / shares[sizes > 0]])
         some = scores[:: len(scores) // _MOST_SCORES + 1].copy()
         return cls(np.minimum(counts, _MOST_COUNT).astype(np.uint8), some)
 
@@ -62,9 +60,20 @@ class Familiarity(NamedTuple):
     def of_words(self, batch: Batch, starts: Ints, ends: Ints) -> Floats:
         """The same for any runs of the batch's words."""
         logs = _LOGS.take(self.of_keys(batch))
-        totals = np.r_[0, (logs[:, 0] + logs[:, 1]).cumsum()]
-        scores = (totals[ends] - totals[starts]) / 2**21 / np.maximum(ends - starts, 1)
+        weights = _weights(batch)
+        totals = np.r_[0, (weights * (logs[:, 0] + logs[:, 1])).cumsum()]
+        shares = np.r_[0, weights.cumsum()]
+        scores = (totals[ends] - totals[starts]) / 2**21 / (shares[ends] - shares[starts]).clip(1)
         return self.scores.searchsorted(scores) / max(len(self.scores), 1)
+
+
+def described(batch: Batch) -> Keys:
+    """(words, 3) the `word_keys` and the weight of each word."""
+    return np.column_stack([word_keys(batch), _weights(batch).astype(np.uint64)])
+
+
+def _weights(batch: Batch) -> NDArray[np.int64]:
+    return np.where(batch.columns.column(CASE) > NO_LETTERS, _OF_LETTERS, 1)
 
 
 def word_keys(batch: Batch) -> Keys:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..features.bases import NO_BASE
 from ..model.extractor import Decoding, Extractor
-from ..model.familiarity import Familiarity, word_keys
+from ..model.familiarity import Familiarity, described
 from ..model.fields import value_of
 from ..model.labeller import SHARED
 from ..model.model import Model
@@ -174,7 +174,7 @@ class Training:
 
     def _note(self, data: Dataset) -> None:
         """Keep the words of each new block of text, and the labels with one value in each text."""
-        tokens, bounds, keys = data.tokens, data.block_bounds, word_keys(data.batch)
+        tokens, bounds, keys = data.tokens, data.block_bounds, described(data.batch)
         blocks = zip(
             data.lots[bounds[:-1]].tolist(),
             tokens.phrase_keys(bounds[:-1], bounds[1:]).tolist(),
