@@ -64,6 +64,7 @@ VARIANTS: dict[str, System] = {
     "count-feature": _model(count_feature=True),
     "naive-bayes": _model(naive_bayes_threshold=1e-12),
     "no-augment": Semicrf({"augment": False}),
+    "table": Semicrf(tables=TABLES[:1]),
     "tables": Semicrf(tables=TABLES),
     "tables+dictionaries": Semicrf(dictionaries=True, tables=TABLES),
     "multilingual-table": Semicrf(tables=("hf:FacebookAI/xlm-roberta-base",)),
