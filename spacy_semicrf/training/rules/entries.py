@@ -6,7 +6,7 @@ from random import Random
 from spacy.tokens import Doc
 
 from ...features.features import Features
-from ...text.labelled import LabelledText, tidied
+from ...text.labelled import Annotation, LabelledText, tidied
 from ..dataset import Sample
 from .reading import lists_of
 
@@ -37,14 +37,14 @@ def with_other_entries(
     return [*samples, *made]
 
 
-def _replaced(labelled: LabelledText, mention: Sequence, name: str, label: str) -> LabelledText:
+def _replaced(labelled: LabelledText, mention: Annotation, name: str, label: str) -> LabelledText:
     """The passage ends at spaces. What is known of its other names becomes unknown."""
     text, (start, end, _) = labelled.text, mention
     first = max(text.rfind(" ", 0, max(start - _REACH, 0)) + 1, start - 2 * _REACH)
     last = min(text.find(" ", end + _REACH) % (len(text) + 1), end + 2 * _REACH)
     before, after = text[first:start], text[end:last]
     shift = len(before) + len(name) - end
-    others = [span[:2] for span in (*labelled.mentions, *labelled.unknown)]
+    others = [*((own.start, own.end) for own in labelled.mentions), *labelled.unknown]
     unknown = [(max(a - first, 0), b - first) for a, b in others if first < b <= start]
     unknown += [(a + shift, min(b, last) + shift) for a, b in others if end <= a < last]
     passage = before + name + after
