@@ -19,6 +19,9 @@ from .rehearsal import Rehearsal
 CLEARLY = 1.5
 """By how many deviations of a sign test an earlier pass must win."""
 
+TINY = 1000
+"""With fewer tokens than this, the last pass is always kept."""
+
 USUAL_BIAS = 0.5
 SCARCE, SCARCE_BIAS = 400, 1.5
 """A model of no more than 400 entities knows few words and misses much, so it gets more bias."""
@@ -133,7 +136,9 @@ class Trainer:
             if score > best:
                 best, fewest, waited = score, evaluation.mistakes(balance), 0
             # A later pass has the steadier weights, so it is kept unless it is clearly worse.
-            if not is_better(fewest, evaluation.mistakes(balance), CLEARLY):
+            # On tiny data that can be chance, and an early pass has not even learnt its examples.
+            is_tiny = len(data.tags) < TINY
+            if is_tiny or not is_better(fewest, evaluation.mistakes(balance), CLEARLY):
                 weights = self._run.weights() if self._copies else evaluation.folds[0][0].weights
                 kept = evaluation
             if waited >= learner.patience and self._learnt >= FEWEST_TOKENS:
