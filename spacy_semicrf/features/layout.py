@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..inference.tags import BLANK, UNKNOWN
 from ..native.hashing import AHEAD, Ints, Keys
-from ..native.jit import kernel
+from ..native.jit import kernel, of_fixed_types
 from ..native.processor import prefetch
-from ..text.tokens import LENGTHS, OFFSETS, SENT_STARTS
+from ..text.tokens import LENGTHS, OFFSETS, ORTHS, SENT_STARTS
 from .document import ABOVE, AFTER_GAP, BEFORE_GAP, GAP, GLUE, HEAD, NEXT_GAP, STYLE, WRAPPED_HEAD
 from .templates import EDGE
 from .words import (
@@ -46,26 +46,27 @@ _FEWEST_TITLES, _FEWEST_LOWER = 8, 3
 _CASE, _MARKS, _GAP, _IS_GLUED, _OPENS, _LINE = range(6)
 
 
-@kernel
+@of_fixed_types
 def read_layout(
     lexicon: Keys,
     token_rows: Ints,
     attrs: Keys,
     doc_bounds: Ints,
     case_rule: int,
-    context: Keys,
-) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Keys]:
-    """Write the columns of lines and gaps to `context`.
+    width: int,
+) -> tuple[Ints, Keys, Ints, Ints, Ints, Ints, Ints, Keys]:
+    """Find the words and sentences, and fill in the columns of lines and gaps.
 
-    Returns `rows`, `sentences` and `ranks` as in `Columns`, and the tokens' open tags. Then, for
-    each word: the first word of its sentence, its token, and what to add to its key if its case
-    says nothing. The last is empty if there is no such word.
+    Returns `rows`, `context`, `sentences` and `ranks` as in `Columns`, and the tokens' open tags.
+    Then, for each word: the first word of its sentence, its token, and its key in the lexicon. That
+    is its ORTH, or another if its case says nothing. The keys are empty if all are the ORTHs.
     """
     n_tokens = len(token_rows)
+    context = np.zeros((n_tokens, width), np.uint64)
     rows, sentences = np.empty(n_tokens, np.int32), np.empty(n_tokens, np.int32)
     ranks, open_tags = np.empty(n_tokens + 1, np.int32), np.empty(n_tokens, np.int32)
     heads, places = np.empty(n_tokens, np.int32), np.empty(n_tokens, np.int32)
-    caseless, notes = np.zeros(n_tokens, np.uint64), np.empty((n_tokens, 6), np.int32)
+    keys, notes = np.empty(n_tokens, np.uint64), np.empty((n_tokens, 6), np.int32)
     count = n_sentences = n_caseless = 0
     for doc in range(len(doc_bounds) - 1):
         start, gap, is_marked, n_marked = count, NO_GAP, False, 0
@@ -82,7 +83,7 @@ def read_layout(
                 gap = max(gap, marks)
                 continue
             size = int(np.int64(attrs[token, LENGTHS]))
-            rows[count], places[count] = row, token
+            rows[count], places[count], keys[count] = row, token, attrs[token, ORTHS]
             notes[count, _CASE], notes[count, _MARKS] = case, marks
             notes[count, _GAP] = (
                 max(gap, WIDE * (offset - word_end > 1)) if count > start else NO_GAP
@@ -120,7 +121,7 @@ def read_layout(
             for w in range(first, end):
                 sentences[w], heads[w] = n_sentences + (w >= tail), first
                 if (is_caseless or in_one_case) and notes[w, _CASE] >= LOWER_CASE:
-                    caseless[w], n_caseless = _CASELESS_KEY, n_caseless + 1
+                    keys[w], n_caseless = keys[w] ^ _CASELESS_KEY, n_caseless + 1
                 if w > first and notes[w, _GAP] >= LINE_BREAK:
                     wrapped_head = lexicon[rows[w], LOWER]
                 context[w, HEAD], context[w, ABOVE] = head, above
@@ -138,16 +139,9 @@ def read_layout(
                     context[w, GLUE] += np.uint64(1)
             first, above, n_sentences = end, head, n_sentences + 2
     ranks[n_tokens] = count
-    caseless = caseless[: count if n_caseless else 0]
-    return (
-        rows[:count],
-        sentences[:count],
-        ranks,
-        open_tags,
-        heads[:count],
-        places[:count],
-        caseless,
-    )
+    rows, context, sentences = rows[:count], context[:count], sentences[:count]
+    heads, places, keys = heads[:count], places[:count], keys[: count if n_caseless else 0]
+    return rows, context, sentences, ranks, open_tags, heads, places, keys
 
 
 @kernel

@@ -33,7 +33,8 @@ class Reader:
     ) -> None:
         """vectors: the pipeline's, if the terms read them."""
         self._columns, self._vectors = columns, vectors
-        self._terms = {term.name: term for term in terms if term.name}
+        self._terms = list({term.name: term for term in terms if term.name}.values())
+        self._names = [(n, term.name) for n, term in enumerate(self._terms, 1)]
         self._of_tokens = [
             partial(token_values, name, feature)
             for name, feature in columns.settings.of_kind(TokenFeature).items()
@@ -47,37 +48,23 @@ class Reader:
     def read(self, tokens: Tokens) -> Batch:
         if self._vectors is not None:
             self._vectors.require_unchanged()
-        rows, (lexicon, *described) = self._lexicon.look_up(
-            tokens.orths, lambda new: (tokens.spell(new), None)
-        )
+        rows, arrays = self._lexicon.look_up(tokens.orths, lambda new: (tokens.spell(new), ()))
         if self._is_as_written:
-            columns, open_tags, heads = self._as_written(tokens, lexicon, rows)
+            columns, open_tags, heads = self._as_written(tokens, arrays[0], rows)
             places = columns.ranks[:-1]
         else:
-            context = np.zeros((len(rows), self._width), np.uint64)
-            rows, sentences, ranks, open_tags, heads, places, caseless = read_layout(
-                lexicon, rows, tokens.attrs, tokens.doc_bounds, self._case_rule, context
+            rows, context, sentences, ranks, open_tags, heads, places, keys = read_layout(
+                arrays[0], rows, tokens.attrs, tokens.doc_bounds, self._case_rule, self._width
             )
-            if len(caseless):
-                earlier, (words,) = lexicon, caseless.nonzero()
-                rows[words], (lexicon, *described) = self._recased(
-                    tokens, places[words], caseless[words]
-                )
-                if lexicon is not earlier:  # The cache may have started afresh.
-                    rows, (lexicon, *described) = self._recased(tokens, places, caseless)
-            columns = Columns(lexicon, rows, context[: len(rows)], sentences, ranks)
+            if len(keys):
+                rows, arrays = self._lexicon.look_up(keys, partial(_recased, tokens, places, keys))
+            columns = Columns(arrays[0], rows, context, sentences, ranks)
         if self._columns.settings.document_features:
             describe_mentions(columns, tokens.doc_bounds, heads)
         if self._width > len(DOCUMENT_COLUMNS):
             added = [tokens.attrs[:, len(READ) :], *map(tokens.values, self._of_tokens)]
             columns.context[:, len(DOCUMENT_COLUMNS) :] = np.column_stack(added)[places]
-        return Batch(tokens, columns, open_tags, dict(zip(self._terms, described, strict=True)))
-
-    def _recased(self, tokens: Tokens, places: Ints, caseless: Keys) -> tuple[Ints, list[NDArray]]:
-        return self._lexicon.look_up(
-            tokens.orths[places] + caseless,
-            lambda new: (tokens.spell(places[new]), caseless[new] > 0),
-        )
+        return Batch(tokens, columns, open_tags, {name: arrays[n] for n, name in self._names})
 
     def _as_written(self, tokens: Tokens, lexicon: Keys, rows: Ints) -> tuple[Columns, Ints, Ints]:
         context = np.zeros((len(rows), self._width), np.uint64)
@@ -86,17 +73,19 @@ class Reader:
         open_tags = np.where(lexicon[rows, CASE] <= NEWLINE, np.int32(BLANK), np.int32(UNKNOWN))
         return columns, open_tags, describe_lines(columns, tokens.doc_bounds)
 
-    def _describe(self, new: tuple[list[str], NDArray[np.bool_] | None]) -> tuple[NDArray, ...]:
-        """new: the texts of some tokens and, if there are any, those whose case says nothing."""
+    def _describe(self, new: tuple[list[str], Sequence[int]]) -> tuple[NDArray, ...]:
+        """new: the texts of some tokens, and the places of those whose case says nothing."""
         texts, caseless = new
         words = texts if self._is_as_written else plain_forms(texts)
-        if caseless is None:
-            caseless = np.zeros(len(texts), bool)
-        else:
-            for place in caseless.nonzero()[0].tolist():
-                words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
+        for place in caseless:
+            words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
         values = describe_words(words, caseless)
         if self._of_words or self._columns.lists.word_columns:
             added = [hash_values(n, map(f.function, texts)) for n, f in self._of_words.items()]
             values = np.column_stack([values, *added, *self._columns.lists.describe_words(words)])
-        return values, *[term.describe(words, values) for term in self._terms.values()]
+        return values, *[term.describe(words, values) for term in self._terms]
+
+
+def _recased(tokens: Tokens, places: Ints, keys: Keys, new: NDArray) -> tuple[list[str], list[int]]:
+    at = places[new]
+    return tokens.spell(at), (keys[new] != tokens.orths[at]).nonzero()[0].tolist()

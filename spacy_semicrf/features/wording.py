@@ -129,7 +129,7 @@ class Wording:
         if name.startswith("gram"):
             lower = self._spelling(word)["lower"].replace("#", "0")
             runs = [lower[at : at + 6] for at in range(len(lower) - 5)]
-            keys = describe_words(runs, np.zeros(len(runs), bool))[:, column]
+            keys = describe_words(runs)[:, column]
             return f'has "{runs[(keys == value).argmax()][1:-1]}" inside'
         if name == "kinds":
             return "has " + " and ".join(k for bit, k in enumerate(KIND_NAMES) if value >> bit & 1)

@@ -2,6 +2,7 @@
 
 import functools
 import unicodedata
+from array import array
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..native.hashing import Keys, mix
-from ..native.jit import kernel
+from ..native.jit import of_fixed_types
 
 AFFIXES, LEADS, GRAMS = 5, 4, 8
 WORD_COLUMNS = (
@@ -77,14 +78,16 @@ def plain_forms(words: list[str]) -> list[str]:
     return [_TYPEWRITER.get(word, word) if word.isascii() else plain_form(word) for word in words]
 
 
-def describe_words(words: Sequence[str], caseless: NDArray[np.bool_]) -> Keys:
+def describe_words(words: Sequence[str], caseless: Sequence[int] = ()) -> Keys:
     """The values of WORD_COLUMNS for each word: (words, columns).
 
-    caseless: which words' case says nothing. They are given in lower case.
+    caseless: the places of the words whose case says nothing. They are given in lower case.
     """
-    text, sizes = "".join(words), np.fromiter(map(len, words), np.int64, len(words))
-    codes = np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
-    return describe_codes(codes, sizes, caseless, character_table(text))
+    text, sizes, is_caseless = "".join(words), array("q", map(len, words)), bytearray(len(words))
+    for place in caseless:
+        is_caseless[place] = True
+    data = text.encode("utf-32", "surrogatepass")
+    return _describe_codes(data, sizes, is_caseless, _character_table(text))
 
 
 def caseless_share(cases: Keys) -> float:
@@ -109,7 +112,7 @@ def spelling(word: str) -> dict[str, str]:
     }
 
 
-def character_table(text: str) -> NDArray[np.uint32]:
+def _character_table(text: str) -> NDArray[np.uint32]:
     """Each code point's lower case, shape, marks and kind. It has at least those of `text`."""
     table, known = _characters()
     for character in () if text.isascii() else set(text) - known:
@@ -147,13 +150,11 @@ def _describe_character(character: str) -> tuple[int, int, int, int]:
     return ord(character.lower()[0]), ord(kind), marks, rare
 
 
-@kernel
-def describe_codes(
-    codes: NDArray[np.uint32], sizes: NDArray[np.int64], caseless: NDArray, table: NDArray
-) -> Keys:
-    """`describe_words` of the words' code points, end to end, with their `character_table`."""
-    values = np.zeros((len(sizes), MARKS + 1), np.uint64)
-    end = 0
+@of_fixed_types
+def _describe_codes(data: bytes, sizes: array, caseless: bytearray, table: NDArray) -> Keys:
+    """`describe_words` of the words end to end, in UTF-32 after its byte-order mark."""
+    codes, values = np.frombuffer(data, np.uint32), np.zeros((len(sizes), MARKS + 1), np.uint64)
+    end = 1
     for w in range(len(sizes)):
         start, end = end, end + sizes[w]
         word = lower = shape = brief = lead = _SEED

@@ -187,8 +187,6 @@ class Extractor:
             if first is not None:
                 batch.memo = first[0].memo
             segments, distribution = tagger.tag(batch)
-            confidences = tagger.calibration.confidences(segments.probabilities)
-            segments = Segments(*segments[:3], confidences, segments.chosen)
             if self.labellers:
                 segments = self.labellers[number].label(
                     self.features, batch, segments, self.class_array

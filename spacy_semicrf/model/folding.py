@@ -22,6 +22,7 @@ from .weights import Table, add_rows
 
 OFFSETS = range(-WINDOW, WINDOW + 1)
 _SIDES = len(OFFSETS)
+NO_ROWS = np.empty((0, 0), np.float32)
 
 
 class Folding(NamedTuple):
@@ -76,9 +77,9 @@ class FoldedTerm(Term):
 
     def topics(self, batch: Batch) -> Rows:
         """What each Doc adds to all its tokens. Without vectors there are no rows."""
-        folded = batch.described[self.name]
         if not self._vectors:
-            return self.folding.start[:0]
+            return NO_ROWS
+        folded = batch.described[self.name]
         flat, first = folded.reshape(len(folded), self.folding.start.size), _SIDES * folded.shape[2]
         return topics(flat, batch.columns, batch.tokens.doc_bounds, first)
 

@@ -36,7 +36,7 @@ class Listing(NamedTuple):
     table: NDArray[np.int64]
     confidences: Floats
     bounds: Ints
-    labels: Sequence[str]
+    labels: tuple[str, ...]
     matches: list[Any] | None = None
     ids: list[str | None] | None = None
 
@@ -45,7 +45,7 @@ class Listing(NamedTuple):
         cls,
         tokens: Tokens,
         segments: Segments,
-        labels: Sequence[str],
+        labels: tuple[str, ...],
         threshold: float,
         with_candidates: bool,
     ) -> "Listing":

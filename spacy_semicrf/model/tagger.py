@@ -25,9 +25,10 @@ from ..inference.tags import TokenScores, restrict, weigh_inner
 from ..native.hashing import Ints
 from ..native.jit import kernel, of_fixed_types
 from ..text.tokens import Tokens
+from .calibration import rescale
 from .distribution import Distribution, Segments, entities
 from .factors import allows_cuts, factors_of
-from .folding import FoldedTerm, add_folded
+from .folding import NO_ROWS, FoldedTerm, add_folded
 from .forward import decode, sum_terms, with_proposals
 from .lookup import Lookup
 from .model import Balance, Model
@@ -35,7 +36,9 @@ from .screening import promises, promising
 from .weights import Table, add_rows, to_token_scores
 
 _BLOCK = 512  # So many tokens or segments have their keys made at a time, which fits the cache.
-_NO_ROWS, _NO_PROMISES = np.empty((0, 0), np.float32), np.empty(0, np.float32)
+_NO_PROMISES = np.empty(0, np.float32)
+
+_Numbers = tuple[float, ...]
 
 
 class _Stage(NamedTuple):
@@ -97,12 +100,13 @@ class Tagger(Model):
         return found + added if len(added := self._added_promises(batch)) else found
 
     def tag(self, batch: Batch) -> tuple[Segments, Distribution | None]:
-        """The candidates with their marginals, and their distribution if one had to be made."""
+        """The candidates with their confidences, and their distribution if one had to be made."""
         if not self.is_compiled:
-            distribution = decode(self, batch)
-            return distribution.segments(), distribution
-        of_tokens, of_segments, numbers, by_token, by_segment = self._compiled
-        tokens, columns, rows, added = batch.tokens, batch.columns, _NO_ROWS, _NO_PROMISES
+            found = (distribution := decode(self, batch)).segments()
+            confidences = self.calibration.confidences(found.probabilities)
+            return found._replace(probabilities=confidences), distribution
+        of_tokens, of_segments, numbers, curve, by_token, by_segment = self._compiled
+        tokens, columns, rows, added = batch.tokens, batch.columns, NO_ROWS, _NO_PROMISES
         if by_token:
             every, look_up = batch.sentences().positions, Lookup(self.weights.tokens)
             rows, added = (
@@ -124,17 +128,16 @@ class Tagger(Model):
         )
         if by_token or by_segment:
             codes = with_proposals(codes, self.terms, batch, Chains(positions, bounds), scores)
-        rows = _NO_ROWS
+        rows = NO_ROWS
         if by_segment:
             arcs = make_arcs(codes, bounds, self.weights.n_labels)
             starts, ends = positions[arcs.segment_starts], positions[arcs.segment_ends - 1] + 1
             rows, _ = sum_terms(by_segment, Lookup(self.weights.segments), batch, starts, ends)
-        return Segments(
-            *_decide(of_segments, columns, positions, bounds, scores, codes, rows)
-        ), None
+        arrays = _decide(of_segments, curve, columns, positions, bounds, scores, codes, rows)
+        return Segments(*arrays), None
 
     @cached_property
-    def _compiled(self) -> tuple[_Stage, _Stage, tuple[float, ...], list[Term], list[Term]]:
+    def _compiled(self) -> tuple[_Stage, _Stage, _Numbers, _Numbers, list[Term], list[Term]]:
         """The kernels' share of the model, and the terms of tokens and segments that are left."""
         (_, *by_token), (templates, *by_segment) = self.token_terms, self.segment_terms
         assert isinstance(templates, TemplateTerm)
@@ -143,6 +146,7 @@ class Tagger(Model):
             _Stage(self.folded.context, weights.tokens, weights.transitions),
             _Stage(templates.arrays, weights.segments, weights.transitions),
             tuple(map(float, (self.balance.bias, self.features.feature_set.floor, least))),
+            tuple(map(float, self.calibration)),
             by_token,
             by_segment,
         )
@@ -213,6 +217,7 @@ def _propose(
 @of_fixed_types
 def _decide(
     stage: _Stage,
+    calibration: _Numbers,
     columns: Columns,
     positions: Ints,
     bounds: Ints,
@@ -233,4 +238,5 @@ def _decide(
     by_arc = score_arcs(arcs, scores, totals)
     lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, stage.transitions)
     marginals, best = arc_marginals(lattice), best_path(lattice)
-    return entities(arcs.starts, arcs.ends, arcs.labels, positions, marginals, best)
+    found = entities(arcs.starts, arcs.ends, arcs.labels, positions, marginals, best)
+    return found[0], found[1], found[2], rescale(found[3], *calibration), found[4]

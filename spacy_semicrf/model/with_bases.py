@@ -62,7 +62,7 @@ def share_out(
     of ours or of an earlier base.
     is_ours: whether each of our segments takes the place of such an entity.
     """
-    names = [name for layer in (bases.labels if bases else ()) for name in layer]
+    names = tuple(name for layer in (bases.labels if bases else ()) for name in layer)
     is_foreign = np.array([False, *(name not in labels for name in names)])
     layers = own = _entities(bases, None, balance, threshold)
     if decoded is not None and decoded.product is not None:

@@ -12,20 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import with_rows
-from .hashing import Ints, KeyIndex, Keys, add_keys, empty_slots, find_keys, find_slot
+from .hashing import Ints, KeyIndex, Keys, add_key, empty_slots, find_keys, find_slot
 from .jit import of_fixed_types
 
 Describe = Callable[[Any], tuple[NDArray, ...]]
 
 _MOST_RESERVED = 64 << 20
 
-_lock = threading.RLock()
+lock = threading.RLock()
+"""Held for the short time in which anything that threads share is filled in."""
+
 # spaCy forks for `n_process`. A child must not start with the lock held or a cache half written.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_lock.acquire,
-        after_in_parent=_lock.release,
-        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+        before=lock.acquire,
+        after_in_parent=lock.release,
+        after_in_child=lock._at_fork_reinit,  # type: ignore[attr-defined]
     )
 
 
@@ -47,37 +49,37 @@ class RowCache:
         return RowCache, (self._describer(), self._most_bytes)
 
     def __len__(self) -> int:
-        return self._index.size
+        return self._size
 
     def _clear(self) -> None:
         self._index = KeyIndex.of(np.empty(0, np.uint64))
         self._arrays: list[NDArray] = []
-        self._row_bytes = 0
+        self._size = self._room = self._row_bytes = 0
 
     def look_up(
         self, keys: Keys, fetch: Callable[[NDArray[np.intp]], Any]
     ) -> tuple[Ints, list[NDArray]]:
         """The row of each key, and the arrays. `fetch` gives the items at some places of `keys`."""
-        with _lock:
-            if self._index.size * self._row_bytes > self._most_bytes:
+        with lock:
+            if self._size * self._row_bytes > self._most_bytes:
                 self._clear()
             rows, places = _number(self._index, keys)
             if len(places) or not self._arrays:
-                self._add(keys[places], self._describer()(fetch(places)))
+                described, end = self._describer()(fetch(places)), self._size + len(places)
+                if end > self._room or not self._arrays:
+                    self._make_room(len(places), described)
+                for number, array in enumerate(self._arrays):
+                    array[self._size : end] = described[number]
+                self._size = _add(self._index, keys, places)
             return rows, self._arrays
 
-    def _add(self, keys: Keys, described: tuple[NDArray, ...]) -> None:
-        size, index = self._index.size, self._index.with_room(len(keys))
-        arrays = self._arrays or list(described)
-        if not self._arrays or len(arrays[0]) < size + len(keys):
-            self._row_bytes = 24 + sum(a.itemsize * math.prod(a.shape[1:]) for a in arrays)
-            # Rows take no memory until they are written, and growing would copy all of them.
-            reserved = min(self._most_bytes, _MOST_RESERVED) // self._row_bytes * 5 // 4
-            arrays = [with_rows(array, max(reserved, len(index.keys))) for array in arrays]
-        for array, new in zip(arrays, described, strict=True):
-            array[size : size + len(keys)] = new
-        add_keys(index, keys)
-        self._index, self._arrays = index, arrays
+    def _make_room(self, extra: int, described: tuple[NDArray, ...]) -> None:
+        index, arrays = self._index.with_room(extra), self._arrays or described
+        self._row_bytes = 24 + sum(a.itemsize * math.prod(a.shape[1:]) for a in arrays)
+        # Rows take no memory until they are written, and growing would copy all of them.
+        reserved = min(self._most_bytes, _MOST_RESERVED) // self._row_bytes * 5 // 4
+        self._arrays = [with_rows(array, max(reserved, len(index.keys))) for array in arrays]
+        self._index, self._room = index, len(index.keys)
 
 
 @of_fixed_types
@@ -94,3 +96,11 @@ def _number(index: KeyIndex, keys: Keys) -> tuple[Ints, NDArray[np.intp]]:
                 count += 1
             rows[place] = rows[slots[slot]]
     return rows, places[:count]
+
+
+@of_fixed_types
+def _add(index: KeyIndex, keys: Keys, places: NDArray[np.intp]) -> int:
+    """Add the keys at some places, and return the index's new size."""
+    for place in places:
+        add_key(index.slots, index.keys, index.filled, keys[place])
+    return index.filled[0]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.strings import get_string_id
 from spacy.tokens import Doc, Span
+from spacy.vocab import Vocab
 
 from ..model.extractor import Found
 from ..model.listing import CANDIDATE, END, ENTITY, INNER, KIND, LABEL, START, TEXT, Listing
-from ..native.hashing import Ints, Keys
+from ..native.hashing import Keys
 from ..native.jit import of_fixed_types
 from ..text import records
 from ..text.alignment import outermost
@@ -25,15 +26,21 @@ from .span_groups import set_group
 from .splitting import fitted, split_for
 
 EXTENSIONS = {"semicrf_confidence": SCORES, "semicrf_match": MATCHES}
+_WRITTEN = [ENT_IOB, ENT_TYPE, ENT_KB_ID, ENT_ID]
 
 
 def register_extensions() -> None:
     for name, column in EXTENSIONS.items():
-        Span.set_extension(name, getter=partial(records.value_of, column), force=True)
+        Span.set_extension(name, getter=functools.partial(records.value_of, column), force=True)
 
 
-def write(docs: Sequence[Doc], found: Found, settings: Mapping[str, Any], is_nested: bool) -> None:
-    """Set `doc.ents`, the records and the span groups, as a component's settings say."""
+def write(
+    docs: Sequence[Doc], found: Found, settings: Mapping[str, Any], is_nested: bool, vocab: Vocab
+) -> None:
+    """Set `doc.ents`, the records and the span groups, as a component's settings say.
+
+    vocab: the component's, which has its labels already.
+    """
     (own, of_bases, batch), key, overwrite = found, settings["spans_key"], settings["overwrite"]
     tokens = batch.tokens
     if isinstance(tokens, PieceTokens):
@@ -45,33 +52,26 @@ def write(docs: Sequence[Doc], found: Found, settings: Mapping[str, Any], is_nes
     if is_nested and settings["nested_key"] is not None:
         listings[settings["nested_key"]] = own.where(own.table[:, KIND] != CANDIDATE)
     listings.setdefault(key or "", own)
-    names = [ENT_IOB, ENT_TYPE, ENT_KB_ID, ENT_ID][: 4 if overwrite else 2]
-    marks: Any = np.zeros((len(tokens), len(names)), np.uint64)
-    columns, labels = [], set()
+    names = _WRITTEN if overwrite else _WRITTEN[:2]
+    marks: Any = np.zeros((len(tokens.attrs), len(names)), np.uint64)
+    bounds = tokens.doc_bounds.tolist()
+    by_text = []
     for name, listing in listings.items():
-        types, type_array = _label_ids(tuple(listing.labels))
-        _mark(marks, tokens.attrs, overwrite, listing.table, type_array)
-        record, places = _columns(listing, types, tokens.doc_bounds)
-        columns.append((name, record, places, listing.bounds.tolist()))
-        labels.update(record[LABELS])
-    vocab, bounds = None, tokens.doc_bounds.tolist()
+        _mark(marks, tokens.attrs, overwrite, listing.table, _label_ids(listing.labels))
+        by_text.append((name, _split(listing)))
     for number, doc in enumerate(docs):
-        if doc.vocab is not vocab:
-            vocab = doc.vocab
-            for label in labels:
-                vocab.strings.add(label, allow_transient=False)
         doc.from_array(names, marks[bounds[number] : bounds[number + 1]])
-        by_name = doc.user_data[RECORDS] = (
-            records.records(doc) if doc.user_data or doc.spans.data else {}
-        )
-        for name, whole, places, limits in columns:
-            part = slice(limits[number], limits[number + 1])
-            record, spans = {column: values[part] for column, values in whole.items()}, places[part]
+        by_name = records.records(doc) if doc.user_data or doc.spans.data else {}
+        doc.user_data[RECORDS] = by_name
+        for name, of_texts in by_text:
+            record = of_texts[number]
+            for label in () if doc.vocab is vocab and of_bases is None else set(record[LABELS]):
+                doc.vocab.strings.add(label, allow_transient=False)
             if name in by_name and not overwrite:
-                record, spans = records.merged(doc, [(0, by_name[name]), (0, record)]), None
+                record = records.merged(doc, [(0, by_name[name]), (0, record)])
             by_name[name] = record
             if key is not None or name == settings["nested_key"]:
-                set_group(doc, name, record, spans)
+                set_group(doc, name, record)
     if own.ids:
         for row, entry_id in zip(own.table.tolist(), own.ids, strict=True):
             if entry_id and row[KIND] == ENTITY:
@@ -114,27 +114,21 @@ def written(doc: Doc, key: str | None) -> NDArray[np.bool_]:
 
 
 @functools.lru_cache(maxsize=64)
-def _label_ids(labels: tuple[str, ...]) -> tuple[list[int], Keys]:
-    ids = list(map(get_string_id, labels))
-    return ids, np.array(ids, np.uint64)
+def _label_ids(labels: tuple[str, ...]) -> Keys:
+    return np.array(list(map(get_string_id, labels)), np.uint64)
 
 
-def _columns(listing: Listing, types: list[int], doc_bounds: Ints) -> tuple[Record, Any]:
-    """The record of a whole batch, and its spans as `set_group` takes them."""
-    table = listing.table
-    start_chars, end_chars, numbers, _, starts, ends, texts = table.T.tolist()
-    if len(doc_bounds) > 2:
-        starts, ends = (table[:, START : END + 1].T - doc_bounds[texts]).tolist()
-    record = {
-        STARTS: start_chars,
-        ENDS: end_chars,
-        LABELS: list(map(listing.labels.__getitem__, numbers)),
-        SCORES: listing.confidences.tolist(),
-    }
+def _split(listing: Listing) -> list[Record]:
+    """The record of each text."""
+    starts, ends, numbers = listing.table.T[:KIND].tolist()
+    labels = [listing.labels[number] for number in numbers]
+    whole = {STARTS: starts, ENDS: ends, LABELS: labels, SCORES: listing.confidences.tolist()}
     if listing.matches is not None:
-        record[MATCHES] = listing.matches
-    ids = map(types.__getitem__, numbers)
-    return record, list(zip(starts, ends, start_chars, end_chars, ids, strict=True))
+        whole[MATCHES] = listing.matches
+    if len(listing.bounds) == 2:
+        return [whole]
+    parts = pairwise(listing.bounds.tolist())
+    return [{name: values[a:b] for name, values in whole.items()} for a, b in parts]
 
 
 @of_fixed_types

@@ -161,7 +161,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
             raise annotation.not_a_key_error(self.name, error) from error
 
     def set_annotations(self, docs: Iterable[Doc], prediction: Found) -> None:
-        annotation.write(list(docs), prediction, self.cfg, self.extractor.is_nested)
+        annotation.write(list(docs), prediction, self.cfg, self.extractor.is_nested, self.vocab)
 
     def extract(self, text: str) -> list[Mention]:
         """The mentions in a string, nested ones too, by start and then longest first.

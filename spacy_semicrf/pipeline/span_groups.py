@@ -1,57 +1,66 @@
 """Span groups that are quick to make, and that follow their Doc when its tokens change."""
 
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable
 from itertools import compress
 from typing import Any
 
 from spacy.tokens import Doc, Span, SpanGroup
 
+from ..native.cache import lock
 from ..text.records import STARTS, Record, rows
 
 
 class Group(SpanGroup):
-    """The spans of a record.
+    """The spans of a record. They are made when the group is first used, which many never are.
 
     spaCy does not move a group's spans when tokens are merged or split, and then cannot save the
-    Doc. So this group finds its spans again when it is next read, and drops any that a merged token
-    has swallowed.
+    Doc. So this group then finds its spans again, and drops any that a merged token has swallowed.
+
+    n_tokens: the Doc's length when the spans were last made, or None.
     """
 
-    __slots__ = ("n_tokens",)
-    n_tokens: int
+    __slots__ = ("n_tokens", "record")
+    n_tokens: int | None
+    record: Record
 
     def __len__(self) -> int:
-        self._follow()
-        return super().__len__()
+        if self._follow() or self.n_tokens is not None:
+            return super().__len__()
+        return len(self.record[STARTS])
 
-    def __iter__(self) -> Iterator[Span]:
-        self._follow()
-        return super().__iter__()
-
-    def __getitem__(self, number: int) -> Span:
-        self._follow()
-        return super().__getitem__(number)
-
-    def to_bytes(self) -> bytes:
-        self._follow()
-        return super().to_bytes()
-
-    def copy(self, doc: Doc | None = None) -> SpanGroup:
-        self._follow()
-        return super().copy(doc)
-
-    def _follow(self) -> None:
+    def _follow(self) -> bool:
+        """Make the spans if they are due. Return whether the Doc is still there."""
         try:
             doc = self.doc
-        except RuntimeError:  # The Doc is gone, and a group still knows its length then.
-            return
-        if self.n_tokens != len(doc):
-            self.n_tokens = len(doc)
-            spans = [doc.char_span(*place) for place in rows(self.attrs)]
-            for values in self.attrs.values():
-                if isinstance(values, list) and len(values) == len(spans):
-                    values[:] = compress(values, spans)
-            refill(self, filter(None, spans))
+        except RuntimeError:
+            return False
+        with lock:
+            if self.n_tokens != len(doc):
+                is_new, self.n_tokens = self.n_tokens is None, len(doc)
+                spans = [doc.char_span(*place) for place in rows(self.record)]
+                for values in () if all(spans) else self.attrs.values():
+                    if isinstance(values, list) and len(values) == len(spans):
+                        values[:] = compress(values, spans)
+                (SpanGroup.extend if is_new else refill)(self, list(filter(None, spans)))
+        return True
+
+
+def _after_following(method: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def call(group: Group, *arguments: Any, **keywords: Any) -> Any:
+        group._follow()
+        return method(group, *arguments, **keywords)
+
+    return call
+
+
+# spaCy's other methods reach the spans through these, or through `len`.
+for _name in (
+    *("__iter__", "__getitem__", "__setitem__", "__delitem__", "__iadd__"),
+    *("append", "extend", "to_bytes", "from_bytes", "copy"),
+):
+    setattr(Group, _name, _after_following(getattr(SpanGroup, _name)))
 
 
 def refill(group: Any, spans: Iterable[Span]) -> None:
@@ -62,20 +71,9 @@ def refill(group: Any, spans: Iterable[Span]) -> None:
     group.extend(list(spans))
 
 
-def set_group(
-    doc: Doc, name: str, record: Record, places: Iterable[tuple[int, ...]] | None
-) -> None:
-    """Set `doc.spans[name]` to the spans of a record.
-
-    places: each one's first token, end token, start, end and label's id, if the caller has them.
-        With those it takes under half the time.
-    """
+def set_group(doc: Doc, name: str, record: Record) -> None:
+    """Set `doc.spans[name]` to the spans of a record."""
     group: Any = Group(doc, name=name)
-    group.attrs, group.n_tokens = record, -1 if places is None else len(doc)
+    group.attrs = group.record = record
+    group.n_tokens = None
     doc.spans.data[name] = group
-    if places is not None and record[STARTS]:
-        # A group copies what it is given, so one Span can be changed and appended again.
-        span: Any = Span(doc, 0, 0)
-        append = group.append
-        for span.start, span.end, span.start_char, span.end_char, span.label in places:
-            append(span)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from spacy.attrs import ENT_IOB, ENT_TYPE, IDS, IDX, LENGTH, ORTH, SENT_START
+from spacy.attrs import ENT_IOB, ENT_TYPE, IDX, LENGTH, ORTH, SENT_START
 from spacy.tokens import Doc, Span
 
 from ..native.arrays import concatenate_ranges
@@ -46,12 +46,13 @@ class Tokens:
 
     @classmethod
     def of(cls, docs: Sequence[Doc], attrs: Sequence[str] = ()) -> "Tokens":
-        wanted: Any = [*READ, *map(IDS.__getitem__, attrs)]
+        wanted: Any = (*READ, *attrs)
+        if len(docs) == 1:
+            values: Any = docs[0].to_array(wanted)
+            return cls(docs, values, np.array((0, len(values)), np.int32))
         arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
-        doc_bounds = np.array([0, *accumulate(map(len, arrays))], np.int32)
-        if len(arrays) != 1:
-            arrays = [np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])]
-        return cls(docs, arrays[0], doc_bounds)
+        values = np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])
+        return cls(docs, values, np.array([0, *accumulate(map(len, arrays))], np.int32))
 
     @cached_property
     def sentences(self) -> Ints:
@@ -113,11 +114,11 @@ class Tokens:
 
     def spell(self, positions: NDArray[np.integer]) -> list[str]:
         """The texts of some tokens. Each Doc may have a vocabulary of its own."""
-        stores, orths = [doc.vocab.strings for doc in self.docs], self.orths[positions].tolist()
-        if len(set(map(id, stores))) == 1:
-            return list(map(stores[0].__getitem__, orths))
+        docs, orths = self.docs, self.orths[positions].tolist()
+        if len(docs) == 1 or len({id(doc.vocab) for doc in docs}) == 1:
+            return list(map(docs[0].vocab.strings.__getitem__, orths))
         pairs = zip(self.owners(positions).tolist(), orths, strict=True)
-        return [stores[owner][orth] for owner, orth in pairs]
+        return [docs[owner].vocab.strings[orth] for owner, orth in pairs]
 
     def word(self, position: int) -> str:
         return self.spell(np.array([position]))[0]

@@ -42,9 +42,7 @@ def spelling(word):
 
 @given(st.lists(st.text("aAéÉ17-", min_size=1, max_size=14), min_size=1, max_size=30))
 def test_word_columns_equal_plain_string_work(words):
-    columns = dict(
-        zip(WORD_COLUMNS, describe_words(words, np.zeros(len(words), bool)).T.tolist(), strict=True)
-    )
+    columns = dict(zip(WORD_COLUMNS, describe_words(words).T.tolist(), strict=True))
     for name in spelling("a"):
         assert_same_groups(columns[name], [spelling(word)[name] for word in words])
 

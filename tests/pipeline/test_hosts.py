@@ -1,5 +1,7 @@
 """Each assumption about spaCy beyond its documented API."""
 
+import operator
+import pickle
 import re
 import subprocess
 import sys
@@ -8,10 +10,10 @@ import pytest
 import spacy
 from samples import ROOT
 from spacy.language import Language
-from spacy.tokens import Doc
+from spacy.tokens import Doc, SpanGroup
 
 from spacy_semicrf.pipeline import hosts
-from spacy_semicrf.pipeline.span_groups import set_group
+from spacy_semicrf.pipeline.span_groups import Group, set_group
 from spacy_semicrf.text.records import PLACE, RECORDS, record_of
 
 
@@ -74,8 +76,7 @@ def test_our_span_group_equals_the_usual_one_and_follows_merged_tokens():
     usual, ours = nlp("one two three"), nlp("one two three")
     usual.spans["key"] = [usual.char_span(*place) for place in places]
     usual.spans["key"].attrs = record_of(PLACE, places)
-    spans = [(s.start, s.end, s.start_char, s.end_char, s.label) for s in usual.spans["key"]]
-    set_group(ours, "key", record_of(PLACE, places), spans)
+    set_group(ours, "key", record_of(PLACE, places))
     assert ours.spans.to_bytes() == usual.spans.to_bytes()
     with ours.retokenize() as retokenizer:
         retokenizer.merge(ours[:2])
@@ -85,6 +86,52 @@ def test_our_span_group_equals_the_usual_one_and_follows_merged_tokens():
             ("three", "C"),
         ]
         assert list(doc.spans["key"].attrs[PLACE[2]]) == ["A", "C"]
+
+
+USES = {
+    "len": lambda group, span: len(group),
+    "truth": lambda group, span: bool(group),
+    "index": lambda group, span: group[-1].text,
+    "repr": lambda group, span: repr(group),
+    "overlap": lambda group, span: group.has_overlap,
+    "contains": lambda group, span: span in group,
+    "append": lambda group, span: group.append(span),
+    "extend": lambda group, span: group.extend([span]),
+    "set": lambda group, span: operator.setitem(group, 0, span),
+    "delete": lambda group, span: operator.delitem(group, 2),
+    "+=": lambda group, span: repr(operator.iadd(group, [span])),
+    "+": lambda group, span: repr(group + SpanGroup(span.doc, spans=[span])),
+    "added": lambda group, span: repr(SpanGroup(span.doc, spans=[span]) + group),
+    "wrapped": lambda group, span: repr(SpanGroup(span.doc, spans=group)),
+    "copy": lambda group, span: repr(group.copy()),
+    "load": lambda group, span: len(group.from_bytes(SpanGroup(span.doc).to_bytes())),
+    "new attrs": lambda group, span: setattr(group, "attrs", {}),
+    "joined": lambda group, span: Doc.from_docs([span.doc] * 2).to_json()["spans"],
+    "pickled": lambda group, span: pickle.loads(pickle.dumps(span.doc)).to_json()["spans"],
+}
+
+
+@pytest.mark.parametrize("use", USES)
+def test_the_first_use_of_our_span_group_is_like_that_of_the_usual_one(use):
+    nlp, places = spacy.blank("xx"), [(0, 7, "A"), (4, 13, "B"), (8, 13, "C")]
+    usual, ours = nlp("one two three"), nlp("one two three")
+    usual.spans["key"] = [usual.char_span(*place) for place in places]
+    usual.spans["key"].attrs = record_of(PLACE, places)
+    set_group(ours, "key", record_of(PLACE, places))
+    results = [USES[use](doc.spans["key"], doc.char_span(0, 7, "A")) for doc in (ours, usual)]
+    assert results[0] == results[1] and ours.spans.to_bytes() == usual.spans.to_bytes()
+
+
+def test_our_span_group_has_every_method_covered_and_a_length_without_its_doc():
+    own = {name for name, value in vars(SpanGroup).items() if callable(value)}
+    # These reach the spans only through the others.
+    indirect = {"__add__", "__radd__", "__repr__", "_concat", "_normalize_index"}
+    making = {"__new__", "__init__", "__reduce__", "__setstate__"}
+    assert {name for name in own - set(vars(Group)) if "cython" not in name} <= indirect | making
+    doc = spacy.blank("xx")("one two")
+    set_group(doc, "key", record_of(PLACE, [(0, 3, "A")]))
+    group, doc = doc.spans["key"], None
+    assert len(group) == 1
 
 
 def test_no_file_reads_stack_frames_or_a_pipelines_private_attributes():

@@ -74,6 +74,13 @@ def component(request, tmp_path_factory):
     return component
 
 
+def likely_of_both(fast, slow, calibration):
+    """The segments with a marginal over 0.01. The tagger gives confidences, so both get those."""
+    slow = slow._replace(probabilities=calibration.confidences(slow.probabilities))
+    (least,) = calibration.confidences(np.array([0.01]))
+    return (found.where(found.probabilities > least) for found in (fast, slow))
+
+
 @pytest.mark.filterwarnings("ignore:.*which these Docs lack")
 @settings(max_examples=25)
 @given(st.lists(TOKENS, max_size=3))
@@ -83,7 +90,7 @@ def test_the_tagger_equals_the_plain_model(component, texts):
     evidence = component.trained().evidence(tokens, None, component.decoding_settings())
     fast, _ = tagger.tag(evidence.batch(tagger))
     slow = decode(tagger.plain, evidence.batch(tagger.plain)).segments()
-    fast, slow = (found.where(found.probabilities > 0.01) for found in (fast, slow))
+    fast, slow = likely_of_both(fast, slow, tagger.calibration)
     assert np.array_equal(fast[:3], slow[:3]) and np.array_equal(fast.chosen, slow.chosen)
     assert fast.probabilities == pytest.approx(slow.probabilities, abs=1e-3)
 
@@ -173,7 +180,7 @@ def test_passing_over_a_token_is_the_same_as_knowing_it_is_outside(screened, tex
     batch = Model.read(tagger, tokens)
     batch.open_tags[np.setdiff1d(np.arange(len(tokens)), kept)] = ONLY
     slow = Forward(tagger.plain, batch, batch.sentences()).choose().distribution().segments()
-    fast, slow = (found.where(found.probabilities > 0.01) for found in (fast, slow))
+    fast, slow = likely_of_both(fast, slow, tagger.calibration)
     assert np.array_equal(fast[:3], slow[:3])
     assert fast.probabilities == pytest.approx(slow.probabilities, abs=1e-3)
 
