@@ -7,7 +7,7 @@ from spacy.language import Language
 from spacy.util import registry
 from thinc.api import Model
 
-from .formats.reader import create_reader
+from .formats import create_reader
 from .pipeline.defaults import DEFAULT_CONFIG, JOINT_CONFIG
 
 _META: dict[str, Any] = {

@@ -2,7 +2,6 @@
 
 import errno
 import gc
-import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,19 +17,15 @@ from spacy.tokens import Doc
 from ..text.labelled import LabelledText
 from ..text.labelled_docs import EXACT_KEY, NESTED_KEY, annotate, bare_doc
 from . import docbin, labelling
-from .files import input_files
-from .guess.proofs import structure
-from .inline import MARKUP
-from .loading import Loader, refuse_if_much_is_bad
-from .merge import Placed, merge
+from .files import Loader, input_files
+from .guess import proofs
+from .markup import TAGS
 from .objects import Objects
 from .paths import plain
-from .records import IN_MEMORY, Kind, Repair, Source, excerpt, place, summarize
+from .records import IN_MEMORY, Kind, Repair, place, summarize
 from .schema import FORMATS, Options, Schema, schema_of
 
 __all__ = ["FORMATS", "Corpus", "input_files", "load_corpus", "load_dev", "load_records"]
-
-MAX_LABELS = 1000
 
 
 @contextmanager
@@ -132,7 +127,7 @@ def load_corpus(path: Path, nlp: Language, options: Options, like: Sequence[Sche
             cure = "Review them in the annotation tool, and export them."
         raise ValueError(f"{path} holds no labelled documents{reason}. {cure}")
     paths = [rule.path for rule in loader.blank.schema.spans]
-    if paths and not any(record.mentions or record.partial for record, _ in loader.records):
+    if paths and not any(record.mentions or record.partial for record in loader.records):
         raise ValueError(f"{path}: no record has spans at {paths}. Correct the schema.")
     return corpus
 
@@ -159,74 +154,46 @@ def load_records(records: Iterable[Any], nlp: Language, options: Options) -> Cor
     loader = Loader(IN_MEMORY, nlp, schema_of(options), ())
     source = loader.source(IN_MEMORY)
     source.reading = "Python objects"
-    loader.add(Objects([(n, plain(record)) for n, record in enumerate(records, 1)]), source, 0)
+    loader.add(Objects([(n, plain(record)) for n, record in enumerate(records, 1)]), source)
     return _finish(loader, options.strict)
 
 
 def _finish(loader: Loader, strict: bool) -> Corpus:
     """Turn the records into labelled texts, and make the checks that need all the files."""
-    corpus = Corpus(loader.nlp, repairs=loader.blank.repairs)
-    refuse_if_much_is_bad(loader.records, loader.blank)
+    records, blank = loader.records, loader.blank
+    corpus = Corpus(loader.nlp, repairs=blank.repairs)
+    proofs.refuse_if_much_is_bad(records, blank.repairs, blank)
     _ignore_structure(loader)
-    records = merge(loader.records)
-    _check_labels(records, loader.blank)
-    for record, source in records:
+    for source in dict.fromkeys(record.source for record in records):
+        corpus.readings[source.path], corpus.schemas[source.path] = source.reading, source.schema
+    records = labelling.merge(records)
+    labelling.check_labels(records, blank)
+    for index, record in enumerate(records):
         original: Doc | LabelledText
         if record.doc is None:
-            text, original = labelling.label(record, source)
+            text, original = labelling.label(record)
         else:
-            text, original = docbin.label(record.doc, source), record.doc
+            text, original = docbin.label(record.doc, record.source), record.doc
         if original is not text:
-            corpus.originals[len(corpus.texts)] = original
+            corpus.originals[index] = original
         corpus.texts.append(text)
-        corpus.places.append((source.path, record.line or None))
-    for source in {id(source): source for _, source in loader.records}.values():
-        corpus.readings[source.path], corpus.schemas[source.path] = source.reading, source.schema
-    if strict:
-        _refuse_repairs(corpus.repairs)
+        corpus.places.append((record.source.path, record.line or None))
+    # A stated guess changes nothing in the data, and a README is no data.
+    for kind, path, line, detail in corpus.repairs if strict else ():
+        if kind not in (Kind.GUESSED, Kind.UNCHANGED) and (kind is not Kind.FILE or detail):
+            raise ValueError(
+                f"{place(path, line)}: the option strict allows no repair, and here is one of "
+                f"these: {kind.value}{detail and f' ({detail})'}. Correct the data, or drop strict."
+            )
     return corpus
 
 
 def _ignore_structure(loader: Loader) -> None:
     """Tags also give a text its structure. Unless a schema was given, such tags are no entities."""
-    marked = [(r, s) for r, s in loader.records if s.is_guessed and s.schema.markup == MARKUP]
+    marked = [r for r in loader.records if r.source.is_guessed and r.source.schema.markup == TAGS]
     ignored = loader.blank.schema.ignore_labels
-    found = [label for label in structure([record for record, _ in marked]) if label not in ignored]
-    for _, source in marked if found else ():
-        source.schema.ignore_labels = [*ignored, *found]
-    if found:
+    if found := [label for label in proofs.structure(marked) if label not in ignored]:
+        for record in marked:
+            record.source.schema.ignore_labels = [*ignored, *found]
         detail = f"the tags {found} cover all the text or fill its gaps, so they mark no entities"
         loader.blank.report(Kind.GUESSED, None, detail)
-
-
-def _check_labels(records: Sequence[Placed], blank: Source) -> None:
-    """Report labels that differ only in how they are typed, and ignored ones that are absent."""
-    seen, spellings = {""}, dict[str, str]()
-    for record, source in records:
-        spans = (*record.doc.ents, *record.doc.spans.get(NESTED_KEY, ())) if record.doc else ()
-        for label in [*(span.label_ for span in spans), *(own.label for own in record.mentions)]:
-            if label not in seen and label not in source.schema.ignore_labels:
-                key = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
-                if (first := spellings.setdefault(key, label)) != label:
-                    source.report(Kind.SIMILAR_LABEL, record.line, f"{label!r} and {first!r}")
-                if len(spellings) > MAX_LABELS:
-                    problem = f"{excerpt(label)} is over the limit of {MAX_LABELS:,} labels"
-                    cure = "Check that the labels are types of entity, not words or ids."
-                    raise source.error(record.line, f"{problem}. {cure}")
-            seen.add(label)
-    known = sorted((seen | blank.markup) - {""})
-    for name in (name for name in blank.schema.ignore_labels if records and name not in known):
-        hint = [f". Did you mean {own!r}?" for own in known if own.lower() == name.lower()][:1]
-        blank.report(Kind.UNUSED_NAME, None, f"{name!r} is none of {excerpt(known)}{''.join(hint)}")
-
-
-def _refuse_repairs(repairs: Sequence[Repair]) -> None:
-    """A stated guess changes nothing in the data, and a README is no data."""
-    for repair in repairs:
-        is_note = repair.kind in (Kind.GUESSED, Kind.UNCHANGED)
-        if not is_note and (repair.kind is not Kind.FILE or repair.detail):
-            detail = f" ({repair.detail})" if repair.detail else ""
-            raise ValueError(
-                f"{place(repair.path, repair.line)}: the option strict allows no repair, and here "
-                f"is one of these: {repair.kind.value}{detail}. Correct the data, or drop strict."
-            )

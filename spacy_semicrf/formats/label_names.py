@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..text.textfile import decode_file, normalize_line_ends
-from .records import Source, excerpt
+from .literals import parse_yaml
+from .records import Source, excerpt, share
 from .schema import Schema
-from .yaml import parse_yaml
 
 # Files in which a Hugging Face dataset describes itself.
 DESCRIPTIONS = ("dataset_info.json", "dataset_infos.json", "README.md")
@@ -27,10 +27,9 @@ def name_numbers(tags: Counter[str], key: str, source: Source) -> dict[str, str]
     """Return the name of each tag, if the tags are numbers. One without a name is left as it is."""
     numbers = [tag for tag in tags if _NUMBER.fullmatch(tag)]
     named = any(character.isalpha() for tag in tags for character in tag)
-    if not numbers or (named and sum(tags[tag] for tag in numbers) < 0.99 * tags.total()):
+    if not numbers or (named and share(_NUMBER.fullmatch, tags) < 0.99):
         return {}
-    names = find_names(key, source)
-    if names is None:
+    if (names := find_names(key, source)) is None:
         raise source.error(
             None,
             f"the tags are numbers, {excerpt(sorted(map(int, numbers)))}, and the file does not "
@@ -90,7 +89,7 @@ def _in_order(names: Any) -> list[str] | None:
 def _load(path: Path) -> Any:
     """A description that cannot be read names nothing, and the user is then asked for the names."""
     try:
-        text = normalize_line_ends(decode_file(path).text)
+        text = normalize_line_ends(decode_file(path)[0])
         if path.suffix == ".json":
             return json.loads(text)
         return (front := _FRONT_MATTER.match(text)) and parse_yaml(front[1], Source(path, Schema()))

@@ -1,4 +1,4 @@
-"""JSON, and Python's literals as `str` writes them and as people type them. Nothing is ever run.
+"""Plain values in JSON, in YAML, and in Python as `str` or a person writes it. Nothing is run.
 
 The lists and wrappers around the records are opened here, so that each record has its own line.
 The records themselves go to `json`, until one turns out to be Python. `ast` would need some hundred
@@ -12,10 +12,13 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import srsly
+
 from ..text.textfile import MAX_NESTING
 from .records import BadSyntaxError, Source, excerpt
 
 MAX_RECORD_CHARACTERS = 1 << 24
+MAX_YAML_CHARACTERS = 1 << 24
 
 _TOKEN = re.compile(
     r"""(?:\s++|\#[^\n]*+|\\\n)*+
@@ -38,6 +41,10 @@ _NUMPY = re.compile(r"(np\.|numpy\.)?(array|str_|u?int\d*|float\d*)")
 _ARRAY_OF_RECORDS = re.compile(r"\[\s*+([\[{]|null|\Z)")
 _WRAPPER_DEPTH = 4
 _DECODER = json.JSONDecoder()
+_TOO_DEEP = f"it is nested over the limit of {MAX_NESTING} levels. Flatten it."
+_DEEP_YAML = re.compile(rf"(?:[\[{{] *+){{{MAX_NESTING}}}")
+_ANCHOR = re.compile(r"(?<![^\s\[{,])&([^\s\[\]{},]+)")
+_ALIAS = re.compile(r"(?<![^\s\[{,])\*([^\s\[\]{},]+)")
 
 
 class _LiteralError(ValueError):
@@ -49,6 +56,31 @@ def parse(text: str) -> list[Any]:
     return [value for _, value in _Parser(text, {}).values()]
 
 
+def parse_yaml(text: str, source: Source) -> Any:
+    """Return the value of a YAML document, through the safe loader that spaCy brings."""
+    if len(text) > MAX_YAML_CHARACTERS:
+        limit = f"the limit of {MAX_YAML_CHARACTERS:,} characters of YAML"
+        raise source.error(None, f"it is over {limit}. Split it.")
+    # The parser would take seconds to find this out.
+    if deep := _DEEP_YAML.search(text):
+        raise source.error(text.count("\n", 0, deep.start()) + 1, _TOO_DEEP)
+    # A few lines of aliases can stand for gigabytes.
+    anchors = set(_ANCHOR.findall(text))
+    if alias := next((own for own in _ALIAS.finditer(text) if own[1] in anchors), None):
+        line = text.count("\n", 0, alias.start()) + 1
+        raise source.error(line, f"the alias {alias[0]} is not expanded. Write its value out.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return srsly.yaml_loads(text)
+    except ValueError as error:
+        # srsly turns whatever its parser raises into a ValueError.
+        if isinstance(cause := error.__context__, RecursionError):
+            raise source.error(None, _TOO_DEEP) from None
+        mark, problem = getattr(cause, "problem_mark", None), getattr(cause, "problem", cause)
+        line = mark.line + 1 if mark else 0
+        raise source.error(line, f"this is not valid YAML ({problem}). Correct it.") from None
+
+
 def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
     """Return the values of a file, or the lists that a Python file assigns, with their lines."""
     parser = _Parser(text, source.lines, is_json=source.schema.format == "json")
@@ -56,8 +88,8 @@ def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
         is_code = not parser.is_json and parser.token not in _CLOSERS
         values = _by_name(parser.assigned()) if is_code else list(parser.values())
     except RecursionError:
-        limit = "too deeply" if parser.is_json else f"over the limit of {MAX_NESTING} levels"
-        raise source.error(parser.line, f"it is nested {limit}. Flatten it.") from None
+        problem = "it is nested too deeply. Flatten it." if parser.is_json else _TOO_DEEP
+        raise source.error(parser.line, problem) from None
     except _LiteralError as error:
         if source.schema.format == "json":
             line, problem = parser.not_json or (parser.last_line, str(error))
@@ -187,8 +219,7 @@ class _Parser:
         if self.token[0] in "\"'" and "\\" not in self.token and self.token[1] != self.token[0]:
             return self._advance()[1:-1]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # Python keeps an unknown escape, and warns.
+            with warnings.catch_warnings(action="ignore"):  # Python warns of an unknown escape.
                 value = ast.literal_eval(self.token)
         except (SyntaxError, ValueError):
             raise self._unexpected() from None
@@ -231,6 +262,4 @@ class _Parser:
         return "".join(pieces) if len(pieces) > 1 else value
 
     def _unexpected(self) -> _LiteralError:
-        return _LiteralError(
-            "it is cut short" if self.kind == "end" else f"at {excerpt(self.token)}"
-        )
+        return _LiteralError(f"at {excerpt(self.token)}" if self.token else "it is cut short")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from . import brackets, inline, lines, tools
+from . import lines, markup, tools
 from .label_names import find_names
 from .paths import Node, as_number, getter, is_empty, keys_of, parsed, select
 from .records import IN_MEMORY, Entry, Kind, Mention, Record, Source, excerpt, of_words
@@ -85,9 +85,9 @@ def read_entries(entries: list[Entry], source: Source) -> list[Record]:
     if lines.mark_of(schema.markup):
         marked = [(entry.line, content.text) for entry, content in texts]
         return list(to_records(lines.read_marked(marked, source), source))
-    if schema.markup == inline.MARKUP:
-        return [inline.read_text(content.text, entry.line, source) for entry, content in texts]
-    return [brackets.read_text(own.text, schema.markup, entry.line, source) for entry, own in texts]
+    if schema.markup == markup.TAGS:
+        return [markup.untagged(content.text, entry.line, source) for entry, content in texts]
+    return [markup.unbracketed(own.text, schema.markup, entry.line, source) for entry, own in texts]
 
 
 def content_of(value: Any, is_text: bool = False) -> Content | None:

@@ -48,7 +48,7 @@ def without(record: Record, cuts: Sequence[tuple[int, int]]) -> Record:
     shift, edges = Shift((*cut, 0) for cut in cuts), [0, *(edge for cut in cuts for edge in cut)]
     text = "".join(record.text[a:b] for a, b in zip(edges[::2], [*edges[1::2], None], strict=True))
     mentions = [Mention(shift(m.start), shift(m.end), *m[2:]) for m in record.mentions]
-    return record._replace(text=text, mentions=mentions)
+    return Record(record.line, text, mentions)
 
 
 class Fit(IntEnum):

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from .brackets import RASA, read_text
-from .records import Record, Source
-from .yaml import parse_yaml
+from .literals import parse_yaml
+from .markup import RASA, unbracketed
+from .records import Record, Source, filled_lines
 
 YAML = re.compile(r"^nlu:[ \t]*+(#.*)?$", re.MULTILINE)
 MARKDOWN = re.compile(r"^##[ \t]*+intent[ \t]*+:", re.MULTILINE)
@@ -23,14 +23,13 @@ def read(text: str, source: Source) -> Iterator[Record]:
     """Yield the examples of intents. Those of synonyms, patterns and lookups are no texts."""
     source.reading = "Rasa: the examples of each intent"
     examples = _yaml_examples(text, source) if YAML.search(text) else _markdown_examples(text)
-    for line, example in examples:
-        yield read_text(example, RASA, line, source)
+    return (unbracketed(example, RASA, line, source) for line, example in examples)
 
 
 def _markdown_examples(text: str) -> Iterator[tuple[int, str]]:
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     in_intent = False
-    for line, content in enumerate(text.split("\n"), 1):
+    for line, content in filled_lines(text):
         if content.startswith("##"):
             in_intent = MARKDOWN.match(content) is not None
         elif in_intent and (item := _ITEM.match(content)):

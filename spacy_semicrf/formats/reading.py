@@ -4,24 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..text.tables import lines_of
-from . import (
-    brackets,
-    columns,
-    inline,
-    lines,
-    literals,
-    objects,
-    pubtator,
-    rasa,
-    sheets,
-    webanno,
-    xml,
-)
+from . import columns, lines, literals, markup, objects, rasa, sheets, standoff, webanno, xml
 from .label_names import take_names
 from .objects import Objects
 from .records import Record, Source
 from .tags import Tagged, to_records
-from .yaml import parse_yaml
 
 Data = Objects | columns.Table | Tagged | list[Record]
 """What a file's syntax gives. Only formats that say where their spans are give records at once."""
@@ -48,7 +35,7 @@ def _literals(text: str, source: Source) -> Objects:
 
 def _yaml(text: str, source: Source) -> Objects:
     source.reading = "YAML records"
-    return _opened([(1, parse_yaml(text, source))], source)
+    return _opened([(1, literals.parse_yaml(text, source))], source)
 
 
 def _xml(text: str, source: Source) -> Objects | list[Record]:
@@ -92,10 +79,10 @@ _PARSERS: dict[str, Callable[[str, Source], Data | Iterator[Record]]] = {
     "iob": lines.read_iob,
     "conllu": lines.read_conllu,
     "parallel": lines.read_parallel,
-    "inline": inline.read,
-    "inline_lines": inline.read_lines,
-    "brackets": brackets.read,
-    "pubtator": pubtator.read,
+    "inline": markup.read_inline,
+    "inline_lines": markup.read_inline_lines,
+    "brackets": markup.read_brackets,
+    "pubtator": standoff.read_pubtator,
     "rasa": rasa.read,
     "webanno": webanno.read,
 }

@@ -1,8 +1,9 @@
 """What every format produces: records with labelled spans, and repairs made on the way."""
 
 import reprlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from itertools import accumulate, repeat
 from operator import add
@@ -48,13 +49,15 @@ class Mention(NamedTuple):
     answer: Answer = Answer.ENTITY
 
 
-class Record(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Record:
     """One document as the file gives it. Offsets count characters, as in `LabelledText`.
 
     partial: whether the text outside the mentions is unknown, rather than free of entities.
     id: what a tool calls the text, by which its copies are known. Only a record that has one, be it
         empty, may merge with others.
     doc: that of a .spacy file, which is read whole and stands for all the other fields.
+    source: its file, which the loader sets.
     """
 
     line: int
@@ -66,6 +69,7 @@ class Record(NamedTuple):
     sentence_starts: Sequence[int] = ()
     has_unknown_spaces: bool = False
     doc: Doc | None = None
+    source: "Source" = field(init=False)
 
 
 def of_words(
@@ -167,7 +171,7 @@ class BadSyntaxError(ValueError):
     """A fault of syntax, as opposed to a limit or to a layout that is not understood."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Source:
     """A file being read: its path, its schema, and the corpus's list of repairs.
 
@@ -196,6 +200,22 @@ class Source:
     def report(self, kind: Kind, line: int | None, detail: str = "") -> None:
         """Note a repair in this file."""
         self.repairs.append(Repair(kind, self.path, line, detail))
+
+    def trial(self, **changes: Any) -> "Source":
+        """Return a copy with these changes to its schema, whose repairs stay out of the report."""
+        return replace(self, schema=replace(self.schema, **changes), repairs=[])
+
+
+def filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line that is not blank, with its number."""
+    return (line for line in enumerate(text.split("\n"), 1) if line[1].strip())
+
+
+def share(test: Callable[[Any], object], items: Collection[Any]) -> float:
+    """Return the share of the items that pass a test. Those of a Counter weigh as their counts."""
+    if isinstance(items, Counter):
+        return sum(n for item, n in items.items() if test(item)) / (items.total() or 1)
+    return sum(1 for item in items if test(item)) / (len(items) or 1)
 
 
 def place(path: Path, line: int | None) -> str:
@@ -234,8 +254,7 @@ def summarize(repairs: Sequence[Repair], *, examples: int = 3) -> str:
     """Count the repairs by kind, with the first few of each."""
     lines = []
     for kind in Kind:
-        found = [repair for repair in repairs if repair.kind is kind]
-        if found:
+        if found := [repair for repair in repairs if repair.kind is kind]:
             lines.append(f"{kind.value}: {len(found):,}")
             lines.extend(f"  {repair}" for repair in found[:examples])
     return "\n".join(lines)

@@ -219,7 +219,8 @@ def to_record(
         partial |= missed
     if content.words and all(r.unit == "tokens" or not r.has_offsets for r in source.schema.spans):
         record = of_words(line, content.words, ())
-        return record._replace(mentions=mentions, partial=partial, id=entry.id)
+        record.mentions, record.partial, record.id = mentions, partial, entry.id
+        return record
     return Record(line, text, mentions, partial, entry.id)
 
 

@@ -219,11 +219,12 @@ def join_tagged_spans(records: list[Record], source: Source) -> list[Record]:
         if are_tags
         else "spans with the label O were read as no entities",
     )
-    records = [r._replace(mentions=[m for m in r.mentions if m.label != "O"]) for r in records]
-    if not are_tags:
-        return records
-    scheme = read_scheme(sorted(labels), [0] * len(labels), source)
-    return [record._replace(mentions=_entities(record, scheme)) for record in records]
+    scheme = read_scheme(sorted(labels), [0] * len(labels), source) if are_tags else {}
+    for record in records:
+        record.mentions = [mention for mention in record.mentions if mention.label != "O"]
+        if are_tags:
+            record.mentions = _entities(record, scheme)
+    return records
 
 
 def _entities(record: Record, scheme: dict[str, tuple[str, str]]) -> list[Mention]:

@@ -103,7 +103,8 @@ def _record(rows: Rows, column: int, source: Source) -> Record:
                 source.report(Kind.BAD, line, detail)
                 span = Mention(start, end, "", line, Answer.UNKNOWN)
             found[key] = span
-    return record._replace(mentions=list(found.values()))
+    record.mentions = list(found.values())
+    return record
 
 
 def _unescape(text: str) -> str:

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from ..text.textfile import MAX_NESTING
 from . import names
-from .inline import MARKUP, label_of
+from .markup import TAGS, label_of
 from .offsets import without
 from .records import Mention, Record, Source
 from .tags import is_tag, join_tagged_spans
@@ -36,7 +36,7 @@ def read(text: str, source: Source) -> dict[str, Any] | list[Record]:
     if schema.text or schema.tokens or (not schema.markup and _has_offsets(root)):
         source.reading = "XML with offsets"
         return _as_object(root, content, source)
-    schema.markup, source.reading = MARKUP, "XML with an element around each entity"
+    schema.markup, source.reading = TAGS, "XML with an element around each entity"
     source.markup.update(element.name for element in _descendants(root))
     return join_tagged_spans(list(_records(root, content, source)), source)
 

@@ -36,9 +36,8 @@ class Sample(NamedTuple):
     def regular(self) -> float:
         """The share of the rows that have the commonest width of two cells or more."""
         widths = Counter(len(row) for row in self.rows if any(row))
-        return max((n for width, n in widths.items() if width > 1), default=0) / (
-            widths.total() or 1
-        )
+        most = max((n for width, n in widths.items() if width > 1), default=0)
+        return most / (widths.total() or 1)
 
 
 def sniff(text: str, dialects: Iterable[Dialect], rank: Callable[[Sample], Any]) -> Sample:

@@ -4,7 +4,6 @@ import codecs
 import re
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 MAX_FILE_BYTES = 1 << 30
 # How deep the lists, objects or tags in a file may be nested.
@@ -30,22 +29,12 @@ _HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
 _ENCODING_CURE = "Save the file as UTF-8, or name its code page with the option encoding."
 
 
-class Decoded(NamedTuple):
-    """A file's text with its own line ends, and whether Windows-1252 had to be assumed."""
-
-    text: str
-    assumed: bool
-
-
 def read_text(path: Path) -> str:
     """Return a file's text with "\\n" line ends. Warn where its code page had to be assumed."""
     text, assumed = decode_file(path, cure="Save the file as UTF-8.")
     if assumed:
-        warnings.warn(
-            f"{path} is not UTF-8 and was read as Windows-1252. If that is wrong, save it as "
-            "UTF-8.",
-            stacklevel=2,
-        )
+        cure = "If that is wrong, save it as UTF-8."
+        warnings.warn(f"{path} is not UTF-8 and was read as Windows-1252. {cure}", stacklevel=2)
     return normalize_line_ends(text)
 
 
@@ -54,15 +43,26 @@ def normalize_line_ends(text: str) -> str:
     return _LINE_END.sub("\n", text) if "\r" in text else text
 
 
-def decode_file(path: Path, *, encoding: str | None = None, cure: str = _ENCODING_CURE) -> Decoded:
-    """Decode a file by its byte-order mark, `encoding`, its XML declaration, or its bytes."""
-    data = _read_bytes(path)
-    known = _marked_encoding(data) or encoding or _unmarked_utf16(data) or _declared_encoding(data)
-    if known is None and b"\0" in data:
-        raise _binary(path, data.count(b"\n", 0, data.index(b"\0")) + 1)
-    assumed = False
+def decode_file(
+    path: Path, *, encoding: str | None = None, cure: str = _ENCODING_CURE
+) -> tuple[str, bool]:
+    """Decode a file by its byte-order mark, `encoding`, its XML declaration, or its bytes.
+
+    Returns the text with its own line ends, and whether Windows-1252 had to be assumed.
+    """
+    if path.stat().st_size > MAX_FILE_BYTES:
+        limit = f"the limit of {MAX_FILE_BYTES:,} bytes"
+        raise ValueError(f"{path} is over {limit}. Split it into several.")
+    data = path.read_bytes()
+    for signature, kind in _CONTAINERS.items():
+        if data.startswith(signature):
+            raise ValueError(f"{path} is not a text file but {kind}.")
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data) or _declared_encoding(data)
     try:
-        text = data.decode(known or "utf-8")
+        # A NUL is told below as what it is, whatever other bytes the file has.
+        is_binary = known is None and b"\0" in data
+        text, assumed = data.decode("latin-1" if is_binary else known or "utf-8"), False
     except LookupError:
         raise ValueError(f"{path}: {known!r} is no known encoding. {cure}") from None
     except UnicodeDecodeError as error:
@@ -74,33 +74,11 @@ def decode_file(path: Path, *, encoding: str | None = None, cure: str = _ENCODIN
             ) from None
         text, assumed = data.decode("cp1252"), True
     if "\0" in text:
-        raise _binary(path, text.count("\n", 0, text.index("\0")) + 1)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        cure = "Export the data as text, or remove the byte."
+        raise ValueError(f"{path}, line {line}: a NUL byte, so this is a binary file. {cure}")
     # Files joined with `cat` keep their marks at the starts of lines.
-    return Decoded(text.lstrip("\ufeff").replace("\n\ufeff", "\n"), assumed)
-
-
-def _read_bytes(path: Path) -> bytes:
-    with path.open("rb") as file:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise ValueError(
-                f"{path} is over the limit of {MAX_FILE_BYTES:,} bytes. Split it into several."
-            )
-        data = file.read()
-    for signature, kind in _CONTAINERS.items():
-        if data.startswith(signature):
-            raise ValueError(f"{path} is not a text file but {kind}.")
-    return data
-
-
-def _binary(path: Path, line: int) -> ValueError:
-    return ValueError(
-        f"{path}, line {line}: a NUL byte, so this is a binary file. Export the data as text, "
-        "or remove the byte."
-    )
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    return text.lstrip("\ufeff").replace("\n\ufeff", "\n"), assumed
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -113,8 +91,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    match = _DECLARATION.match(data)
-    if match is None:
+    if (match := _DECLARATION.match(data)) is None:
         return None
     name = match[1].decode().lower()
     # A declaration that is legible as ASCII cannot be right about UTF-16.

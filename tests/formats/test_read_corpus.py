@@ -6,8 +6,7 @@ import spacy
 from spacy.tokens import Doc, DocBin
 from spacy.vocab import Vocab
 
-from spacy_semicrf.formats import docbin, read_corpus
-from spacy_semicrf.formats.reader import create_reader
+from spacy_semicrf.formats import create_reader, docbin, read_corpus
 from spacy_semicrf.text.docs import bare_copy
 
 COLUMNS = "-DOCSTART-\nAda B-PER\nleft O\n\nParis B-LOC\n"

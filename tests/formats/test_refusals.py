@@ -7,7 +7,7 @@ import pytest
 import spacy
 
 from spacy_semicrf import read_corpus
-from spacy_semicrf.formats import yaml
+from spacy_semicrf.formats import literals
 
 ADA = '{"text": "Ada left", "spans": [{"start": 0, "end": 3, "label": "PER"}]}'
 TASK = {"value": {"start": 0, "end": 3, "labels": ["PER"]}}
@@ -166,7 +166,7 @@ def test_deep_nesting_is_refused(read, name, before, opening, closing, after, de
 
 
 def test_long_yaml_is_refused(read, monkeypatch):
-    monkeypatch.setattr(yaml, "MAX_YAML_CHARACTERS", 10)
+    monkeypatch.setattr(literals, "MAX_YAML_CHARACTERS", 10)
     with pytest.raises(ValueError, match="limit of 10 characters of YAML"):
         read("text: Ada left us", "a.yml")
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from spacy_semicrf import read_corpus
+from spacy_semicrf.formats import create_reader
 from spacy_semicrf.formats.corpus import load_corpus, load_dev
 from spacy_semicrf.formats.guess.proofs import RefusalError
-from spacy_semicrf.formats.reader import create_reader
 from spacy_semicrf.formats.schema import Options
 from spacy_semicrf.text.labelled_docs import labelled_text
 

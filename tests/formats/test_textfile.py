@@ -11,7 +11,7 @@ def decode(tmp_path):
     def decode(data, **options):
         (tmp_path / "a.txt").write_bytes(data)
         path = tmp_path / "a.txt"
-        return decode_file(path, **options).text if options else read_text(path)
+        return decode_file(path, **options)[0] if options else read_text(path)
 
     return decode
 

@@ -6,7 +6,8 @@ from enum import IntEnum
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from .. import inline, names
+from .. import names
+from ..markup import TAGS
 from ..objects import content_of, last_key
 from ..paths import Node, getter, is_empty, keys_of, parsed, select, step
 from ..records import Entry, Kind, Repair, Source, describe
@@ -227,7 +228,7 @@ def _find_markup(sample: list[Node], paths: list[str], schema: Schema) -> Iterat
     for path in paths:
         values = [own[:10_000] for node in sample if isinstance(own := getter(path)(node), str)]
         if markup := syntax.find_markup([own for own in values if parsed(own) is own]):
-            evidence = Evidence.POSSIBLE if markup == inline.MARKUP else Evidence.SURE
+            evidence = Evidence.POSSIBLE if markup == TAGS else Evidence.SURE
             yield Proposal(replace(schema, text=path, markup=markup), evidence, [])
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from ..records import BadLabelsError, Record, excerpt
+from ..records import Answer, BadLabelsError, Kind, Record, Repair, Source, excerpt, share
 from ..schema import Schema
 from .tags import is_outside
 
@@ -39,6 +39,21 @@ class BadGuessError(RefusalError, BadLabelsError):
     """Too many labels cannot be read, for which the guessed schema may be to blame."""
 
 
+def refuse_if_much_is_bad(records: list[Record], repairs: list[Repair], source: Source) -> None:
+    """Refuse data with many bad annotations. If a guess read it, that may be at fault."""
+    if not (bad := [repair for repair in repairs if repair.kind is Kind.BAD]):
+        return
+    total = len(bad) + sum(m.answer is not Answer.UNKNOWN for r in records for m in r.mentions)
+    if len(bad) > MAX_BAD_SHARE * total:
+        problem = f"{bad[0]} Of {total:,} annotations, {len(bad):,} cannot be read: too many."
+        source = next((own.source for own in records if own.source.path == bad[0].path), source)
+        if source.is_guessed and source.schema.says_where:
+            raise BadGuessError(problem, source.schema)
+        if source.schema.says_where:
+            problem += " Check the schema too: a path to a list of records or spans ends in .*"
+        raise BadLabelsError(problem)
+
+
 def _short(value: Any, depth: int = 0) -> Any:
     if isinstance(value, dict) and depth < 8:
         return {str(key): _short(item, depth + 1) for key, item in list(value.items())[:20]}
@@ -62,12 +77,12 @@ def objection(records: Sequence[Record], main_text: str, schema: Schema) -> str 
     if labels and all(map(_NO_VALUE.fullmatch, labels)):
         return f"the labels would be {excerpt(sorted(labels))}"
     are_words = schema.spans and not any(rule.has_offsets for rule in schema.spans)
-    if are_words and 2 * sum(n for own, n in labels.items() if is_outside(own)) > labels.total():
+    if are_words and share(is_outside, labels) > 0.5:
         return "most labels would say that their words are no entities"
     # The other tests are for labels that keys had to supply, as the spans state none.
     if not any(re.search(r"^=|\$key", str(rule.label)) for rule in schema.spans):
         return None
-    if 2 * sum(n for label, n in labels.items() if _KEY.fullmatch(label)) > labels.total():
+    if share(_KEY.fullmatch, labels) > 0.5:
         return f"the labels would be the names of keys, {excerpt(sorted(labels))}"
     if spans and all(text[m.start : m.end].strip() == text.strip() for text, m in spans):
         return "each entity would be a whole text"

@@ -7,8 +7,9 @@ from functools import lru_cache
 from itertools import islice
 
 from ...text.tables import Dialect, Sample, sniff
-from .. import brackets, inline, rasa
+from .. import rasa
 from ..lines import conllu_key, is_atis, items_of, mark_of
+from ..markup import CLOSING_TAG, RASA, STYLES, TAGS, pattern_of
 from ..records import Source, excerpt
 from ..schema import Format, Schema
 from ..tags import is_tag
@@ -50,7 +51,7 @@ def propose(text: str, source: Source, usual: Callable[[str], object] = bool) ->
     if schema.format == "iob" and schema.markup is None:
         schema.markup = _find_mark(first_lines(text)) or "word|tag"
     if schema.format == "brackets" and schema.markup is None:
-        styles = (style for style in brackets.STYLES if brackets.pattern_of(style).search(text))
+        styles = (style for style in STYLES if pattern_of(style).search(text))
         schema.markup = _find_style(first_lines(text)) or next(styles, None)
     return schema
 
@@ -101,7 +102,7 @@ def format_of(text: str, suffix: str) -> Format | None:
         ("table", lambda: is_table(text, suffix)),
         ("iob", lambda: _find_mark(lines)),
         ("columns", lambda: _is_columns(text)),
-        ("inline", lambda: inline.CLOSING_TAG.search(text)),
+        ("inline", lambda: CLOSING_TAG.search(text)),
         ("brackets", lambda: _find_style(lines)),
     ]
     return next((format for format, test in tests if test()), None)
@@ -138,17 +139,17 @@ def _is_parallel(lines: list[str]) -> bool:
 
 def find_markup(texts: Sequence[str]) -> str | None:
     """Return the way in which the texts mark their entities, as a schema writes it."""
-    has_tags = texts and 4 * sum(bool(inline.CLOSING_TAG.search(t)) for t in texts) >= len(texts)
-    return _find_style(texts) or (inline.MARKUP if has_tags else _find_mark(texts))
+    has_tags = texts and 4 * sum(bool(CLOSING_TAG.search(t)) for t in texts) >= len(texts)
+    return _find_style(texts) or (TAGS if has_tags else _find_mark(texts))
 
 
 def _find_style(texts: Sequence[str]) -> str | None:
     """Return the style that marks most entities, if it shows in a fair share of the texts."""
-    found = {s: [len(brackets.pattern_of(s).findall(t)) for t in texts] for s in brackets.STYLES}
+    found = {s: [len(pattern_of(s).findall(t)) for t in texts] for s in STYLES}
     best = max(found, key=lambda style: sum(found[style]))
     marked = sum(map(bool, found[best]))
-    labels = [own["label"] for t in texts for own in brackets.pattern_of(best).finditer(t)]
-    if len(labels) >= 8 and len(set(labels)) > 0.9 * len(labels) and best != brackets.RASA:
+    labels = [own["label"] for t in texts for own in pattern_of(best).finditer(t)]
+    if len(labels) >= 8 and len(set(labels)) > 0.9 * len(labels) and best != RASA:
         return None  # Labels repeat. These are the brackets of a log, as in [host:port].
     return best if marked and marked >= len(texts) / 10 else None
 
