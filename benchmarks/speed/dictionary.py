@@ -10,11 +10,11 @@ import spacy
 from rapidfuzz.distance import OSA
 from rapidfuzz.process import cdist
 
+from spacy_semicrf.lexicon.dictionary.library import CLOSE_TERMS
 from spacy_semicrf.lexicon.dictionary.reading import read_dictionary
 from spacy_semicrf.lexicon.dictionary.spelling import SpellingIndex
 from spacy_semicrf.lexicon.dictionary.terms import Strings, terms_of
 from spacy_semicrf.lexicon.dictionary.typos import TypoIndex
-from spacy_semicrf.lexicon.dictionary.vocabulary import CLOSE_TERMS
 
 from ..clock import cpu_seconds
 from ..process import in_fresh_process

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spacy_semicrf.lexicon.dictionary.dictionary import SIMILARITIES
+from spacy_semicrf.lexicon.dictionary.library import SIMILARITIES
 
 from .crfsuite import Crfsuite
 from .interface import System

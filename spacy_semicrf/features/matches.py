@@ -11,7 +11,7 @@ from ..inference.tags import ROLES, TokenScores, role_of
 from ..native.hashing import Ints, Keys, mix
 from ..native.jit import kernel
 from .batch import Batch, Chains
-from .dictionaries import DictionaryFeatures
+from .dictionaries import PARTS, DictionaryFeatures
 from .feature_set import FeatureSet
 from .terms import SparseTerm, one_segment
 
@@ -45,8 +45,7 @@ class MatchTerm(SparseTerm):
         subject = "the span" if self.of_segments else f'"{batch.tokens.word(start)}"'
         names = []
         for name, value in zip(self._lists.users, values, strict=True):
-            part = ("starts", "is inside", "ends", "is")[value % ROLES]
-            typo = ", but for a typo" * (value // ROLES % 2)
+            part, typo = PARTS[value % ROLES], ", but for a typo" * (value // ROLES % 2)
             names += [f"{subject}: it {part} an entry of '{name}'{typo}"] * (self._emphasis + 2)
         return names
 
@@ -66,7 +65,7 @@ class MatchTerm(SparseTerm):
     def matches(self, batch: Batch) -> tuple[Ints, Ints, NDArray[np.uint8]]:
         """The batch's matches, and what `_mark` makes of them."""
         if "matches" not in batch.memo:
-            matches = np.array(self._lists.proposals(batch.tokens))
+            matches = self._lists.library.spot(batch.tokens)
             batch.memo["matches"] = matches, *_mark(matches, len(batch.tokens), len(self._salts))
         return batch.memo["matches"]
 
@@ -86,11 +85,8 @@ def _value(length: int, typos: int, role: int) -> int:
 @kernel
 def _mark(matches: Ints, n_tokens: int, n_dictionaries: int) -> tuple[Ints, NDArray[np.uint8]]:
     """The first match from each token on, and its `_value` in each dictionary's longest one."""
-    firsts, values = (
-        np.empty(n_tokens + 1, np.int32),
-        np.zeros((n_tokens, n_dictionaries), np.uint8),
-    )
-    match = 0
+    firsts, match = np.empty(n_tokens + 1, np.int32), 0
+    values = np.zeros((n_tokens, n_dictionaries), np.uint8)
     for start in range(n_tokens + 1):
         firsts[start] = match
         while match < matches.shape[1] and matches[_START, match] == start:

@@ -15,6 +15,7 @@ from ..inference.tags import ROLES, UNKNOWN, write_tags
 from ..native.hashing import Ints, Keys
 from ..text.alignment import outermost
 from .batch import Batch
+from .dictionaries import PARTS
 from .terms import SparseTerm
 
 Pattern = tuple[str, list[dict[str, Any]]]
@@ -44,11 +45,8 @@ class PatternTerm(SparseTerm):
 
     def names(self, batch: Batch, start: int, end: int) -> list[str]:
         label, role = divmod(int(self._tags(batch)[start]), ROLES)
-        part = ("starts", "is inside", "ends", "is")[role]
-        name = (
-            f'"{batch.tokens.word(start)}": it {part} a match of a pattern of {self.labels[label]}'
-        )
-        return [name] * self._emphasis
+        word, pattern = batch.tokens.word(start), f"a pattern of {self.labels[label]}"
+        return [f'"{word}": it {PARTS[role]} a match of {pattern}'] * self._emphasis
 
     @cached_property
     def _matcher(self) -> Matcher:

@@ -22,7 +22,7 @@ from ..features.features import Features
 from ..features.naive_bayes import NaiveBayes
 from ..features.vectors import Fingerprint, WordVectors
 from ..inference.tags import ROLES
-from ..lexicon.dictionary import saving
+from ..lexicon.dictionary import dictionary as dictionaries
 from ..lexicon.vectors import Table as VectorTable
 from ..native.arrays import checked
 from ..native.hashing import KeyIndex
@@ -69,7 +69,7 @@ def dump(extractor: Extractor, settings: Mapping[str, Any]) -> bytes:
     }
     arrays: dict[str, Any] = {} if features.filter is None else features.filter.to_arrays()
     for number, dictionary in enumerate(features.dictionaries.values()):
-        arrays |= saving.to_arrays(dictionary, f"dictionary{number}_")
+        arrays |= dictionaries.to_arrays(dictionary, f"dictionary{number}_")
     for number, vectors in enumerate(features.tables.values()):
         arrays |= _prefixed(f"table{number}_", vectors.to_arrays())
     if features.vectors is not None:
@@ -284,7 +284,9 @@ def _with_resources(
     names, tables = enumerate(meta["dictionaries"]), enumerate(meta.get("tables", ()))
     return replace(
         features,
-        dictionaries={name: saving.from_arrays(archive, f"dictionary{n}_") for n, name in names},
+        dictionaries={
+            name: dictionaries.from_arrays(archive, f"dictionary{n}_") for n, name in names
+        },
         tables={name: VectorTable(_under(f"table{n}_", archive)) for n, name in tables},
         filter=NaiveBayes.from_arrays(archive, threshold or 0.0) if has_filter else None,
         patterns=[(label, pattern) for label, pattern in meta.get("patterns", ())],

@@ -14,9 +14,9 @@ from ..features.feature_set import ALWAYS, NEVER, WHERE_INFORMATIVE
 from ..features.features import Features
 from ..features.naive_bayes import NaiveBayes
 from ..features.words import CASE, caseless_share
-from ..lexicon.dictionary.dictionary import MOST_TERMS, Dictionary, Phrases
+from ..lexicon.dictionary.dictionary import Dictionary
 from ..lexicon.dictionary.reading import read_dictionary
-from ..lexicon.dictionary.terms import terms_of
+from ..lexicon.dictionary.terms import MOST_TERMS, Phrases, terms_of
 from ..model.calibration import USUAL
 from ..model.extractor import Extractor
 from ..model.model import Model

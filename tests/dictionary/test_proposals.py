@@ -13,31 +13,26 @@ from rapidfuzz.distance import OSA
 from spacy.tokens import Doc
 
 from spacy_semicrf.features.dictionaries import INTERNAL, DictionaryFeatures
-from spacy_semicrf.lexicon.dictionary import library
-from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary, Phrases
-from spacy_semicrf.lexicon.dictionary.terms import Strings, split_words, terms_of
+from spacy_semicrf.lexicon.dictionary import spotting
+from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary
+from spacy_semicrf.lexicon.dictionary.library import Library
+from spacy_semicrf.lexicon.dictionary.terms import Phrases, Strings, split_words, terms_of
 from spacy_semicrf.lexicon.dictionary.typos import TypoIndex
 from spacy_semicrf.text.tokens import Tokens
 
 VOCAB = spacy.blank("en").vocab
 
 
-def features_of(lists):
-    return DictionaryFeatures(
-        [],
-        {
-            name: Dictionary([""] * len(entries), [None] * len(entries), Phrases.of(entries))
-            for name, entries in lists.items()
-        },
-    )
+def library_of(lists):
+    return Library([Dictionary([""] * len(e), [None] * len(e), Phrases.of(e)) for e in lists])
 
 
 def read(*sentences):
     return Tokens.of([Doc(VOCAB, words) for words in sentences])
 
 
-def listed(features, tokens):
-    return list(zip(*(array.tolist() for array in features.proposals(tokens)), strict=True))
+def listed(library, tokens):
+    return list(map(tuple, library.spot(tokens).T.tolist()))
 
 
 def count_typos(terms, entry):
@@ -58,7 +53,7 @@ def slow_proposals(lists, sentences):
                 continue
             terms = [term for word in span for term in terms_of(word)]
             closes = span.count("(") > span.count(")") and words[end : end + 1] == [")"]
-            for number, entries in enumerate(lists.values()):
+            for number, entries in enumerate(lists):
                 if (typos := min(count_typos(terms, entry) for entry in entries)) < 2:
                     found.add((offset + start, offset + end, number, typos))
                     found.add((offset + start, offset + end + closes, number, typos))
@@ -67,19 +62,19 @@ def slow_proposals(lists, sentences):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_proposals_and_their_keys_are_those_of_brute_force(seed, monkeypatch):
+def test_proposals_are_those_of_brute_force(seed, monkeypatch):
     state = random.Random(seed)
     if seed % 2:
-        monkeypatch.setattr(library, "_LEXICON_BYTES", 0)
+        monkeypatch.setattr(spotting, "_MOST_BYTES", 0)
 
     def term():
         return "".join(state.choices("aaabж", k=state.randint(2, 6)))
 
     known = [term() for _ in range(12)]
-    lists = {
-        f"list {n}": [state.choices(known, k=state.randint(1, 3)) for _ in range(25)]
-        for n in range([1, 3, 10][seed % 3])
-    }
+    lists = [
+        [state.choices(known, k=state.randint(1, 3)) for _ in range(25)]
+        for _ in range([1, 3, 10][seed % 3])
+    ]
 
     def word():
         joined = "-".join(state.choices(known, k=2))
@@ -87,11 +82,11 @@ def test_proposals_and_their_keys_are_those_of_brute_force(seed, monkeypatch):
         slip = state.choice(known).replace(state.choice("abж"), state.choice(["", "B", "ba"]), 1)
         return state.choice([*state.choices(known, k=3), slip or "a", slip + "A", joined, other])
 
-    features = features_of(lists)
+    library = library_of(lists)
     for _ in range(2):
         sentences = [[word() for _ in range(state.randint(0, 9))] for _ in range(15)]
         tokens, expected = read(*sentences), slow_proposals(lists, sentences)
-        assert listed(features, tokens) == expected
+        assert listed(library, tokens) == expected
         assert {typos for *_, typos in expected} == {0, 1}
 
 
@@ -111,15 +106,23 @@ def test_many_words_split_as_each_does(words):
     expected = Strings.of([term for word in words for term in terms_of(word)])
     assert (terms.codes.tolist(), terms.bounds.tolist()) == tuple(a.tolist() for a in expected)
     assert np.diff(firsts).tolist() == [len(terms_of(word)) for word in words]
+    assert Phrases.of_last_terms(words).texts() == ["".join(terms_of(w)[-1:]) for w in words]
+
+
+def test_a_segment_with_more_terms_than_any_entry_could_match_has_none():
+    phrases = Phrases.of_segments(["A-b", ",", "c-" * 127], *np.array([[0, 0, 1], [2, 3, 3]]))
+    assert phrases.texts() == ["a b", "", " ".join("c" * 127)]
 
 
 def test_an_entry_is_proposed():
-    lists = {"ills": [["lung", "cancer"], ["gout"], ["flu", "avian"]], INTERNAL: [["has"]]}
-    features = pickle.loads(pickle.dumps(features_of(lists)))
+    library = library_of([[["lung", "cancer"], ["gout"], ["flu", "avian"]]])
+    assert listed(library, read([])) == []
+    library = pickle.loads(pickle.dumps(library))
     tokens = read(["has", "Lnug", "\n", "cancer", "got", "GOUT"], ["flu", "(", "avian", ")"])
-    assert listed(features, tokens) == [(1, 4, 0, 1), (5, 6, 0, 0), (6, 9, 0, 0), (6, 10, 0, 0)]
+    assert listed(library, tokens) == [(1, 4, 0, 1), (5, 6, 0, 0), (6, 9, 0, 0), (6, 10, 0, 0)]
 
 
-def test_nothing_is_proposed_without_a_dictionary_or_a_token():
-    assert listed(features_of({}), read(["gout"])) == []
-    assert listed(features_of({"ills": [["gout"]]}), read([])) == []
+def test_training_entities_are_not_proposed():
+    phrases = Phrases.of([["has"]])
+    lists = DictionaryFeatures([], dict.fromkeys([INTERNAL, "a"], Dictionary([""], [""], phrases)))
+    assert listed(lists.library, read(["has"])) == [(0, 1, 0, 0)]

@@ -7,18 +7,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 import spacy
+from spacy.tokens import Doc
+from spacy.vocab import Vocab
 
-from spacy_semicrf.lexicon.dictionary import saving
-from spacy_semicrf.lexicon.dictionary.dictionary import SIMILARITIES, Dictionary, Phrases
-from spacy_semicrf.lexicon.dictionary.lexicon import Text
-from spacy_semicrf.lexicon.dictionary.library import Library
-from spacy_semicrf.lexicon.dictionary.overlap import Postings
-from spacy_semicrf.lexicon.dictionary.saving import from_arrays, to_arrays
+from spacy_semicrf.lexicon.dictionary import dictionary as saving
+from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary, Postings, from_arrays, to_arrays
+from spacy_semicrf.lexicon.dictionary.library import SIMILARITIES, Library
+from spacy_semicrf.lexicon.dictionary.terms import Phrases
+from spacy_semicrf.text.tokens import Tokens
 
 NAMES = ["Lung cancer", "Gout", "Ménière's \ud800 𠁡", "Cancer, cancer"]
 IDS = ["D1", None, "", "x" * 300]
 TERMS = [["lung", "cancer"], ["gout"], ["meniere", "s", "\ud800", "𠁡"], ["cancer", "cancer"]]
 DICTIONARY = Dictionary(NAMES, IDS, Phrases.of(TERMS), np.uint64([0, 2**64 - 1, 5, 0]))
+WORDS = ["lung", "cancr", "gout"]
+TOKENS = Tokens.of([Doc(Vocab(), WORDS)])
 FORMAT_1 = {
     "texts": np.frombuffer(
         json.dumps(
@@ -33,14 +36,12 @@ FORMAT_1 = {
 
 
 def everything(dictionary):
-    library, asked = Library([dictionary.entries]), Phrases.of([*TERMS, ["lung", "cancr"]])
-    words = ["lung", "cancr", "gout"]
-    text = Text(np.uint64([1, 2, 3]), np.zeros(3, np.int32), lambda at: [words[n] for n in at])
+    library, asked = Library([dictionary]), Phrases.of([*TERMS, ["lung", "cancr"]])
     return (
         [list(dictionary.names), list(dictionary.ids), dictionary.owners.tolist()],
         [np.array(library.nearest(asked, kind)).tolist() for kind in SIMILARITIES],
-        library.positions(Phrases.of([[word] for word in words])).tolist(),
-        library.spot(text).tolist(),
+        library.positions(Phrases.of([[word] for word in WORDS])).tolist(),
+        library.spot(TOKENS).tolist(),
     )
 
 

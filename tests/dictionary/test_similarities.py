@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 from rapidfuzz.distance import JaroWinkler
 
 from spacy_semicrf.lexicon.dictionary import overlap, spelling
-from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary, Phrases
-from spacy_semicrf.lexicon.dictionary.library import Library
-from spacy_semicrf.lexicon.dictionary.terms import Strings, terms_of
-from spacy_semicrf.lexicon.dictionary.vocabulary import CLOSE_TERMS
+from spacy_semicrf.lexicon.dictionary.dictionary import Dictionary
+from spacy_semicrf.lexicon.dictionary.library import CLOSE_TERMS, Library
+from spacy_semicrf.lexicon.dictionary.terms import Phrases, Strings, terms_of
 
 # Few letters and shared stems, so that near misses are common.
 stems = st.sampled_from(["", "", "abcde", "badcab", "ééжbcdaa1"])
@@ -57,9 +56,7 @@ def scores(kind, phrase, entries):
 
 
 def library_of(lists):
-    return Library(
-        [Dictionary([""] * len(e), [None] * len(e), Phrases.of(e)).entries for e in lists]
-    )
+    return Library([Dictionary([""] * len(e), [None] * len(e), Phrases.of(e)) for e in lists])
 
 
 def draw_queries(data, lists):
@@ -131,7 +128,8 @@ def test_a_phrase_does_not_see_the_entries_that_only_its_own_doc_has():
     entries = Phrases.of([["ann", "lee"], ["ann"], ["bo"]])
     dictionary = Dictionary([""] * 3, [None] * 3, entries, np.uint64([7, 8, 0]))
     asked = Phrases.of([["ann", "lee"], ["ann", "lee"], ["bo"]])
-    assert dictionary.nearest(asked, "tfidf", np.uint64([0, 7, 7]))[0].tolist() == [0, 1, 2]
+    found, _ = Library([dictionary]).nearest(asked, "tfidf", np.uint64([0, 7, 7]))
+    assert found.tolist() == [[0], [1], [2]]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from samples import output, visits
 from spacy.tokens import Doc, DocBin
 from spacy.vocab import Vocab
 
-from spacy_semicrf.lexicon.dictionary.trust import is_same_name
+from spacy_semicrf.lexicon.dictionary.terms import is_same_name
 
 TEXT = "Dr. Ingrid Holm speaks at 4 pm in the Orrery Theatre."
 VENUES = [("Orrery Theatre", "V1"), ("Alder Hall 12", "V2"), ("Ingrid Holm Annexe", "V3")]

@@ -1,1 +1,1 @@
-"""Lists of names, and the nearest entry to a phrase. Nothing here knows of spaCy."""
+"""Lists of names, and the nearest entry to a phrase."""

@@ -10,9 +10,9 @@ from spacy.tokens import Doc
 
 from ...text.pieces import Pieces
 from ...text.scanner import scanner_of
-from .dictionary import INTERNAL, MOST_TERMS, Dictionary, Phrases
+from .dictionary import INTERNAL, Dictionary
 from .sources import Source, read_entries
-from .terms import terms_of
+from .terms import MOST_TERMS, Phrases, terms_of
 
 MOST_CHARACTERS = 500
 

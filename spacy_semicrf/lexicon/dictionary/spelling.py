@@ -50,7 +50,7 @@ class SpellingIndex:
     """
 
     def __init__(self, strings: Strings, numbers: Ints) -> None:
-        self._strings, self._numbers = strings, numbers
+        self.strings, self._numbers = strings, numbers
 
     def nearest(self, queries: Strings, count: int) -> tuple[Ints, Floats]:
         """Each list's `count` nearest strings that reach FLOOR: nearest, then earliest, first.
@@ -103,18 +103,18 @@ class SpellingIndex:
 
     @cached_property
     def _texts(self) -> Sequence[str]:
-        return self._strings.texts()
+        return self.strings.texts()
 
     @cached_property
     def _long(self) -> "SpellingIndex":
         """The strings that a long query can be near: those of at least half its length."""
-        long = np.flatnonzero(np.diff(self._strings.bounds) > _LONGEST // 2)
-        return SpellingIndex(self._strings.subset(long), self._numbers[long])
+        long = np.flatnonzero(np.diff(self.strings.bounds) > _LONGEST // 2)
+        return SpellingIndex(self.strings.subset(long), self._numbers[long])
 
     @cached_property
     def _index(self) -> tuple[NDArray, NDArray, NDArray, Ints, Keys, NDArray[np.uint32]]:
         """The arrays from `lengths` to `letters` that `_search` takes."""
-        codes, bounds = self._strings
+        codes, bounds = self.strings
         starts, sizes = bounds[:-1], np.diff(bounds)
         by_length = np.bincount(sizes)
         lengths = np.flatnonzero(by_length)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from spacy.language import Language
 
-from ...lexicon.dictionary.dictionary import MOST_TERMS, Phrases
+from ...lexicon.dictionary.library import Library
 from ...lexicon.dictionary.reading import read_dictionary
-from ...lexicon.dictionary.terms import terms_of
+from ...lexicon.dictionary.terms import MOST_TERMS, Phrases, terms_of
 from .counts import Table
 from .splits import Splits, entities_of
 
@@ -25,9 +25,9 @@ def coverage(splits: Splits, path: Path, nlp: Language) -> Table:
     asked = [i for i, own in enumerate(terms) if 0 < len(own) <= MOST_TERMS]
     covered = np.zeros((len(entities), 2), bool)
     if asked:
-        phrases = Phrases.of([terms[i] for i in asked])
+        library, phrases = Library([dictionary]), Phrases.of([terms[i] for i in asked])
         for column, similarity in enumerate(("exact", "soft_tfidf")):
-            covered[asked, column] = dictionary.nearest(phrases, similarity)[1] >= SIMILAR
+            covered[asked, column] = library.nearest(phrases, similarity)[1][:, 0] >= SIMILAR
     labels = np.array([entity.label for entity in entities])
     rows: Table = [[f"Coverage by {path} ({len(dictionary):,} entries)", "exact", "or similar"]]
     for label in np.unique(labels).tolist():

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from ...features.dictionaries import DictionaryFeatures
 from ...features.words import JOINER, MARKS
+from ...lexicon.dictionary.library import Library
 from ...model.extractor import Extractor
 from ...native.arrays import concatenate_ranges
 from ...text.alignment import Places, align, covered, in_characters, outermost
@@ -83,8 +83,7 @@ def _matches(model: Extractor, words: Words) -> tuple[NDArray, NDArray[np.bool_]
     """(matches, 3) the words and the label of each, and whether it is written as its rule says."""
     lists, tokens, found, is_exact = lists_of(model.features), words.tokens, [], []
     if lists:
-        library = DictionaryFeatures((), {str(n): own for n, own in enumerate(lists.values())})
-        starts, ends, owners, typos = library.proposals(tokens)
+        starts, ends, owners, typos = Library(list(lists.values())).spot(tokens)
         starts, ends, owners = (own[typos == 0] for own in (starts, ends, owners))
         written = [{"".join(name.split()) for name in own.names} for own in lists.values()]
         texts = ("".join("".join(own).split()) for own in tokens.words_of(starts, ends))
