@@ -96,7 +96,7 @@ def _linear(name: str, settings: dict[str, Any]) -> Model:
     from .features import feature_set
     from .features.features import Features
     from .features.settings import FeatureSettings
-    from .model.architecture import make_architecture
+    from .model.encoder import make_architecture
 
     return make_architecture(Features(getattr(feature_set, name), FeatureSettings(**settings)))
 
@@ -104,8 +104,7 @@ def _linear(name: str, settings: dict[str, Any]) -> Model:
 @registry.architectures("spacy_semicrf.Neural.v1")
 def make_neural(tok2vec: Model, linear: Model | None = None) -> Model:
     """linear: a block of spacy_semicrf.Linear.v2 or v1. By default it is v1, with its defaults."""
-    from .model.architecture import make_architecture
-    from .model.encoder import make_encoder
+    from .model.encoder import make_architecture, make_encoder
 
     return make_architecture((linear or make_linear()).attrs["features"], make_encoder(tok2vec))
 

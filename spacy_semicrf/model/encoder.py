@@ -1,4 +1,7 @@
-"""A neural encoder: a spaCy tok2vec and a layer that turns its output into a row for each token."""
+"""The thinc model that a config's [model] block makes, and its one layer, the neural encoder.
+
+The encoder is a spaCy tok2vec, and a layer that turns its output into a row for each token.
+"""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -8,11 +11,26 @@ import numpy as np
 from spacy.tokens import Doc
 from thinc.api import Linear, Model, zero_init
 
+from ..features.features import Features
 from ..features.terms import Rows
 from ..inference.tags import ROLES
 from ..text.docs import unfed_listener
 
 Encoder = Model[Sequence[Doc], Rows]
+
+
+def make_architecture(features: Features, encoder: Encoder | None = None) -> Model:
+    """It names the features of a linear model, to whose token scores an encoder may add its own.
+
+    thinc trains the encoder alone. The linear weights are sparse and grow in training, which its
+    parameters and optimizers do not allow, so the component's learner trains those.
+    """
+    layers = [] if encoder is None else [encoder]
+    return Model("semicrf", _forward_layers, layers=layers, attrs={"features": features})
+
+
+def _forward_layers(model: Model, docs: Sequence[Doc], is_train: bool) -> tuple[Any, Callable]:
+    return model.layers[0](docs, is_train) if model.layers else (None, lambda gradient: [])
 
 
 def make_encoder(tok2vec: Model) -> Encoder:
