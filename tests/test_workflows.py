@@ -179,7 +179,7 @@ def test_a_written_project_trains_on_the_users_data_alone(tmp_path, monkeypatch)
     # In this process, as each step would otherwise start one.
     runner = sys.modules["weasel.cli.run"]
     monkeypatch.setattr(runner, "run_command", lambda command, **_: run(*command[3:]))
-    monkeypatch.setattr("spacy_semicrf.cli.wheel.build_wheel", lambda folder, _: folder)
+    monkeypatch.setattr("spacy_semicrf.cli.model_folder.build_wheel", lambda folder, _: folder)
     run("semicrf", "config", tmp_path / "project.yml")
     (tmp_path / "assets" / "test").mkdir(parents=True)
     DocBin(docs=visits(20)).to_disk(tmp_path / "my data.spacy")

@@ -56,13 +56,6 @@ def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
     say(*f"Warning: {message}".split("\n"), err=True)
 
 
-_add_command(train)
-_add_command(suggest)
-_add_command(teach)
-_add_command(convert)
-_add_command(check)
-_add_command(report)
-_add_command(annotate)
-_add_command(config)
-_add_command(compile)
+for _command in train, suggest, teach, convert, check, report, annotate, config, compile:
+    _add_command(_command)
 spacy_app.add_typer(app)

@@ -1,10 +1,14 @@
 """What `train` says of a new model: its scores, and what would help most next."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Any
 
 from ..formats.corpus import Corpus
+from ..tools.checks.tables import label_counts
+from .recipe import Recipe
+from .terminal import table
 
 MOST_STEPS = 3
 FEW_EXAMPLES = 30
@@ -22,41 +26,15 @@ NO_SCORE = (
 )
 
 
-class Run(NamedTuple):
-    """A finished training.
-
-    scores: what `fit` returned.
-    check, suggest: those commands, written out for this data and this model.
-    given: the options that were used, such as "--vectors".
-    faults: what is known to be wrong with the data or the options, each with its cure.
-    """
-
-    corpus: Corpus
-    scores: Mapping[str, Any]
-    lang: str
-    check: str
-    suggest: str
-    given: set[str]
-    faults: Sequence[str] = ()
-
-
 def score_table(corpus: Corpus, scores: Mapping[str, Any]) -> list[str]:
     """A line for each label. One that the scored data lacks has no figures."""
-    counts = _counts(corpus)
-    by_label = scores.get("ents_per_type") or {}
+    counts, by_label = label_counts(corpus), scores.get("ents_per_type") or {}
     errors = scores.get("ents_f_error_per_type") or {}
-    rows = [["label", "examples", "precision", "recall", "F1"]]
+    rows: list[list[str | int]] = [["label", "examples", "precision", "recall", "F1"]]
     for label in sorted({*counts, *by_label}):
-        rows.append(
-            [label, f"{counts[label]:,}", *_figures(by_label.get(label), errors.get(label))]
-        )
+        rows.append([label, counts[label], *_figures(by_label.get(label), errors.get(label))])
     total = {measure: scores[f"ents_{measure}"] or 0.0 for measure in "prf"}
-    rows.append(["all", f"{counts.total():,}", *_figures(total, scores.get("ents_f_error"))])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([label.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
-        for label, *figures in rows
-    ]
+    lines = table([*rows, ["all", counts.total(), *_figures(total, scores.get("ents_f_error"))]])
     if scores.get("ents_f_error") is not None:
         lines.append("± is one standard error. A difference of under twice that may be chance.")
     return lines
@@ -83,21 +61,23 @@ def new_names(scores: Mapping[str, Any]) -> list[str]:
     return ["The most frequent names that the model found and the rules lack:", *lines]
 
 
-def next_steps(run: Run) -> list[str]:
-    """The few steps that are likely to help most, as numbered lines."""
-    lines = []
-    for number, (step, *more) in zip(range(1, MOST_STEPS + 1), _steps(run), strict=False):
-        lines += [f"{number}. {step}", *(f"     {line}" for line in more)]
-    return lines
+def numbered(steps: Iterable[list[str]]) -> Iterator[str]:
+    """The lines of the first few steps."""
+    for number, (step, *more) in enumerate(islice(steps, MOST_STEPS), 1):
+        yield from (f"{number}. {step}", *(f"     {line}" for line in more))
 
 
-def _steps(run: Run) -> Iterator[list[str]]:
-    """Faults in the data come first, as every later step builds on it."""
-    yield from ([fault] for fault in run.faults)
-    counts = _counts(run.corpus)
-    repairs = [repair for repair in run.corpus.repairs if repair.line]
+def next_steps(
+    corpus: Corpus, scores: Mapping[str, Any], recipe: Recipe, check: str, suggest: str
+) -> Iterator[list[str]]:
+    """What is likely to help, the most first. Each step has its own lines.
+
+    check, suggest: those commands, written out for this data and this model.
+    """
+    counts, is_english = label_counts(corpus), corpus.nlp.lang == "en"
+    repairs = [repair for repair in corpus.repairs if repair.line]
     if len(repairs) > MANY_REPAIRS * counts.total():
-        yield [f"Look at what reading had to repair ({len(repairs):,}):", run.check]
+        yield [f"Look at what reading had to repair ({len(repairs):,}):", check]
     rare = [f"{label} ({n})" for label, n in counts.most_common()[::-1] if n < FEW_EXAMPLES]
     if not counts:
         wanted = "Label some texts, and train on those, with these texts as --unlabelled."
@@ -106,40 +86,35 @@ def _steps(run: Run) -> Iterator[list[str]]:
     else:
         wanted = "Label more texts."
     tools = "That is for Prodigy. For another tool, add --to doccano or --to label-studio."
-    yield [f"{wanted} This picks the ones that teach most:", run.suggest, tools]
-    if "--vectors" not in run.given and counts.total() < MUCH_DATA:
-        source = "en_core_web_lg" if run.lang == "en" else "hf:FacebookAI/xlm-roberta-base"
+    yield [f"{wanted} This picks the ones that teach most:", suggest, tools]
+    multilingual = "hf:FacebookAI/xlm-roberta-base"
+    if not recipe.vectors and counts.total() < MUCH_DATA:
+        source = "en_core_web_lg" if is_english else multilingual
         yield [f"Add word vectors, for words that your data lacks, such as --vectors {source}"]
-    if "--dictionary" not in run.given and (label := _weakest_name(run)):
+    if not recipe.dictionary and (label := _weakest_name(corpus, scores)):
         yield [f"If you have a list of names for the label {label}, add it with --dictionary FILE"]
-    is_vague = not counts or (run.scores.get("ents_f_error") or 0.0) > WIDE_ERROR
-    if "--dev" not in run.given and is_vague:
+    if not recipe.dev and (not counts or (scores.get("ents_f_error") or 0.0) > WIDE_ERROR):
         yield ["To compare models, label some texts that are picked at random, for --dev FILE"]
-    if counts and not run.given & {"--teacher", "--rules"}:
-        teacher = "distilbert/distilroberta-base"
-        teacher = teacher if run.lang == "en" else "FacebookAI/xlm-roberta-base"
+    if counts and not (recipe.teacher or recipe.rules):
+        teacher = "hf:distilbert/distilroberta-base" if is_english else multilingual
         yield [
             "If you have much unlabelled text and time to train, let a transformer label it:",
-            f"--unlabelled TEXTS --teacher hf:{teacher}",
+            f"--unlabelled TEXTS --teacher {teacher}",
         ]
 
 
-def _counts(corpus: Corpus) -> Counter[str]:
-    return Counter(mention.label for text in corpus.texts for mention in text.mentions)
-
-
-def _weakest_name(run: Run) -> str | None:
+def _weakest_name(corpus: Corpus, scores: Mapping[str, Any]) -> str | None:
     """The label that is missed most often, of those that a list could hold: no times or amounts."""
-    counts = _counts(run.corpus)
+    counts = label_counts(corpus)
     wordy = Counter(
         label
-        for text in run.corpus.texts
+        for text in corpus.texts
         for start, end, label in text.mentions
         if not any(map(str.isdigit, text.text[start:end]))
     )
     missed = {
         label: (1 - score["r"]) * counts[label]
-        for label, score in (run.scores.get("ents_per_type") or {}).items()
+        for label, score in (scores.get("ents_per_type") or {}).items()
         if wordy[label] > counts[label] / 2 and score["r"] < 1
     }
     return max(missed, key=missed.__getitem__, default=None)

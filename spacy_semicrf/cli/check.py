@@ -1,7 +1,6 @@
 """`spacy semicrf check`: what labelled data holds, and what would hurt training."""
 
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -11,11 +10,10 @@ from typer import Argument, Option
 from ..formats.corpus import Corpus, load_corpus, load_dev
 from ..formats.guess.proofs import RefusalError
 from ..formats.schema import Options, Schema
-from ..tools.checks import counts, problems
-from ..tools.checks.splits import Splits
+from ..tools.checks import problems, tables
 from . import reading
-from .terminal import say
-from .writing import draft_of, protect_input, require_suffix
+from .terminal import say, table
+from .writing import protect_input, require_suffix, write
 
 EXAMPLES = 10
 _MOST_TRIALS = 5
@@ -51,37 +49,35 @@ def check(
                 f"{write_schema} exists, and may hold your edits. Choose another name."
             )
     try:
-        splits: Splits = {"train": load_corpus(train, nlp, options)}
+        splits = {"train": (corpus := load_corpus(train, nlp, options))}
     except RefusalError as error:
         if write_schema is not None:
             _save(error.schema, write_schema, "the nearest schema, for you to correct")
         raise
     if write_schema is not None:
-        _save(_common_schema(splits["train"], train), write_schema, "the schema")
+        _save(_common_schema(corpus, train), write_schema, "the schema")
     if dev is not None:
-        splits["dev"] = load_dev(dev, options, splits["train"])
+        splits["dev"] = load_dev(dev, options, corpus)
 
-    for corpus in splits.values():
-        reading.print_reading(corpus, repairs=False)
+    for split in splits.values():
+        reading.print_reading(split)
     say("")
-    for table in (counts.sizes, counts.labels, counts.lengths):
-        _print_table(table(splits))
+    for rows in tables.sizes, tables.labels, tables.lengths:
+        say(*table(rows(splits)), "")
     for path in dictionary or ():
-        from ..tools.checks.coverage import coverage  # It imports numba.
-
-        _print_table(coverage(splits, path, nlp))
-    for heading, found in problems.find_all(splits):
+        say(*table(tables.coverage(splits, path, nlp)), "")
+    for heading, found in problems.find_all(*splits.values()).items():
         shown = found if verbose else found[:EXAMPLES]
         say(f"{heading}: {len(found):,}", *(f"  {line}" for line in shown))
         if len(shown) < len(found):
             say(f"  and {len(found) - len(shown):,} more, which --verbose lists")
         say("")
-    if wrong := problems.wrong_language(splits["train"], nlp):
+    if wrong := problems.wrong_language(corpus, nlp):
         say(wrong, "")
-    elif note := splits["train"].note_on_docs():
+    elif note := corpus.note_on_docs():
         say(*note, "")
-    for name, corpus in splits.items():
-        problems.require_entities(corpus, paths[name])
+    for name, split in splits.items():
+        problems.require_entities(split, paths[name])
     say("This data can train.")
 
 
@@ -100,14 +96,5 @@ def _common_schema(corpus: Corpus, path: Path) -> Schema:
 
 
 def _save(schema: Schema, path: Path, what: str) -> None:
-    with draft_of(path) as file:
-        file.write(f"{json.dumps(schema.as_dict(), ensure_ascii=False, indent=2)}\n".encode())
+    write(path, f"{json.dumps(schema.as_dict(), ensure_ascii=False, indent=2)}\n".encode())
     say(f"Wrote {what}: {path}. Give it as --schema.")
-
-
-def _print_table(rows: Sequence[Sequence[str | int]]) -> None:
-    cells = [[cell if isinstance(cell, str) else f"{cell:,}" for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for name, *figures in cells:
-        say("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]))
-    say("")

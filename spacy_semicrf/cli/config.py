@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .terminal import say
-from .writing import draft_of
+from .writing import write
 
 KINDS = ("ner", "joint", "neural", "lbfgs", "perceptron")
 PROJECT = "project.yml"
@@ -35,12 +35,10 @@ def config(
             raise ValueError(f"{output} cannot be the output. Name a .cfg file, or {PROJECT}.")
         name, step = f"semicrf_{kind}.cfg", "Train with"
         command = f"train {shlex.quote(output.as_posix())} --output training "
-        command += "--paths.train TRAIN --paths.dev DEV" + " --paths.base PIPELINE" * (
-            kind == "joint"
-        )
+        command += "--paths.train TRAIN --paths.dev DEV"
+        command += " --paths.base PIPELINE" if kind == "joint" else ""
     content = (_FOLDER / name).read_bytes()
     if output.exists() and output.read_bytes() != content:
         raise ValueError(f"{output} exists, and may hold your edits. Delete it, or name another.")
-    with draft_of(output) as file:
-        file.write(content)
+    write(output, content)
     say(f"Wrote {output}. {step}:", f"python -m spacy {command}")

@@ -34,27 +34,28 @@ def convert(
     if dev_share is not None and (dev is None or not 0 < dev_share < 1):
         raise ValueError("--dev-share takes a number between 0 and 1, and needs --dev FILE.")
     outputs = [output] if dev is None else [output, dev]
-    _check_outputs(outputs, source)
-    corpus = load_corpus(source, reading.load_tokenizer(lang, model), options)
-    say(*summarize(corpus.repairs).splitlines(), *corpus.note_on_docs(), err=True)
-    parts = [corpus.docs] if dev is None else _split(corpus.docs, dev_share or 0.2, seed, source)
-    _write(dict(zip(outputs, parts, strict=True)))
-    counts = {id(d): len(t.mentions) for d, t in zip(corpus.docs, corpus.texts, strict=True)}
-    for path, docs in zip(outputs, parts, strict=True):
-        entities = sum(counts[id(doc)] for doc in docs)
-        say(f"Wrote {path}: {len(docs):,} documents, {entities:,} entities")
-
-
-def _check_outputs(outputs: list[Path], source: Path) -> None:
-    if len({os.path.realpath(path) for path in outputs}) < len(outputs):
-        raise ValueError(f"{outputs[0]} is given for both parts. Give --dev another name.")
+    if dev is not None and os.path.realpath(dev) == os.path.realpath(output):
+        raise ValueError(f"{output} is given for both parts. Give --dev another name.")
     for path in outputs:
         protect_input(source, path)
         require_suffix(path, ".spacy")
+    corpus = load_corpus(source, reading.load_tokenizer(lang, model), options)
+    say(*summarize(corpus.repairs).splitlines(), *corpus.note_on_docs(), err=True)
+    parts = [list(range(len(corpus.docs)))]
+    if dev is not None:
+        parts = _split(corpus.docs, dev_share or 0.2, seed, source)
+    with ExitStack() as drafts:  # No file moves into its place until all are written.
+        for path, part in zip(outputs, parts, strict=True):
+            docs, file = [corpus.docs[n] for n in part], drafts.enter_context(draft_of(path))
+            file.write(DocBin(docs=docs, store_user_data=any(d.user_data for d in docs)).to_bytes())
+            file.flush()
+    for path, part in zip(outputs, parts, strict=True):
+        entities = sum(len(corpus.texts[n].mentions) for n in part)
+        say(f"Wrote {path}: {len(part):,} documents, {entities:,} entities")
 
 
-def _split(docs: list[Doc], share: float, seed: int, source: Path) -> list[list[Doc]]:
-    """Return train and dev in the corpus's order. Copies of one text stay on one side."""
+def _split(docs: list[Doc], share: float, seed: int, source: Path) -> list[list[int]]:
+    """Return the indices of train and of dev. Copies of one text stay on one side."""
     keys = [doc.to_array("ORTH").tobytes() for doc in docs]
     distinct = list(dict.fromkeys(keys))
     if len(distinct) < 2:
@@ -64,17 +65,4 @@ def _split(docs: list[Doc], share: float, seed: int, source: Path) -> list[list[
         )
     size = min(max(round(share * len(distinct)), 1), len(distinct) - 1)
     held_out = set(random.Random(seed).sample(distinct, size))
-    return [
-        [doc for doc, key in zip(docs, keys, strict=True) if (key in held_out) == in_dev]
-        for in_dev in (False, True)
-    ]
-
-
-def _write(parts: dict[Path, list[Doc]]) -> None:
-    """Write all the files aside, and only then move them into place."""
-    with ExitStack() as drafts:
-        for path, docs in parts.items():
-            data = DocBin(docs=docs, store_user_data=any(d.user_data for d in docs)).to_bytes()
-            file = drafts.enter_context(draft_of(path))
-            file.write(data)
-            file.flush()
+    return [[n for n, key in enumerate(keys) if (key in held_out) == dev] for dev in (False, True)]

@@ -1,4 +1,4 @@
-"""The options of every command that reads labelled text."""
+"""The options of the commands that read text, and what they say of their reading."""
 
 import functools
 import inspect
@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import spacy
 from spacy.language import Language
-from typer import Option
+from typer import Argument, Option
 
 from ..formats.corpus import FORMATS, Corpus
-from ..formats.records import Options, summarize
-from ..formats.schema import schema_of
+from ..formats.records import Options
 from ..text.labelled import LabelledText
+from ..tools.jobs import sources
 from .terminal import say
 
 _COLUMN_HELP = "The column of {}: its number, from 1, or its name."
@@ -25,6 +25,11 @@ Model = Annotated[str | None, Option(help="A pipeline whose tokenizer to use.")]
 Code = Annotated[Path | None, Option(help="A Python file that registers the pipeline's functions.")]
 Encoding = Annotated[str | None, Option(help="The code page, such as cp1251.")]
 TextKey = Annotated[str | None, Option(help="The key or column of the text or the tokens.")]
+SavedPipeline = Annotated[str, Argument(help="A pipeline's folder or package.")]
+PlainText = Annotated[
+    Path, Argument(help="Text, JSON or a table: a file, a folder, or - for standard input.")
+]
+PlainFormat = Annotated[str | None, Option(help=f"One of {', '.join(sources.FORMATS)}.")]
 
 
 def _flags(
@@ -95,15 +100,8 @@ def as_flags(options: Options) -> list[str]:
     return flags
 
 
-def as_schema(options: Options) -> str | None:
-    """The options as one value for a flag that takes a schema, if any are set."""
-    if options._replace(schema=None, strict=False) == _flags():
-        return None if options.schema is None else str(options.schema)
-    return str(schema_of(options))
-
-
-def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) -> None:
-    """Print how the data was read, with one example and, unless told not to, the repairs."""
+def print_reading(corpus: Corpus) -> None:
+    """Print how the data was read, with one example."""
     files: dict[str, list[Path]] = defaultdict(list)
     for path, reading in corpus.readings.items():
         files[reading].append(path)
@@ -113,19 +111,16 @@ def print_reading(corpus: Corpus, *, repairs: bool = True, err: bool = False) ->
             examples.setdefault(corpus.readings.get(path), text)
     for reading, paths in files.items():
         more = f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""
-        say(f"Read {paths[0]}{more} as {reading}.", err=err)
+        say(f"Read {paths[0]}{more} as {reading}.")
         if reading in examples:
-            say(f"  For example, {_in_context(examples[reading])}", err=err)
-    if repairs:
-        say(*summarize(corpus.repairs).splitlines(), err=err)
+            say(f"  For example, {_in_context(examples[reading])}")
 
 
 def _in_context(labelled: LabelledText) -> str:
     """The words around the first entity, with the entities among them as [words](label)."""
     text, first = labelled.text, labelled.mentions[0]
-    left = (
-        0 if first.start < 40 else text.find(" ", first.start - 40, first.start) + 1 or first.start
-    )
+    near = first.start - 40
+    left = 0 if near < 0 else text.find(" ", near, first.start) + 1 or first.start
     right = min(first.end + 50, first.start + 150, len(text))
     right += len(text[right : right + 15].partition(" ")[0])
     shown = [mention for mention in labelled.mentions if mention.start < right]

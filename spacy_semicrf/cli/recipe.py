@@ -2,9 +2,9 @@
 
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,15 +14,18 @@ from spacy.tokens import Doc
 from typer import Option
 
 from ..formats.corpus import Corpus
+from ..formats.records import summarize
 from ..text.tokenizer import use_fast_tokenizer
 from ..tools.checks.problems import require_entities
-from ..tools.jobs.models import Model
+from ..tools.checks.tables import label_counts
 from ..tools.jobs.sources import Source
-from . import model_folder, reading, wheel
+from ..tools.pipelines import Pipeline
+from . import model_folder, reading
 from .terminal import say
-from .texts import Joined, Texts
+from .texts import Texts
 
 HUB = "hf:"
+_BASE_HELP = "An NER model to build on: a pipeline or hf:NAME."
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,7 @@ class Recipe:
     teacher: Annotated[
         str | None, Option(help="Who labels it: a pipeline or hf:NAME.  [default: the model]")
     ] = None
-    base: Annotated[str | None, Option(help="An NER model to build on: a pipeline or hf:NAME.")] = (
-        None
-    )
+    base: Annotated[str | None, Option(help=_BASE_HELP)] = None
     package: Annotated[bool, Option("--package", help="Also write a wheel beside OUTPUT.")] = False
     seed: Annotated[int, Option(min=0, help="The same data and seed give the same model.")] = 0
     model: reading.Model = None
@@ -72,23 +73,27 @@ class Trainer:
         inputs += [recipe.model, *(recipe.dictionary or ()), *(recipe.vectors or ())]
         model_folder.check_output(output, [Path(path) for path in inputs if path])
         self.recipe, self.output = recipe, output
-        self.nlp, self.recognizer = _make_pipeline(
-            recipe.lang, recipe.model, recipe.base, recipe.code
-        )
+        self.nlp, self.recognizer = _make_pipeline(recipe)
         self._more: dict[str, Any] = {} if recipe.rules is None else {"rules": recipe.rules}
 
     def load_resources(self) -> None:
         """This can take long, so a command first checks its other input."""
-        recipe = self.recipe
+        from ..lexicon.dictionary.reading import configured_sources  # It imports numba.
+
+        recipe, more = self.recipe, self._more
+        lists, vectors = recipe.dictionary or (), recipe.vectors or ()
         if recipe.unlabelled is not None:
-            source = Source(recipe.unlabelled, None, None)
-            self._more["unlabelled"] = Texts(source, self.nlp.max_length)
+            more["unlabelled"] = Texts(Source(recipe.unlabelled), self.nlp.max_length)
         if (teacher := recipe.teacher) is not None:
             is_on_hub = teacher.startswith(HUB)
-            self._more["teacher"] = (
-                teacher if is_on_hub else Model.find(teacher, recipe.code).load()
-            )
-        _add_resources(self.recognizer, recipe.dictionary or (), recipe.vectors or ())
+            more["teacher"] = teacher if is_on_hub else Pipeline.find(teacher, recipe.code).load()
+        files = [pair for own in lists for pair in configured_sources(own).items()]
+        for name, source in _named_apart(files).items():
+            self.recognizer.add_dictionary(name, source)
+        tables = [(Path(own.removeprefix(HUB)).stem or "vectors", own) for own in vectors]
+        for name, source in _named_apart(tables).items():
+            say(f"Reading the word vectors of {source}")
+            self.recognizer.add_vectors(name, source)
 
     def fit(
         self, docs: Sequence[Doc], dev: Sequence[Doc] | None, texts: Iterable[str] | None = None
@@ -99,10 +104,16 @@ class Trainer:
         """
         from ..training.problems import NoLabels  # It imports numba.
 
+        def note(message: Warning | str, *origin: Any, **rest: Any) -> None:
+            warned.add(type(message))
+            show(message, *origin, **rest)
+
         more: dict[str, Any] = self._more | ({} if dev is None else {"dev": dev})
         if texts is not None:
-            more["unlabelled"] = Joined(texts, more.get("unlabelled", ()))
-        with _noting_warnings() as warned:
+            more["unlabelled"] = chain(texts, more.get("unlabelled", ()))
+        warned, show = set[type](), warnings.showwarning
+        with warnings.catch_warnings():
+            warnings.showwarning = note
             warnings.simplefilter("ignore", NoLabels)  # A command says it in the scores' place.
             scores = self.recognizer.fit(docs, seed=self.recipe.seed, **more)
         if not docs and dev is None:
@@ -112,7 +123,8 @@ class Trainer:
 
     def save(self, scores: dict[str, Any]) -> None:
         meta, labels = self.nlp.meta, ", ".join(self.recognizer.labels)
-        meta.update(name=wheel.package_name(self.output), version=wheel.next_version(self.output))
+        meta["name"] = model_folder.package_name(self.output)
+        meta["version"] = model_folder.next_version(self.output)
         meta["performance"] = {key: scores[key] for key in scores if key != "new_names"}
         # A base's or a tokenizer's makers did not make this model. Their licence still holds.
         meta.update(author="", email="", url="", description=f"Finds {labels}.")
@@ -122,7 +134,7 @@ class Trainer:
         """Say where the saved model is, and build its wheel if the recipe asks for one."""
         say(f"Wrote {self.output}. Open it with spacy.load({str(self.output)!r}).")
         if self.recipe.package:
-            built = wheel.build_wheel(self.output, self.recipe.code)
+            built = model_folder.build_wheel(self.output, self.recipe.code)
             say(
                 f"Wrote {built}. Where spacy-semicrf is installed, run",
                 f"     pip install --no-deps {shlex.quote(built.as_posix())}",
@@ -133,18 +145,17 @@ class Trainer:
 def accept(corpus: Corpus, path: Path) -> Corpus:
     """Say how labelled data was read, and refuse it if it cannot train."""
     reading.print_reading(corpus)
+    say(*summarize(corpus.repairs).splitlines())
     require_entities(corpus, path)
-    entities = sum(len(text.mentions) for text in corpus.texts)
-    say(f"Texts: {len(corpus.texts):,}. Entities: {entities:,}.")
+    say(f"Texts: {len(corpus.texts):,}. Entities: {label_counts(corpus).total():,}.")
     return corpus
 
 
-def _make_pipeline(
-    lang: str | None, model: str | None, base: str | None, code: Path | None
-) -> tuple[Language, Any]:
+def _make_pipeline(recipe: Recipe) -> tuple[Language, Any]:
     """The pipeline, and the untrained component at its end."""
+    lang, model, base, code = recipe.lang, recipe.model, recipe.base, recipe.code
     if base is not None and not base.startswith(HUB):
-        nlp = Model.find(base, code).load()
+        nlp = Pipeline.find(base, code).load()
         use_fast_tokenizer(nlp)
         if model is not None or lang not in (None, nlp.lang):
             raise ValueError(
@@ -178,40 +189,10 @@ def _recognizer_in(nlp: Language, base: str) -> str:
     return ([name for name in names if hasattr(nlp.get_pipe(name), "model")] or names)[-1]
 
 
-def _add_resources(recognizer: Any, dictionaries: Iterable[Path], vectors: Iterable[str]) -> None:
-    from ..lexicon.dictionary.reading import configured_sources  # It imports numba.
-
-    files = [pair for path in dictionaries for pair in configured_sources(path).items()]
-    for name, source in _named_apart(files).items():
-        recognizer.add_dictionary(name, source)
-    tables = [(Path(source.removeprefix(HUB)).stem or "vectors", source) for source in vectors]
-    for name, source in _named_apart(tables).items():
-        say(f"Reading the word vectors of {source}")
-        recognizer.add_vectors(name, source)
-
-
 def _named_apart(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """A second source under one name would replace the first, so it gets a number."""
     sources: dict[str, Any] = {}
     for stem, source in pairs:
-        name, number = stem, 1
-        while name in sources:
-            number += 1
-            name = f"{stem}_{number}"
-        sources[name] = source
+        names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
+        sources[next(name for name in names if name not in sources)] = source
     return sources
-
-
-@contextmanager
-def _noting_warnings() -> Iterator[set[type]]:
-    """Collect the classes of the warnings, and still show each when it comes."""
-    kinds: set[type] = set()
-    show = warnings.showwarning
-
-    def note(message: Warning | str, *origin: Any, **more: Any) -> None:
-        kinds.add(type(message))
-        show(message, *origin, **more)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = note
-        yield kinds

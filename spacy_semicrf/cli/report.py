@@ -7,16 +7,15 @@ from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
 from ..formats.records import Options, summarize
-from ..tools.findings import entity_labels
-from ..tools.jobs.models import Model
+from ..tools.pipelines import Pipeline, entity_labels, find_recognizer
 from . import reading
 from .terminal import say
-from .writing import draft_of, protect_input, require_suffix
+from .writing import protect_input, require_suffix, write
 
 
 @reading.with_options
 def report(
-    model: Annotated[str, Argument(help="A pipeline's folder or package.")],
+    model: reading.SavedPipeline,
     corpus: Annotated[Path, Argument(help="A file or a folder of labelled text.")],
     *,
     output: Annotated[Path, Option(help="The .html file to write.")] = Path("report.html"),
@@ -31,17 +30,15 @@ def report(
     options: Options,
 ) -> None:
     """Write a page of a pipeline's scores, calibration and errors on labelled text."""
-    # These import numba.
-    from ..tools.report.page import Report
-    from ..tools.report.tagging import find_component
+    from ..tools.report.page import Report  # It imports numba.
 
     # The code is run only for the first, as a file may register its functions only once.
-    first, second = Model.find(model, code), None if against is None else Model.find(against)
+    first, second = Pipeline.find(model, code), None if against is None else Pipeline.find(against)
     for source in (corpus, first.folder, (second or first).folder):
         protect_input(source, output)
     require_suffix(output, ".html", ".htm")
     nlp = first.load()
-    recognizer = find_component(nlp, component)
+    recognizer = find_recognizer(nlp, component)
     other = second and (str(against), second.load())
     labelled = load_corpus(corpus, nlp, options)
     say(*summarize(labelled.repairs).splitlines(), err=True)
@@ -51,14 +48,13 @@ def report(
             f"{corpus} has no entity to score, and the pipeline predicts none that can be judged. "
             f"Give a corpus that marks its labels: {', '.join(entity_labels(nlp))}."
         )
-    page = found.page(str(corpus), limit)
-    with draft_of(output) as file:
-        file.write(page.encode("utf-8", "backslashreplace"))  # A file's name may be no Unicode.
+    # A file's name may be no Unicode.
+    write(output, found.page(str(corpus), limit).encode("utf-8", "backslashreplace"))
     say(*found.notes(), err=True)
     total = found.model.total
     say(
         f"Wrote {output}: precision {100 * total.precision:.1f}, recall {100 * total.recall:.1f}, "
         f"F1 {100 * total.fscore:.1f} ± {100 * found.model.error:.1f}"
     )
-    if verdict := found.verdict():
-        say(verdict)
+    if found.verdict:
+        say(found.verdict)

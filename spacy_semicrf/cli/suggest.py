@@ -8,22 +8,20 @@ from typer import Argument, Option
 
 from ..formats.corpus import load_corpus
 from ..formats.records import Options
-from ..tools.jobs.models import Model
-from ..tools.jobs.sources import FORMATS, Source
+from ..tools.jobs.sources import Source
+from ..tools.pipelines import Pipeline
 from ..tools.suggest.doubt import appraise, labels_of
 from ..tools.suggest.selection import choose
 from ..tools.suggest.tools import TOOLS, holds_only_suggestions
 from . import reading
 from .terminal import say
 from .texts import Texts
-from .writing import draft_of, protect_input, require_suffix
+from .writing import protect_input, require_suffix, write
 
 
 def suggest(
-    model: Annotated[str, Argument(help="A pipeline's folder or package.")],
-    texts: Annotated[
-        Path, Argument(help="Text, JSON or a table: a file, a folder, or - for standard input.")
-    ],
+    model: reading.SavedPipeline,
+    texts: reading.PlainText,
     output: Annotated[Path, Argument(help="The .jsonl file to write; .json for Label Studio.")],
     *,
     count: Annotated[int, Option(min=1, help="How many texts to suggest.")] = 100,
@@ -34,7 +32,7 @@ def suggest(
     exclude_schema: Annotated[
         str | None, Option(metavar="FILE", help="The schema by which to read that data.")
     ] = None,
-    format: Annotated[str | None, Option(help=f"One of {', '.join(FORMATS)}.")] = None,
+    format: reading.PlainFormat = None,
     encoding: reading.Encoding = None,
     text_key: reading.TextKey = None,
     code: reading.Code = None,
@@ -46,7 +44,7 @@ def suggest(
     require_suffix(output, ".jsonl", ".json")
     if output.suffix != tool.suffix:
         warnings.warn(f"A file for {to} should end in {tool.suffix}. Rename it.", stacklevel=1)
-    source, pipeline = Source(texts, format, encoding, text_key), Model.find(model, code)
+    source, pipeline = Source(texts, format, encoding, text_key), Pipeline.find(model, code)
     for path in (texts, pipeline.folder, *(exclude or ())):
         protect_input(path, output)
     if output.exists() and not holds_only_suggestions(output):
@@ -55,24 +53,20 @@ def suggest(
             "overwritten. Choose another name, or move that file."
         )
     nlp = pipeline.load()
-    labels = labels_of(nlp)
-    options = Options(schema=exclude_schema)
+    labels, options = labels_of(nlp), Options(schema=exclude_schema)
     labelled = [own.text for path in exclude or () for own in load_corpus(path, nlp, options).texts]
 
     stream = Texts(source, nlp.max_length)
     chosen = choose(appraise(nlp, stream.with_fields()), count, labelled)
     if not chosen:
         raise ValueError(f"Every text in {source} is labelled already. Give some new texts.")
-    with draft_of(output) as file:
-        file.write(tool.encode(chosen, nlp))
+    write(output, tool.encode(chosen, nlp))
 
     entities = sum(len(suggestion.entities) for suggestion in chosen)
-    say(
-        f"Wrote {output}: {len(chosen):,} of {stream.count:,} texts, {entities:,} entities to check"
-    )
+    share = f"{len(chosen):,} of {stream.count:,} texts"
+    say(f"Wrote {output}: {share}, {entities:,} entities to check")
     if len(chosen) < min(count, stream.count):
-        say(
-            f"The others are near-duplicates of these{' or of labelled texts' if labelled else ''}."
-        )
-    say(*tool.steps(labels))
+        also = " or of labelled texts" if labelled else ""
+        say(f"The others are near-duplicates of these{also}.")
+    say(*tool.instructions(labels))
     say("Put the export in one folder with your other labelled data, and train on that folder.")

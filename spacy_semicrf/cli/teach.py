@@ -14,6 +14,7 @@ from typer import Argument, Option
 from ..formats.corpus import Corpus, load_corpus
 from ..formats.records import Options, summarize
 from ..tools.checks.problems import wrong_language
+from ..tools.checks.tables import label_counts
 from ..tools.suggest.doubt import Suggestion, appraise
 from ..tools.suggest.selection import choose
 from ..tools.teach.project import Interface, Project, Task, reviewed
@@ -80,7 +81,7 @@ class Rounds:
         trainer, recipe = self.trainer, self.trainer.recipe
         interface = self.project.interface()
         corpus, open_tasks = self._read(interface)
-        entities = sum(len(text.mentions) for text in corpus.texts)
+        entities = label_counts(corpus).total()
         counts = f"{len(corpus.texts):,} reviewed tasks with {entities:,} entities"
         counts += f", and {len(open_tasks):,} open"
         is_taught = recipe.rules is not None or recipe.teacher is not None
@@ -117,13 +118,12 @@ class Rounds:
                 f"Left out {len(unfit):,} tasks, such as {unfit[0]}, whose {interface.key!r} is no "
                 f"text or has over {nlp.max_length:,} characters."
             )
-        tasks = self.project.tidy(tasks)
+        self.project.tidy(tasks)
         if shared := sum(task.text in self._dev_texts for task in tasks):
             self._tell(f"Left out {shared:,} tasks whose texts are in --dev.")
             tasks = [task for task in tasks if task.text not in self._dev_texts]
-        corpus = reviewed(
-            [task for task in tasks if task.annotations], interface, nlp, self.options
-        )
+        annotated = [task for task in tasks if task.annotations]
+        corpus = reviewed(annotated, interface, nlp, self.options)
         self._tell(summarize(corpus.repairs, examples=1))
         self._tell(wrong_language(corpus, nlp))
         return corpus, [task for task in tasks if not task.annotations]
@@ -162,7 +162,7 @@ class Rounds:
         with warnings.catch_warnings(action="ignore"):  # They are not about the saved model.
             gain = gain_of_doubling(corpus, self._dev, train_and_tag)
         if gain is not None:
-            say(gain.sentence())
+            say(gain)
 
     def _tell(self, note: str | None) -> None:
         """Say a thing once, and not in every round."""

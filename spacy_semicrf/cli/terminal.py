@@ -1,6 +1,7 @@
 """Printing that leaves users' text as text."""
 
 import sys
+from collections.abc import Iterable
 
 from tqdm import tqdm
 
@@ -12,3 +13,10 @@ def say(*lines: str, err: bool = False) -> None:
     for line in lines:
         shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
         tqdm.write(shown.encode(encoding, "backslashreplace").decode(encoding), stream)
+
+
+def table(rows: Iterable[Iterable[str | int]]) -> list[str]:
+    """Lines with the first column flush left, and the others flush right."""
+    cells = [[cell if isinstance(cell, str) else f"{cell:,}" for cell in row] for row in rows]
+    left, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return ["  ".join([name.ljust(left), *map(str.rjust, rest, widths)]) for name, *rest in cells]

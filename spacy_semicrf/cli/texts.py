@@ -1,15 +1,11 @@
 """Unlabelled text for `train` and `suggest`: whatever `annotate` reads, as a stream."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 from tqdm import tqdm
 
-from ..formats.records import place
 from ..tools.jobs.sources import Source
-from ..tools.jobs.worker import _parse
 from .terminal import say
 
 
@@ -20,10 +16,8 @@ class Texts:
     """
 
     def __init__(self, source: Source, max_length: int) -> None:
-        self.source = source
-        self.count = 0
-        self._max_length = max_length
-        self._passes = 0
+        self.source, self._max_length = source, max_length
+        self.count = self._passes = 0
 
     def __iter__(self) -> Iterator[str]:
         return (text for text, _ in self.with_fields())
@@ -36,10 +30,10 @@ class Texts:
             for chunk in self.source.chunks():
                 for item in chunk.items:
                     try:
-                        fields = _parse(item, self._max_length)
+                        fields = item.parse(self._max_length)
                     except ValueError as error:
                         if self._passes == 1:
-                            where = place(Path(self.source.name_of(item.file)), item.line)
+                            where = self.source.place(item.file, item.line)
                             say(f"Left out {where}: {error}", err=True)
                         continue
                     if (text := fields.pop("text")).strip():
@@ -48,13 +42,3 @@ class Texts:
                 bar.update(chunk.size)
         if not self.count:
             raise ValueError(f"{self.source} holds no text that can be read. Check the input.")
-
-
-class Joined:
-    """Several collections of texts as one, which can be read more than once."""
-
-    def __init__(self, *parts: Iterable[str]) -> None:
-        self._parts = parts
-
-    def __iter__(self) -> Iterator[str]:
-        return chain(*self._parts)

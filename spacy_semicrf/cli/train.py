@@ -11,6 +11,7 @@ from typer import Argument
 
 from ..formats.corpus import Corpus, load_corpus, load_dev
 from ..formats.records import BadLabelsError, BadSyntaxError, Options
+from ..formats.schema import schema_of
 from ..text.labelled import LabelledText
 from ..tools.checks.problems import require_entities, shared_texts, wrong_language
 from ..tools.jobs import sources
@@ -19,7 +20,6 @@ from .recipe import Recipe, Trainer, accept
 from .terminal import say
 from .texts import Texts
 
-COMMAND = "python -m spacy semicrf"
 MOST_SHARED = 0.05
 """A few short texts occur in any two parts of a corpus, and hardly move the scores."""
 
@@ -81,27 +81,33 @@ def train(
     if names := advice.new_names(scores):
         say(*names, "")
 
-    given = ([] if nlp.lang == "en" else ["--lang", str(nlp.lang)]) + reading.as_flags(options)
+    lang = [] if nlp.lang == "en" else ["--lang", str(nlp.lang)]
+    check = _command("check", data.as_posix(), *lang, *reading.as_flags(options))
     if texts is None:
-        suggest = ["TEXTS", "next.jsonl", "--exclude", data.as_posix()]
-        if schema := reading.as_schema(options):
-            suggest += ["--exclude-schema", schema]
+        words = ["TEXTS", "next.jsonl", "--exclude", data.as_posix()]
+        # `suggest` takes the options for the labelled data as one schema.
+        if any(options._replace(schema=None, strict=False)):
+            words += ["--exclude-schema", str(schema_of(options))]
+        elif options.schema:
+            words += ["--exclude-schema", str(options.schema)]
     else:
-        plain = Options(options.format, options.encoding, text_key=options.text_key)
-        plain = plain if plain.format in sources.FORMATS else plain._replace(format=None)
-        suggest = [data.as_posix(), "next.jsonl", *reading.as_flags(plain)]
-    suggest += ["--code", recipe.code.as_posix()] if recipe.code else []
-    run = advice.Run(
-        corpus,
-        scores,
-        str(nlp.lang),
-        check=f"{COMMAND} check {shlex.join([data.as_posix(), *given])}",
-        suggest=f"{COMMAND} suggest {shlex.join([output.as_posix(), *suggest])}",
-        faults=faults,
-        given={f"--{name}" for name, value in vars(recipe).items() if value},
-    )
-    say("What would help most:", *advice.next_steps(run), "")
+        words = [data.as_posix(), "next.jsonl", *reading.as_flags(_for_plain_text(options))]
+    words += ["--code", recipe.code.as_posix()] if recipe.code else []
+    suggest = _command("suggest", output.as_posix(), *words)
+    # Faults in the data come first, as every later step builds on it.
+    steps = [[fault] for fault in faults]
+    steps += advice.next_steps(corpus, scores, recipe, check, suggest)
+    say("What would help most:", *advice.numbered(steps), "")
     trainer.finish()
+
+
+def _command(*words: str) -> str:
+    return f"python -m spacy semicrf {shlex.join(words)}"
+
+
+def _for_plain_text(options: Options) -> Options:
+    format = options.format if options.format in sources.FORMATS else None
+    return Options(format, options.encoding, text_key=options.text_key)
 
 
 def _read(
@@ -122,12 +128,12 @@ def _read(
             raise ValueError(f"{error}\n{cure}") from None
     else:
         return accept(corpus, path), None
-    format = options.format if options.format in sources.FORMATS else None
     say(
         f"Found no labels in {path}, so only its text is used. If it has labels, `semicrf check` "
         "says why they were not read."
     )
-    source = sources.Source(path, format, options.encoding, options.text_key)
+    plain = _for_plain_text(options)
+    source = sources.Source(path, plain.format, plain.encoding, plain.text_key)
     texts = Texts(source, nlp.max_length)
     say(f"Texts: {sum(1 for _ in texts):,}.")
     return Corpus(nlp), texts

@@ -1,18 +1,20 @@
 """How every command writes: whole or not at all, and never over an input."""
 
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ..formats.corpus import input_files
+from ..formats.files import input_files
 from ..text.drafts import draft_folder
+from ..tools.jobs.sources import STANDARD_INPUT
 
 
 def protect_input(source: Path, output: Path) -> None:
     """Refuse an output that is the file `source`, or belongs to the folder `source`."""
-    if output.exists() and any(p.exists() and output.samefile(p) for p in input_files(source)):
+    if output.exists() and any(_is_same(path, output) for path in input_files(source)):
         raise ValueError(f"{output} is an input, and is never overwritten. Choose another name.")
     if Path(os.path.realpath(output)).is_relative_to(os.path.realpath(source)):
         raise ValueError(
@@ -20,11 +22,23 @@ def protect_input(source: Path, output: Path) -> None:
         )
 
 
+def _is_same(path: Path, output: Path) -> bool:
+    with suppress(OSError):  # A link may lead nowhere, and a stream may be no file.
+        found = os.fstat(sys.stdin.fileno()) if path == STANDARD_INPUT else path.stat()
+        return os.path.samestat(found, output.stat())
+    return False
+
+
 def require_suffix(output: Path, *suffixes: str) -> None:
     if output.suffix not in suffixes or output.is_dir():
         raise ValueError(
             f"{output} cannot be the output. Name a file that ends in {' or '.join(suffixes)}."
         )
+
+
+def write(path: Path, content: bytes) -> None:
+    with draft_of(path) as file:
+        file.write(content)
 
 
 @contextmanager

@@ -14,9 +14,9 @@ from spacy.tokens import DocBin
 
 from spacy_semicrf import read_corpus
 from spacy_semicrf.cli.annotate import annotate
+from spacy_semicrf.cli.suggest import suggest
 from spacy_semicrf.tools.jobs import job, sources, worker
-from spacy_semicrf.tools.jobs.journal import open_journal
-from spacy_semicrf.tools.jobs.models import Model
+from spacy_semicrf.tools.pipelines import Pipeline
 
 COMMAND = [sys.executable, "-m", "spacy", "semicrf", "annotate"]
 
@@ -235,10 +235,10 @@ def test_bad_records_are_reported_and_the_rest_written(run, ruler, monkeypatch, 
 def test_the_vocabulary_stops_growing(ruler, monkeypatch):
     monkeypatch.setattr(worker, "LASTING_WORDS", 5)
     worker._load.cache_clear()
-    model, sizes = Model.find(str(ruler)), []
+    model, sizes = Pipeline.find(str(ruler)), []
     for chunk in range(3):
         items = [sources.Item("a", 1, "lines", f"Ada w{chunk}x{i}") for i in range(20)]
-        part = worker.annotate_chunk(model, ".spacy", items).part
+        part = worker.annotate_chunk(model, ".spacy", sources.Chunk(items, "", 0)).part
         docs = DocBin().from_bytes(part).get_docs(spacy.Vocab())
         assert [(d.text, d.ents[0].label_) for d in docs] == [(i.content, "PER") for i in items]
         sizes.append(len(list(worker._load(model)[0].vocab.strings)))
@@ -300,15 +300,16 @@ def test_lack_of_memory_is_one_line_and_loses_no_record(run, ruler, small_chunks
 
 
 def test_two_jobs_cannot_share_an_output(run, ruler):
-    with open_journal(Path("out.jsonl")):
+    with job.open_job(Path("out.jsonl")):
         assert "Another job is writing" in run(f"annotate {ruler} - out.jsonl", "Ada").output
 
 
-def test_standard_input_is_never_overwritten(run, ruler, monkeypatch):
-    Path("in.jsonl").write_text('{"text": "Ada"}')
+@pytest.mark.parametrize("command", [annotate, suggest])
+def test_standard_input_is_never_overwritten(run, saved, monkeypatch, command):
+    assert run(f"suggest {saved} - in.jsonl", "Ada").exit_code == 0
     with open("in.jsonl") as file, pytest.raises(ValueError, match="is an input"):
         monkeypatch.setattr(sys, "stdin", file)
-        annotate(str(ruler), Path("-"), Path("in.jsonl"))
+        command(str(saved), Path("-"), Path("in.jsonl"))
 
 
 def test_a_log_gets_lines_of_progress(run, ruler, small_chunks, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from spacy_semicrf.tools.jobs import sources
-from spacy_semicrf.tools.jobs.journal import Journal
+from spacy_semicrf.tools.jobs.job import Job
 
 
 @pytest.fixture
@@ -33,19 +33,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_output_of_one_process(
 
         return worker._load.cache_info().misses
 
-    def add_and_kill(journal, *chunk):
-        add(journal, *chunk)
-        if len(journal) == 3:
-            busy = client.processing()
-            victim = max(busy, key=lambda address: len(busy[address]))
-            os.kill(pids.pop(victim), signal.SIGKILL)
+    def run_and_kill(*arguments):
+        for number, step in enumerate(run_job(*arguments), 1):
+            if number == 3:
+                busy = client.processing()
+                victim = max(busy, key=lambda address: len(busy[address]))
+                os.kill(pids.pop(victim), signal.SIGKILL)
+            yield step
 
     monkeypatch.setattr(sources, "CHUNK_RECORDS", 5)
     Path("in.txt").write_text("\n".join(texts * 5))
     assert run(f"annotate {saved} in.txt one.jsonl").exit_code == 0
     with Client(cluster, set_as_default=False) as client:
-        pids, add = client.run(os.getpid), Journal.add
-        monkeypatch.setattr(Journal, "add", add_and_kill)
+        pids, run_job = client.run(os.getpid), Job.run
+        monkeypatch.setattr(Job, "run", run_and_kill)
         result = run(f"annotate {saved} in.txt dask.jsonl --scheduler {cluster.scheduler_address}")
         assert result.exit_code == 0, result.output
         assert list(client.run(count_loads, workers=list(pids)).values()) == [1]

@@ -10,7 +10,7 @@ import spacy
 from samples import INVOICES, ROOT, examples, filled, fitted, marked, pair, visits
 from spacy.tokens import DocBin
 
-from spacy_semicrf.tools.report import comparison, measures
+from spacy_semicrf.tools.report import measures
 
 DEMO = ROOT / "corpus" / "test.jsonl"
 
@@ -293,12 +293,12 @@ def test_the_bootstrap_is_paired_and_seldom_takes_chance_for_a_difference():
         # The same texts are hard for both sides.
         right = random.binomial(4, random.beta(0.5, 0.3, (60, 1)), (60, 2))
         draws = np.stack([right, (4 - right) // 2, 4 - right], axis=2)
-        found = comparison.paired_bootstrap(draws)
-        alarms += "unlikely" in found.sentence("other")
+        alarms += "unlikely" in measures.verdict_on(draws, "other")
     assert 1 <= alarms <= 10
     slow = [np.subtract(*f1(draws[random.integers(60, size=60)])) for _ in range(2000)]
-    assert found.value == pytest.approx(np.subtract(*f1(draws)))
-    assert found[1:3] == pytest.approx(np.quantile(slow, [0.025, 0.975]), abs=0.006)
+    value, *interval = measures.paired_bootstrap(draws)
+    assert value == pytest.approx(np.subtract(*f1(draws)))
+    assert interval == pytest.approx(np.quantile(slow, [0.025, 0.975]), abs=0.006)
 
 
 def test_scores_are_by_exact_offsets_inside_tokens_and_spans(report, invoices):

@@ -10,7 +10,7 @@ import spacy
 from samples import ROOT, invented
 
 from spacy_semicrf import read_corpus
-from spacy_semicrf.tools.suggest import doubt, duplicates, selection
+from spacy_semicrf.tools.suggest import doubt, selection
 from spacy_semicrf.tools.suggest.doubt import Suggestion
 
 TEXT = "🎉🎉 Dr. Ada Quill speaks at 4 pm in the Orrery Theatre."
@@ -154,10 +154,10 @@ def test_sketches_agree_with_the_share_of_runs():
         pair = ["".join(first), "".join(second)]
         one, other = ({text[i : i + 4] for i in range(len(text) - 3)} for text in pair)
         exact = len(one & other) / len(one | other)
-        sketches = np.array([duplicates.sketch_of(text) for text in pair])
-        if abs(exact - duplicates.LEAST_SHARE) > 0.12:
-            decided.append(exact > duplicates.LEAST_SHARE)
-            assert len(duplicates.near(sketches[:1], sketches[1])) == decided[-1]
+        sketches = np.array([selection.sketch_of(text) for text in pair])
+        if abs(exact - selection.LEAST_SHARE) > 0.12:
+            decided.append(exact > selection.LEAST_SHARE)
+            assert len(selection.near(sketches[:1], sketches[1])) == decided[-1]
     assert 30 < sum(decided) < len(decided) - 30
 
 
@@ -175,8 +175,8 @@ def test_sketches_agree_with_the_share_of_runs():
     ],
 )
 def test_near_duplicates(first, second, is_near):
-    sketches = np.array([duplicates.sketch_of(first)])
-    assert len(duplicates.near(sketches, duplicates.sketch_of(second))) == is_near
+    sketches = np.array([selection.sketch_of(first)])
+    assert len(selection.near(sketches, selection.sketch_of(second))) == is_near
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -232,8 +232,8 @@ def test_the_gain_is_that_of_two_models_on_texts_that_neither_saw():
         return gain_of_doubling(corpus, None, train_and_tag)
 
     rising = gain(lambda size: 0.2 if size < 300 else 0.0)
-    assert (*rising[:2], rising.rise.value) == (200, 400, pytest.approx(f1[0] - f1[1]))
-    assert "stopped helping" not in rising.sentence()
-    assert "stopped helping" in gain(lambda _: 0.2).sentence()
+    assert f"From 200 of these texts to 400, F1 changes by {100 * (f1[0] - f1[1]):+.1f} " in rising
+    assert "stopped helping" not in rising
+    assert "stopped helping" in gain(lambda _: 0.2)
     corpus.texts = corpus.texts[:100]
     assert gain(lambda _: 0.2) is None

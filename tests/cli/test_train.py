@@ -14,7 +14,8 @@ from spacy.cli import app
 from spacy.tokens import DocBin
 from typer.testing import CliRunner
 
-from spacy_semicrf.cli import advice, model_folder, wheel
+from spacy_semicrf.cli import advice, model_folder
+from spacy_semicrf.cli.recipe import Recipe
 from spacy_semicrf.formats.corpus import Corpus
 from spacy_semicrf.formats.records import Kind, Repair
 from spacy_semicrf.pipeline.ner import SemiCRFRecognizer
@@ -47,7 +48,7 @@ def test_a_file_becomes_a_pipeline_and_a_wheel(run, corpus):
     assert type(packaged.tokenizer).__name__ == "FastTokenizer"
     (*_, room) = packaged("The talk is at 4 pm in the Orrery Theatre.").ents
     assert room._.semicrf_match["dictionary"] == "venues"
-    assert wheel.next_version(Path("out/My-Talks")) == "0.0.2"
+    assert model_folder.next_version(Path("out/My-Talks")) == "0.0.2"
     assert len(list(Path("out").iterdir())) == 2
 
 
@@ -227,7 +228,7 @@ def test_a_wheel_that_cannot_be_built_is_explained(tmp_path, monkeypatch):
     start = subprocess.run
     monkeypatch.setattr(subprocess, "run", lambda _, **options: start(failing, **options))
     with pytest.raises(OSError, match=r"is saved in .* cannot be built \(no room\)"):
-        wheel.build_wheel(tmp_path / "model", None)
+        model_folder.build_wheel(tmp_path / "model", None)
 
 
 SCORES = {
@@ -239,7 +240,7 @@ SCORES = {
 
 
 def corpus_of(docs, **more):
-    return Corpus(None, list(map(labelled_text, docs)), **more)
+    return Corpus(spacy.blank("de"), list(map(labelled_text, docs)), **more)
 
 
 def test_the_table_gives_each_label_its_error():
@@ -253,8 +254,9 @@ def test_the_table_gives_each_label_its_error():
 
 
 def test_the_advice_follows_the_data_and_the_options():
-    def steps(corpus, *given):
-        return "\n".join(advice.next_steps(advice.Run(corpus, SCORES, "de", "CHECK", "", {*given})))
+    def steps(corpus, **given):
+        found = advice.next_steps(corpus, SCORES, Recipe(**given), "CHECK", "")
+        return "\n".join(advice.numbered(found))
 
     few = steps(corpus_of(visits(3)))
     assert "PER (3)" in few
@@ -262,7 +264,7 @@ def test_the_advice_follows_the_data_and_the_options():
     assert "names for the label PER" in few
     assert "CHECK" not in few
     repairs = [Repair(Kind.TRIMMED, Path("data"), 1, "")] * 5
-    later = steps(corpus_of(visits(40), repairs=repairs), "--vectors", "--dictionary")
+    later = steps(corpus_of(visits(40), repairs=repairs), vectors=["a"], dictionary=["b"])
     assert later.splitlines()[1].strip() == "CHECK"
     assert "--teacher" in later
     assert not any(words in later for words in ("few examples", "--vectors", "--dictionary"))

@@ -1,6 +1,7 @@
 """What would hurt training or its scores, as lines that each name a place."""
 
 import unicodedata
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,32 +12,31 @@ from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc
 
 from ...formats.corpus import Corpus
-from ...formats.records import Kind, excerpt
+from ...formats.records import Kind, excerpt, place
 from ...text.alignment import align, covered, places_of
-from ...text.labelled import LabelledText, labels_of
+from ...text.labelled import Annotation, LabelledText, labels_of
 from ...text.labelled_docs import token_places
-from .splits import Entity, Splits, entities_of, placed
 
-_NO_LABEL = ""
 # The language of each script without spaces. Japanese has CJK characters too, so it comes first.
 _UNSPACED = {"HIRAGANA": "ja", "CJK": "zh", "THAI": "th"}
 
 
-def find_all(splits: Splits) -> list[tuple[str, list[str]]]:
-    """The heading and the findings of each kind of problem that the data has."""
-    corpora = list(splits.values())
+def find_all(train: Corpus, dev: Corpus | None = None) -> dict[str, list[str]]:
+    """The findings of each kind of problem that the data has, by its heading."""
+    corpora = [train] if dev is None else [train, dev]
     repairs = [repair for corpus in corpora for repair in corpus.repairs]
     found = {kind.value: [str(r) for r in repairs if r.kind is kind] for kind in Kind}
     found["Entities that cross a sentence start, and cannot be learnt"] = [
-        _shown(entity) for entity in entities_of(*corpora) if entity.crosses_sentences
+        _shown(where, text, mention)
+        for text, _, where in _placed(*corpora)
+        for mention in _crossing(text)
     ]
     found["Phrases that are labelled in more than one way"] = _inconsistent(corpora)
-    if "dev" in splits:
-        found["Labels in dev that train lacks"] = _unseen_labels(*corpora)
-        found["Texts in dev that are also in train, and flatter the scores"] = shared_texts(
-            *corpora
-        )
-    return [(heading, lines) for heading, lines in found.items() if lines]
+    if dev is not None:
+        found["Labels in dev that train lacks"] = _unseen_labels(train, dev)
+        shared = shared_texts(train, dev)
+        found["Texts in dev that are also in train, and flatter the scores"] = shared
+    return {heading: lines for heading, lines in found.items() if lines}
 
 
 def require_entities(corpus: Corpus, path: Path) -> None:
@@ -46,11 +46,7 @@ def require_entities(corpus: Corpus, path: Path) -> None:
             "--ignore-labels and --tag-column. Of a .spacy file, doc.ents and "
             'doc.spans["sc"] are read.'
         )
-    if all(
-        any(start < opening < end for opening in text.sentence_starts)
-        for text in corpus.texts
-        for start, end, _ in text.mentions
-    ):
+    if all(len(_crossing(text)) == len(text.mentions) for text in corpus.texts):
         raise ValueError(
             f"Every entity in {path} crosses a sentence start, so this data cannot train. Correct "
             "the sentence starts."
@@ -70,8 +66,22 @@ def wrong_language(corpus: Corpus, nlp: Language) -> str | None:
     )
 
 
-def _shown(entity: Entity) -> str:
-    return f"{entity.place}: {entity.label} {excerpt(entity.text)}"
+def _placed(*corpora: Corpus) -> Iterator[tuple[LabelledText, Doc, str]]:
+    """Each text and its Doc, with the line on which it starts or, in a binary file, its number."""
+    for corpus in corpora:
+        previous, number = None, 0
+        for text, doc, (path, line) in zip(corpus.texts, corpus.docs, corpus.places, strict=True):
+            previous, number = path, number + 1 if path == previous else 1
+            yield text, doc, f"{path}, document {number}" if line is None else place(path, line)
+
+
+def _shown(where: str, text: LabelledText, mention: Annotation) -> str:
+    return f"{where}: {mention.label} {excerpt(text.text[mention.start : mention.end])}"
+
+
+def _crossing(text: LabelledText) -> list[Annotation]:
+    starts = sorted(text.sentence_starts)
+    return [m for m in text.mentions if bisect_right(starts, m.start) < bisect_left(starts, m.end)]
 
 
 def _inconsistent(corpora: list[Corpus]) -> list[str]:
@@ -79,25 +89,25 @@ def _inconsistent(corpora: list[Corpus]) -> list[str]:
     uses: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     words: dict[str, str] = {}
     sizes: dict[int, set[int]] = defaultdict(set)
-    for text, doc, place in placed(*corpora):
+    for text, doc, where in _placed(*corpora):
         labels = defaultdict(list)
         for start, end, label in text.mentions:
             labels[start, end].append(label)
         tokens = align(places_of(list(labels)), token_places(doc)).tolist()
         for (start, end), (first, after) in zip(labels, tokens, strict=True):
             phrase = "".join(text.text[start:end].split())
-            uses[phrase]["+".join(sorted(labels[start, end]))].append(place)
+            uses[phrase]["+".join(sorted(labels[start, end]))].append(where)
             words.setdefault(phrase, text.text[start:end])
             sizes[doc[first].orth].add(after - first)
-    for text, doc, place in placed(*corpora):
+    for text, doc, where in _placed(*corpora):
         for phrase in _unlabelled_phrases(text, doc, sizes):
             if phrase in uses:
-                uses[phrase][_NO_LABEL].append(place)
+                uses[phrase]["no label"].append(where)
     lines = []
     for phrase, places in uses.items():
         if len(places) > 1:
             ways = sorted(places.items(), key=lambda way: -len(way[1]))
-            told = (f"{label or 'no label'} {len(own):,} ({own[0]})" for label, own in ways)
+            told = (f"{label} {len(own):,} ({own[0]})" for label, own in ways)
             lopsidedness = len(ways[0][1]) / len(ways[1][1])
             lines.append((-lopsidedness, f"{excerpt(words[phrase])}: {', '.join(told)}"))
     return [line for _, line in sorted(lines)]
@@ -116,18 +126,20 @@ def _unlabelled_phrases(text: LabelledText, doc: Doc, sizes: dict[int, set[int]]
 
 
 def _unseen_labels(train: Corpus, dev: Corpus) -> list[str]:
-    seen = set(labels_of(train.texts))
-    firsts = {e.label: _shown(e) for e in reversed(entities_of(dev)) if e.label not in seen}
-    return [firsts[label] for label in sorted(firsts)]
+    firsts: dict[str, str] = {}
+    for text, _, where in _placed(dev):
+        for mention in text.mentions:
+            firsts.setdefault(mention.label, _shown(where, text, mention))
+    return [firsts[label] for label in sorted(firsts.keys() - labels_of(train.texts))]
 
 
 def shared_texts(train: Corpus, dev: Corpus) -> list[str]:
     """Whitespace is left aside, since formats space the same tokens in different ways."""
     known: dict[str, str] = {}
-    for text, _, place in placed(train):
-        known.setdefault("".join(text.text.split()), place)
+    for text, _, where in _placed(train):
+        known.setdefault("".join(text.text.split()), where)
     return [
-        f"{place}: {excerpt(text.text)} is also at {known[key]}"
-        for text, _, place in placed(dev)
+        f"{where}: {excerpt(text.text)} is also at {known[key]}"
+        for text, _, where in _placed(dev)
         if (key := "".join(text.text.split())) and key in known
     ]

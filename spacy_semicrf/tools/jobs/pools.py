@@ -7,49 +7,51 @@ import pickle
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
-from .models import Model
-from .worker import Outcome, prepare
+from ..pipelines import Pipeline
+from .worker import prepare
 
 CHUNKS_A_WORKER = 3
 """So many are under way, so that no worker waits while an earlier chunk is awaited or saved."""
 
+Pool = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""It is called as `map` is, and gives the same results."""
+
 _RESUME = "Run the command again to resume."
 
 
-class Pool(NamedTuple):
-    """submit: starts a task, and gives its future.
-    capacity: tells how many tasks should be under way now.
-    """
-
-    submit: Callable[[Callable[[], Outcome]], Any]
-    capacity: Callable[[], int]
+def _in_order(
+    submit: Callable[[Any], Any], count_workers: Callable[[], int], work: Any, chunks: Iterable[Any]
+) -> Iterator[Any]:
+    """Map over the chunks, reading no further ahead than the workers can use."""
+    futures: deque[Any] = deque()
+    for chunk in chunks:
+        futures.append(submit(partial(work, chunk)))
+        while futures and (futures[0].done() or len(futures) >= CHUNKS_A_WORKER * count_workers()):
+            yield futures.popleft().result()
+    yield from (future.result() for future in futures)
 
 
 @contextmanager
-def local_pool(model: Model, n_process: int) -> Iterator[Pool]:
-    prepare(model)  # Forked workers share it, and the others find its kernels compiled.
+def local_pool(pipeline: Pipeline, n_process: int) -> Iterator[Pool]:
+    prepare(pipeline)  # Forked workers share it, and the others find its kernels compiled.
     if n_process == 1:
-        yield Pool(_run_now, lambda: 1)
+        yield map
         return
     executor = ProcessPoolExecutor(n_process, initializer=_follow_parent)
     try:
-        executor.submit(prepare, model).result()  # Fork before the job opens files or threads.
-        yield Pool(executor.submit, lambda: CHUNKS_A_WORKER * n_process)
+        executor.submit(prepare, pipeline).result()  # Fork before the job opens files or threads.
+        yield partial(_in_order, executor.submit, lambda: n_process)
     except BrokenExecutor:
         raise OSError(f"A worker process died, perhaps for lack of memory. {_RESUME}") from None
     finally:
         executor.shutdown(cancel_futures=True)
-
-
-def _run_now(task: Callable[[], Outcome]) -> Future[Outcome]:
-    future: Future[Outcome] = Future()
-    future.set_result(task())
-    return future
 
 
 def _follow_parent() -> None:
@@ -94,16 +96,13 @@ def dask_pool(address: str) -> Iterator[Pool]:
                 "same version of spacy-semicrf on every worker, and run the command again."
             ) from None
 
-    def submit(task: Callable[[], Outcome]) -> Any:
+    def submit(task: Callable[[], Any]) -> Any:
         return client.submit(semicrf_chunk, pickle.dumps(task), pure=False)
-
-    def capacity() -> int:
-        return CHUNKS_A_WORKER * max(len(client.nthreads()), 1)
 
     try:
         if not client.nthreads():
             warnings.warn(f"{address} has no workers. The job waits for one.", stacklevel=1)
-        yield Pool(submit, capacity)
+        yield partial(_in_order, submit, lambda: max(len(client.nthreads()), 1))
     except KilledWorker:
         raise OSError(
             f"One chunk killed several workers. Give them more memory. {_RESUME}"

@@ -1,21 +1,20 @@
 """A pipeline's results for some texts: straight from the strings if it allows, or else by Docs."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from spacy.language import Language
 from spacy.tokenizer import Tokenizer
-from spacy.tokens import Doc, Span
+from spacy.tokens import Doc
 
 from ...text.batching import batches
+from ...text.mention import Mention
+from ...text.records import MATCHES, SCORES, value_of
 from ...text.tokenizer import FastTokenizer
-from .. import findings
+from .. import pipelines
 
-if TYPE_CHECKING:
-    from ...model.extractor import Found
-    from ...pipeline.ner import SemiCRFRecognizer
-
-Row = tuple[int, int, str, float | None, dict[str, Any] | None]
-"""A mention's start, end, label, confidence and nearest dictionary entry."""
+Rows = Sequence[tuple[int, int, str, str, float | None, Any]]
+"""A text's mentions, each with its nearest dictionary entry where a `Mention` has that one's id."""
 
 
 class Tagged(NamedTuple):
@@ -26,107 +25,72 @@ class Tagged(NamedTuple):
     unfamiliar: to the pipeline's last semi-CRF.
     """
 
-    mentions: list[list[Row]]
+    mentions: list[Rows]
     docs: list[Doc]
     fields: list[dict[str, list[str]]]
     unfamiliar: list[bool]
 
 
 def tag(nlp: Language, texts: list[str], *, with_docs: bool, with_fields: bool) -> Tagged:
-    tagged = Tagged([], [], [], [])
-    own: list[tuple[list[Row], dict[str, list[str]]]] = []
-    names, recognizers = nlp.pipe_names, findings.recognizers(nlp)
-
-    def note(batch: list[str], found: "Found") -> None:
-        tagged.unfamiliar.extend(findings.unfamiliar_texts(ner, found))
+    mentions, docs, fields, unfamiliar = tagged = Tagged([], [], [], [])
+    labels = pipelines.entity_labels(nlp) if with_fields else []
+    if not (recognizers := pipelines.recognizers(nlp)):
+        docs += nlp.pipe(texts)
+        mentions += _rows_of_docs(nlp, docs, texts)
         if with_fields:
-            rows = _rows(found._replace(of_bases=None))
-            own.extend(zip(rows, _pooled(ner, found, batch), strict=True))
+            fields += (_fields(labels, rows, [], {}) for rows in mentions)
+        return tagged
 
-    if not recognizers:
-        tagged.docs.extend(nlp.pipe(texts))
-    else:
-        from ...pipeline.strings import BATCH_CHARACTERS  # It imports numba.
+    from ...model.fields import values_by_label  # These import numba.
+    from ...pipeline.strings import BATCH_CHARACTERS
 
-        name, ner = recognizers.popitem()
+    names, (name, ner) = nlp.pipe_names, recognizers.popitem()
+    position = names.index(name)
+    for batch in batches(texts, BATCH_CHARACTERS):
         # With other settings, its Docs hold less than the model finds.
         if names == [name] and ner.split_tokens and ner.nested_key and not with_docs:
             with_candidates = with_fields or bool(ner.extractor.features.lists.users)
-            for batch in batches(texts, BATCH_CHARACTERS):
-                note(batch, found := ner.find(batch, with_candidates))
-                tagged.mentions.extend(_rows(found))
+            found = ner.find(batch, with_candidates)
+            with_matches = found._replace(own=found.own._replace(ids=found.own.matches))
+            rows: Sequence[Rows] = with_matches.mentions(batch)
         else:
-            position = names.index(name)
-            docs: list[Doc] = []
-            earlier = nlp.pipe(texts, disable=names[position:])
-            for part, found in findings.tag_in_batches(ner, earlier):
-                note(texts[len(docs) : len(docs) + len(part)], found)
-                docs += part
-            tagged.docs.extend(nlp.pipe(docs, disable=names[: position + 1]))
-    if not tagged.mentions:
-        tagged.mentions.extend(_rows_of_docs(nlp, tagged.docs, texts))
-    if with_fields:
-        labels, answers = findings.entity_labels(nlp), own or [([], {})] * len(texts)
-        for text, rows, answer in zip(texts, tagged.mentions, answers, strict=True):
-            tagged.fields.append(_fields(labels, text, rows, *answer))
+            part = list(nlp.pipe(batch, disable=names[position:]))
+            ner.set_annotations(part, found := ner.predict(part))
+            docs += (part := list(nlp.pipe(part, disable=names[: position + 1])))
+            rows = _rows_of_docs(nlp, part, batch)
+        mentions += rows
+        unfamiliar += pipelines.unfamiliar_texts(ner, found)
+        if with_fields:
+            pooled = values_by_label(ner.extractor, found.own, batch, ner.threshold)
+            for of_text in zip(rows, found.own.mentions(batch), pooled, strict=True):
+                fields.append(_fields(labels, *of_text))
     return tagged
 
 
-def _rows(found: "Found") -> list[list[Row]]:
-    from ...model.listing import CANDIDATE, END_CHAR, KIND, LABEL, START_CHAR
-
-    sides = []
-    for listing in filter(None, [found.own, found.of_bases]):
-        if (is_candidate := listing.table[:, KIND] == CANDIDATE).any():
-            listing = listing.where(~is_candidate)
-        starts, ends, numbers = listing.table[:, [START_CHAR, END_CHAR, LABEL]].T.tolist()
-        labels, matches = map(listing.labels.__getitem__, numbers), listing.matches
-        columns = starts, ends, labels, listing.confidences.tolist(), matches or [None] * len(ends)
-        rows, bounds = list(zip(*columns, strict=True)), listing.bounds.tolist()
-        sides.append(list(map(rows.__getitem__, map(slice, bounds, bounds[1:]))))
-    if len(sides) == 1:
-        return sides[0]
-    return [sorted(a + b, key=lambda row: (row[0], -row[1])) for a, b in zip(*sides, strict=True)]
-
-
-def _rows_of_docs(nlp: Language, docs: list[Doc], texts: list[str]) -> list[list[Row]]:
+def _rows_of_docs(nlp: Language, docs: list[Doc], texts: list[str]) -> list[Rows]:
     is_trusted = type(nlp.tokenizer) in (Tokenizer, FastTokenizer)
+    groups, rows = pipelines.mention_groups(nlp), list[Rows]()
     for doc, text in zip(docs, texts, strict=True):
         if not is_trusted and doc.text.rstrip() != text.rstrip():
             raise ValueError("the tokenizer changes this text, so its offsets would be wrong")
-    getters: list[Any] = [
-        Span.get_extension(name)[2] if Span.has_extension(name) else lambda _: None
-        for name in ("semicrf_confidence", "semicrf_match")
-    ]
-    confidence, match = getters
-    groups = findings.mention_groups(nlp)
-    return [
-        [
-            (*findings.place_of(s), confidence(s), match(s))
-            for s in findings.mentions_of(doc, groups)
-        ]
-        for doc in docs
-    ]
-
-
-def _pooled(
-    ner: "SemiCRFRecognizer", found: "Found", texts: list[str]
-) -> list[dict[str, list[str]]]:
-    from ...model.fields import values_by_label
-
-    by_text = values_by_label(ner.extractor, found.own, texts, ner.threshold)
-    return [{y: [m.text for m in values] for y, values in own.items()} for own in by_text]
+        rows.append(
+            [
+                (*at, text[at.start : at.end], value_of(SCORES, span), value_of(MATCHES, span))
+                for at, span in pipelines.mentions_of(doc, groups).items()
+            ]
+        )
+    return rows
 
 
 def _fields(
-    labels: list[str], text: str, rows: list[Row], own: list[Row], pooled: dict[str, list[str]]
+    labels: list[str], rows: Rows, own: Rows, pooled: dict[str, list[Mention]]
 ) -> dict[str, list[str]]:
     """The semi-CRF's pooled values. For a label that others have changed, all that is found.
 
     rows, own: the mentions of the whole pipeline, and of the semi-CRF.
     """
-    fields = {label: pooled.get(label, []) for label in labels}
+    fields = {label: [mention.text for mention in pooled.get(label, ())] for label in labels}
     changed = {label for *_, label in {row[:3] for row in rows} ^ {row[:3] for row in own}}
     for label in sorted(changed):
-        fields[label] = list(dict.fromkeys(text[s:e] for s, e, y, *_ in rows if y == label))
+        fields[label] = list(dict.fromkeys(words for _, _, y, words, *_ in rows if y == label))
     return fields

@@ -8,9 +8,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from spacy.vocab import Vocab
-
-from ...formats import docbin, guess, names, reading, sheets
+from ...formats import guess, names, reading, sheets
 from ...formats.guess import syntax
 from ...formats.guess.fields import fields_of, rank_texts, sample_of
 from ...formats.guess.records import levels, text_size
@@ -145,11 +143,6 @@ def _find_records(data: Objects, source: Source) -> tuple[list[Entry], str]:
 
 def _has_text(record: Any) -> bool:
     return isinstance(record, dict) and isinstance(record.get("text"), str)
-
-
-def of_docs(source: Source) -> Iterator[Text]:
-    """Yield the texts of a .spacy file."""
-    return ((None, {"text": doc.text}) for doc in docbin.read(source, Vocab()))
 
 
 def _are_json_lines(head: list[str]) -> bool:

@@ -1,36 +1,27 @@
 """What a worker does with a chunk: parse, annotate and encode its records."""
 
-import json
 import threading
+import zlib
 from contextlib import nullcontext
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spacy.language import Language
 from spacy.tokenizer import Tokenizer
 
-from ...formats.records import excerpt
-from . import texts
-from .models import Model
+from ..pipelines import Pipeline
 from .outputs import OUTPUTS, Output, Record, plain_fields
-from .sources import UNDECODABLE, Item
+from .sources import Chunk
 from .tagging import tag
 
 LASTING_WORDS = 50_000
 """The tokenizer caches nothing inside a memory zone, so its first words are met outside one."""
 
-_RECORD_CURE = 'Write each record on one line, as {"text": "..."}.'
+Problem = tuple[str, int | None, str]
+"""The file and the line of a record that was left out, and why it was."""
 
 # Dask runs tasks in threads, and one thread's memory zone would free the strings of another.
 _lock = threading.Lock()
-
-
-class Problem(NamedTuple):
-    """Why a record was left out."""
-
-    file: str
-    line: int | None
-    message: str
 
 
 class Tally(NamedTuple):
@@ -51,41 +42,43 @@ class Tally(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """An annotated chunk: a part of the output, and what to tell of it."""
+    """A chunk's digest and size, its part of the output, and what to tell of it."""
 
+    digest: str
+    size: int
     part: bytes
     tally: Tally
     problems: list[Problem]
 
 
-def prepare(model: Model) -> None:
-    """Load the model in this process, unless that is done."""
+def prepare(pipeline: Pipeline) -> None:
+    """Load the pipeline in this process, unless that is done."""
     with _lock:
-        _load(model)
+        _load(pipeline)
 
 
-def annotate_chunk(model: Model, suffix: str, items: list[Item]) -> Outcome:
+def annotate_chunk(pipeline: Pipeline, suffix: str, chunk: Chunk) -> Outcome:
     """suffix: that of the output."""
     with _lock:
-        nlp, most_words = _load(model)
+        nlp, most_words = _load(pipeline)
         with nlp.memory_zone() if len(nlp.vocab) > most_words else nullcontext():
-            return _annotate(nlp, OUTPUTS[suffix], items)
+            return _annotate(nlp, OUTPUTS[suffix], chunk)
 
 
 @lru_cache(maxsize=1)
-def _load(model: Model) -> tuple[Language, int]:
-    nlp = model.load()
+def _load(pipeline: Pipeline) -> tuple[Language, int]:
+    nlp = pipeline.load()
     if isinstance(nlp.tokenizer, Tokenizer):
         nlp.tokenizer.max_cache_size = 2 * LASTING_WORDS
     return nlp, len(nlp.vocab) + LASTING_WORDS
 
 
-def _annotate(nlp: Language, output: Output, items: list[Item]) -> Outcome:
+def _annotate(nlp: Language, output: Output, chunk: Chunk) -> Outcome:
     problems: dict[int, str] = {}
     records: dict[int, Record] = {}
-    for index, item in enumerate(items):
+    for index, item in enumerate(chunk.items):
         try:
-            records[index] = record = _parse(item, nlp.max_length)
+            records[index] = record = item.parse(nlp.max_length)
             if output.needs_fields and not plain_fields(record):  # Its row would have no name.
                 record |= {"file": item.file, "line": item.line}
         except ValueError as error:
@@ -102,59 +95,15 @@ def _annotate(nlp: Language, output: Output, items: list[Item]) -> Outcome:
                 problems[index] = f"annotating it failed ({type(error).__name__}: {error})."
                 del records[index]
         part, tally = _encode(nlp, output, list(records.values()))
-    places = [Problem(items[i].file, items[i].line, problems[i]) for i in sorted(problems)]
-    return Outcome(part, tally, places)
+    places = [(chunk.items[i].file, chunk.items[i].line, problems[i]) for i in sorted(problems)]
+    return Outcome(chunk.digest, chunk.size, part, tally, places)
 
 
 def _encode(nlp: Language, output: Output, records: list[Record]) -> tuple[bytes, Tally]:
     strings = [record["text"] for record in records]
     tagged = tag(nlp, strings, with_docs=output.needs_docs, with_fields=output.needs_fields)
-    part, unpacked_bytes = output.encode(records, tagged)
+    part = output.encode(records, tagged)
+    unpacked_bytes = len(zlib.decompress(part)) if output.needs_docs else 0
     entities, flags = sum(map(len, tagged.mentions)), tagged.unfamiliar
     replaced = 0 if output.needs_fields else sum(bool(record.get("spans")) for record in records)
     return part, Tally(len(records), entities, replaced, unpacked_bytes, sum(flags), len(flags))
-
-
-def _parse(item: Item, max_length: int) -> Record:
-    if item.format is None:
-        raise ValueError(item.content)
-    if UNDECODABLE in item.content or "\0" in item.content:
-        raise ValueError(
-            "it holds bytes that are not text. Save it as UTF-8, or name its code page with "
-            "--encoding."
-        )
-    record: Record
-    if item.format == "jsonl":
-        record = _parse_json(item)
-    elif item.format == "lines":
-        record = {"text": item.content.rstrip("\r\n"), "file": item.file, "line": item.line}
-    else:
-        record = {"text": item.content, "file": item.file}
-    if len(record["text"]) > max_length:
-        raise ValueError(
-            f"a text of {len(record['text']):,} characters is over the pipeline's limit of "
-            f"{max_length:,}. Split it{', or use --format lines' if item.format == 'text' else ''}."
-        )
-    try:
-        record["text"].encode()
-    except UnicodeEncodeError:
-        raise ValueError("the text holds half an emoji (a lone surrogate). Replace it.") from None
-    return record
-
-
-def _parse_json(item: Item) -> Record:
-    try:
-        record: Any = json.loads(item.content)
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"this is not valid JSON ({error.msg.removesuffix(' at')} at column {error.pos + 1}). "
-            f"{_RECORD_CURE}"
-        ) from None
-    except RecursionError:
-        raise ValueError("this record is nested too deeply. Flatten it.") from None
-    with_text = texts.with_text(record, item.key)
-    if with_text is None:
-        raise ValueError(
-            f'{excerpt(item.content.strip())} has no string "{item.key}". {_RECORD_CURE}'
-        )
-    return with_text

@@ -1,60 +1,28 @@
 """A report's findings, and the page that shows them."""
 
-from functools import cache
-from typing import Any, NamedTuple
+from itertools import cycle
+from math import inf
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from spacy.language import Language
-from spacy.scorer import PRFScore
 
 from ...formats.corpus import Corpus
 from ...model.listing import LEAST_CANDIDATE
 from ...pipeline.joint import JointRecognizer
 from ...pipeline.ner import SemiCRFRecognizer
 from ...text.labelled import labels_of
-from ...text.scoring import standard_error
-from .. import findings
-from . import comparison, measures, passages
-from .errors import Account, account_of, select, share
-from .outcomes import Outcome, Verdict, judge
-from .tagging import tag
-
-
-class Card(NamedTuple):
-    """One error: its passage as each side labels it, and the mentions at stake by side."""
-
-    place: str
-    passages: dict[str, Markup]
-    entities: list[tuple[str, str, str, Account]]
-
-
-class Side:
-    """One pipeline's results on the labels that count, which None makes all."""
-
-    def __init__(
-        self,
-        name: str,
-        nlp: Language,
-        corpus: Corpus,
-        labels: list[str] | None,
-        component: SemiCRFRecognizer | None = None,
-    ) -> None:
-        self.name = name
-        self.documents, self.unfamiliar = tag(nlp, corpus, component)
-        self.outcomes = judge(self.documents, labels)
-        self.scores = measures.scores_by_label(self.outcomes)
-        self.total = sum(self.scores.values(), PRFScore())
-        self.error = standard_error(comparison.draws_of(self.outcomes)[:, 0])
-        known = [span.label for document in self.documents for span in document.found]
-        known += findings.entity_labels(nlp)
-        self.lacks = sorted(set(labels_of(corpus.texts)).difference(known))
+from ..pipelines import note_on_familiarity
+from . import cards, measures
+from .outcomes import Outcome, Results, Verdict
 
 
 class Report:
     """A pipeline's results, with the confidences and explanations of its semi-CRF if it has one.
 
     other: the name of a pipeline to compare it with, and that pipeline.
+    verdict: the difference to that, in words.
     """
 
     def __init__(
@@ -71,133 +39,119 @@ class Report:
             # A general model must not lose for finding the dates that the corpus leaves unmarked.
             labels = labels_of(corpus.texts)
         self._left_out = sorted({*labels_of(corpus.texts)} - {*labels}) if labels else []
-        self.model = Side(name, nlp, corpus, labels, component)
-        self.other = other and Side(*other, corpus, labels)
-        self._sides = {"model": self.model, **({"other": self.other} if self.other else {})}
-        self._unfiltered = self.model.outcomes
+        self.model = self._unfiltered = Results(name, nlp, corpus, labels, component)
+        self._sides, self.verdict = {"model": self.model}, None
+        if other:
+            self._sides["other"] = theirs = Results(*other, corpus, labels)
+            self.verdict = measures.verdict_on(measures.draws_of(self.model, theirs), theirs.name)
         if component and (configured := component.threshold) > 0:
             component.threshold = 0.0
-            self._unfiltered = judge(tag(nlp, corpus, component)[0], labels)
+            self._unfiltered = Results(name, nlp, corpus, labels, component)
             component.threshold = configured
-        self._colours = passages.colours_of(self.model.scores)
+        self._colours = dict(zip(self.model.scores, cycle(cards.COLOURS)))
 
     def notes(self) -> list[str]:
         """What a reader must know to take the scores for what they are."""
         notes, model = [], self.model
         for side in self._sides.values():
-            if lacks := [label for label in side.lacks if label not in self._left_out]:
+            name = side.name
+            if lacks := ", ".join(label for label in side.lacks if label not in self._left_out):
                 notes.append(
-                    f"Labels in the corpus that {side.name} lacks: {', '.join(lacks)}. They count "
-                    "as missed."
+                    f"Labels in the corpus that {name} lacks: {lacks}. They count as missed."
                 )
-            if count := side.outcomes.uncounted:
-                notes.append(
-                    f"Predictions of {side.name} with other labels, not scored: {count:,}."
-                )
+            if count := side.uncounted:
+                notes.append(f"Predictions of {name} with other labels, not scored: {count:,}.")
         if self._left_out:
             notes.append(f"Only its task's labels count, and not {', '.join(self._left_out)}.")
-        if count := model.outcomes.unjudged:
+        if count := model.unjudged:
             notes.append(
                 f"Predictions on tokens of unknown annotation, neither right nor wrong: {count:,}."
             )
-        if self._component and (
-            count := sum(o.confidence is None for o in model.outcomes.predicted)
-        ):
+        if self._component and (count := sum(o.confidence is None for o in model.predicted)):
             notes.append(
                 f"Entities set by another component: {count:,}. They count in the scores at every "
                 "threshold, and have no confidence."
             )
         if model.unfamiliar:
-            notes.append(findings.note_on_familiarity(sum(model.unfamiliar), len(model.unfamiliar)))
+            notes.append(note_on_familiarity(sum(model.unfamiliar), len(model.unfamiliar)))
         return notes
 
-    def verdict(self) -> str | None:
-        """The difference to the other pipeline, in words."""
-        if self.other is None:
-            return None
-        draws = comparison.draws_of(self.model.outcomes, self.other.outcomes)
-        return comparison.paired_bootstrap(draws).sentence(self.other.name)
-
     def page(self, corpus_name: str, limit: int) -> str:
-        """The HTML, with at most `limit` errors, and as many changes."""
-        component, model, docs = self._component, self.model, self._corpus.docs
-        wrong, missed = select(model.outcomes, model.documents, limit)
-        mended = broken = None
-        if self.other:
-            pair = self.other.outcomes, model.outcomes
-            changes = comparison.errors_of_only(*pair), comparison.errors_of_only(*pair[::-1])
-            mended, broken = share(*changes, limit)
-        bins = measures.calibration(self._unfiltered)
-        template = _environment().get_template("page.html")
-        return template.render(
+        """The HTML, with at most `limit` errors, the surest first, and as many changes."""
+        component, model, other = self._component, self.model, self._sides.get("other")
+        wrong = [o for o in model.predicted if not o.is_right]
+        wrong.sort(key=lambda o: inf if o.confidence is None else -o.confidence)
+        missed = [o for o in model.true if o.verdict is Verdict.MISSED]
+        missed.sort(key=lambda o: model.documents[o.doc].confidences.get(o.span) or 0.0)
+        lists = _share(limit, wrong=wrong, missed=missed)
+        if other:
+            only = measures.errors_of_only
+            lists |= _share(limit, mended=only(other, model), broken=only(model, other))
+        bins, ece = measures.calibration(self._unfiltered)
+        confused, confusions = measures.confusions(model)
+        return _TEMPLATES.get_template("page.html").render(
+            **lists,
             model=model,
-            other=self.other,
+            other=other,
             corpus_name=corpus_name,
             component=component,
             has_dictionaries=component and bool(component.extractor.features.lists.users),
-            n_docs=len(docs),
-            n_tokens=sum(map(len, docs)),
+            n_docs=len(self._corpus.docs),
+            n_tokens=sum(map(len, self._corpus.docs)),
             notes=self.notes(),
-            verdict=self.verdict(),
+            verdict=self.verdict,
             colours=self._colours,
-            scores=model.scores,
-            total=model.total,
             curve=component and measures.scores_by_threshold(self._unfiltered, component.threshold),
             bins=bins,
-            ece=measures.calibration_error(bins),
-            confusions=measures.confusions(model.outcomes, model.scores),
-            wrong=wrong,
-            missed=missed,
-            mended=mended,
-            broken=broken,
+            ece=ece,
+            confused=confused,
+            confusions=confusions,
             card_of=self._card,
         )
 
-    def _card(self, outcome: Outcome, is_change: bool) -> Card:
-        """is_change: whether it shows both pipelines, rather than one with its reasons."""
+    def _card(self, outcome: Outcome, is_change: bool) -> dict[str, Any]:
+        """An error's place, its passage as each side labels it, and the mentions at stake.
+
+        is_change: whether it shows both pipelines, rather than one with its reasons.
+        """
         document, focus = self.model.documents[outcome.doc], [outcome.span, *outcome.counterparts]
         sides = self._sides if is_change else {"model": self.model}
         spans = {name: side.documents[outcome.doc].found for name, side in sides.items()}
         spans["corpus"] = list(document.truth.mentions)
-        window = passages.surroundings(document.seen, focus)
-        drawn = {
-            name: passages.draw(window, own, focus, self._colours) for name, own in spans.items()
-        }
-        entities, text = [], document.truth.text
+        doc, colours = document.seen, self._colours
+        passages = {name: cards.draw(doc, own, focus, colours) for name, own in spans.items()}
+        accounts = []
         if self._component and not is_change:
-            for span in focus:
-                account = account_of(span, document, self._component)
-                side = "model" if span in document.found else "corpus"
-                entities.append((side, text[span.start : span.end], span.label, account))
-        return Card(self._place(outcome.doc), drawn, entities)
-
-    def _place(self, doc: int) -> str:
-        places = self._corpus.places
-        path, line = places[doc]
-        if line is None:
-            return f"{path}, document {doc - places.index(places[doc]) + 1}"
-        return f"{path}, document at line {line}"
+            accounts = [cards.account_of(span, document, self._component) for span in focus]
+        path, line = place = self._corpus.places[outcome.doc]
+        number = f"at line {line}" if line else outcome.doc - self._corpus.places.index(place) + 1
+        return {"place": f"{path}, document {number}", "passages": passages, "accounts": accounts}
 
 
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        finalize=_as_text,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals.update(Verdict=Verdict, LEAST_CANDIDATE=LEAST_CANDIDATE)
-    environment.filters.update(
-        number="{:,}".format,
-        percent=lambda share: f"{100 * share:.1f}",
-        signed=lambda weight: f"{weight:+.2f}".replace("-", "−"),
-    )
-    return environment
+def _share(limit: int, **two: list[Outcome]) -> dict[str, dict[str, Any]]:
+    """Each of two lists gets half of `limit`, and what the other leaves of its half."""
+    first, second = map(len, two.values())
+    size = min(first, limit - min(second, limit // 2))
+    pairs = zip(two.items(), (size, limit - size), strict=True)
+    return {name: {"shown": own[:n], "total": len(own)} for (name, own), n in pairs}
 
 
 def _as_text(value: Any) -> Any:
     is_plain = isinstance(value, str) and not isinstance(value, Markup)
-    return passages.visible(value) if is_plain else value
+    return cards.visible(value) if is_plain else value
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader(__package__),
+    autoescape=True,
+    undefined=StrictUndefined,
+    finalize=_as_text,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals.update(Verdict=Verdict, LEAST_CANDIDATE=LEAST_CANDIDATE)
+_TEMPLATES.filters.update(
+    number="{:,}".format,
+    percent=lambda share: f"{100 * share:.1f}",
+    signed=lambda weight: f"{weight:+.2f}".replace("-", "−"),
+)

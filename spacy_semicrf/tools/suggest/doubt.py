@@ -9,8 +9,8 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from ...text.batching import batches
+from ..pipelines import mentions_of, recognizers
 
-FACTORIES = ("semicrf_ner", "semicrf_joint")
 TEXT_COST = 5
 """Opening a text costs an annotator as much as reading this many tokens."""
 
@@ -20,26 +20,18 @@ _BATCH_CHARACTERS = 100_000
 _LASTING_WORDS = 50_000
 
 
-class Entity(NamedTuple):
-    """Offsets count characters. An entity that a rule has set has no confidence."""
-
-    start: int
-    end: int
-    label: str
-    confidence: float | None
-
-
 class Suggestion(NamedTuple):
     """A text that could be labelled next.
 
     fields: what came with the text, such as its id.
+    entities: the start, end, label and confidence of each. A rule's has no confidence.
     doubts: for each phrase that may be an entity, the sum of p(1 - p) over its confidences.
     cost: the effort of labelling the text, in tokens.
     """
 
     text: str
     fields: dict[str, Any]
-    entities: list[Entity]
+    entities: list[tuple[int, int, str, float | None]]
     doubts: dict[str, float]
     cost: int
 
@@ -49,27 +41,21 @@ class Suggestion(NamedTuple):
         return sum(self.doubts.values()) / self.cost
 
 
-def components_of(nlp: Language) -> list[Any]:
-    """The pipeline's enabled semi-CRFs."""
-    found = [pipe for name, pipe in nlp.pipeline if nlp.get_pipe_meta(name).factory in FACTORIES]
-    if not found:
+def labels_of(nlp: Language) -> list[str]:
+    """The labels of the user's task, without those of a base."""
+    if not (components := recognizers(nlp).values()):
         raise ValueError(
             "The pipeline has no enabled semicrf_ner or semicrf_joint component, so it gives no "
             "confidences. Name a pipeline that `semicrf train` has written."
         )
-    return found
-
-
-def labels_of(nlp: Language) -> list[str]:
-    """The labels of the user's task, without those of a base."""
-    return sorted({label for component in components_of(nlp) for label in component.labels})
+    return sorted({label for component in components for label in component.labels})
 
 
 def appraise(
     nlp: Language, texts: Iterable[tuple[str | Doc, dict[str, Any]]]
 ) -> Iterator[Suggestion]:
     """Tag a stream of (text, fields) in bounded memory. This changes `nlp` for the purpose."""
-    components = components_of(nlp)
+    labels, components = set(labels_of(nlp)), list(recognizers(nlp).values())
     for component in components:
         component.spans_key = _SPANS_KEY
     # A span group cannot outlive the merging of tokens.
@@ -77,7 +63,6 @@ def appraise(
     for name in names[names.index(components[0].name) :]:
         if nlp.get_pipe_meta(name).retokenizes:
             nlp.remove_pipe(name)
-    labels = set(labels_of(nlp))
     most_words = len(nlp.vocab.strings) + _LASTING_WORDS
     for batch in batches(texts, _BATCH_CHARACTERS, size_of=lambda it: len(it[0])):
         with nlp.memory_zone() if len(nlp.vocab.strings) > most_words else nullcontext():
@@ -88,8 +73,7 @@ def appraise(
 
 def _read(doc: Doc, fields: dict[str, Any], labels: set[str]) -> Suggestion:
     # Some tokenizers change whitespace. The offsets are those in the Doc's text.
-    text = doc.text
-    group = doc.spans[_SPANS_KEY]
+    text, group = doc.text, doc.spans[_SPANS_KEY]
     confidences: dict[tuple[int, int, str], float] = {}
     by_place: dict[tuple[int, int], float] = defaultdict(float)
     for span, confidence in zip(group, group.attrs["scores"], strict=True):
@@ -100,6 +84,5 @@ def _read(doc: Doc, fields: dict[str, Any], labels: set[str]) -> Suggestion:
     for (start, end), doubt in by_place.items():
         phrase = text[start:end].casefold()
         doubts[phrase] = max(doubts.get(phrase, 0.0), doubt)
-    places = [(ent.start_char, ent.end_char, ent.label_) for ent in doc.ents]
-    entities = [Entity(*place, confidences.get(place)) for place in places if place[2] in labels]
+    entities = [(*at, confidences.get(at)) for at in mentions_of(doc) if at.label in labels]
     return Suggestion(text, fields, entities, doubts, len(doc) + TEXT_COST)

@@ -19,18 +19,22 @@ Record = dict[str, Any]
 
 class Tool(NamedTuple):
     """suffix: ".jsonl" for a record a line, and ".json" for an array.
-    steps: gives the lines that tell how to import a file with these labels, and export it.
+    steps: how to import a file with the `{labels}` or their XML `{tags}`, and export it.
     """
 
     suffix: str
     record: Callable[[Suggestion, Language], Record]
-    steps: Callable[[Sequence[str]], list[str]]
+    steps: str
 
     def encode(self, suggestions: Sequence[Suggestion], nlp: Language) -> bytes:
         # In ASCII, as doccano guesses a file's encoding and can guess wrongly.
         lines = [json.dumps(self.record(suggestion, nlp)) for suggestion in suggestions]
         text = "\n".join(lines) if self.suffix == ".jsonl" else "[\n" + ",\n".join(lines) + "\n]"
         return f"{text}\n".encode("ascii")
+
+    def instructions(self, labels: Sequence[str]) -> list[str]:
+        tags = "\n      ".join(f"<Label value={quoteattr(label)}/>" for label in labels)
+        return self.steps.format(labels=",".join(labels), tags=tags).split("\n")
 
 
 def _meta(suggestion: Suggestion) -> Record:
@@ -58,7 +62,6 @@ def _prodigy(suggestion: Suggestion, nlp: Language) -> Record:
         }
         for t in doc
     ]
-    found = (doc.char_span(*entity[:3], alignment_mode="expand") for entity in suggestion.entities)
     spans = [
         {
             "start": span.start_char,
@@ -67,37 +70,28 @@ def _prodigy(suggestion: Suggestion, nlp: Language) -> Record:
             "token_end": span.end - 1,
             "label": span.label_,
         }
-        for span in found
-        if span is not None
+        for entity in suggestion.entities
+        if (span := doc.char_span(*entity[:3], alignment_mode="expand")) is not None
     ]
     return {"text": suggestion.text, "tokens": tokens, "spans": spans, "meta": _meta(suggestion)}
 
 
-def _prodigy_steps(labels: Sequence[str]) -> list[str]:
-    return [
-        f"Open it with Prodigy's recipe ner.manual, and these labels: {','.join(labels)}",
-        "Export your work with `prodigy db-out`.",
-    ]
-
-
-def prediction(
-    suggestion: Suggestion, version: str, target: str, control: Callable[[str], str]
-) -> Record:
+def prediction(suggestion: Suggestion, version: str, target: str, tags: dict[str, str]) -> Record:
     """A suggestion for Label Studio, which serves the task with the lowest score first.
 
-    target: the name of the Text tag. control: gives the name of a label's Labels tag.
+    target: the name of the Text tag. tags: the name of the Labels tag of each label to show.
     """
-    text = suggestion.text
+    text, entities = suggestion.text, [own for own in suggestion.entities if own[2] in tags]
     result = [
         {
             "id": f"entity{number}",
-            "from_name": control(label),
+            "from_name": tags[label],
             "to_name": target,
             "type": "labels",
             "value": {"start": start, "end": end, "text": text[start:end], "labels": [label]},
             **({} if confidence is None else {"score": round(confidence, 4)}),
         }
-        for number, (start, end, label, confidence) in enumerate(suggestion.entities)
+        for number, (start, end, label, confidence) in enumerate(entities)
     ]
     score = round(1 / (1 + suggestion.doubt), 8)
     return {"model_version": version, "score": score, "result": result}
@@ -105,23 +99,9 @@ def prediction(
 
 def _label_studio(suggestion: Suggestion, nlp: Language) -> Record:
     """The entities are a prediction, which becomes an annotation only when someone submits it."""
-    return {
-        "data": {"text": suggestion.text, "meta": _meta(suggestion)},
-        "predictions": [prediction(suggestion, MARK, "text", lambda _: "label")],
-    }
-
-
-def _label_studio_steps(labels: Sequence[str]) -> list[str]:
-    return [
-        "Import it into a Label Studio project with this labelling interface:",
-        "  <View>",
-        '    <Labels name="label" toName="text">',
-        *(f"      <Label value={quoteattr(label)}/>" for label in labels),
-        "    </Labels>",
-        '    <Text name="text" value="$text"/>',
-        "  </View>",
-        "Export your work as JSON.",
-    ]
+    tags = {label: "label" for _, _, label, _ in suggestion.entities}
+    data = {"text": suggestion.text, "meta": _meta(suggestion)}
+    return {"data": data, "predictions": [prediction(suggestion, MARK, "text", tags)]}
 
 
 def _doccano(suggestion: Suggestion, nlp: Language) -> Record:
@@ -144,13 +124,6 @@ def _utf16_length(text: str) -> int:
     return len(text.encode("utf-16-le")) // 2
 
 
-def _doccano_steps(labels: Sequence[str]) -> list[str]:
-    return [
-        "Import it as JSONL into a doccano project of the type Sequence Labeling.",
-        'Mark each text as checked when it is right, and tick "Export only approved documents".',
-    ]
-
-
 def holds_only_suggestions(path: Path) -> bool:
     """Whether a file is as `suggest` wrote it, with no trace of anybody's work."""
     try:
@@ -170,8 +143,21 @@ def _is_untouched(record: Record) -> bool:
     return is_ours and meta["suggested_by"] == MARK
 
 
+_PRODIGY_STEPS = """Open it with Prodigy's recipe ner.manual, and these labels: {labels}
+Export your work with `prodigy db-out`."""
+_LABEL_STUDIO_STEPS = """Import it into a Label Studio project with this labelling interface:
+  <View>
+    <Labels name="label" toName="text">
+      {tags}
+    </Labels>
+    <Text name="text" value="$text"/>
+  </View>
+Export your work as JSON."""
+_DOCCANO_STEPS = """Import it as JSONL into a doccano project of the type Sequence Labeling.
+Mark each text as checked when it is right, and tick "Export only approved documents"."""
+
 TOOLS = {
-    "prodigy": Tool(".jsonl", _prodigy, _prodigy_steps),
-    "label-studio": Tool(".json", _label_studio, _label_studio_steps),
-    "doccano": Tool(".jsonl", _doccano, _doccano_steps),
+    "prodigy": Tool(".jsonl", _prodigy, _PRODIGY_STEPS),
+    "label-studio": Tool(".json", _label_studio, _LABEL_STUDIO_STEPS),
+    "doccano": Tool(".jsonl", _doccano, _DOCCANO_STEPS),
 }

@@ -5,14 +5,14 @@ for being hard. So two models are scored on the same texts, and one learns from 
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...formats.corpus import Corpus
 from ...text.labelled import LabelledText
 from ...text.scoring import judged
-from ..report.comparison import Difference, paired_bootstrap
+from ..report.measures import paired_bootstrap
 
 HELD_OUT = 1 / 3
 FEWEST_ENTITIES = 100
@@ -23,26 +23,10 @@ Found = Iterable[Sequence[Sequence[Any]]]
 """The spans of each text. A span begins with its start, end and label."""
 
 
-class Gain(NamedTuple):
-    """The rise in F1 from `fewer` labelled texts to `more`."""
-
-    fewer: int
-    more: int
-    rise: Difference
-
-    def sentence(self) -> str:
-        value, low, high, _ = self.rise
-        verdict = " More labels like these have stopped helping." if high < SMALL_GAIN else ""
-        return (
-            f"From {self.fewer:,} of these texts to {self.more:,}, F1 changes by "
-            f"{100 * value:+.1f} (95% interval: {100 * low:+.1f} to {100 * high:+.1f}).{verdict}"
-        )
-
-
 def gain_of_doubling(
     corpus: Corpus, dev: Corpus | None, train_and_tag: Callable[[list[Any], list[Any]], Found]
-) -> Gain | None:
-    """Train twice, unless there is too little to score on or to learn from.
+) -> str | None:
+    """Train twice and say what changed, unless there is too little to score on or to learn from.
 
     train_and_tag: takes the Docs to learn from and those to tag.
     """
@@ -58,7 +42,12 @@ def gain_of_doubling(
         _counts(truths, train_and_tag([corpus.docs[n] for n in part], scored))
         for part in (rest, half)
     ]
-    return Gain(len(half), len(rest), paired_bootstrap(np.stack(counts, axis=1)))
+    value, low, high = paired_bootstrap(np.stack(counts, axis=1))
+    verdict = " More labels like these have stopped helping." if high < SMALL_GAIN else ""
+    return (
+        f"From {len(half):,} of these texts to {len(rest):,}, F1 changes by "
+        f"{100 * value:+.1f} (95% interval: {100 * low:+.1f} to {100 * high:+.1f}).{verdict}"
+    )
 
 
 def _counts(truths: Sequence[LabelledText], found: Found) -> list[tuple[int, int, int]]:

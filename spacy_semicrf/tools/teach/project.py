@@ -37,7 +37,6 @@ _SCHEMA = {
     "text": "text",
     "spans": {"path": "spans.*", "start": "start", "end": "end", "label": "labels"},
 }
-_INTERFACE_CURE = 'It needs one <Text value="$KEY">, and <Labels> that point to it.'
 
 Json = dict[str, Any]
 
@@ -81,7 +80,8 @@ class Project:
         if len(texts) != 1 or not controls:
             found = "several texts" if len(texts) > 1 else "no spans of a text in the task"
             raise ValueError(
-                f"The interface of project {self.number} labels {found}. {_INTERFACE_CURE}"
+                f"The interface of project {self.number} labels {found}. It needs one "
+                '<Text value="$KEY">, and <Labels> that point to it.'
             )
         return Interface(*texts.pop(), controls)
 
@@ -122,23 +122,18 @@ class Project:
             tasks.append(Task(id_, text, annotations, own))
         return tasks, unfit
 
-    def tidy(self, tasks: Sequence[Task]) -> list[Task]:
-        """Delete our long outdated predictions, and return the tasks as they are then.
+    def tidy(self, tasks: Sequence[Task]) -> None:
+        """Delete our long outdated predictions, on the server and in `tasks`.
 
         Those of annotated tasks stay. Deleting one would blank the annotation's link to it, which
         alone shows that the annotation was made from it in bulk.
         """
-        limit, tidied = datetime.now(UTC) - GRACE, []
-        for task in tasks:
-            kept = []
-            for own in task.own:
-                is_old = datetime.fromisoformat(own["updated_at"]) < limit
-                if is_old and own["model_version"] == OUTDATED and not task.annotations:
+        limit = datetime.now(UTC) - GRACE
+        for task in (task for task in tasks if not task.annotations):
+            for own in [own for own in task.own if own["model_version"] == OUTDATED]:
+                if datetime.fromisoformat(own["updated_at"]) < limit:
                     self._change("DELETE", own)
-                else:
-                    kept.append(own)
-            tidied.append(task._replace(own=kept))
-        return tidied
+                    task.own.remove(own)
 
     def offer(
         self, chosen: dict[int, Suggestion], open_tasks: Sequence[Task], interface: Interface
@@ -147,10 +142,8 @@ class Project:
         new, unwanted = [], []
         for task in open_tasks:
             own = list(task.own)
-            if (found := chosen.get(task.id)) is not None:
-                entities = [e for e in found.entities if e.label in interface.controls]
-                found = found._replace(entities=entities)
-                body = prediction(found, CURRENT, interface.target, interface.controls.__getitem__)
+            if task.id in chosen:
+                body = prediction(chosen[task.id], CURRENT, interface.target, interface.controls)
                 if own:
                     self._change("PATCH", own.pop(), body)
                 else:
@@ -203,9 +196,8 @@ def reviewed(
     ]
     if not records:
         return Corpus(nlp)
-    corpus = load_records(
-        records, nlp, Options(ignore_labels=options.ignore_labels, schema=_SCHEMA)
-    )
+    options = Options(ignore_labels=options.ignore_labels, schema=_SCHEMA)
+    corpus = load_records(records, nlp, options)
     corpus.repairs = [
         own._replace(path=Path(f"task {tasks[own.line - 1].id}"), line=None) if own.line else own
         for own in corpus.repairs
