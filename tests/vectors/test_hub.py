@@ -14,8 +14,6 @@ from safetensors.numpy import save_file
 
 from spacy_semicrf.lexicon.dictionary.terms import Strings
 from spacy_semicrf.lexicon.vectors import Table, read_table
-from spacy_semicrf.lexicon.vectors.pieces import Pieces
-from spacy_semicrf.lexicon.vectors.stored import Stored
 
 LETTERS = "abcAé東-"
 STATE = random.Random(0)
@@ -109,9 +107,8 @@ def model(request, tmp_path_factory):
 
 @given(st.lists(st.text(LETTERS + "Éａz🙂\xad", min_size=1, max_size=12), max_size=8))
 def test_pieces_are_the_real_tokenizers(model, words):
-    table, data, split = model
-    pieces = Pieces(Stored(table.to_arrays()), len(data))
-    rows, bounds = pieces.rows(Strings.of(words), np.full(len(words), -1, np.int32))
+    table, _, split = model
+    rows, bounds = table._parts(Strings.of(words), np.full(len(words), -1, np.int32))
     for word, (start, end) in zip(words, pairwise(bounds), strict=True):
         assert sorted(row for row in rows[start:end] if row >= 0) == sorted(split(word))
 

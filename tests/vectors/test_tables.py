@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from samples import with_random_vectors
 from spacy.vectors import Vectors
 
-from spacy_semicrf.lexicon.dictionary.terms import Strings
 from spacy_semicrf.lexicon.vectors import Table, read_table, sources
 from spacy_semicrf.model.folding import add_product
 
@@ -65,7 +64,7 @@ def test_vectors_are_the_principal_components(tmp_path, count, width, kept):
 def test_a_word_has_its_own_vector_or_that_of_another_case(table, words, change):
     words = [change(word) for word in [*words, "ΟΔΟΣ", "o'neil", "ROME", "\ud800", ""]]
     known = dict(zip(WORDS, table.vectors(WORDS), strict=True))
-    for word, vector in zip(words, table.vectors(Strings.of(words)), strict=True):
+    for word, vector in zip(words, table.vectors(words), strict=True):
         found = [known[form] for form in (word, word.lower(), word.title()) if form in known]
         assert np.array_equal(vector, found[0] if found else np.zeros(5))
     assert table.vectors([]).shape == (0, 5)

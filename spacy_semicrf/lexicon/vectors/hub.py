@@ -16,6 +16,7 @@ _EMBEDDINGS = {
     *("word_embeddings", "word_embedding", "tok_embeddings", "token_embedding", "embeddings"),
     *("embedding", "embed_tokens", "embed_in", "shared", "wte"),
 }
+_DTYPES = {"F16": "<f2", "F32": "<f4", "F64": "<f8", "BF16": "<u2"}
 _CURE = (
     "Give the hub name or the folder of a text model with a tokenizer.json and safetensors "
     "weights, such as 'hf:google-bert/bert-base-cased'. save_pretrained writes both."
@@ -34,7 +35,8 @@ def read_embeddings(name: str) -> tuple[NDArray, dict[str, NDArray]]:
         raise _damaged(path, error) from error
     path = _weights(name)
     try:
-        data = _embeddings(safetensors, path)
+        with safetensors.safe_open(path, "numpy"):  # This checks the file.
+            data = _embeddings(path)
     except safetensors.SafetensorError as error:
         raise _damaged(path, error) from error
     if data is None:
@@ -90,25 +92,19 @@ def _names_embeddings(key: str) -> bool:
     return key.removesuffix(".weight").rpartition(".")[2] in _EMBEDDINGS
 
 
-def _embeddings(safetensors: Any, path: Path) -> NDArray | None:
-    with safetensors.safe_open(path, "numpy") as file:
-        for key in sorted(filter(_names_embeddings, file.keys()), key=len):
-            shape, dtype = file.get_slice(key).get_shape(), file.get_slice(key).get_dtype()
-            if len(shape) == 2 and dtype in ("F16", "F32", "F64"):
-                return file.get_tensor(key)
-            if len(shape) == 2 and dtype == "BF16":
-                return _bfloat16(path, key).reshape(shape)
-    return None
-
-
-def _bfloat16(path: Path, key: str) -> NDArray[np.float32]:
-    """NumPy lacks this type, which is the upper half of a float32."""
+def _embeddings(path: Path) -> NDArray | None:
+    """safetensors cannot give NumPy a bfloat16, which is the upper half of a float32."""
     with path.open("rb") as file:
         header = json.loads(file.read(int.from_bytes(file.read(8), "little")))
-        start, end = header[key]["data_offsets"]
-        values = np.fromfile(file, "<u2", (end - start) // 2, offset=start).astype(np.uint32)
-    values <<= 16
-    return values.view(np.float32)
+        for key in sorted(filter(_names_embeddings, sorted(header)), key=len):
+            shape, dtype = header[key]["shape"], header[key]["dtype"]
+            if len(shape) == 2 and dtype in _DTYPES:
+                start = header[key]["data_offsets"][0]
+                data = np.fromfile(file, _DTYPES[dtype], shape[0] * shape[1], offset=start)
+                if dtype == "BF16":
+                    data = np.left_shift(data, 16, dtype=np.uint32).view(np.float32)
+                return data.reshape(shape)
+    return None
 
 
 def _damaged(path: Path, error: Exception) -> ValueError:

@@ -8,35 +8,20 @@ from numpy.typing import NDArray
 from ...native.hashing import Ints
 from ...native.jit import kernel, wraps_around
 from ..dictionary.terms import Strings
-from .spelling import MOST_UNITS, Units, put_utf8
-from .stored import N_CODE_POINTS, Stored, require
+from .pieces import MOST_UNITS, Units, put_utf8
 
 _U = np.uint64
 _C1, _C2 = _U(0x87C37B91114253D5), _U(0x4CF5AD432745937F)
 
 
 def ngram_arrays(vectors: Any) -> dict[str, NDArray]:
-    """What `Ngrams` needs to find the rows that spaCy's `Vectors` in the mode floret do."""
+    """The arrays by which `ngram_rows` finds the same rows as spaCy's floret `Vectors`."""
     settings = [vectors.minn, vectors.maxn, min(vectors.hash_count, 4), vectors.hash_seed]
     return {
         "ngram_settings": np.array(settings, np.int64),
         "ngram_before": Strings.of([vectors.bow]).codes,
         "ngram_after": Strings.of([vectors.eow]).codes,
     }
-
-
-class Ngrams:
-    def __init__(self, stored: Stored, n_rows: int) -> None:
-        settings = stored.take("ngram_settings", np.int64, 4, below=2**32).tolist()
-        shortest, longest, n_hashes, seed = settings
-        require(n_rows and n_hashes <= 4, "ngram_settings", "is out of range")
-        before = stored.take("ngram_before", np.uint32, None, below=N_CODE_POINTS)
-        after = stored.take("ngram_after", np.uint32, None, below=N_CODE_POINTS)
-        self._settings = shortest, min(longest, MOST_UNITS), n_hashes, seed, n_rows, before, after
-
-    def rows(self, words: Strings, own: Ints) -> tuple[Ints, NDArray[np.int64]]:
-        """The rows of all words, end to end, and their bounds. No word has a row of its own."""
-        return _ngram_rows(*self._settings, *words)
 
 
 @kernel
@@ -81,17 +66,11 @@ def _murmur3(data: Units, start: int, end: int, seed: int) -> tuple[np.uint64, n
 
 
 @kernel
-def _ngram_rows(
-    shortest: int,
-    longest: int,
-    n_hashes: int,
-    seed: int,
-    n_rows: int,
-    before: Units,
-    after: Units,
-    codes: Units,
-    bounds: NDArray[np.int64],
+def ngram_rows(
+    settings: tuple[int, ...], before: Units, after: Units, codes: Units, bounds: NDArray[np.int64]
 ) -> tuple[Ints, NDArray[np.int64]]:
+    """The rows of all words, end to end, and their bounds. before, after: a word's padding."""
+    shortest, longest, n_hashes, seed, n_rows = settings
     n_words, padding = len(bounds) - 1, len(before) + len(after)
     most_characters = min(len(codes), n_words * MOST_UNITS) + n_words * padding
     n_sizes = max(longest - shortest + 1, 0)

@@ -1,86 +1,86 @@
 """Split words into a tokenizer's pieces, by WordPiece, Unigram or byte-pair encoding.
 
-Each kernel takes chunks end to end. For each unit it gives the row of the piece that starts there,
-or -1. What the tokenizer would call unknown has no piece.
+`spell` normalises the words and cuts them into chunks. Each of SPLITTERS takes the chunks' units
+and bounds, and gives for each unit the row of the known piece that starts there, or -1.
 """
-
-from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...native.hashing import Ints, Keys, find_slot, mix
 from ...native.jit import kernel
-from ..dictionary.terms import Strings
-from .spelling import MOST_UNITS, SPACE, Spelling, Units
-from .stored import Stored
 from .words import EMPTY_KEY
 
-METHODS = ("WordPiece", "Unigram", "BPE")
+Units = NDArray[np.uint32]
+"""Code points, or the bytes of their UTF-8."""
+Spelling = tuple[Ints, Units, NDArray[np.int64], NDArray[np.bool_], bool]
+"""For each code point the number of its replacement from 1, or 0; the replacements and their
+bounds; whether each code point is a chunk by itself; and whether the units are bytes."""
+Pieces = tuple[Ints, Keys, Ints, NDArray[np.float32], int]
+"""The slots and keys of the pieces' index, each piece's row and score, and the greatest length."""
 
+SPACE = 32
+"""The first unit of every chunk, and so of every piece that can start a word."""
+MOST_UNITS = 100
+"""The rest of a longer word is ignored."""
 NEVER = -1e30
 """The score of a piece that no merge makes."""
 
 _ROOM = MOST_UNITS + 6
 _UNKNOWN_SCORE = -1e4
 
-Scores = NDArray[np.float32]
 
-
-def piece_arrays(method: str, pieces: Mapping[str, tuple[int, float]]) -> dict[str, NDArray]:
-    """What `Pieces` needs, beside the arrays of a `Spelling`.
-
-    pieces: each with its row and score. For Unigram that is its log probability, and for BPE it is
-        the higher the earlier the piece is merged.
-    """
-    return {
-        "piece_method": np.array([METHODS.index(method)], np.int32),
-        "piece_keys": Strings.of(list(pieces)).keys(),
-        "piece_rows": np.array([row for row, _ in pieces.values()], np.int32),
-        "piece_scores": np.array([score for _, score in pieces.values()], np.float32),
-        "longest_piece": np.array([max(map(len, pieces), default=0)], np.int64),
-    }
-
-
-class Pieces:
-    def __init__(self, stored: Stored, n_rows: int) -> None:
-        [method] = stored.take("piece_method", np.int32, 1, below=len(METHODS))
-        self._split = (_longest_first, _likeliest, _merged)[method]
-        self._spelling = Spelling(stored)
-        index = stored.take_index("piece_keys")
-        self._vocabulary = (
-            index.slots,
-            index.keys,
-            stored.take("piece_rows", np.int32, index.size, below=n_rows),
-            stored.take("piece_scores", np.float32, index.size),
-            int(stored.take("longest_piece", np.int64, 1, below=2**31)[0]),
-        )
-
-    def rows(self, words: Strings, own: Ints) -> tuple[Ints, NDArray[np.int64]]:
-        """The pieces of the words that have no row, with -1 among them, and each word's bounds."""
-        units, bounds = self._spelling.units(words, own)
-        return self._split(*self._vocabulary, units), bounds
+@kernel
+def put_utf8(units: NDArray, size: int, code: np.int64) -> int:
+    """Write a code point's bytes at `size`, and return the place after them."""
+    if code < 0x80:
+        units[size] = code
+        return size + 1
+    more = 1 if code < 0x800 else 2 if code < 0x10000 else 3
+    units[size] = (0xFF80 >> more) & 0xFF | code >> 6 * more
+    for i in range(1, more + 1):
+        units[size + i] = 0x80 | (code >> 6 * (more - i)) & 0x3F
+    return size + more + 1
 
 
 @kernel
-def _chunk_end(units: Units, start: int) -> int:
-    end = start + 1
-    while end < len(units) and units[end] != SPACE:
-        end += 1
-    return end
+def spell(spelling: Spelling, codes: Units, bounds: NDArray, own: Ints) -> tuple[Units, NDArray]:
+    """The chunks of the words that have no row of their `own`, and each word's bounds in them."""
+    numbers, replacements, replacement_bounds, alone, in_bytes = spelling
+    # The last character may add a space and four bytes.
+    units = np.empty(len(own) * (MOST_UNITS + 5), np.uint32)
+    unit_bounds = np.zeros(len(bounds), np.int64)
+    size = 0
+    for word in range(len(own)):
+        limit, in_chunk = size + MOST_UNITS, False
+        for place in range(bounds[word], bounds[word + 1] if own[word] < 0 else 0):
+            number = numbers[codes[place]]
+            first = replacement_bounds[number - 1] if number else 0
+            for i in range(first, replacement_bounds[number] if number else 1):
+                code = np.int64(replacements[i] if number else codes[place])
+                if code == SPACE or size >= limit:
+                    in_chunk = False
+                    continue
+                if alone[code] or not in_chunk:
+                    units[size] = SPACE
+                    size += 1
+                in_chunk = not alone[code]
+                if in_bytes and code >= 0x80:
+                    size = put_utf8(units, size, code)
+                else:
+                    units[size] = code
+                    size += 1
+        unit_bounds[word + 1] = size
+    return units[:size], unit_bounds
 
 
 @kernel
-def _longest_first(
-    slots: Ints, keys: Keys, rows: Ints, scores: Scores, longest: int, units: Units
-) -> Ints:
+def _longest_first(pieces: Pieces, units: Units, chunks: NDArray) -> Ints:
     """WordPiece: take the longest piece that fits, again and again. If none does, take none."""
-    found = np.full(len(units), -1, np.int32)
-    prefixes = np.empty(_ROOM, np.uint64)
-    end = 0
-    while end < len(units):
-        start = place = end
-        end = _chunk_end(units, start)
+    slots, keys, rows, _, longest = pieces
+    found, prefixes = np.full(len(units), -1, np.int32), np.empty(_ROOM, np.uint64)
+    for chunk in range(len(chunks) - 1):
+        place, end = chunks[chunk], chunks[chunk + 1]
         while place < end:
             size, key = min(end - place, longest), EMPTY_KEY
             for i in range(size):
@@ -90,8 +90,7 @@ def _longest_first(
                 size -= 1
                 number = slots[find_slot(slots, keys, prefixes[size])]
             if number < 0:
-                for i in range(start, place):
-                    found[i] = -1
+                found[chunks[chunk] : place] = -1
                 break
             found[place] = rows[number]
             place += size + 1
@@ -99,18 +98,13 @@ def _longest_first(
 
 
 @kernel
-def _likeliest(
-    slots: Ints, keys: Keys, rows: Ints, scores: Scores, longest: int, units: Units
-) -> Ints:
+def _likeliest(pieces: Pieces, units: Units, chunks: NDArray) -> Ints:
     """Unigram: best[j] is the greatest best[i] + score(chunk[i:j])."""
-    found = np.full(len(units), -1, np.int32)
-    best = np.empty(_ROOM, np.float64)
+    slots, keys, rows, scores, longest = pieces
+    found, best = np.full(len(units), -1, np.int32), np.empty(_ROOM, np.float64)
     sources, numbers = np.empty(_ROOM, np.int64), np.empty(_ROOM, np.int64)
-    end = 0
-    while end < len(units):
-        start = end
-        end = _chunk_end(units, start)
-        size = end - start
+    for chunk in range(len(chunks) - 1):
+        start, size = chunks[chunk], chunks[chunk + 1] - chunks[chunk]
         for j in range(size + 1):
             best[j], sources[j], numbers[j] = -np.inf if j else 0.0, j - 1, -1
         for i in range(size):
@@ -138,21 +132,17 @@ def _number(slots: Ints, keys: Keys, units: Units, start: int, end: int) -> int:
 
 
 @kernel
-def _merged(
-    slots: Ints, keys: Keys, rows: Ints, scores: Scores, longest: int, units: Units
-) -> Ints:
+def _merged(pieces: Pieces, units: Units, chunks: NDArray) -> Ints:
     """BPE: start from single units, and join the neighbours whose union scores best, while any do.
 
     Part i starts at cuts[i], and gains[i] is the score of joining it with the next, or NaN if that
     is yet to be looked up.
     """
+    slots, keys, rows, scores, _ = pieces
     found = np.full(len(units), -1, np.int32)
     cuts, gains = np.empty(_ROOM, np.int64), np.empty(_ROOM, np.float64)
-    end = 0
-    while end < len(units):
-        start = end
-        end = _chunk_end(units, start)
-        n_parts = end - start
+    for chunk in range(len(chunks) - 1):
+        start, n_parts = chunks[chunk], chunks[chunk + 1] - chunks[chunk]
         for i in range(n_parts + 1):
             cuts[i], gains[i] = start + i, np.nan
         while True:
@@ -174,3 +164,7 @@ def _merged(
             if number >= 0:
                 found[cuts[i]] = rows[number]
     return found
+
+
+SPLITTERS = {"WordPiece": _longest_first, "Unigram": _likeliest, "BPE": _merged}
+"""A saved table names its method by its place here."""

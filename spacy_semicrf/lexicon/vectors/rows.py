@@ -1,4 +1,8 @@
-"""A table's rows: centred, cut to their principal components, and held in four bits a value."""
+"""A table's rows: centred, cut to their principal components, and held in four bits a value.
+
+Value (r, c) is `(level - 7.5) * row_scales[r] * column_scales[c]`. The levels of a row's first half
+are the low four bits of `codes[r]`, and the rest the high.
+"""
 
 from collections.abc import Iterator
 
@@ -7,7 +11,6 @@ from numpy.typing import NDArray
 
 from ...native.hashing import Ints
 from ...native.jit import kernel
-from .stored import Stored
 
 Vectors = NDArray[np.float32]
 
@@ -18,7 +21,7 @@ _STEPS = np.array([1, 0.9, 0.8, 0.65], np.float32)
 
 
 def row_arrays(data: NDArray, kept: NDArray[np.intp], source: str) -> dict[str, NDArray]:
-    """What `Rows` needs to hold `data[kept]`. `source` names the data in errors."""
+    """The arrays that hold `data[kept]`. `source` names the data in errors."""
     mean, axes, deviations = _principal_axes(data, kept, source)
     width, half = len(deviations), (len(deviations) + 1) // 2
     # Once all columns vary alike, one set of sixteen levels suits a whole row.
@@ -61,8 +64,9 @@ def _principal_axes(
     data: NDArray, kept: NDArray[np.intp], source: str
 ) -> tuple[Vectors, NDArray[np.float64], NDArray[np.float64]]:
     """The mean, (data's width, components) the axes, and the standard deviation along each."""
+    too_few = f"{source} has no two vectors that differ. Use a table of many words."
     if len(kept) < 2:
-        raise _too_few(source)
+        raise ValueError(too_few)
     with np.errstate(over="ignore", invalid="ignore"):
         total = np.sum([block.sum(axis=0, dtype=np.float64) for block in _blocks(data, kept)], 0)
         mean = (total / len(kept)).astype(np.float32)
@@ -79,42 +83,15 @@ def _principal_axes(
     # A table with few rows spans few dimensions. The others hold only rounding errors.
     count = min(int((variances > 1e-6 * variances[-1]).sum()), MOST_COMPONENTS)
     if not count:
-        raise _too_few(source)
+        raise ValueError(too_few)
     variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
     # Either direction is an axis, and linear algebra libraries differ in which they give.
     signs = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count)])
     return mean, axes * signs, np.sqrt(variances)
 
 
-def _too_few(source: str) -> ValueError:
-    return ValueError(f"{source} has no two vectors that differ. Use a table of many words.")
-
-
-class Rows:
-    """Value (r, c) is `(level - 7.5) * row_scales[r] * column_scales[c]`.
-
-    The levels of a row's first half are the low four bits of `codes[r]`, and the rest the high.
-    """
-
-    def __init__(self, stored: Stored) -> None:
-        self._column_scales = stored.take("column_scales", np.float32, None)
-        self.width = len(self._column_scales)
-        self._codes = stored.take("codes", np.uint8, None, (self.width + 1) // 2)
-        self._row_scales = stored.take("row_scales", np.float32, len(self._codes))
-
-    def __len__(self) -> int:
-        return len(self._codes)
-
-    def unit_sums(self, own: Ints, pieces: Ints, bounds: NDArray[np.int64]) -> Vectors:
-        """For word i, the row `own[i]` or the sum of `pieces[bounds[i] : bounds[i + 1]]`.
-
-        A row of -1 is none. Each result has the length 1, or is zero.
-        """
-        return _unit_sums(self._codes, self._row_scales, self._column_scales, own, pieces, bounds)
-
-
 @kernel
-def _unit_sums(
+def unit_sums(
     codes: NDArray[np.uint8],
     row_scales: Vectors,
     column_scales: Vectors,
@@ -122,6 +99,10 @@ def _unit_sums(
     pieces: Ints,
     bounds: NDArray[np.int64],
 ) -> Vectors:
+    """For word i, the row `own[i]` or the sum of `pieces[bounds[i] : bounds[i + 1]]`.
+
+    A row of -1 is none. Each result has the length 1, or is zero.
+    """
     half, width = codes.shape[1], len(column_scales)
     vectors = np.empty((len(own), width), np.float32)
     low, high = np.empty(half, np.float32), np.empty(half, np.float32)

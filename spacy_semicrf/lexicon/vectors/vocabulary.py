@@ -10,10 +10,11 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from .pieces import METHODS, NEVER, piece_arrays
-from .spelling import spelling_arrays
+from ..dictionary.terms import Strings
+from .pieces import NEVER, SPLITTERS
 from .words import word_arrays
 
 Part = dict[str, Any]
@@ -24,15 +25,19 @@ _IDEOGRAPHS = (
     *((0x2A700, 0x2B81F), (0x2B920, 0x2CEAF), (0x2F800, 0x2FA1F)),
 )
 _PUNCTUATION_SPLITTERS = {"BertPreTokenizer", "Punctuation", "Whitespace"}
+# Byte-level vocabularies write the bytes that do not print as the letters from U+0100 on.
+_BYTE_VALUES = dict(enumerate([*range(0x21), *range(0x7F, 0xA1), 0xAD], 0x100))
 _SENTENCEPIECE_SPACES = "\u200b\u200c\u200d\u200e\u200f\u2581\ufeff\ufffd"
 
 
 def vocabulary_arrays(tokenizer: Part) -> dict[str, NDArray]:
     """Raises NotImplementedError, with the end of a sentence, for another kind of tokenizer."""
     model = tokenizer["model"]
-    method = model.get("type") or _unnamed_method(model)
-    if method not in METHODS:
-        raise NotImplementedError(f"is of the kind {method}, not {', '.join(METHODS)}")
+    if not (method := model.get("type")):  # Early files do not name it.
+        is_scored = isinstance(model["vocab"], list)
+        method = "BPE" if "merges" in model else "Unigram" if is_scored else "WordPiece"
+    if method not in SPLITTERS:
+        raise NotImplementedError(f"is of the kind {method}, not {', '.join(SPLITTERS)}")
     affixed = model.get("end_of_word_suffix") or model.get("continuing_subword_prefix")
     if method == "BPE" and affixed:
         raise NotImplementedError("is a BPE that marks the ends or the insides of words")
@@ -51,15 +56,20 @@ def vocabulary_arrays(tokenizer: Part) -> dict[str, NDArray]:
         with suppress(UnicodeError):
             if piece.startswith(" ") and not piece.isspace():
                 words[piece[1:].encode("latin-1").decode() if in_bytes else piece[1:]] = row
-    spelling = spelling_arrays(_replacements(normalizers), _alone(normalizers, splitters), in_bytes)
-    return word_arrays(words) | piece_arrays(method, pieces) | spelling
-
-
-def _unnamed_method(model: Part) -> str:
-    """Early files do not name their method."""
-    if "merges" in model:
-        return "BPE"
-    return "Unigram" if isinstance(model["vocab"], list) else "WordPiece"
+    replacements = _replacements(normalizers)
+    codes, bounds = Strings.of(list(replacements.values()))
+    return word_arrays(words) | {
+        "piece_method": np.array([list(SPLITTERS).index(method)], np.int32),
+        "replaced": Strings.of(list(replacements)).codes,
+        "replacements": codes,
+        "replacement_bounds": bounds,
+        "alone": Strings.of(list(_alone(normalizers, splitters))).codes,
+        "in_bytes": np.array([in_bytes]),
+        "piece_keys": Strings.of(list(pieces)).keys(),
+        "piece_rows": np.array([row for row, _ in pieces.values()], np.int32),
+        "piece_scores": np.array([score for _, score in pieces.values()], np.float32),
+        "longest_piece": np.array([max(map(len, pieces), default=0)], np.int64),
+    }
 
 
 def _parts(part: Part | None) -> Iterator[Part]:
@@ -71,7 +81,7 @@ def _parts(part: Part | None) -> Iterator[Part]:
 
 
 def _pieces(method: str, model: Part) -> list[tuple[str, int, float]]:
-    """Each piece with its row and its score."""
+    """Each piece with its row, and its log probability (Unigram) or minus its merge's rank."""
     if method == "Unigram":
         return [(piece, row, score) for row, (piece, score) in enumerate(model["vocab"])]
     scores: dict[str, float] = {}
@@ -84,18 +94,11 @@ def _pieces(method: str, model: Part) -> list[tuple[str, int, float]]:
 def _units(piece: str, method: str, model: Part, in_bytes: bool) -> str:
     """A piece with a character for each unit, and a space first if it starts a word."""
     if in_bytes:
-        return piece.translate(_byte_values())
+        return piece.translate(_BYTE_VALUES)
     if method == "WordPiece":
         prefix = model["continuing_subword_prefix"]
         return piece[len(prefix) :] if piece.startswith(prefix) else f" {piece}"
     return piece.replace("\u2581", " ")
-
-
-@cache
-def _byte_values() -> dict[int, int]:
-    """Byte-level vocabularies write the bytes that do not print as the letters from U+0100 on."""
-    unprintable = [*range(0x21), *range(0x7F, 0xA1), 0xAD]
-    return dict(enumerate(unprintable, 0x100))
 
 
 @cache
@@ -106,6 +109,7 @@ def _characters() -> list[str]:
 
 
 def _replacements(normalizers: list[Part]) -> dict[str, str]:
+    """What some characters turn into. A space ends a chunk."""
     results = _characters()
     for step in (step for part in normalizers for step in _steps(part)):
         results = list(map(step, results))
@@ -142,6 +146,7 @@ def _without(categories: tuple[str, ...], text: str) -> str:
 
 
 def _alone(normalizers: list[Part], splitters: set[str]) -> Iterator[str]:
+    """The characters that are a chunk by themselves."""
     if splitters & _PUNCTUATION_SPLITTERS:
         yield from string.punctuation
         yield from (c for c in _characters() if unicodedata.category(c).startswith("P"))

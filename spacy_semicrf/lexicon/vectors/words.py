@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ...native.hashing import ABSENT, Ints, KeyIndex, find_keys, mix
 from ...native.jit import kernel
 from ..dictionary.terms import Strings
-from .stored import N_CODE_POINTS, Stored
 
 EMPTY_KEY = np.uint64(0x9E3779B97F4A7C15)
 """The key of the empty string, which `Strings.keys` extends by each code point with `mix`."""
@@ -18,7 +17,7 @@ _SIGMA, _FINAL_SIGMA = ord("\N{GREEK CAPITAL LETTER SIGMA}"), ord("ς")
 
 
 def word_arrays(rows: Mapping[str, int]) -> dict[str, NDArray]:
-    """What `Words` needs to give each word its row."""
+    """The arrays that give each word its row."""
     return {
         "word_keys": Strings.of(list(rows)).keys(),
         "word_rows": np.fromiter(rows.values(), np.int32, len(rows)),
@@ -36,23 +35,13 @@ def _cases() -> NDArray[np.uint32]:
     return np.array([(ord(c), ord(c.lower()[0]), ord(c.title()[0])) for c in letters], np.uint32)
 
 
-class Words:
-    def __init__(self, stored: Stored, n_rows: int) -> None:
-        self._index = stored.take_index("word_keys")
-        self._rows = stored.take("word_rows", np.int32, self._index.size, below=n_rows)
-        cases = stored.take("cases", np.uint32, None, 3, below=N_CODE_POINTS)
-        self._cases = np.zeros((cases.max(initial=0) + 1, 2), np.uint32)
-        self._cases[cases[:, 0]] = cases[:, 1:]
-
-    def rows(self, words: Strings) -> Ints:
-        """The row of each word, or -1."""
-        return _find(self._index, self._rows, self._cases, words)
-
-
 @kernel
-def _find(index: KeyIndex, rows: Ints, cases: NDArray[np.uint32], words: Strings) -> Ints:
-    """cases: (code points, 2) the lower and title case of each, or zeros if it has no case."""
-    (codes, bounds), n_words = words, len(words.bounds) - 1
+def word_rows(index: KeyIndex, rows: Ints, cases: NDArray, codes: NDArray, bounds: NDArray) -> Ints:
+    """The row of each word, or -1. codes, bounds: the words as `Strings`.
+
+    cases: (code points, 2) the lower and title case of each, or zeros if it has no case.
+    """
+    n_words = len(bounds) - 1
     queries = np.empty(3 * n_words, np.uint64)
     for word in range(n_words):
         written = lower = title = EMPTY_KEY
@@ -71,11 +60,9 @@ def _find(index: KeyIndex, rows: Ints, cases: NDArray[np.uint32], words: Strings
         queries[3 * word] = written
         queries[3 * word + 1] = lower if lower != written else ABSENT
         queries[3 * word + 2] = title if title != written else ABSENT
-    numbers = find_keys(index, queries)
-    found = np.empty(n_words, np.int32)
-    for word in range(n_words):
-        number = numbers[3 * word]
-        number = number if number >= 0 else numbers[3 * word + 1]
-        number = number if number >= 0 else numbers[3 * word + 2]
-        found[word] = rows[number] if number >= 0 else -1
+    numbers, found = find_keys(index, queries), np.full(n_words, -1, np.int32)
+    # Backwards, so that a word's first form that has a row has the last say.
+    for query in range(3 * n_words - 1, -1, -1):
+        if numbers[query] >= 0:
+            found[query // 3] = rows[numbers[query]]
     return found
