@@ -40,19 +40,27 @@ class DictionaryFeatures:
     def __init__(self, kinds: Sequence[str], dictionaries: Mapping[str, Dictionary]) -> None:
         self.dictionaries = dict(dictionaries)
         self.users = {name: d for name, d in dictionaries.items() if name != INTERNAL}
-        self.library = Library(list(self.users.values()))
-        self._internal = Library([dictionaries[INTERNAL]]) if INTERNAL in dictionaries else None
         self._word_kinds = [kind for kind in WORD_FEATURES if kind in kinds and self.users]
         self._similarities = [kind for kind in SIMILARITIES if kind in kinds and self.users]
         self._of_words = [(name, kind) for name in self.users for kind in self._word_kinds]
         self._of_segments = [(name, kind) for name in self.users for kind in self._similarities]
-        if self._internal:
+        self._has_internal = INTERNAL in dictionaries
+        if self._has_internal:
             self._of_segments.append((INTERNAL, "tfidf"))
         self.word_columns = [f"{kind}:{hash_string(name)}" for name, kind in self._of_words]
         self.token_templates = [f"{column}[0] case[0]" for column in self.word_columns]
         self._salts = _hashes([f"{kind}:{name}" for name, kind in self._of_segments])
         self._segment_cache = RowCache(self._describe_segments, _CACHE_BYTES)
         self._match_cache = RowCache(self._find_matches, _MATCH_CACHE_BYTES)
+
+    @cached_property
+    def library(self) -> Library:
+        """Of the users' dictionaries, if there are any."""
+        return Library(list(self.users.values()))
+
+    @cached_property
+    def _internal(self) -> Library:
+        return Library([self.dictionaries[INTERNAL]])
 
     @cached_property
     def has_ids(self) -> bool:
@@ -84,7 +92,7 @@ class DictionaryFeatures:
     def segment_keys(self, tokens: Tokens, starts: Ints, ends: Ints) -> Keys:
         """The keys of the segments [start, end): (segments, features)."""
         askers = np.zeros(len(starts), np.uint64)
-        if tokens.in_training and self._internal:
+        if tokens.in_training and self._has_internal:
             askers = tokens.doc_keys[tokens.owners(starts)]
         rows, (values,) = self._segment_cache.look_up(
             tokens.phrase_keys(starts, ends) + askers,
@@ -117,14 +125,14 @@ class DictionaryFeatures:
         for first, kind in enumerate(self._similarities):
             columns = np.s_[:, first : step * len(self.users) : step]
             entries[columns], similarities[columns] = self.library.nearest(phrases, kind)
-        if self._internal:
+        if self._has_internal:
             entries[:, -1:], similarities[:, -1:] = self._internal.nearest(phrases, "tfidf", askers)
         return entries, similarities
 
     def _describe_segments(self, asked: tuple[Phrases, Keys]) -> tuple[Keys]:
         entries, similarities = self._nearest(*asked)
         values = _levels(similarities) + np.uint64(1)
-        if self._internal:
+        if self._has_internal:
             labels = self.dictionaries[INTERNAL].ids
             values[:, -1] += _hashes([labels[n] if n >= 0 else "" for n in entries[:, -1].tolist()])
         return (values,)

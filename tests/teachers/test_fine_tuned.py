@@ -10,7 +10,7 @@ from samples import marked
 from spacy_semicrf.external.teachers import fine_tuned, label
 from spacy_semicrf.external.teachers.encoder import windows
 from spacy_semicrf.external.teachers.store import VARIABLE, cache_folder
-from spacy_semicrf.external.word_pieces import by_length
+from spacy_semicrf.external.transformer import by_length
 
 NLP = spacy.blank("en")
 TRAIN = [marked("[Ann Lee]PER left"), marked("in [Rome]LOC")]

@@ -9,7 +9,7 @@ from samples import marked
 from spacy.tokens import Doc, Span
 
 from spacy_semicrf.external.teachers import label
-from spacy_semicrf.external.teachers.answers import best_tags, of_probabilities
+from spacy_semicrf.external.teachers.fine_tuned import best_tags, of_probabilities
 from spacy_semicrf.text.labelled_docs import annotate, labelled_text
 
 NLP = spacy.blank("en")

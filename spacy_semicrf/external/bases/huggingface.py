@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,12 +16,12 @@ from ...inference.arcs import make_arcs, score_arcs
 from ...inference.candidates import likely_segments, tag_chain
 from ...inference.lattice import best_path
 from ...native.hashing import Ints
-from ..transformer import Transformer
-from ..word_pieces import Classifier, Window, classify
-from .interface import Answers
+from ..transformer import Transformer, Window, classify
+from .interface import Answers, no_transitions
 from .tag_scheme import TagScheme
 
 
+@dataclass(eq=False)
 class HuggingFace:
     """A base made of a token classifier, which is loaded at its first use.
 
@@ -32,22 +33,17 @@ class HuggingFace:
     temperature: the logits are divided by this; a higher one keeps more rivals in the lattice.
     """
 
-    def __init__(
-        self,
-        name: str,
-        *,
-        revision: str | None = None,
-        device: str = "cpu",
-        temperature: float = 1.5,
-    ) -> None:
-        if not 0 < temperature < math.inf:
+    name: str
+    revision: str | None = None
+    device: str = "cpu"
+    temperature: float = 1.5
+
+    def __post_init__(self) -> None:
+        if not 0 < self.temperature < math.inf:
             raise ValueError(
-                f"The base '{name}' has the temperature {temperature}. Give a number above 0."
+                f"The base '{self.name}' has the temperature {self.temperature}. Give a number "
+                "above 0."
             )
-        self.name = name
-        self.revision = revision
-        self.device = device
-        self.temperature = temperature
 
     def __getstate__(self) -> dict[str, Any]:
         """The settings alone: a copy loads the model again."""
@@ -67,14 +63,13 @@ class HuggingFace:
 
     def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> Answers:
         """See `Base.answer`."""
-        n_labels = len(self.labels) + 1
         logits, seen = classify_tokens(self._classifier, docs, bounds)
         if not np.isfinite(logits).all():
             raise ValueError(
                 f"The base '{self.name}' gives scores that are not finite. Check its weights."
             )
         tokens = self._scheme.token_scores(logits / self.temperature, seen, bounds, closed)
-        transitions = np.zeros((n_labels + 1, n_labels + 1))
+        n_labels, transitions = len(self.labels) + 1, no_transitions(self.labels)
         codes = likely_segments(tag_chain(tokens, transitions, bounds), FLOOR)
         arcs = make_arcs(np.sort(codes), bounds, n_labels)
         segments = np.zeros((len(arcs.segment_starts), n_labels), np.float32)
@@ -83,7 +78,7 @@ class HuggingFace:
 
 
 def classify_tokens(
-    classifier: Classifier, docs: Sequence[Doc], bounds: Ints
+    classifier: Transformer, docs: Sequence[Doc], bounds: Ints
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
     """The logits of each token that has a word piece, and which tokens those are.
 

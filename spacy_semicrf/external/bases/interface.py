@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from spacy.tokens import Doc
 
 from ...features.bases import BaseLattice
-from ...inference.lattice import Lattice
+from ...inference.lattice import Floats, Lattice
 from ...native.hashing import Ints
 
 
@@ -26,6 +26,22 @@ class Answers(NamedTuple):
     lattice: Lattice
     best: NDArray[np.bool_]
     labels: Sequence[str]
+
+    @classmethod
+    def certain(cls, entities: Sequence[NDArray], labels: Sequence[str], bounds: Ints) -> "Answers":
+        """One path, from the starts, ends and label numbers of entities that do not overlap."""
+        starts, ends, numbers = entities
+        nodes = np.unique(np.concatenate([bounds, starts, ends])).astype(np.int32)
+        path = np.zeros(len(nodes) - 1, np.int32)
+        path[nodes.searchsorted(starts)] = numbers
+        scores, transitions = np.zeros(len(path)), no_transitions(labels)
+        lattice = Lattice(nodes[:-1], nodes[1:], path, scores, bounds, transitions)
+        return cls(lattice, np.ones(len(path), np.bool_), tuple(labels))
+
+
+def no_transitions(labels: Sequence[str]) -> Floats:
+    """The transitions of a lattice in which a path's score is that of its arcs alone."""
+    return np.zeros((len(labels) + 2, len(labels) + 2))
 
 
 @runtime_checkable

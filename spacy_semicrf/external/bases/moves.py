@@ -32,29 +32,6 @@ class Network(NamedTuple):
     offsets: Floats
 
 
-class Limits(NamedTuple):
-    """What an entity may do at each token, all (tokens,).
-
-    starts: it may start here. goes_on: it may go on to the next token.
-    """
-
-    starts: NDArray[np.bool_]
-    goes_on: NDArray[np.bool_]
-
-
-class Walk(NamedTuple):
-    """The segments found, in no order.
-
-    segments: (segments, 4) start, end, label, and whether the greedy walk takes the segment.
-    scores: (segments,) the log probability of each one's moves.
-    outside: (tokens,) the log probability of the move O where no entity is open.
-    """
-
-    segments: NDArray[np.int64]
-    scores: Floats
-    outside: Floats
-
-
 @kernel
 def _activate(network: Network, token: int, start: int, total: NDArray, hidden: Floats) -> None:
     """Write the maxout layer of the state at `token`, with [start, token) open, to `hidden`."""
@@ -84,14 +61,16 @@ def _score(network: Network, hidden: Floats, tag: int) -> float:
 
 
 @kernel
-def _open(network: Network, limits: Limits, token: int, hidden: Floats, moves: Floats) -> None:
+def _open(
+    network: Network, may_start: bool, may_go_on: bool, hidden: Floats, moves: Floats
+) -> None:
     """Write the log probability of each move to `moves`, where no entity is open."""
     moves[:] = -np.inf
     moves[OUTSIDE] = _score(network, hidden, OUTSIDE)
-    if limits.starts[token]:
+    if may_start:
         for tag in range(ROLES, len(moves), ROLES):
             moves[tag + ONLY] = _score(network, hidden, tag + ONLY)
-            if limits.goes_on[token]:
+            if may_go_on:
                 moves[tag + FIRST] = _score(network, hidden, tag + FIRST)
     highest, total = moves.max(), 0.0
     for move in moves:
@@ -101,7 +80,9 @@ def _open(network: Network, limits: Limits, token: int, hidden: Floats, moves: F
 
 
 @kernel
-def walk(network: Network, limits: Limits, floor: float) -> Walk:
+def walk(
+    network: Network, may_start: NDArray[np.bool_], may_go_on: NDArray[np.bool_], floor: float
+) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Find the greedy walk's segments, and those with a marginal above `floor`.
 
     The moves of each state sum to 1, so one pass from the left gives the marginals:
@@ -112,8 +93,12 @@ def walk(network: Network, limits: Limits, floor: float) -> Walk:
     An open entity is given up once it is less likely than `floor`. Those that cover one token
     exclude each other, so a token costs at most 1 / floor + 2 states. One that is given up adds to
     `reach` as if it had ended: otherwise `reach` would drain away along a long sentence.
+
+    may_start, may_go_on: (tokens,) whether an entity may start there, and go on to the next token.
+    Returns, in no order, each segment's start, end and label and whether the greedy walk takes it;
+    the log probability of each one's moves; and for each token that of O, where no entity is open.
     """
-    n_tokens, n_tags = len(limits.starts), len(network.offsets)
+    n_tokens, n_tags = len(may_start), len(network.offsets)
     total, hidden = np.empty(network.bias.size, np.float32), np.empty(len(network.bias))
     moves, outside, reach = np.empty(n_tags), np.empty(n_tokens), np.zeros(n_tokens + 1)
     found = [(0, 0, 0, 0) for _ in range(0)]
@@ -121,7 +106,7 @@ def walk(network: Network, limits: Limits, floor: float) -> Walk:
     reach[0], greedy_node = 1.0, 0
     for start in range(n_tokens):
         _activate(network, start, start, total, hidden)
-        _open(network, limits, start, hidden, moves)
+        _open(network, may_start[start], may_go_on[start], hidden, moves)
         outside[start] = moves[OUTSIDE]
         reach[start + 1] += reach[start] * math.exp(moves[OUTSIDE])
         choice = -1
@@ -145,14 +130,11 @@ def walk(network: Network, limits: Limits, floor: float) -> Walk:
                 reach[token + 1] += marginal
                 token += 1
                 last, inside = 0.0, -np.inf
-                if limits.goes_on[token]:
+                if may_go_on[token]:
                     _activate(network, token, start, total, hidden)
                     last = _score(network, hidden, tag + LAST)
                     inside = _score(network, hidden, tag + INSIDE)
                 both = np.logaddexp(last, inside)
                 ending, going_on = going_on + last - both, going_on + inside - both
                 ends_greedy, greedy = greedy and last > inside, greedy and inside >= last
-    segments = np.empty((len(found), 4), np.int64)
-    for row in range(len(found)):
-        segments[row, 0], segments[row, 1], segments[row, 2], segments[row, 3] = found[row]
-    return Walk(segments, np.array(scores), outside)
+    return np.array(found, np.int64).reshape(len(found), 4), np.array(scores), outside

@@ -15,7 +15,6 @@ from ...text.alignment import outermost
 from ...text.pieces import PieceTokens
 from ...text.tokens import Tokens
 from .interface import Answers
-from .single_answer import one_path
 
 
 class SemiCRFComponent(Protocol):
@@ -46,8 +45,7 @@ class SemiCRF:
             if isinstance(tokens := evidence.tokens, PieceTokens):
                 starts, ends = tokens.origins[found.starts], tokens.origins[found.ends - 1] + 1
                 found = found._replace(starts=starts, ends=ends)
-            starts, ends, labels = found.where(outermost(found.places))[:3]
-            return one_path(starts, ends, labels, self.labels, bounds)
+            return Answers.certain(found.where(outermost(found.places))[:3], self.labels, bounds)
         tagger = extractor.taggers(decoding)[0]
         batch = evidence.batch(tagger)
         trellis, below = decode(tagger, batch).trellis, batch.bases

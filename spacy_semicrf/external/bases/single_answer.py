@@ -9,12 +9,9 @@ from spacy.attrs import ENT_ID, ENT_IOB, ENT_KB_ID, ENT_TYPE
 from spacy.pipeline import EntityRecognizer, SpanRuler
 from spacy.tokens import Doc
 
-from ...inference.arcs import make_arcs
-from ...inference.candidates import encode
 from ...native.hashing import Ints, Keys
 from ...text.labelled_docs import IOB_BEGIN, IOB_INSIDE
 from .interface import Answers
-from .segments import path_through, without_transitions
 
 _MARKS: Any = [ENT_IOB, ENT_TYPE, ENT_KB_ID, ENT_ID]
 
@@ -32,8 +29,7 @@ class SingleAnswer:
                 f"The base '{name}' is a span ruler that does not set doc.ents. "
                 "Set `annotate_ents = true` in its config."
             )
-        self.name = name
-        self.component = component
+        self.name, self.component = name, component
 
     @property
     def labels(self) -> Sequence[str]:
@@ -49,7 +45,7 @@ class SingleAnswer:
         names = [tagged[0].vocab.strings[key] for key in types.tolist()]
         labels += sorted(set(names) - set(labels))
         numbers = np.array([labels.index(name) + 1 for name in names], np.int64)[which]
-        return one_path(starts, ends, numbers, labels, bounds)
+        return Answers.certain((starts, ends, numbers), labels, bounds)
 
     def _run(self, docs: Sequence[Doc], closed: NDArray[np.bool_]) -> list[Doc]:
         """The component's output on copies of the Docs."""
@@ -71,18 +67,6 @@ class SingleAnswer:
                 "Move that step to a component of its own, which is not a base."
             )
         return tagged
-
-
-def one_path(
-    starts: NDArray, ends: NDArray, numbers: NDArray, labels: Sequence[str], bounds: Ints
-) -> Answers:
-    """The lattice whose only path has these entities, which are sorted and do not overlap."""
-    n_labels, n_tokens = len(labels) + 1, int(bounds[-1])
-    arcs = make_arcs(encode(starts, ends, numbers, n_tokens, n_labels), bounds, n_labels)
-    path = path_through(arcs, np.ones(len(starts), np.bool_), n_tokens)
-    arcs = arcs._replace(starts=arcs.starts[path], ends=arcs.ends[path], labels=arcs.labels[path])
-    lattice = without_transitions(arcs, np.zeros(path.sum()), bounds, n_labels)
-    return Answers(lattice, path[path], tuple(labels))
 
 
 def _marks(doc: Doc) -> Keys:

@@ -1,8 +1,8 @@
 """spaCy's own `ner` as a span lattice. All use of its private API is in this file."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,13 @@ from thinc.api import Model
 from ...features.bases import FLOOR
 from ...inference.arcs import make_arcs
 from ...inference.candidates import encode
-from ...inference.lattice import Floats
 from ...inference.tags import FIRST, INSIDE, LAST, ONLY, OUTSIDE, ROLES
 from ...native.hashing import Ints
+from ...text.alignment import covered
 from ...text.batching import batches
 from ...text.docs import reads_vectors, unfed_listener
-from .interface import Answers
-from .moves import Limits, Network, Walk, walk
-from .segments import path_through, without_transitions
+from .interface import Answers, no_transitions
+from .moves import Network, walk
 from .single_answer import SingleAnswer
 
 TEMPERATURE = 2.0
@@ -32,31 +31,17 @@ _BATCH_TOKENS = 2000
 _UNSEEN = -1e4
 _ROLES = {"B": FIRST, "I": INSIDE, "L": LAST, "U": ONLY}
 
-
-class _Layers(NamedTuple):
-    """The layers of a `ner`; the arrays are those of `Network`."""
-
-    tok2vec: Model
-    lower: Model
-    bias: NDArray[np.float32]
-    weights: Floats
-    offsets: Floats
+_Run = Callable[[Sequence[Doc]], Network]
 
 
-class SpacyNer:
+class SpacyNer(SingleAnswer):
     """A base made of a `ner` or `beam_ner` component.
 
     A path's score is the log probability of its moves. The best answer is the greedy one, which is
     the output of `ner`; `beam_ner` by itself may find another. Closed tokens act as blocked ones.
     """
 
-    def __init__(self, name: str, component: Any) -> None:
-        self.name = name
-        self.component = component
-
-    @property
-    def labels(self) -> Sequence[str]:
-        return tuple(self.component.labels)
+    component: Any
 
     def answer(self, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]) -> Answers:
         """See `Base.answer`."""
@@ -65,30 +50,29 @@ class SpacyNer:
             raise self._untrained()
         self._check_tensors(docs)
         try:
-            layers = self._layers(labels)
+            run = self._network(labels)
         except (AttributeError, LookupError, TypeError) as error:
             warnings.warn(
                 f"The model of the base '{self.name}' is not laid out as in spaCy 3.8 ({error}). "
                 "Only its single best answer is used, so joint decoding cannot revise it.",
                 stacklevel=2,
             )
-            return SingleAnswer(self.name, self.component).answer(docs, bounds, closed)
-        segments, segment_scores, outside = _walk_docs(layers, docs, bounds, closed)
+            return super().answer(docs, bounds, closed)
+        segments, segment_scores, outside = _walk_docs(run, docs, bounds, closed)
         if not np.isfinite(outside).all():
             raise ValueError(
                 f"The base '{self.name}' gives scores that are not finite. Train it again."
             )
         starts, ends, numbers, greedy = segments.T
-        n_tokens, n_labels = len(closed), len(labels) + 1
-        codes = encode(starts, ends, numbers, n_tokens, n_labels)
+        codes = encode(starts, ends, numbers, len(closed), len(labels) + 1)
         order = codes.argsort()
-        arcs = make_arcs(codes[order], bounds, n_labels)
-        is_entity = arcs.labels > 0
-        scores = np.empty(len(is_entity))
+        arcs = make_arcs(codes[order], bounds, len(labels) + 1)
+        is_entity, scores = arcs.labels > 0, np.empty(len(arcs.labels))
         scores[is_entity] = segment_scores[order]
         scores[~is_entity] = np.add.reduceat(outside, arcs.starts[~is_entity])
-        best = path_through(arcs, greedy[order] > 0, n_tokens)
-        return Answers(without_transitions(arcs, scores, bounds, n_labels), best, labels)
+        best = ~covered(segments[greedy > 0, :2], len(closed))[arcs.starts]
+        best[is_entity] = greedy[order]
+        return Answers(arcs.lattice(scores, bounds, no_transitions(labels)), best, labels)
 
     def _untrained(self) -> ValueError:
         return ValueError(
@@ -112,8 +96,8 @@ class SpacyNer:
                 "other.vocab.vectors."
             )
 
-    def _layers(self, labels: Sequence[str]) -> _Layers:
-        """Read the weights afresh, as loading and `use_params` replace them."""
+    def _network(self, labels: Sequence[str]) -> _Run:
+        """The weights are read afresh, as loading and `use_params` replace them."""
         model, moves = self.component.model, self.component.moves
         tok2vec, lower, upper = (model.get_ref(name) for name in ("tok2vec", "lower", "upper"))
         if lower.name != "precomputable_affine" or lower.get_dim("nF") not in (3, 6):
@@ -142,27 +126,28 @@ class SpacyNer:
             # "U-" is the move over a blocked token.
             if name != "U-":
                 weights[tags[name]], offsets[tags[name]] = rows[move], shifts[move]
-        return _Layers(tok2vec, lower, bias, weights / TEMPERATURE, offsets / TEMPERATURE)
+        weights, offsets = weights / TEMPERATURE, offsets / TEMPERATURE
+
+        def run(docs: Sequence[Doc]) -> Network:
+            features = lower.ops.to_numpy(lower.predict(tok2vec.predict(docs)))
+            return Network(np.ascontiguousarray(features), bias, weights, offsets)
+
+        return run
 
 
 def _parameter(layer: Model, name: str) -> NDArray[np.float32]:
     return np.ascontiguousarray(layer.ops.to_numpy(layer.get_param(name)), np.float32)
 
 
-def _walk_docs(
-    layers: _Layers, docs: Sequence[Doc], bounds: Ints, closed: NDArray[np.bool_]
-) -> Walk:
-    """Run the network once on each Doc, and walk its moves under the rules of `ner`."""
-    goes_on = np.append(~closed[1:], False)
-    goes_on[bounds[1:] - 1] = False
-    walks = [Walk(np.empty((0, 4), np.int64), np.empty(0), np.empty(0))]
-    first = 0
+def _walk_docs(run: _Run, docs: Sequence[Doc], bounds: Ints, closed: NDArray) -> Iterator[NDArray]:
+    """Run the network once on each Doc, and `walk` its moves under the rules of `ner`."""
+    may_go_on = np.append(~closed[1:], False)
+    may_go_on[bounds[1:] - 1] = False
+    walks, first = [(np.empty((0, 4), np.int64), np.empty(0), np.empty(0))], 0
     for batch in batches(docs, _BATCH_TOKENS):
         is_space = np.concatenate([doc.to_array(IS_SPACE) for doc in batch]) > 0
         own = slice(first, first + len(is_space))
-        features = layers.lower.ops.to_numpy(layers.lower.predict(layers.tok2vec.predict(batch)))
-        network = Network(np.ascontiguousarray(features), *layers[2:])
-        walks.append(walk(network, Limits(~is_space & ~closed[own], goes_on[own]), FLOOR))
-        walks[-1].segments[:, :2] += first
+        walks.append(walk(run(batch), ~is_space & ~closed[own], may_go_on[own], FLOOR))
+        walks[-1][0][:, :2] += first
         first = own.stop
-    return Walk(*map(np.concatenate, zip(*walks, strict=True)))
+    return map(np.concatenate, zip(*walks, strict=True))

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 from ...native.hashing import Ints
-from ..transformer import Transformer
-from ..word_pieces import Window, Words, by_length, classify, split_texts
-from .progress import Progress
+from ..transformer import Transformer, Window, Words, by_length, classify, split_texts
 
 RECIPE = 1
 """Part of the key of stored labels. Raise it with any change to what a teacher learns."""
@@ -23,6 +22,13 @@ _WARM_UP = 0.1
 _TRAINING_PIECES = 512
 _MOST_PIECES_IN_WORD = 12
 _UNKNOWN = -1
+
+
+class Progress(tqdm):
+    """A teacher's progress bar. The environment variable TQDM_DISABLE=1 hides it."""
+
+    # tqdm's monitor is a thread that outlives the bar, and spaCy forks.
+    monitor_interval = 0
 
 
 class Encoder(Transformer):

@@ -3,8 +3,8 @@
 import os
 import sqlite3
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 
 VARIABLE = "SPACY_SEMICRF_CACHE"
@@ -29,25 +29,22 @@ class Store:
 
     def get(self, keys: Sequence[bytes]) -> dict[bytes, bytes]:
         """Those of the keys that are held, with their values."""
-        found: dict[bytes, bytes] = {}
-        with self._tolerant():
-            if self.path and self.path.exists():
-                with _opened(self.path) as database:
-                    for key in keys:
-                        found.update(database.execute("SELECT * FROM texts WHERE key = ?", [key]))
-        return found
+        if self.path is None or not os.path.exists(self.path):
+            return {}
+        return dict(self._execute("SELECT * FROM texts WHERE key = ?", zip(keys)))
 
     def put(self, values: Mapping[bytes, bytes]) -> None:
-        with self._tolerant():
-            if self.path:
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                with _opened(self.path) as database:
-                    database.executemany("REPLACE INTO texts VALUES (?, ?)", values.items())
+        self._execute("REPLACE INTO texts VALUES (?, ?)", values.items())
 
-    @contextmanager
-    def _tolerant(self) -> Iterator[None]:
+    def _execute(self, statement: str, arguments: Iterable[tuple]) -> list[tuple[bytes, bytes]]:
+        """Run the statement with each of the arguments, and return all the rows that it finds."""
+        if self.path is None:
+            return []
         try:
-            yield
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with closing(sqlite3.connect(self.path, timeout=60)) as file, file:
+                file.execute("CREATE TABLE IF NOT EXISTS texts (key BLOB PRIMARY KEY, value BLOB)")
+                return [row for own in arguments for row in file.execute(statement, own)]
         except (OSError, sqlite3.Error) as error:
             path, self.path = self.path, None
             warnings.warn(
@@ -56,10 +53,4 @@ class Store:
                 "write to.",
                 stacklevel=2,
             )
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    with closing(sqlite3.connect(path, timeout=60)) as database, database:
-        database.execute("CREATE TABLE IF NOT EXISTS texts (key BLOB PRIMARY KEY, value BLOB)")
-        yield database
+            return []

@@ -55,7 +55,7 @@ class _Distinct:
 
 
 class Library:
-    """One or more dictionaries, by number. Each index is made when it is first needed.
+    """One or more dictionaries, by number. Most indexes are made when first needed.
 
     The *place* of an entry or a term is its number when those of all dictionaries stand end to end.
     """
@@ -63,6 +63,11 @@ class Library:
     def __init__(self, dictionaries: Sequence[Dictionary]) -> None:
         self._dictionaries, self._sizes = dictionaries, [len(own) for own in dictionaries]
         self._firsts = np.cumsum([0, *self._sizes], dtype=np.int32)[:-1]
+        self._phrases = Phrases.concatenate([own.phrases for own in dictionaries])
+        n_terms = [len(own.phrases.term_keys) for own in dictionaries]
+        self._terms = _Distinct(self._phrases.term_keys, n_terms)
+        self._spelling = self._terms.spelling(self._phrases.strings)
+        self._close = RowCache(partial(self._spelling.nearest, count=CLOSE_TERMS), _CACHE_BYTES)
         self._spotter: Spotter | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Sequence[Dictionary]]]:
@@ -135,35 +140,18 @@ class Library:
     def _close_terms(self, phrases: Phrases) -> tuple[Ints, Floats]:
         """(terms, dictionaries, CLOSE_TERMS) the places of the nearest terms, and how near."""
         strings, numbers, _, keys = phrases
-        rows, (close, closeness) = self._close_cache.look_up(
+        rows, (close, closeness) = self._close.look_up(
             keys.take(numbers), lambda new: strings.subset(numbers[new])
         )
         return close.take(rows, axis=0), closeness.take(rows, axis=0)
-
-    @cached_property
-    def _phrases(self) -> Phrases:
-        return Phrases.concatenate([own.phrases for own in self._dictionaries])
-
-    @cached_property
-    def _terms(self) -> _Distinct:
-        sizes = [len(own.phrases.term_keys) for own in self._dictionaries]
-        return _Distinct(self._phrases.term_keys, sizes)
 
     @cached_property
     def _entries(self) -> _Distinct:
         return _Distinct(self._phrases.keys(), self._sizes)
 
     @cached_property
-    def _term_spelling(self) -> SpellingIndex:
-        return self._terms.spelling(self._phrases.strings)
-
-    @cached_property
     def _entry_spelling(self) -> SpellingIndex:
         return self._entries.spelling(Strings.of(self._phrases.texts()))
-
-    @cached_property
-    def _close_cache(self) -> RowCache:
-        return RowCache(partial(self._term_spelling.nearest, count=CLOSE_TERMS), _CACHE_BYTES)
 
     @cached_property
     def _overlap(self) -> OverlapIndex:
@@ -173,7 +161,7 @@ class Library:
     def _spotting(self) -> tuple[Trie, TypoIndex]:
         terms, bounds = self._terms.numbers[self._phrases.numbers], self._phrases.bounds
         trie = Trie.of(terms, bounds, self._sizes, self._terms.keys.size)
-        return trie, TypoIndex.of(self._term_spelling.strings)
+        return trie, TypoIndex.of(self._spelling.strings)
 
     @cached_property
     def _positions(self) -> NDArray[np.uint8]:
