@@ -117,7 +117,7 @@ def make_adagrad(
     max_epochs: int = 15,
     patience: int = 2,
 ) -> Any:
-    from .training.learners.adagrad import AdaGrad
+    from .training.learners.online import AdaGrad
 
     return AdaGrad(learn_rate, dropout, margin, max_epochs, patience)
 

@@ -16,6 +16,7 @@ from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.feature_set import V1
 from spacy_semicrf.features.features import Features
 from spacy_semicrf.features.settings import FeatureSettings
+from spacy_semicrf.model.extractor import Extractor
 from spacy_semicrf.text.docs import bare_copy
 from spacy_semicrf.text.labelled_docs import labelled_text
 from spacy_semicrf.text.tokens import Tokens
@@ -108,7 +109,8 @@ def dataset(docs, labels=("LOC", "PER"), features=None):
 
 
 def read_samples(samples, labels=("LOC", "PER"), features=None):
-    return tagged(read([sample.doc for sample in samples], features), samples, labels)[0]
+    batch = read([sample.doc for sample in samples], features)
+    return tagged(batch, samples, Extractor(make_features(), tuple(labels)))[0]
 
 
 def model_of(component):

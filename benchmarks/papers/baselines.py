@@ -34,7 +34,7 @@ from spacy_semicrf.text.labelled import Annotation, LabelledText
 from spacy_semicrf.text.tokens import Tokens
 from spacy_semicrf.training import fitting
 from spacy_semicrf.training.dataset import Sample
-from spacy_semicrf.training.learners.interface import Learner, Run
+from spacy_semicrf.training.learners import Learner, Run
 
 from ..docs import sentence_bounds
 from .encoding import Encoding
@@ -59,7 +59,8 @@ def fit_baseline(
     component.extractor = component.extractor.with_features(features)
     component.learner = _OneTokenLearner(component.learner, _transitions(encoding, states, train))
     options, start = component._options(seed), component.extractor
-    component.extractor, _ = fitting.train(options, start, _samples(train), dev and _samples(dev))
+    data = fitting.Data(_samples(train), dev and _samples(dev))
+    component.extractor = fitting.train(options, start, data).extractor
     if list(component.labels) != states:
         raise ValueError(f"The transitions were made for {states}, not for {component.labels}.")
 

@@ -20,7 +20,7 @@ from ..lexicon.dictionary.reading import configured_sources, read_dictionary
 from ..lexicon.vectors import read_table
 from ..model.extractor import Extractor
 from ..text.docs import reads_vectors
-from ..training.learners.interface import Learner
+from ..training.learners import Learner
 
 GetExamples = Callable[[], Iterable[Example]]
 

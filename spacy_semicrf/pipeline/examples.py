@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -15,9 +16,10 @@ from ..model.encoder import Encoder
 from ..text.alignment import places_of
 from ..text.batching import batches
 from ..text.docs import bare_copy
-from ..text.labelled import LabelledText, labels_of
+from ..text.labelled import LabelledText
 from ..text.labelled_docs import annotate, bare_doc, labelled_text, token_places
-from ..training.dataset import Sample
+from ..training.dataset import Sample, count_labels
+from ..training.fitting import Data
 from ..training.problems import require_entities
 
 Labelled = Doc | Example | tuple[str, dict[str, Any]]
@@ -46,13 +48,30 @@ class SampleReader:
         labelled = labelled_text(example.reference, self.nested_key, self.incorrect_key)
         return Sample(example.predicted, labelled.with_spacing_of(example.predicted.text))
 
+    def for_fit(
+        self, train: Any, dev: Any, unlabelled: Any, teacher: Any, rules: Any, seed: int
+    ) -> Data:
+        """The arguments of `fit`. With rules and no teacher, `train` may be text without labels."""
+        if teacher is not None and unlabelled is None:
+            raise ValueError("The teacher has no text to label. Give some as `unlabelled`.")
+        dev = None if dev is None else self._with_entities(dev, "dev")
+        if teacher is not None:
+            samples = self._with_entities(train, "train", may_be_empty=True)
+            return Data(samples, dev, None, partial(self._taught, teacher, unlabelled, seed), rules)
+        if rules is None:
+            samples = self._with_entities(train, "train")
+        else:
+            if isinstance(train, Iterable) and not isinstance(train, str | Doc):
+                train = [self.nlp.make_doc(own) if isinstance(own, str) else own for own in train]
+            samples = self.labelled(train, "train", may_be_empty=True)
+            if not samples and unlabelled is None:
+                raise ValueError("The rules have no text to label. Give some as `unlabelled`.")
+        if unlabelled is not None:
+            unlabelled = self._stream(teachers.bare_docs(unlabelled, self.nlp))
+        return Data(samples, dev, unlabelled, rules=rules)
+
     def labelled(
-        self,
-        items: Iterable[Labelled],
-        argument: str,
-        *,
-        may_be_empty: bool = False,
-        needs_entities: bool = True,
+        self, items: Iterable[Labelled], argument: str, *, may_be_empty: bool = False
     ) -> list[Sample]:
         """argument: the name of `items` in errors."""
         if isinstance(items, str | Doc) or not isinstance(items, Iterable):
@@ -75,22 +94,7 @@ class SampleReader:
             read = corpus.load_records(items, self.nlp, records.Options())
             read.warn(records.IN_MEMORY)
             items = read.docs
-        samples = self._prepared([self._sample(item, argument) for item in items])
-        if needs_entities:
-            require_entities(self.name, labels_of(s.labelled for s in samples), f"`{argument}`")
-        return samples
-
-    def for_rules(self, train: Any, unlabelled: Any) -> tuple[list[Sample], Iterator[Sample]]:
-        """The labelled samples, and the text for rules to label. `train` may have no labels."""
-        if isinstance(train, Iterable) and not isinstance(train, str | Doc):
-            train = [self.nlp.make_doc(item) if isinstance(item, str) else item for item in train]
-        samples = self.labelled(train, "train", may_be_empty=True, needs_entities=False)
-        if not samples and unlabelled is None:
-            raise ValueError("The rules have no text to label. Give some as `unlabelled`.")
-        texts = () if unlabelled is None else self.unlabelled(unlabelled)
-        if not any(sample.labelled.mentions for sample in samples):
-            return [], chain(samples, texts)
-        return samples, iter(samples if unlabelled is None else texts)
+        return self._prepared([self._sample(item, argument) for item in items])
 
     def of_texts(self, texts: Sequence[LabelledText]) -> list[Sample]:
         return self._prepared([Sample(bare_doc(own, self.nlp), own) for own in texts])
@@ -100,24 +104,24 @@ class SampleReader:
         typed = []
         for doc, labelled, _ in samples:
             tokens, edges = token_places(self.nlp.make_doc(doc.text)), places_of(labelled.mentions)
-            is_same = np.array_equal(tokens, token_places(doc)) and not any(
-                labelled.sentence_starts
-            )
-            if not is_same and np.isin(edges, tokens).all():
+            is_same = np.array_equal(tokens, token_places(doc))
+            if (not is_same or any(labelled.sentence_starts)) and np.isin(edges, tokens).all():
                 typed.append(replace(labelled, tokens=None, sentence_starts=()))
         return self.of_texts(typed)
 
-    def unlabelled(self, texts: Any) -> Iterator[Sample]:
-        return self._stream(teachers.bare_docs(texts, self.nlp))
+    def _with_entities(self, items: Any, argument: str, may_be_empty: bool = False) -> list[Sample]:
+        if samples := self.labelled(items, argument, may_be_empty=may_be_empty):
+            require_entities(self.name, count_labels(samples), f"`{argument}`")
+        return samples
 
-    def taught(
+    def _taught(
         self, teacher: Any, texts: Any, seed: int, gold: Sequence[Sample]
     ) -> Iterator[Sample]:
         """The texts with a teacher's labels. gold: what the teacher may learn from."""
         train = [bare_copy(doc, doc.vocab) for doc, _, _ in gold if isinstance(teacher, str)]
         for doc, sample in zip(train, gold, strict=False):
             annotate(doc, sample.labelled)
-        labels = labels_of(sample.labelled for sample in gold)
+        labels = sorted(count_labels(gold))
         docs = teachers.label(teacher, texts, nlp=self.nlp, train=train, labels=labels, seed=seed)
         return self._stream(docs)
 

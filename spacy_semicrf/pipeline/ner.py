@@ -21,7 +21,6 @@ from ..lexicon.dictionary.reading import read_dictionary
 from ..lexicon.dictionary.sources import Source
 from ..lexicon.vectors import read_table
 from ..model import storage
-from ..model.encoder import detached_copy, load_encoder
 from ..model.explanation import explain
 from ..model.extractor import Decoding, Extractor, Found
 from ..model.fields import values_by_label
@@ -32,9 +31,9 @@ from ..text.mention import Mention
 from ..text.scanner import checked, scanner_of
 from ..text.scoring import Answer
 from ..text.tokens import StringTokens, Tokens
-from ..training import correcting, fitting
+from ..training import correcting, fitting, preparation
 from ..training.dataset import Sample
-from ..training.learners.interface import Learner
+from ..training.learners import Learner
 from ..training.options import Options
 from ..training.training import Training
 from . import annotation, configuration, scores, settings, strings
@@ -258,37 +257,14 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         """
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ValueError(f"The seed is {seed!r}. Make it a whole number from 0 up.")
-        if teacher is not None and unlabelled is None:
-            raise ValueError("The teacher has no text to label. Give some as `unlabelled`.")
-        start, reader = self._start(resume=resume), self._reader()
+        start = self._start(resume=resume)
         start = configuration.with_configured_sources(start, self.hosts.last, self.name)
-        options, more = self._options(int(seed)), {}
-        held_out = None if dev is None else reader.labelled(dev, "dev")
-        model = replace(start, encoder=start.encoder and detached_copy(start.encoder))
-        if rules is not None:
-            from ..training.rules import learning, reading  # They import scipy.
-
-            model = reading.with_rules(model, rules, options.tokenizer)
-        if rules is not None and teacher is None:
-            samples, texts = reader.for_rules(train, unlabelled)
-            trained, more["new_names"] = learning.train(options, model, samples, held_out, texts)
-        else:
-            trained = fitting.train(
-                options,
-                model,
-                reader.labelled(train, "train", may_be_empty=teacher is not None),
-                held_out,
-                teach=None
-                if teacher is None
-                else partial(reader.taught, teacher, unlabelled, seed),
-                unlabelled=None if teacher or unlabelled is None else reader.unlabelled(unlabelled),
-            )
-        extractor, answers = trained
-        if start.encoder and extractor.encoder:
-            load_encoder(start.encoder, extractor.encoder.to_bytes())
-        self._install(replace(extractor, encoder=start.encoder))
+        data = self._reader().for_fit(train, dev, unlabelled, teacher, rules, seed)
+        extractor, answers, new_names = fitting.train(self._options(int(seed)), start, data)
+        self._install(extractor)
         if extractor.corrections:
             self._correct(())  # Training may have undone them.
+        more = {} if new_names is None else {"new_names": new_names}
         if not answers:
             return scoring.scores([]) | more
         errors = scoring.standard_errors(scores.only(self.labels, answers), self.labels)
@@ -300,7 +276,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         examples: as for `fit`, with all the entities of each text. A text may have none.
         """
         self.trained()
-        samples = self._reader().labelled(examples, "examples", needs_entities=False)
+        samples = self._reader().labelled(examples, "examples")
         self._correct([*samples, *self._reader().as_typed(samples)])
 
     def initialize(
@@ -329,7 +305,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
                 validate_examples([example], f"{self.name}.initialize")
                 yield reader.of_example(example)
 
-        self._install(fitting.initial(self._options(), start, get_samples, read_labels=not labels))
+        start = preparation.initial(self._options(), start, get_samples, read_labels=not labels)
+        self._install(start)
 
     def update(
         self,

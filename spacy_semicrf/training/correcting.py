@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..features.batch import Batch, Chains
+from ..features.batch import Batch
 from ..model.extractor import Decoding, Evidence, Extractor
 from ..model.labeller import SHARED, Labeller, describe
 from ..model.model import Model
@@ -23,7 +23,7 @@ from ..text.alignment import align, covered, overlap, places_of
 from ..text.labelled import Annotation, labels_of
 from ..text.tokens import Tokens
 from . import nesting
-from .dataset import Dataset, Sample
+from .dataset import Dataset, Mask, Sample
 from .gold import tagged
 from .learners.objective import Objective, gradient
 from .training import answers_of
@@ -99,23 +99,23 @@ def _mended(
     )
     at_fault, layers, labellers = np.vstack(list(by_text)), [], list(extractor.labellers)
     for number, tagger in enumerate(extractor.taggers(decoding)):
-        batch, layer = evidence.batch(tagger.plain), (number, len(extractor.layers))
-        data = tagged(batch, samples, extractor.labels, extractor.classes, layer=layer)[0]
+        batch = evidence.batch(tagger.plain)
+        data, _ = tagged(batch, samples, extractor, number)
         is_meant = overlap(data.entities[:, :2], at_fault)
         is_known = covered(np.vstack([at_fault, data.entities[is_meant, :2]]), len(tokens))
         table = _fitted(extractor, tagger.plain, data.without(~is_known), is_known, attempt)
         model = replace(extractor.layers[number], weights=tagger.weights._replace(tokens=table))
-        layers.append(
-            _unscreened(model, evidence, covered(data.entities[is_meant, :2], len(tokens)))
-        )
+        is_entity = covered(data.entities[is_meant, :2], len(tokens))
+        layers.append(_unscreened(model, evidence, is_entity))
         if labellers:
-            named = tagged(batch, samples, extractor.labels, layer=layer)[0].entities[is_meant]
+            data, _ = tagged(batch, samples, replace(extractor, classes=()), number)
+            named = data.entities[is_meant]
             labellers[number] = _relabelled(extractor, labellers[number], batch, named, attempt)
     return replace(extractor, layers=tuple(layers), labellers=tuple(labellers))
 
 
 def _fitted(
-    extractor: Extractor, model: Model, data: Dataset, is_known: NDArray[np.bool_], attempt: int
+    extractor: Extractor, model: Model, data: Dataset, is_known: Mask, attempt: int
 ) -> Table:
     """A copy of the weights of tokens, by which the known tags are likely."""
     batch, old = data.batch, model.weights.tokens
@@ -129,12 +129,7 @@ def _fitted(
     np.maximum.at(by_row, features, shares.reshape(-1, 1))
 
     near = np.flatnonzero(np.convolve(is_known, np.ones(2 * _REACH + 1))[_REACH:-_REACH])
-    breaks = (np.diff(near) > 1) | (np.diff(batch.tokens.sentences[near]) > 0)
-    bounds = np.r_[0, breaks.nonzero()[0] + 1, len(near)]
-    chains, places = (
-        Chains(near.astype(np.int32), bounds.astype(np.int32)),
-        near.searchsorted(known),
-    )
+    chains, places = data.chains(near), near.searchsorted(known)
     for _ in range(_STEPS):
         found = gradient(Objective(filter_weight=0.0), model, data, chains)
         slopes = np.zeros((len(rows), table.rows.shape[1]))
@@ -162,7 +157,7 @@ def _shares(extractor: Extractor, batch: Batch, known: Ints, keys: Keys, attempt
     return shares / shares.sum(axis=1, keepdims=True)
 
 
-def _unscreened(model: Model, evidence: Evidence, is_entity: NDArray[np.bool_]) -> Model:
+def _unscreened(model: Model, evidence: Evidence, is_entity: Mask) -> Model:
     """A model that does not pass over these tokens, whatever the words alone promise."""
     tagger = Tagger.of(model)
     least = tagger.promises(evidence.batch(tagger))[is_entity].min(initial=np.inf) - 0.5

@@ -1,10 +1,11 @@
 """Labelled tokens, cut into the pieces that a learner shuffles and batches."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple, Protocol
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +13,23 @@ from spacy.tokens import Doc
 
 from ..features.batch import Batch, Chains
 from ..inference.tags import FIRST, LAST, ONLY, OUTSIDE, ROLES
+from ..model.encoder import Encoder
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints
 from ..native.jit import kernel
 from ..text.alignment import covered
 from ..text.batching import batches
 from ..text.labelled import LabelledText
+from ..text.pieces import PieceTokens
 from ..text.tokens import Tokens
 
 LONGEST_PIECE = 64
 BLOCK = 1024
+
+PART_TOKENS = 300_000
+"""Unlabelled text is learnt from in parts of this size, which bounds the memory."""
+
+Mask = NDArray[np.bool_]
 
 
 class Sample(NamedTuple):
@@ -35,6 +43,14 @@ class Sample(NamedTuple):
     is_taught: bool = False
 
 
+def size_of(samples: Iterable[Sample]) -> int:
+    return sum(len(sample.doc) for sample in samples)
+
+
+def count_labels(samples: Iterable[Sample]) -> Counter[str]:
+    return Counter(mention.label for sample in samples for mention in sample.labelled.mentions)
+
+
 def in_batches(
     samples: Sequence[Sample], attrs: Sequence[str]
 ) -> Iterator[tuple[list[Sample], Tokens]]:
@@ -43,9 +59,26 @@ def in_batches(
         yield part, Tokens.of([sample.doc for sample in part], attrs)
 
 
-class Vary(Protocol):
-    def __call__(self, data: "Dataset", random: np.random.Generator) -> "Dataset": ...
-    def in_parts(self, data: "Dataset", random: np.random.Generator) -> Iterator["Dataset"]: ...
+def in_parts(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
+    """Parts of about PART_TOKENS. A short last one is joined to the one before."""
+    halves = batches(samples, PART_TOKENS // 2, size_of=lambda sample: len(sample.doc) + 1)
+    held = list(islice(halves, 3))
+    for half in halves:
+        yield held.pop(0) + held.pop(0)
+        held += [half, *islice(halves, 1)]
+    if held:
+        yield list(chain(*held))
+
+
+def count_in(is_set: Mask, starts: NDArray, ends: NDArray) -> NDArray[np.int64]:
+    """How many positions of each span are set."""
+    before = np.r_[0, is_set.cumsum()]
+    return before[ends] - before[starts]
+
+
+def share_of_repeats(words: NDArray) -> float:
+    """The share of the words that have come before."""
+    return 1 - len(np.unique(words)) / len(words) if len(words) else 0.0
 
 
 @dataclass(frozen=True)
@@ -57,31 +90,40 @@ class Dataset:
     widened: (tokens,) whether the token is of an entity that is wider than the labelled mention.
     lots: (tokens,) the numbers that decide what is held out, if they have been drawn.
     samples: what it was read from, unless it is varied.
-    vary: gives the same text as it might arrive in use, anew for each pass.
+    vary: gives the text as it might arrive in use, anew for each pass, in so many parts.
     """
 
     batch: Batch
     tags: Ints
-    wrong: Ints = field(default_factory=lambda: np.empty((0, 3), np.int32))
-    widened: NDArray[np.bool_] | None = None
+    wrong: Ints
+    widened: Mask
     samples: Sequence[Sample] = ()
     lots: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    vary: Vary | None = None
+    vary: Callable[["Dataset", np.random.Generator, int], Iterator["Dataset"]] | None = None
 
-    def varied(self, random: np.random.Generator) -> "Dataset":
-        return self if self.vary is None else self.vary(self, random)
-
-    def varied_parts(self, random: np.random.Generator) -> Iterator["Dataset"]:
-        return iter([self]) if self.vary is None else self.vary.in_parts(self, random)
+    def varied(self, random: np.random.Generator, n_parts: int = 1) -> Iterator["Dataset"]:
+        return iter([self]) if self.vary is None else self.vary(self, random, n_parts)
 
     @property
     def tokens(self) -> Tokens:
         return self.batch.tokens
 
-    def without(self, hidden: NDArray[np.bool_]) -> "Dataset":
+    @property
+    def whole_tokens(self) -> NDArray:
+        """Each token's place among those of the Docs, which differs if they are cut in pieces."""
+        tokens = self.tokens
+        return tokens.origins if isinstance(tokens, PieceTokens) else np.arange(len(tokens))
+
+    def encoded_by(self, encoder: Encoder, docs: Sequence[Doc]) -> "Dataset":
+        """The same with an encoder's output for `docs`, which are its own or copies of them."""
+        rows = [encoder.predict(docs[at : at + 32]) for at in range(0, max(len(docs), 1), 32)]
+        encoded = np.concatenate(rows)[self.whole_tokens]
+        return replace(self, batch=replace(self.batch, encoded=encoded))
+
+    def without(self, hidden: Mask) -> "Dataset":
         """The same tokens, with nothing known of the `hidden` ones."""
         # A block may end inside an entity that crosses one of the first layer's.
-        is_cut = np.diff(np.r_[0, hidden.cumsum()][self.entities[:, :2]])[:, 0] > 0
+        is_cut = count_in(hidden, *self.entities.T[:2]) > 0
         hidden = hidden | covered(self.entities[is_cut, :2], len(hidden))
         tags = np.where(hidden, self.batch.open_tags, self.tags)
         return replace(self, tags=tags, wrong=self.wrong[~hidden[self.wrong[:, 0]]])
@@ -94,20 +136,13 @@ class Dataset:
         ends = np.flatnonzero((roles == LAST) | (roles == ONLY)) + 1
         return np.column_stack([starts, ends, self.tags[starts] // ROLES])
 
-    @property
-    def repeats(self) -> float:
-        """Of the tokens of entities, the share whose word has come before."""
-        words = self.tokens.orths[self.tags > OUTSIDE]
-        return 1 - len(np.unique(words)) / len(words) if len(words) else 0.0
-
     @cached_property
     def pieces(self) -> Ints:
         """The start and end of each piece of which anything is known: (pieces, 2)."""
         pieces = _cut(self.tokens.sentences, self.tags)
         known = self.tags >= 0
         known[self.wrong[:, 0]] = True
-        known_before = np.r_[0, known.cumsum()]
-        return pieces[known_before[pieces[:, 1]] > known_before[pieces[:, 0]]]
+        return pieces[count_in(known, *pieces.T) > 0]
 
     @cached_property
     def blocks(self) -> NDArray[np.intp]:
@@ -120,6 +155,12 @@ class Dataset:
     def block_bounds(self) -> Ints:
         """Where each block starts among the tokens, and where the last one ends."""
         return np.union1d(self.pieces[self.blocks, 0], self.tokens.doc_bounds)
+
+    def chains(self, positions: NDArray) -> Chains:
+        """Some tokens, with a new chain after each gap and at each sentence start."""
+        breaks = (np.diff(positions) != 1) | (np.diff(self.tokens.sentences[positions]) != 0)
+        bounds = np.r_[0, np.flatnonzero(breaks) + 1, len(positions)]
+        return Chains(positions.astype(np.int32), bounds.astype(np.int32))
 
     def batches(
         self, size: int, random: np.random.Generator, *, by_doc: bool = False

@@ -6,30 +6,27 @@ Held-out data then weighs the encoder against the linear model.
 """
 
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from spacy.tokens import Doc
 from thinc.api import Adam, set_dropout_rate
 
-from ..features.terms import Rows
 from ..inference.tags import restrict
-from ..model.encoder import Encoder, initialize_encoder, load_encoder, widen_encoder
+from ..model.encoder import Encoder, detached_copy, initialize_encoder, load_encoder, widen_encoder
+from ..model.extractor import Extractor
 from ..model.model import Balance, Model
 from ..model.weights import Weights, backprop_token_scores, to_token_scores
 from ..native.arrays import concatenate_ranges
 from ..native.hashing import Ints
-from ..text.pieces import PieceTokens
-from ..text.tokens import Tokens
 from .dataset import Dataset
-from .evaluation import Evaluation
+from .evaluation import Evaluation, Judge
+from .gold import Rehearsal
 from .learners.objective import tag_loss
-from .rehearsal import Rehearsal
-from .trainer import FEWEST_TOKENS, Progress, Setup
+from .trainer import FEWEST_TOKENS, Setup
 
 # `fit` has no config to take these from, as `spacy train` has.
 LEARN_RATE, DROPOUT, BATCH_TOKENS, MAX_EPOCHS, PATIENCE = 0.001, 0.3, 500, 20, 3
@@ -42,26 +39,23 @@ class EncoderTrainer:
         self._encoder, self._setup = encoder, setup
         self._rehearsal = Rehearsal(setup.start)
 
-    def learn(self, data: Dataset, n_labels: int, dropout: float) -> float:
+    def learn(self, data: Dataset, dropout: float) -> float:
         """Add the gradient of all of `data` to the encoder, and return the loss."""
-        widen_encoder(self._encoder, n_labels)
+        widen_encoder(self._encoder, self._setup.gold.n_classes)
         set_dropout_rate(self._encoder, dropout)
         docs, bounds = data.tokens.docs, data.tokens.doc_bounds
         return self._backprop(self._not_held_out(data), docs, np.c_[bounds[:-1], bounds[1:]])
 
-    def fit(self, data: Dataset, progress: Progress) -> None:
+    def fit(self, data: Dataset) -> None:
         """Make passes over `data` while the held-out score rises, and keep the best."""
         encoder, data = self._encoder, self._not_held_out(data)
-        start, n_labels, seed = self._setup.start, self._setup.n_labels, self._setup.seed
-        held_out = self._setup.dev or self._setup.holdouts[0].dataset()
+        gold, start, n_labels = self._setup.gold, self._setup.start, self._setup.gold.n_classes
+        held_out = self._setup.held_out()[0]
         held_out = self._rehearsal.complete(held_out) if len(held_out.entities) else data
-        # With this bias, weights that are empty leave all to the encoder.
-        alone, empty = (
-            Balance(bias=1.0, encoder=1.0),
-            Model(start.features, Weights.empty(n_labels)),
-        )
+        empty = Model(start.features, Weights.empty(n_labels))
+        alone = Balance(bias=1.0, encoder=1.0)  # With this bias, `empty` leaves all to the encoder.
         optimizer, best, waited = Adam(LEARN_RATE, L2=0.01, use_averages=True), -1.0, 0
-        with _seeded(seed):
+        with _seeded(gold.options.seed):
             if not start.is_trained:
                 initialize_encoder(encoder, [doc for doc in data.tokens.docs if len(doc)][:10])
             widen_encoder(encoder, n_labels)
@@ -74,11 +68,12 @@ class EncoderTrainer:
                     loss += self._backprop(data, [docs[i] for i in batch], places[batch])
                     encoder.finish_update(optimizer)
                 with encoder.use_params(optimizer.averages or {}):
-                    score = Evaluation([(empty, encoded(encoder, held_out))]).f_score(alone)
+                    judge = Judge(empty, held_out.encoded_by(encoder, held_out.tokens.docs))
+                    score = Evaluation([judge]).f_score(alone)
                     if score >= best:
                         kept = encoder.to_bytes()
                 best, waited = (score, 0) if score > best else (best, waited + 1)
-                progress.report(loss, score, MAX_EPOCHS - epoch - 1)
+                gold.options.report(loss, score, MAX_EPOCHS - epoch - 1)
                 if waited >= PATIENCE and (epoch + 1) * len(data.tokens) >= FEWEST_TOKENS:
                     break
         load_encoder(encoder, kept)
@@ -94,33 +89,19 @@ class EncoderTrainer:
             return 0.0
         totals, backprop = self._encoder.begin_update(docs)
         # The pieces of a token share its row.
-        is_new = np.diff(_origins(data.tokens)[positions], prepend=-1) != 0
+        is_new = np.diff(data.whole_tokens[positions], prepend=-1) != 0
         is_new[bounds[bounds < len(positions)]] = True
         scores = to_token_scores(totals[is_new.cumsum() - 1], 0.0)
         restrict(scores, data.batch.open_tags[positions])
-        breaks = np.diff(data.tokens.sentences[positions]) | (np.diff(positions) != 1)
-        bounds = np.r_[0, np.flatnonzero(breaks) + 1, len(positions)].astype(np.int32)
-        transitions = np.zeros((scores.shape[1] + 1,) * 2)
+        transitions, bounds = np.zeros((scores.shape[1] + 1,) * 2), data.chains(positions).bounds
         found = tag_loss(scores, transitions, data.tags[positions], bounds, 1.0)
         backprop(np.add.reduceat(backprop_token_scores(found.d_scores), np.flatnonzero(is_new)))
         return found.loss
 
 
-def encoded(encoder: Encoder, data: Dataset, docs: Sequence[Doc] | None = None) -> Dataset:
-    """`data` with the encoder's output for its Docs, or for these copies of them."""
-    docs = data.tokens.docs if docs is None else docs
-    batches = range(0, max(len(docs), 1), 32)
-    rows: Rows = np.concatenate([encoder.predict(docs[first : first + 32]) for first in batches])
-    return replace(data, batch=replace(data.batch, encoded=rows[_origins(data.tokens)]))
-
-
-def encode(encoder: Encoder | None, refresh: Callable, data: Dataset) -> Dataset:
-    """`encoded`, if there is an encoder. refresh: see `Options`."""
-    return data if encoder is None else encoded(encoder, data, refresh(encoder, data.tokens.docs))
-
-
-def _origins(tokens: Tokens) -> NDArray:
-    return tokens.origins if isinstance(tokens, PieceTokens) else np.arange(len(tokens))
+def with_own_encoder(model: Extractor) -> Extractor:
+    """Training changes an encoder in place, so a model that must not share that gets a copy."""
+    return replace(model, encoder=model.encoder and detached_copy(model.encoder))
 
 
 def _blocks(data: Dataset) -> tuple[list[Doc], Ints]:

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..features.feature_set import V1
 from ..features.features import Features
+from ..model.extractor import Extractor
 from ..text.alignment import in_characters, overlap, places_of, runs
-from ..text.labelled import labels_of
 from ..text.pieces import PieceTokens
-from .dataset import Dataset, Sample
-from .gold import tagged
+from .dataset import Dataset, Mask, Sample, count_labels
+from .gold import glance
 
 SHARE = 0.15
 MOST_TOKENS = 40_000
@@ -23,27 +23,33 @@ FOLDS, FEW_ENTITIES = 5, 2000
 Fold = tuple[float, float]
 """Each block of text draws a lot from 0 to 1. It is held out if that is in [low, high)."""
 
-USUAL_FOLD = 0.0, SHARE
+USUAL_FOLD, NO_FOLD = (0.0, SHARE), (0.0, 0.0)
 
 
 def folds_of(data: Dataset) -> list[Fold]:
     """Folds that each take some of the blocks of `data` with an entity, but not all."""
     lots = np.unique(with_lots(data).lots[data.entities[:, 0]])
     if len(lots) < 2:
-        return [(0.0, 0.0)]
+        return [NO_FOLD]
     if len(data.entities) > FEW_ENTITIES or len(data.tokens) > 2 * MOST_TOKENS:
         return [(0.0, float(np.clip(SHARE, lots[0] + 1e-12, lots[-1])))]
     firsts = [float(part[0]) for part in np.array_split(lots, min(FOLDS, len(lots)))]
     return list(pairwise([0.0, *firsts[1:], 2.0]))
 
 
-def is_held(data: Dataset, fold: Fold) -> NDArray[np.bool_]:
-    """Whether each token is in the fold."""
-    lots = with_lots(data).lots
+def is_held(lots: Any, fold: Fold) -> Any:
+    """Whether a lot, or each of an array of them, is in the fold."""
     return (fold[0] <= lots) & (lots < fold[1])
 
 
-def part_of(data: Dataset, owner: int, is_shown: NDArray[np.bool_]) -> Sample:
+def not_held_out(start: Extractor, samples: Sequence[Sample], fold: Fold) -> list[Sample]:
+    """What a teacher may see. With the held-out labels, its student's score would be too high."""
+    data = with_lots(glance(start, samples))
+    is_shown = ~is_held(data.lots, fold)
+    return [_part_of(data, number, is_shown) for number in range(len(samples))]
+
+
+def _part_of(data: Dataset, owner: int, is_shown: Mask) -> Sample:
     """One of the samples, with nothing known of the tokens that are not shown."""
     sample, own = data.samples[owner], slice(*data.tokens.doc_bounds[owner : owner + 2])
     if is_shown[own].all():
@@ -64,20 +70,16 @@ class Holdout:
         self._size = 0
 
     @property
-    def share(self) -> float:
-        return min(self.fold[1], 1.0) - self.fold[0]
-
-    @property
     def samples(self) -> list[Sample]:
         return list(self._kept.values())
 
     def take(self, data: Dataset) -> Dataset:
         """Keep this holdout's share of `data`, and return the rest."""
-        held, tokens = is_held(data, self.fold), data.tokens
+        held, tokens = is_held(with_lots(data).lots, self.fold), data.tokens
         for owner in np.unique(tokens.owners(np.flatnonzero(held))).tolist():
             key = int(tokens.doc_keys[owner])
             if key not in self._kept and self._size < MOST_TOKENS:
-                doc, labelled, _ = part_of(data, owner, held)
+                doc, labelled, _ = _part_of(data, owner, held)
                 self._kept[key], self._dataset = Sample(doc.copy(), labelled), None
                 self._size += int(held[slice(*tokens.doc_bounds[owner : owner + 2])].sum())
         return data.without(held)
@@ -99,11 +101,8 @@ def with_lots(data: Dataset) -> Dataset:
     tokens = data.tokens
     if isinstance(tokens, PieceTokens):
         # The same text is held out whether or not its tokens are cut.
-        whole = Features(V1).reader.read(tokens.source)
-        lots = with_lots(
-            tagged(whole, data.samples, labels_of(s.labelled for s in data.samples))[0]
-        ).lots
-        return replace(data, lots=lots[tokens.origins])
+        whole = glance(Extractor(Features(V1), tuple(count_labels(data.samples))), data.samples)
+        return replace(data, lots=with_lots(whole).lots[tokens.origins])
     bounds = data.block_bounds
     lots = tokens.phrase_keys(bounds[:-1], bounds[1:]) / 2.0**64
     is_taught = np.array([sample.is_taught for sample in data.samples], bool)

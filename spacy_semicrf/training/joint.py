@@ -1,14 +1,11 @@
 """Training on a base's evidence without harm: several models learn, and held-out data picks one."""
 
 import math
-from collections.abc import Sequence
 
 from ..features.bases import CASCADE, NO_BASE, BaseUse
 from .dataset import Dataset
 from .evaluation import is_better
-from .options import Options
-from .progress import say
-from .trainer import Learnt, Progress, Setup, Trainer
+from .trainer import Learnt, Setup, Trainer
 
 IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
 
@@ -19,8 +16,12 @@ USES = {
 }
 """The ways of decoding that are tried, by what a model learns from."""
 
-INNER_USE = USES[MARGINALS][0]
-"""How the layers after the first use the bases."""
+
+def trainer_of(setup: Setup, layer: int) -> "Trainer | JointTrainer":
+    """The layers after the first have no choice of how they use the bases."""
+    if setup.gold.options.decoding.ask_bases is None:
+        return Trainer(setup, USES[IGNORING])
+    return Trainer(setup, USES[MARGINALS][:1]) if layer else JointTrainer(setup)
 
 
 class JointTrainer:
@@ -30,51 +31,41 @@ class JointTrainer:
     learns from the base's marginals, and a third as if there were no base.
     """
 
-    def __init__(self, setup: Setup, options: Options, *, can_revise: bool, is_quiet: bool) -> None:
-        """can_revise: whether the model has the tokens of its bases, which joint decoding needs."""
-        name, only_cascade = options.name, options.decoding.only_cascade
+    def __init__(self, setup: Setup) -> None:
+        self._options, model = setup.gold.options, setup.gold.model
+        # Joint decoding works neither on pieces nor with scaled inner tokens.
+        can_revise = not (model.pieces or model.features.feature_set.inner_shares)
+        ways = {BEST: (CASCADE,)} if self._options.decoding.only_cascade else USES
         self._trainers = {
-            kind: Trainer(setup, uses if can_revise else uses[:1])
-            for kind, uses in ({BEST: (CASCADE,)} if only_cascade else USES).items()
+            kind: Trainer(setup, uses if can_revise else uses[:1]) for kind, uses in ways.items()
         }
-        self._name, self._is_quiet = name, is_quiet
-        self._announced: tuple[str, float] | None = None
-
-    def widen(self, n_labels: int) -> None:
-        for trainer in self._trainers.values():
-            trainer.widen(n_labels)
+        self._announced = ""
 
     def learn(self, data: Dataset) -> float:
         return min(trainer.learn(data) for trainer in self._trainers.values())
 
     def result(self) -> Learnt:
-        return self._choose([trainer.result() for trainer in self._trainers.values()])
+        return self._choose({kind: own.result() for kind, own in self._trainers.items()})
 
-    def fit(self, data: Dataset, progress: Progress, most_epochs: int | None) -> Learnt:
-        return self._choose(
-            [trainer.fit(data, progress, most_epochs) for trainer in self._trainers.values()]
-        )
+    def fit(self, data: Dataset) -> Learnt:
+        return self._choose({kind: own.fit(data) for kind, own in self._trainers.items()})
 
-    def _choose(self, results: Sequence[Learnt]) -> Learnt:
-        kinds = list(self._trainers)
-        scores = [evaluation.f_score(model.balance) for model, evaluation in results]
-        best = 0
-        if len(kinds) > 1:
-            alone, on_best, on_marginals = (e.mistakes(model.balance) for model, e in results)
+    def _choose(self, results: dict[str, Learnt]) -> Learnt:
+        scores = {kind: e.f_score(model.balance) for kind, (model, e) in results.items()}
+        mistakes = {kind: e.mistakes(model.balance) for kind, (model, e) in results.items()}
+        best = BEST
+        if len(results) > 1:
             # The marginals are the better teacher on most corpora, so they win where it is close.
-            kind, informed = MARGINALS, on_marginals
-            if is_better(on_best, on_marginals):
-                kind, informed = BEST, on_best
-            if is_better(informed, alone, results[0].evaluation.proof):
-                best = kinds.index(kind)
-        winner = kinds[best], results[best].model.balance.base.weight
-        if winner != self._announced and not self._is_quiet:
-            self._announced = winner
-            others = ", ".join(f"{k} {100 * s:.1f}" for k, s in zip(kinds, scores, strict=True))
-            others += ", which differ by no more than chance" * (scores[best] < max(scores))
-            say(
-                self._name, f"{_describe(*winner)}. Held-out F1 by what is learnt from it: {others}"
-            )
+            best = BEST if is_better(mistakes[BEST], mistakes[MARGINALS]) else MARGINALS
+            proof = results[IGNORING].evaluation.proof
+            if not is_better(mistakes[best], mistakes[IGNORING], proof):
+                best = IGNORING
+        if (choice := _describe(best, results[best].model.balance.base.weight)) != self._announced:
+            self._announced = choice
+            others = ", ".join(f"{kind} {100 * score:.1f}" for kind, score in scores.items())
+            if scores[best] < max(scores.values()):
+                others += ", which differ by no more than chance"
+            self._options.say(f"{choice}. Held-out F1 by what is learnt from it: {others}")
         return results[best]
 
 

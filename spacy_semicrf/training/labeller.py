@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..features.features import Features
 from ..features.terms import Rows
 from ..model.labeller import SHARED, Labeller, describe, softmax
-from ..native.hashing import ABSENT, Ints, KeyIndex, Keys, find_keys, mix
+from ..native.hashing import ABSENT, Ints, KeyIndex, find_keys, mix
 from ..native.jit import kernel
 from .dataset import Dataset
-from .holdout import Fold
+from .holdout import Fold, is_held
 
 MOST_LABELS, MOST_CLASSES = 40, 32
 """Up to MOST_LABELS, each has its own class, which is more accurate where roles are told by their
@@ -43,10 +43,9 @@ class LabellerTrainer:
 
     def add(self, data: Dataset, classes: NDArray[np.int32]) -> None:
         """data: with the numbers of labels in its tags, and not those of classes."""
-        starts = data.entities[:, 0]
         is_new = ~np.isin(data.lots, list(self._seen)) | np.isinf(data.lots)
-        self._seen.update(data.lots[starts].tolist())
-        for version in data, data.varied(np.random.default_rng(self._seed)):
+        self._seen.update(data.lots[data.entities[:, 0]].tolist())
+        for version in data, *data.varied(np.random.default_rng(self._seed)):
             starts, ends, labels = version.entities.T.astype(np.int32)
             origins = starts if version is data else version.tokens.origins[starts]  # type: ignore[attr-defined]
             keep = (classes[labels] == SHARED) & is_new[origins]
@@ -54,48 +53,28 @@ class LabellerTrainer:
                 described = describe(self._features, version.batch, starts[keep], ends[keep])
                 self._parts.append((*described, labels[keep], data.lots[origins[keep]]))
 
-    def result(self, classes: NDArray[np.int32], held_out: Fold = (0.0, 0.0)) -> Labeller:
-        none = (
-            np.empty((0, 0), np.uint64),
-            np.empty((0, 0), np.float32),
-            np.empty(0, np.int32),
-            np.empty(0),
-        )
-        keys, values, labels, lots = map(np.concatenate, zip(*self._parts or [none], strict=True))
-        keep = (lots < held_out[0]) | (lots >= held_out[1])
-        return learn(self._earlier, keys[keep], values[keep], labels[keep], classes, self._seed)
-
-
-def learn(
-    earlier: Labeller | None,
-    keys: Keys,
-    values: Rows,
-    labels: Ints,
-    classes: NDArray[np.int32],
-    seed: int,
-    epochs: int = _EPOCHS,
-) -> Labeller:
-    """A labeller of these spans, as `describe` gives them. It goes on from any earlier one."""
-    fires = keys != ABSENT
-    old = earlier or Labeller(
-        KeyIndex.of(keys[fires][:0]), np.zeros(1, np.int32), labels[:0], values[fires][:0]
-    )
-    index = KeyIndex.of(np.union1d(old.keys.keys, keys[fires]))
-    rows = find_keys(index, keys.ravel()).reshape(keys.shape)
-    old_rows = find_keys(index, old.keys.keys).repeat(np.diff(old.bounds))
-    old_pairs = old_rows * np.int64(len(classes)) + old.labels
-    pairs = np.union1d(old_pairs, (rows * np.int64(len(classes)) + labels[:, None])[fires])
-    weights, squares = np.zeros((2, len(pairs)), np.float32)
-    weights[places := pairs.searchsorted(old_pairs)], squares[places] = old.weights, 4.0
-    owners, of_pairs = np.divmod(pairs, len(classes))
-    bounds = owners.searchsorted(np.arange(index.size + 1)).astype(np.int32)
-    labeller, random = (
-        Labeller(index, bounds, of_pairs.astype(np.int32), weights),
-        np.random.default_rng(seed),
-    )
-    order = np.concatenate([random.permutation(len(labels)) for _ in range(epochs)])
-    _descend(labeller, squares, rows, values, labels, classes == SHARED, order)
-    return labeller
+    def result(self, classes: NDArray[np.int32], held_out: Fold) -> Labeller:
+        """A labeller of the spans that are not held out. It goes on from any earlier one."""
+        none = np.empty((0, 0), np.uint64), np.empty((0, 0), np.float32), np.empty(0, np.int32)
+        *spans, lots = map(np.concatenate, zip(*self._parts or [(*none, np.empty(0))], strict=True))
+        keys, values, labels = (own[~is_held(lots, held_out)] for own in spans)
+        fires, n_labels = keys != ABSENT, np.int64(len(classes))
+        empty = KeyIndex.of(keys[fires][:0]), np.zeros(1, np.int32), labels[:0], values[fires][:0]
+        old = self._earlier or Labeller(*empty)
+        index = KeyIndex.of(np.union1d(old.keys.keys, keys[fires]))
+        rows = find_keys(index, keys.ravel()).reshape(keys.shape)
+        old_rows = find_keys(index, old.keys.keys).repeat(np.diff(old.bounds))
+        old_pairs = old_rows * n_labels + old.labels
+        pairs = np.union1d(old_pairs, (rows * n_labels + labels[:, None])[fires])
+        weights, squares = np.zeros((2, len(pairs)), np.float32)
+        weights[places := pairs.searchsorted(old_pairs)], squares[places] = old.weights, 4.0
+        owners, of_pairs = np.divmod(pairs, n_labels)
+        bounds = owners.searchsorted(np.arange(index.size + 1)).astype(np.int32)
+        labeller = Labeller(index, bounds, of_pairs.astype(np.int32), weights)
+        random = np.random.default_rng(self._seed)
+        order = np.concatenate([random.permutation(len(labels)) for _ in range(_EPOCHS)])
+        _descend(labeller, squares, rows, values, labels, classes == SHARED, order)
+        return labeller
 
 
 @kernel

@@ -22,9 +22,8 @@ LEAST_SHARE = 0.005
 _PRIOR, _USUAL_LEAST, _LEAST_SLOPE = 2.0, 0.4, 0.1
 
 
-def count_layers(texts: Iterable[LabelledText]) -> tuple[int, int]:
+def count_layers(texts: Sequence[LabelledText]) -> tuple[int, int]:
     """How many layers the texts need, and how many of their mentions even those leave out."""
-    texts = list(texts)
     nested = [labelled for labelled in texts if _overlaps(labelled.mentions)]
     every = Counter(mention.label for labelled in texts for mention in labelled.mentions)
     count = 1
@@ -69,11 +68,8 @@ def note_overlaps(
         for later in labelled.mentions if _overlaps(labelled.mentions) else ():
             open_spans = [span for span in open_spans if span.end > later.start]
             for span in open_spans:
-                kind, a, b = (
-                    merger.relation(*span[:2], *later[:2]),
-                    numbers[span.label],
-                    numbers[later.label],
-                )
+                a, b = numbers[span.label], numbers[later.label]
+                kind = merger.relation(*span[:2], *later[:2])
                 known[a, b] |= kind
                 known[b, a] |= kind & merger.EQUALS
             open_spans.append(later)
@@ -88,7 +84,8 @@ def learn_merger(
     """folds: models, each with samples that it has not learnt from."""
     from scipy.optimize import Bounds, minimize  # Flat models start sooner.
 
-    usual = np.zeros(2 + len(folds[0][0].layers) * merger.PER_LAYER)
+    n_layers = len(folds[0][0].layers)
+    usual = np.zeros(2 + n_layers * merger.PER_LAYER)
     usual[1] = 1.0  # Until held-out data says otherwise, the surest layer decides.
     rows, is_right, n_true = [np.empty((0, len(usual)))], [], 0
     for extractor, samples in folds:
@@ -96,10 +93,8 @@ def learn_merger(
             layers, batch, _ = extractor.tag(extractor.evidence(tokens, None, decoding), decoding)
             spans, columns = merger.evidence(layers)
             places = in_characters(spans.places, batch.tokens.places).tolist()
-            found = [
-                Annotation(a, b, extractor.labels[y - 1])
-                for (a, b), y in zip(places, spans.labels, strict=True)
-            ]
+            named = zip(places, spans.labels, strict=True)
+            found = [Annotation(a, b, extractor.labels[y - 1]) for (a, b), y in named]
             bounds = spans.starts.searchsorted(batch.tokens.doc_bounds).tolist()
             for (_, truth, _), (first, last) in zip(part, pairwise(bounds), strict=True):
                 judged, true = scoring.judged(truth, found[first:last]), set(truth.mentions)
@@ -112,12 +107,11 @@ def learn_merger(
     def loss(weights: NDArray) -> tuple[float, NDArray]:
         margins, change = signs * np.einsum("ni,i->n", inputs, weights), weights - usual
         slope = np.einsum("ni,n->i", inputs, -signs * np.exp(-np.logaddexp(0, margins)))
-        return np.logaddexp(0, -margins).sum() + _PRIOR * (
-            change**2
-        ).sum() / 2, slope + _PRIOR * change
+        value = np.logaddexp(0, -margins).sum() + _PRIOR * (change**2).sum() / 2
+        return value, slope + _PRIOR * change
 
     # That a layer is surer of a span never counts against it.
-    lowest = np.r_[-np.inf, _LEAST_SLOPE, np.tile(merger.LOWEST_WEIGHTS, len(folds[0][0].layers))]
+    lowest = np.r_[-np.inf, _LEAST_SLOPE, np.tile(merger.LOWEST_WEIGHTS, n_layers)]
     weights = minimize(loss, usual, jac=True, method="L-BFGS-B", bounds=Bounds(lowest)).x
     least = _USUAL_LEAST
     confidences = np.exp(-np.logaddexp(0, -np.einsum("ni,i->n", inputs, weights)))

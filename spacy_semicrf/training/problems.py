@@ -7,7 +7,7 @@ import numpy as np
 
 from ..features.words import CASE, NO_LETTERS
 from ..inference.tags import OUTSIDE, UNKNOWN
-from .dataset import Dataset
+from .dataset import Dataset, count_in
 
 _FEWEST, _NEARLY_ALL = 5, 0.9
 
@@ -28,7 +28,7 @@ class NoLabels(DataWarning):
     """There is no labelled text, and so no true score."""
 
 
-def warn(kind: type[DataWarning], message: str) -> None:
+def warn(message: str, kind: type[DataWarning] = DataWarning) -> None:
     warnings.warn(message, kind, stacklevel=2)
 
 
@@ -44,37 +44,26 @@ def warn_unless_teachable(name: str, data: Dataset, labels: Sequence[str]) -> No
     tokens, columns, (starts, ends, numbers) = data.tokens, data.batch.columns, data.entities.T
     has_letters = np.zeros(len(tokens), bool)
     has_letters[np.diff(columns.ranks) > 0] = columns.column(CASE) > NO_LETTERS
-    before, owners = np.r_[0, has_letters.cumsum()], tokens.owners(starts)
-    in_doc = np.diff(before[tokens.doc_bounds])[owners]
-    is_bare = before[ends] - before[starts] == in_doc
+    owners = tokens.owners(starts)
+    in_doc = count_in(has_letters, tokens.doc_bounds[owners], tokens.doc_bounds[owners + 1])
+    is_bare = count_in(has_letters, starts, ends) == in_doc
     is_bare &= np.bincount(owners)[owners] == 1
     has_outside = np.any(data.tags == OUTSIDE)
-    counts, bare_counts = (
-        np.bincount(n, minlength=len(labels) + 1) for n in (numbers, numbers[is_bare])
-    )
+    counts = np.bincount(numbers)
+    bare_counts = np.bincount(numbers[is_bare], minlength=len(counts))
     is_list = (bare_counts >= _NEARLY_ALL * counts) & (counts >= (_FEWEST if has_outside else 1))
     if listed := [labels[number - 1] for number in np.flatnonzero(is_list).tolist()]:
         warn(
-            BareNames,
             f"'{name}' gets the entities of {', '.join(listed)} as bare names, with no word around "
             "them that is O. So it cannot learn where a name ends or what is no name, and may take "
             "any text for one. Label the names in whole sentences, and give the list as a "
             "dictionary: add_dictionary(name, source), or --dictionary in `semicrf train`. To "
             "find just the listed names, use spaCy's entity_ruler.",
+            BareNames,
         )
     elif not has_outside and np.any(data.tags == UNKNOWN):
         warn(
-            DataWarning,
             f"No token of the training data of '{name}' is known to be O, outside entities, so it "
             "will find entities everywhere. Mark the other tokens of some Docs: "
-            'doc.set_ents(entities, default="outside").',
-        )
-
-
-def warn_of_unknown_labels(name: str, in_dev: Sequence[str], labels: Sequence[str]) -> None:
-    if unknown := [label for label in in_dev if label not in labels]:
-        warn(
-            DataWarning,
-            f"`dev` has entities of {', '.join(unknown)}, and `train` has none, so '{name}' cannot "
-            "find them. Add examples to `train`, or check the labels' spelling.",
+            'doc.set_ents(entities, default="outside").'
         )

@@ -1,26 +1,26 @@
 """Training one semi-CRF: its weights by a learner, and its other numbers on held-out data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from ..features.bases import NO_BASE, BaseUse
+from ..features.bases import BaseUse
 from ..model.model import Balance, Model
 from ..model.weights import Weights
-from . import spelling
+from .counting import SPELLING, WithSpellings
 from .dataset import Dataset
-from .evaluation import Evaluation, is_better
+from .evaluation import Evaluation, Judge, is_better
+from .gold import GoldReader, Rehearsal
 from .holdout import Holdout
-from .learners.interface import Learner
-from .rehearsal import Rehearsal
 
 CLEARLY = 1.5
 """By how many deviations of a sign test an earlier pass must win."""
 
 TINY = 1000
-"""With fewer tokens than this, the last pass is always kept."""
+"""With fewer tokens than this, the last pass is always kept. So little is held out that an early
+pass can win by chance, before it has even learnt its own examples."""
 
 USUAL_BIAS = 0.5
 SCARCE, SCARCE_BIAS = 400, 1.5
@@ -33,11 +33,6 @@ FEWEST_TOKENS = 400_000
 """`fit` does not stop early before it has learnt from this many tokens: a second or two."""
 
 
-class Progress(Protocol):
-    def report(self, loss: float, score: float, most_left: int) -> None:
-        """Take note of an epoch, after which at most `most_left` follow."""
-
-
 class Learnt(NamedTuple):
     """A model, and the evidence on which its balance and calibration were chosen."""
 
@@ -46,52 +41,49 @@ class Learnt(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """What a run of training starts with. It has `dev` or `holdouts`.
+    """What the training of one layer starts with. It has `dev` or `holdouts`."""
 
-    n_labels: counts O. encode: adds the output of the model's encoder, if any, to held-out data.
-    """
-
+    gold: GoldReader
     start: Model
-    n_labels: int
-    learner: Learner
     dev: Dataset | None
     holdouts: Sequence[Holdout]
-    seed: int
-    encode: Callable[[Dataset], Dataset]
+
+    def held_out(self) -> list[Dataset]:
+        return [self.dev] if self.dev else [holdout.dataset() for holdout in self.holdouts]
 
 
 class Trainer:
     """Trains a model on all the data it is given, and makes choices on data it has not seen.
 
     With no dev data, a copy of the model for each holdout learns in step with it from the rest. The
-    choices are made for the copys and carried over, so no example is lost to them.
+    choices are made for the copies and carried over, so no example is lost to them.
     """
 
-    def __init__(self, setup: Setup, base_uses: Sequence[BaseUse] = (NO_BASE,)) -> None:
+    def __init__(self, setup: Setup, base_uses: Sequence[BaseUse]) -> None:
         """base_uses: those to choose from. The first one is that of training."""
-        self._setup, self._base_uses = setup, base_uses
+        self._setup, self._options, self._base_uses = setup, setup.gold.options, base_uses
         self._model = replace(setup.start, balance=Balance(base=base_uses[0]))
         self._learnt = self._calibrated = 0
         self._rehearsal = Rehearsal(setup.start)
-        self._start([setup.start.weights.widened(setup.n_labels)] * (1 + len(setup.holdouts)))
+        self._start([setup.start.weights.widened(setup.gold.n_classes)] * (1 + len(setup.holdouts)))
 
     def _start(self, weights: Sequence[Weights]) -> None:
-        self._n_labels = weights[0].n_labels
+        self._n_labels, features = weights[0].n_labels, self._model.features
         models = [replace(self._model, weights=start) for start in weights]
-        runs = [self._setup.learner.start(model, self._setup.seed) for model in models]
-        features = self._model.features
-        if spelling.TEMPLATE in features.feature_set.token and not models[0].is_trained:
-            runs = [spelling.WithSpellings(run, features) for run in runs]
-        self._run, *self._copies = runs
+        runs = [self._options.learner.start(model, self._options.seed) for model in models]
+        if SPELLING in features.feature_set.token and not models[0].is_trained:
+            runs = [WithSpellings(run, features) for run in runs]
+        self._run, *self._copies = self._runs = runs
 
-    def widen(self, n_labels: int) -> None:
-        """Make room for new labels, if there are any."""
-        if n_labels > self._n_labels:
-            self._start([run.weights().widened(n_labels) for run in (self._run, *self._copies)])
+    def _prepared(self, data: Dataset) -> Dataset:
+        """Make room for any new labels, and fill in the entities of the old ones."""
+        if (n_labels := self._setup.gold.n_classes) > self._n_labels:
+            self._start([run.weights().widened(n_labels) for run in self._runs])
+        return self._rehearsal.complete(data)
 
     def learn(self, data: Dataset) -> float:
         """Make one pass over `data`, and return its loss."""
-        return self._learn(self._rehearsal.complete(data))
+        return self._learn(self._prepared(data))
 
     def _learn(self, data: Dataset) -> float:
         for copy, holdout in zip(self._copies, self._setup.holdouts, strict=True):
@@ -104,25 +96,20 @@ class Trainer:
         # A pipeline may predict after every update, and the choices move slowly.
         if self._learnt >= 1.1 * self._calibrated:
             evaluation = self._evaluate(self._held_out())
-            share = sum(holdout.share for holdout in self._setup.holdouts)
-            self._result = self._finish(evaluation, self._usual(evaluation.n_entities / share))
-            self._calibrated = self._learnt
-        model, evaluation = self._result
-        return Learnt(replace(model, weights=self._run.weights()), evaluation)
+            share = sum(min(h.fold[1], 1.0) - h.fold[0] for h in self._setup.holdouts)
+            self._chosen = self._choose(evaluation, self._usual(evaluation.n_entities / share))
+            self._evaluation, self._calibrated = evaluation, self._learnt
+        return Learnt(replace(self._chosen, weights=self._run.weights()), self._evaluation)
 
-    def fit(self, data: Dataset, progress: Progress, most_epochs: int | None = None) -> Learnt:
+    def fit(self, data: Dataset) -> Learnt:
         """Make passes over `data` while the held-out score rises. Return the best one's model."""
-        data, learner = self._rehearsal.complete(data), self._setup.learner
-        if (
-            self._learnt
-            and max(table.keys.size for table in self._run.weights()[:2]) > MOST_FEATURES
-        ):
-            self._start(
-                [run.weights().strongest(MOST_FEATURES // 2) for run in (self._run, *self._copies)]
-            )
+        data, learner = self._prepared(data), self._options.learner
+        if self._learnt and max(own.keys.size for own in self._run.weights()[:2]) > MOST_FEATURES:
+            self._start([run.weights().strongest(MOST_FEATURES // 2) for run in self._runs])
         usual, best, waited = self._usual(len(data.entities)), -1.0, 0
-        enough = max(most_epochs or learner.max_epochs, FEWEST_TOKENS // max(len(data.tags), 1))
-        for epoch in range(n_epochs := min(learner.max_epochs, enough)):
+        most = self._options.most_epochs or learner.max_epochs
+        n_epochs = min(learner.max_epochs, max(most, FEWEST_TOKENS // max(len(data.tags), 1)))
+        for epoch in range(n_epochs):
             loss = self._learn(data)
             if epoch == 0:
                 held_out = self._held_out()
@@ -130,20 +117,18 @@ class Trainer:
             # The best bias settles within a few passes, and finding it takes several decodings.
             if epoch & (epoch + 1) == 0:
                 balance = evaluation.with_best_bias(usual, usual.bias)
-            score = evaluation.f_score(balance)
-            progress.report(loss, score, n_epochs - epoch - 1)
+            score, mistakes = evaluation.f_score(balance), evaluation.mistakes(balance)
+            self._options.report(loss, score, n_epochs - epoch - 1)
             waited += 1
             if score > best:
-                best, fewest, waited = score, evaluation.mistakes(balance), 0
+                best, fewest, waited = score, mistakes, 0
             # A later pass has the steadier weights, so it is kept unless it is clearly worse.
-            # On tiny data that can be chance, and an early pass has not even learnt its examples.
-            is_tiny = len(data.tags) < TINY
-            if is_tiny or not is_better(fewest, evaluation.mistakes(balance), CLEARLY):
-                weights = self._run.weights() if self._copies else evaluation.folds[0][0].weights
+            if len(data.tags) < TINY or not is_better(fewest, mistakes, CLEARLY):
+                weights = self._run.weights() if self._copies else evaluation.folds[0].model.weights
                 kept = evaluation
             if waited >= learner.patience and self._learnt >= FEWEST_TOKENS:
                 break
-        return Learnt(replace(self._finish(kept, usual).model, weights=weights), kept)
+        return Learnt(replace(self._choose(kept, usual), weights=weights), kept)
 
     def _usual(self, n_entities: float) -> Balance:
         """The balance before held-out data has its say, for a model of that many entities."""
@@ -153,24 +138,22 @@ class Trainer:
         return Balance(USUAL_BIAS + SCARCE_BIAS * SCARCE / max(n_entities, SCARCE), base, 0.0, 0.0)
 
     def _held_out(self) -> list[Dataset]:
-        dev, holdouts = self._setup.dev, self._setup.holdouts
-        parts = [holdout.dataset() for holdout in holdouts] if dev is None else [dev]
-        return [self._rehearsal.complete(self._setup.encode(part)) for part in parts]
+        parts = map(self._setup.gold.encoded, self._setup.held_out())
+        return list(map(self._rehearsal.complete, parts))
 
     def _evaluate(self, held_out: Sequence[Dataset]) -> Evaluation:
-        models = [
-            replace(self._model, weights=run.weights()) for run in self._copies or [self._run]
-        ]
-        return Evaluation(list(zip(models, held_out, strict=True)))
+        models = [replace(self._model, weights=run.weights()) for run in self._copies or self._runs]
+        return Evaluation(list(map(Judge, models, held_out)))
 
-    def _finish(self, evaluation: Evaluation, usual: Balance) -> Learnt:
+    def _choose(self, evaluation: Evaluation, usual: Balance) -> Model:
+        """The model with the balance and the calibration that held-out data asks for."""
         balance = evaluation.balance(usual, self._base_uses)
         # The bias, the confidences and the screening must also hold for text as it will arrive.
-        random, in_use = np.random.default_rng(self._setup.seed), evaluation
         if self._vary is not None:
-            varied = [(model, self._vary(data, random)) for model, data in evaluation.folds]
-            in_use = evaluation.with_more(varied)
-            balance = in_use.with_best_bias(balance, usual.bias)
-        calibration = in_use.calibrate(balance, self._setup.start.calibration)
-        balance = balance._replace(least_promise=in_use.least_promise(balance))
-        return Learnt(replace(self._model, balance=balance, calibration=calibration), evaluation)
+            random, folds = np.random.default_rng(self._options.seed), evaluation.folds
+            varied = [Judge(own.model, next(self._vary(own.data, random, 1))) for own in folds]
+            evaluation = Evaluation([*folds, *varied])
+            balance = evaluation.with_best_bias(balance, usual.bias)
+        calibration = evaluation.calibrate(balance, self._setup.start.calibration)
+        balance = balance._replace(least_promise=evaluation.least_promise(balance))
+        return replace(self._model, balance=balance, calibration=calibration)

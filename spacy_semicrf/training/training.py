@@ -1,47 +1,39 @@
 """A model in training, behind both `fit` and `update`."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..features.bases import NO_BASE
 from ..model.extractor import Decoding, Extractor
-from ..model.familiarity import Familiarity, described
-from ..model.fields import value_of
-from ..model.labeller import SHARED
+from ..model.familiarity import Familiarity
 from ..model.model import Model
-from ..native.hashing import Keys
-from ..text.labelled import labels_of
-from ..text.scoring import Answer
-from . import nesting, preparation
-from .dataset import Dataset, Sample, in_batches
-from .encoder import EncoderTrainer, encode
+from ..text.scoring import Answer, scores
+from . import nesting, problems
+from .counting import Census, with_statistics
+from .dataset import Dataset, Sample, count_labels, in_batches
+from .encoder import EncoderTrainer
 from .gold import GoldReader, tagged
-from .holdout import USUAL_FOLD, Fold, Holdout, with_lots
-from .joint import INNER_USE, JointTrainer
+from .holdout import NO_FOLD, USUAL_FOLD, Fold, Holdout, with_lots
+from .joint import trainer_of
 from .labeller import LabellerTrainer
-from .learners.adagrad import AdaGrad
+from .learners.online import AdaGrad
 from .options import Options
-from .trainer import Learnt, Progress, Setup, Trainer
+from .trainer import Learnt, Setup
 from .variation.variation import Variation
-
-MOST_WORDS = 1_000_000
-"""Familiarity is learnt from no more words than these."""
-
-NEARLY_EVERY = 0.8
-"""A label has one value if this share of the texts have exactly one."""
 
 
 class Trained(NamedTuple):
-    """A model, and what it or its copies found in labelled text that they had not learnt from."""
+    """A model, and what it or its copies found in labelled text that they had not learnt from.
+
+    new_names: after rules, each label's commonest mentions that are no match, with their counts.
+    """
 
     extractor: Extractor
     answers: list[Answer]
+    new_names: dict[str, list[tuple[str, int]]] | None = None
 
 
 class Training:
@@ -49,8 +41,6 @@ class Training:
 
     start: a model with its layers, which may have no weights yet.
     dev, folds: the choices are made on `dev` or, if there is none, on these folds of the samples.
-    is_trial: whether it is only to be compared with another, so that it says nothing.
-    most_epochs: for `fit` on much data, if fewer than the learner's.
     """
 
     def __init__(
@@ -59,52 +49,36 @@ class Training:
         start: Extractor,
         dev: Sequence[Sample] | None = None,
         folds: Sequence[Fold] = (USUAL_FOLD,),
-        *,
-        is_trial: bool = False,
-        most_epochs: int | None = None,
     ) -> None:
-        self._most_epochs = most_epochs
-        self._options, self._dev, self._folds = options, dev, folds if dev is None else ()
-        self._gold = GoldReader(
-            options.name, _with_labels(start, start.labels), options.decoding, is_quiet=is_trial
-        )
+        self._options, self._dev, self._gold = options, dev, GoldReader(options, start)
         self._vary = None
         if options.augment and start.features.feature_set.version > 1:
             self._vary = Variation(options.tokenizer, start.features, start.pieces)
-        self._setups = [self._setup(number) for number in range(len(start.layers))]
-        self._trainers: list[Trainer | JointTrainer] = []
-        for setup in self._setups:
-            if options.decoding.ask_bases is None:
-                self._trainers.append(Trainer(setup, (NO_BASE,)))
-            elif self._trainers:
-                self._trainers.append(Trainer(setup, (INNER_USE,)))
-            else:
-                can_revise = not (start.pieces or start.features.feature_set.inner_shares)
-                self._trainers.append(
-                    JointTrainer(setup, options, can_revise=can_revise, is_quiet=is_trial)
-                )
-        self._encoder = start.encoder and EncoderTrainer(start.encoder, self._setups[0])
+        setups = []
+        for layer, model in enumerate(start.layers):
+            read = partial(self._gold.read, layer=layer)
+            holdouts = [Holdout(read, fold) for fold in folds if dev is None]
+            own_dev = None if dev is None else read(dev, is_dev=True)
+            setups.append(Setup(self._gold, model, own_dev, holdouts))
+        self._holdouts = setups[0].holdouts
+        self._trainers = [trainer_of(setup, layer) for layer, setup in enumerate(setups)]
+        self._encoder = start.encoder and EncoderTrainer(start.encoder, setups[0])
         earlier = start.labellers or [None] * len(start.layers) * bool(start.classes)
         self._labellers = [LabellerTrainer(start.features, old, options.seed) for old in earlier]
         self._overlaps = start.merger.overlaps if start.merger else np.zeros((1, 1), np.uint8)
-        self._words: dict[tuple[float, int], Keys] = {}
-        self._n_words = 0
+        self._census = Census()
         self._unseen = set(start.trained_labels if start.is_trained else ())
         self._latest: tuple[tuple, Extractor] | None = None
-        self._singles: dict[int, list[str]] = {}
 
     def learn(self, samples: Sequence[Sample], labels: Sequence[str], dropout: float) -> float:
         """Make one pass, and return its loss. An encoder only gets its gradient, at `dropout`.
 
         labels: those that it has, and perhaps more.
         """
-        layers = self._read(samples, labels)
-        loss = sum(
-            trainer.learn(data) for trainer, data in zip(self._trainers, layers, strict=True)
-        )
-        if self._encoder:
-            loss += self._encoder.learn(layers[0], self._gold.n_classes, dropout)
-        return loss
+        self._gold.add_labels(labels)
+        layers = self._read(samples)
+        loss = sum(own.learn(data) for own, data in zip(self._trainers, layers, strict=True))
+        return loss + (self._encoder.learn(layers[0], dropout) if self._encoder else 0.0)
 
     def result(self) -> Extractor:
         """The model as it stands. This averages the weights, and may choose and calibrate again."""
@@ -115,85 +89,38 @@ class Training:
             self._latest = state, self._finish(learnt, None)[0]
         return replace(self._latest[1], layers=_compact([model for model, _ in learnt]))
 
-    def fit(
-        self, samples: Sequence[Sample], progress: Progress, *, encoder: bool = False
-    ) -> Trained:
-        """Make passes while the held-out score rises. encoder: whether to train that first."""
-        layers = self._read(samples, self._gold.model.labels)
-        if self._encoder and encoder:
-            self._encoder.fit(layers[0], progress)
-        layers = list(map(self._lightened, layers))
-        learnt = [
-            trainer.fit(data, progress, self._most_epochs)
-            for trainer, data in zip(self._trainers, layers, strict=True)
-        ]
-        extractor, folds = self._finish(learnt, layers[0])
+    def fit(self, parts: Iterable[Sequence[Sample]], *, trains_encoder: bool = True) -> Trained:
+        """Learn from each part while the held-out score rises. An encoder learns from the first."""
+        for number, samples in enumerate(parts):
+            layers = self._read(samples)
+            if self._encoder and trains_encoder and not number:
+                self._encoder.fit(layers[0])
+            layers = list(map(self._lightened, layers))
+            learnt = [own.fit(data) for own, data in zip(self._trainers, layers, strict=True)]
+            extractor, folds = self._finish(learnt, layers[0])
+            del layers, learnt  # The next part needs their memory.
         decoding = self._options.decoding
-        return Trained(
-            extractor, [a for model, held in folds for a in answers_of(model, decoding, held)]
-        )
+        answers = [own for model, held in folds for own in answers_of(model, decoding, held)]
+        return Trained(extractor, answers)
 
-    def _setup(self, layer: int) -> Setup:
-        options, start, read = (
-            self._options,
-            self._gold.model,
-            partial(self._gold.read, layer=layer),
-        )
-        return Setup(
-            start.layers[layer],
-            self._gold.n_classes,
-            options.learner,
-            None if self._dev is None else read(self._dev, in_training=False),
-            [Holdout(read, fold) for fold in self._folds],
-            options.seed,
-            partial(encode, start.encoder, options.refresh),
-        )
-
-    def _read(self, samples: Sequence[Sample], labels: Sequence[str]) -> list[Dataset]:
+    def _read(self, samples: Sequence[Sample]) -> list[Dataset]:
         """The samples as each layer learns them."""
-        gold, texts = self._gold, [sample.labelled for sample in samples]
-        labels = tuple(dict.fromkeys([*labels, *labels_of(texts)]))
-        self._unseen -= set(labels_of(texts))
-        start = gold.model = _with_labels(gold.model, labels)
-        first = with_lots(gold.read(samples))
+        gold, labels = self._gold, sorted(count_labels(samples))
+        gold.add_labels(labels)
+        self._unseen -= set(labels)
+        start, first = gold.model, with_lots(gold.read(samples))
         gold.check(first)
         if any(layer.balance.encoder for layer in start.layers):
-            first = self._setups[0].encode(first)  # Rehearsal runs the earlier model whole.
-        self._note(first)
+            first = gold.encoded(first)  # Rehearsal runs the earlier model whole.
+        self._census.add(first)
         if start.is_nested or start.classes:
-            self._overlaps = nesting.note_overlaps(texts * start.is_nested, labels, self._overlaps)
-        layers = []
-        for number, trainer in enumerate(self._trainers):
-            trainer.widen(gold.n_classes)
-            data = gold.tags(first.batch, samples, number) if number else first
-            layers.append(replace(data, lots=first.lots, vary=self._vary))
+            texts = [sample.labelled for sample in samples if start.is_nested]
+            self._overlaps = nesting.note_overlaps(texts, start.labels, self._overlaps)
         for number, labeller in enumerate(self._labellers):
-            data, _ = tagged(first.batch, samples, labels, layer=(number, len(layers)))
+            data, _ = tagged(first.batch, samples, replace(start, classes=()), number)
             labeller.add(replace(data, lots=first.lots, vary=self._vary), start.class_array)
-        return layers
-
-    def _note(self, data: Dataset) -> None:
-        """Keep the words of each new block of text, and the labels with one value in each text."""
-        tokens, bounds, keys = data.tokens, data.block_bounds, described(data.batch)
-        blocks = zip(
-            data.lots[bounds[:-1]].tolist(),
-            tokens.phrase_keys(bounds[:-1], bounds[1:]).tolist(),
-            strict=True,
-        )
-        for block, (start, end) in zip(
-            blocks, pairwise(data.batch.columns.ranks[bounds].tolist()), strict=True
-        ):
-            if block not in self._words and self._n_words < MOST_WORDS:
-                self._words[block], self._n_words = keys[start:end], self._n_words + end - start
-        for key, (_, labelled, is_taught) in zip(
-            tokens.doc_keys.tolist(), data.samples, strict=True
-        ):
-            if key not in self._singles and not is_taught and not labelled.unknown:
-                values = {
-                    (m.label, value_of(labelled.text[m.start : m.end])) for m in labelled.mentions
-                }
-                counts = Counter(label for label, _ in values)
-                self._singles[key] = [label for label, count in counts.items() if count == 1]
+        inner = [gold.tags(first.batch, samples, n) for n in range(1, len(start.layers))]
+        return [replace(data, lots=first.lots, vary=self._vary) for data in (first, *inner)]
 
     def _lightened(self, data: Dataset) -> Dataset:
         """Without its largest array, where nothing reads that: AdaGrad reads varied text alone."""
@@ -211,48 +138,36 @@ class Training:
 
         data: all that the first layer has learnt from, if that is at hand.
         """
-        start, singles = self._gold.model, Counter(y for own in self._singles.values() for y in own)
-        known = {
-            *start.single_labels,
-            *(y for y, n in singles.items() if n >= NEARLY_EVERY * len(self._singles)),
-        }
-        start = replace(start, single_labels=tuple(y for y in start.labels if y in known))
-        extractor = self._with(start, [model for model, _ in learnt], (0.0, 0.0))
+        extractor = self._extractor([model for model, _ in learnt], NO_FOLD)
+        needs_merger = extractor.is_nested or extractor.classes
         folds = [] if self._dev is None else [(extractor, self._dev)]
-        needs_folds = data is not None or extractor.is_nested or extractor.classes
-        for number, holdout in enumerate(self._setups[0].holdouts if needs_folds else ()):
-            copies = [replace(model, weights=e.folds[number][0].weights) for model, e in learnt]
-            copy = self._with(start, copies, holdout.fold)
-            if data is not None:
-                copy = preparation.with_statistics(copy, [holdout.take(data)])
+        for number, holdout in enumerate(self._holdouts if data or needs_merger else ()):
+            copies = [replace(model, weights=e.folds[number].model.weights) for model, e in learnt]
+            copy = self._extractor(copies, holdout.fold)
+            copy = with_statistics(copy, [holdout.take(data)]) if data else copy
             folds.append((copy, holdout.samples))
-        if extractor.is_nested or extractor.classes:
-            decoding = self._options.decoding
-            if start.merger and self._unseen:
-                # The data calls the entities of some labels wrong only as it does not mark them.
-                merger = start.merger.for_layers(len(learnt))._replace(overlaps=self._overlaps)
-            else:
-                merger = nesting.learn_merger(folds or [(extractor, ())], decoding, self._overlaps)
-            extractor = replace(extractor, merger=merger)
-            folds = [(replace(model, merger=merger), held) for model, held in folds]
-        return extractor, folds
+        if not needs_merger:
+            return extractor, folds
+        if extractor.merger and self._unseen:
+            # This data leaves some old labels unmarked, so it would call their entities wrong.
+            merger = extractor.merger.for_layers(len(learnt))._replace(overlaps=self._overlaps)
+        else:
+            merger = nesting.learn_merger(folds, self._options.decoding, self._overlaps)
+        folds = [(replace(model, merger=merger), held) for model, held in folds]
+        return replace(extractor, merger=merger), folds
 
-    def _with(self, start: Extractor, layers: Sequence[Model], held_out: Fold) -> Extractor:
-        low, high = held_out
-        words = [keys for (lot, _), keys in self._words.items() if not low <= lot < high]
-        is_used = not high or self._options.decoding.ask_bases is not None
+    def _extractor(self, layers: Sequence[Model], held_out: Fold) -> Extractor:
+        """The model with these layers, whose other parts have not learnt from `held_out`."""
+        start, words = self._gold.model, self._census.words(held_out)
+        singles = {*start.single_labels, *self._census.single_labels()}
+        is_used = not held_out[1] or self._options.decoding.ask_bases is not None
         return replace(
             start,
+            single_labels=tuple(label for label in start.labels if label in singles),
             familiarity=Familiarity.learn(words, start.familiarity) if is_used else None,
             layers=_compact(layers),
             labellers=tuple(own.result(start.class_array, held_out) for own in self._labellers),
         )
-
-
-def _with_labels(model: Extractor, labels: tuple[str, ...]) -> Extractor:
-    """If labels share a class, new ones join it."""
-    more = (SHARED,) * (len(labels) - len(model.classes))
-    return replace(model, labels=labels, classes=model.classes and model.classes + more)
 
 
 def _compact(layers: Sequence[Model]) -> tuple[Model, ...]:
@@ -265,8 +180,22 @@ def answers_of(extractor: Extractor, decoding: Decoding, samples: Sequence[Sampl
     for part, tokens in in_batches(samples, extractor.features.attrs):
         found = extractor.find(tokens, decoding).own.mentions([s.labelled.text for s in part])
         for (doc, labelled, _), own in zip(part, found, strict=True):
-            kept = [
-                (e.start_char, e.end_char, e.label_) for e in doc.ents if not decoding.overwrite
-            ]
-            answers.append((labelled, [*own, *kept]))
+            preset = [(e.start_char, e.end_char, e.label_) for e in doc.ents]
+            answers.append((labelled, own if decoding.overwrite else [*own, *preset]))
     return answers
+
+
+def better(options: Options, student: Trained, plain: Trained) -> Trained:
+    """The student of unlabelled text, unless held-out data prefers the model of labels alone."""
+    if not any(labelled.mentions for labelled, _ in plain.answers):
+        return student
+    with_text, without = (100 * scores(own.answers)["ents_f"] for own in (student, plain))
+    figures = f"held-out F1 is {with_text:.1f} with it, and {without:.1f} without"
+    if with_text >= without:
+        options.say(f"learnt from the unlabelled text: {figures}")
+        return student
+    problems.warn(
+        f"'{options.name}' does not use the unlabelled text: {figures}. Give text that is more "
+        "like the labelled data, or a better teacher."
+    )
+    return plain

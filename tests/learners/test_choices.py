@@ -7,7 +7,7 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.model.calibration import Calibration
 from spacy_semicrf.model.model import Balance
-from spacy_semicrf.training.evaluation import Evaluation, _platt
+from spacy_semicrf.training.evaluation import Evaluation, Judge, _platt
 from spacy_semicrf.training.holdout import USUAL_FOLD, Holdout, folds_of
 
 
@@ -29,7 +29,7 @@ def test_the_bias_makes_up_for_a_timid_model(trained, corpus):
     ner = trained.get_pipe("semicrf_ner")
     model = ner.trained().layers[0]
     model.weights.transitions[:, 1:-1] -= 6
-    evaluation = Evaluation([(model, dataset(corpus["test"], ner.labels, model.features))])
+    evaluation = Evaluation([Judge(model, dataset(corpus["test"], ner.labels, model.features))])
     balance = evaluation.balance(Balance(bias=0.5))
     assert balance.bias > 3
     assert evaluation.f_score(balance) > evaluation.f_score(Balance(bias=0.5)) + 0.1

@@ -34,7 +34,7 @@ def problem(seed, features=FEATURES, readings=False):
         np.int32([0, 0, 3, 8]), np.uint64([5, 6, 5, 7]), *random.random((2, 4))
     )
     tokens.base_tags = tokens.base_tags if readings else None
-    data = Dataset(tokens, tags, wrong)
+    data = Dataset(tokens, tags, wrong, np.zeros(len(tags), bool))
     (batch,) = data.batches(100, random, by_doc=True)
     found = gradient(Objective(floor=0.0), model(features, Weights.empty(3)), data, batch)
 

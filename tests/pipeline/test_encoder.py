@@ -69,7 +69,7 @@ def test_the_seed_decides_and_a_failed_fit_changes_nothing(monkeypatch):
         component.fit(visits(30), seed=seed)
         models.append(component.to_bytes())
     assert models[0] == models[2] != models[1]
-    monkeypatch.setattr(learner, "encoded", None)
+    monkeypatch.setattr(learner, "Judge", None)
     with pytest.raises(TypeError):
         component.fit(visits(30, person="WHO"))
     assert component.to_bytes() == models[2]

@@ -7,7 +7,7 @@ import pytest
 import spacy
 from samples import examples, f_score, invented, marked, output, vector_file, visits
 
-from spacy_semicrf.training import fitting
+from spacy_semicrf.training import dataset, fitting
 
 STATE = random.Random(0)
 FRUIT, OTHERS = ([invented(STATE, 8) for _ in range(200)] for _ in "ab")
@@ -79,7 +79,7 @@ def test_a_student_learns_what_its_teacher_knows(nlp, ner, train):
 
 
 def test_a_long_stream_is_learnt_in_parts_of_bounded_size(nlp, ner, monkeypatch):
-    monkeypatch.setattr(fitting, "PART_TOKENS", 600)
+    monkeypatch.setattr(dataset, "PART_TOKENS", 600)
     sizes, chunks = [], fitting.in_parts
     monkeypatch.setattr(
         fitting, "in_parts", lambda docs: (c for c in chunks(docs) if not sizes.append(len(c)))

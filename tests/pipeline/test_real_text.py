@@ -110,7 +110,7 @@ def test_a_variation_keeps_the_entities_and_what_is_unknown(seed):
     data = dataset(orders(6, seed), ["PART", "WHO"], FEATURES)
     data = data.without(np.arange(len(data.tags)) < data.tokens.bounds[1])
     with patch.multiple(variation, NONSENSE=0, NEW_NAMES=0):
-        varied, again = (VARY(data, np.random.default_rng(seed)) for _ in range(2))
+        varied, again = (next(VARY(data, np.random.default_rng(seed), 1)) for _ in range(2))
     assert np.array_equal(varied.tokens.attrs, again.tokens.attrs)
 
     def texts(data):
@@ -124,8 +124,7 @@ def test_a_variation_keeps_the_entities_and_what_is_unknown(seed):
     assert varied.tags[~is_hidden].min() >= OUTSIDE
 
 
-def test_the_parts_of_a_variation_hold_its_texts_and_their_wrong_spans(monkeypatch):
-    monkeypatch.setattr(variation, "_PART_TOKENS", 50)
+def test_the_parts_of_a_variation_hold_its_texts_and_their_wrong_spans():
     data = dataset(orders(20, 0), ["PART", "WHO"], FEATURES)
     starts = data.tokens.doc_bounds[[3, 11]]
     data = replace(data, wrong=np.column_stack([starts, starts + 1, [1, 2]]))
@@ -139,10 +138,10 @@ def test_the_parts_of_a_variation_hold_its_texts_and_their_wrong_spans(monkeypat
             wrong += [(tokens.origins[a], b - a, label) for a, b, label in part.wrong.tolist()]
         return sorted(texts), sorted(wrong)
 
-    parts = list(VARY.in_parts(data, np.random.default_rng(0)))
+    parts = list(VARY(data, np.random.default_rng(0), 5))
     texts, wrong = contents(*parts)
     assert len(parts) > 2 and wrong == [(starts[0], 1, 1), (starts[1], 1, 2)]
-    assert (texts, wrong) == contents(VARY(data, np.random.default_rng(0)))
+    assert (texts, wrong) == contents(*VARY(data, np.random.default_rng(0), 1))
 
 
 def test_a_block_of_nonsense_has_no_entity_and_keeps_what_is_unknown(monkeypatch):
@@ -150,7 +149,7 @@ def test_a_block_of_nonsense_has_no_entity_and_keeps_what_is_unknown(monkeypatch
     monkeypatch.setattr(variation, "NONSENSE", 100)
     data = dataset(orders(6, 0), ["PART", "WHO"], FEATURES)
     data = data.without(np.arange(len(data.tags)) < data.tokens.bounds[1])
-    varied = VARY(data, np.random.default_rng(0))
+    (varied,) = VARY(data, np.random.default_rng(0), 1)
     assert set(varied.tags.tolist()) - {BLANK} == {UNKNOWN, OUTSIDE}
     assert OUTSIDE not in varied.tags[varied.tokens.origins < data.tokens.bounds[1]]
 

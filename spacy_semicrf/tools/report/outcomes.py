@@ -116,7 +116,7 @@ def _tag(
     attrs = component.extractor.features.attrs if component else ()
     reader = SampleReader("report", nlp, names[position:], attrs, None, None)
     given = (corpus if corpus.nlp is nlp else replace(corpus, nlp=nlp)).docs
-    docs = [sample.doc for sample in reader.labelled(given, "CORPUS", needs_entities=False)]
+    docs = [sample.doc for sample in reader.labelled(given, "CORPUS")]
 
     def mentions(doc: Doc) -> list[Annotation]:
         return list(pipelines.mentions_of(doc, groups))

@@ -15,17 +15,17 @@ from ...model.lookup import TableGradient
 from ...model.model import Model
 from ...model.weights import Table, Weights
 from ...native.arrays import with_rows
-from ...native.hashing import ABSENT, KeyIndex, add_keys
+from ...native.hashing import ABSENT, add_keys
 from ...native.jit import kernel
 from ..dataset import Dataset
-from .interface import check_settings
-from .objective import Gradient, Objective, gradient
+from . import check_settings
+from .objective import Gradient, Objective, gradient, largest
 
 BATCH_TOKENS = 4096
 _LEAST_TO_ADD = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass
 class LBFGS:
     """An epoch is `iterations` steps over the whole corpus, with fixed features and candidates.
 
@@ -74,10 +74,8 @@ class _Run:
         is_first, self._corpus = self._corpus is None, corpus
         # An epoch converges on what it is given, so each has the same text and the same variation.
         random = np.random.default_rng(self._seed)
-        versions = [data] if data.vary is None else [data, data.varied(random)]
-        batches = [
-            (v, chains) for v in versions for chains in v.batches(BATCH_TOKENS, random, by_doc=True)
-        ]
+        versions = [data] if data.vary is None else [data, *data.varied(random)]
+        batches = [(v, c) for v in versions for c in v.batches(BATCH_TOKENS, random, by_doc=True)]
         with ThreadPoolExecutor(self._settings.threads or os.cpu_count()) as pool:
 
             def gradients(weights: Weights, codes: Sequence[Codes | None]) -> Iterator[Gradient]:
@@ -133,10 +131,7 @@ def _with_features(table: Table, parts: list[TableGradient], *, only_right: bool
 
 def _flatten(weights: Weights, layout: Weights) -> Floats:
     """The weights as one vector, with zeros for the features that only `layout` has."""
-    rows = [
-        with_rows(table.rows, other.keys.size)
-        for table, other in zip(weights[:2], layout[:2], strict=True)
-    ]
+    rows = map(with_rows, (t.rows for t in weights[:2]), (t.keys.size for t in layout[:2]))
     return np.concatenate([array.ravel() for array in (*rows, weights.transitions)])
 
 
@@ -149,9 +144,7 @@ def _parts(vector: Floats, layout: Weights) -> list[Floats]:
 def _unflatten(vector: Floats, layout: Weights) -> Weights:
     *rows, transitions = _parts(vector, layout)
     tokens, segments = (
-        Table(
-            KeyIndex(index.slots, index.keys[: index.size], index.filled), part.astype(np.float32)
-        )
+        Table(index._replace(keys=index.keys[: index.size]), part.astype(np.float32))
         for (index, _), part in zip(layout[:2], rows, strict=True)
     )
     return Weights(tokens, segments, transitions.copy())
@@ -161,10 +154,7 @@ def _unflatten(vector: Floats, layout: Weights) -> Weights:
 def _add_rows(total: Floats, found: TableGradient) -> None:
     _, rows, items = found
     for item in range(len(items)):
-        largest = np.float32(0.0)
-        for column in range(items.shape[1]):
-            largest = max(largest, abs(items[item, column]))
-        for feature in range(rows.shape[1] if largest > 1e-5 else 0):
+        for feature in range(rows.shape[1] if largest(items, item) > 1e-5 else 0):
             if rows[item, feature] >= 0:
                 row = np.uint32(rows[item, feature])
                 for column in range(items.shape[1]):

@@ -20,7 +20,7 @@ from ...model.forward import Forward, Target
 from ...model.lookup import TableGradient
 from ...model.model import Model
 from ...native.hashing import Ints
-from ...native.jit import kernel
+from ...native.jit import inline, kernel
 from ..dataset import Dataset
 
 
@@ -107,10 +107,8 @@ def gradient(
     )
     if codes is None:
         floor = model.features.feature_set.floor if objective.floor is None else objective.floor
-        codes = np.concatenate(
-            [forward.candidates(floor, chain), likely_segments(right_chain, floor)]
-        )
-        codes.sort()
+        likely = forward.candidates(floor, chain), likely_segments(right_chain, floor)
+        codes = np.sort(np.concatenate(likely))
     forward.choose(codes)
     right = forward.distribution(Target(right_scores, data.wrong))
     loss += objective.compare(forward.distribution(), right)
@@ -120,6 +118,15 @@ def gradient(
     forward.backward(d_scores, d_transitions)
     tokens, segments = forward.by_token.gradients, forward.by_segment.gradients
     return Gradient(loss, tokens, segments + links, d_transitions, codes)
+
+
+@inline
+def largest(rows: NDArray[np.float32], row: int) -> np.float32:
+    """The largest absolute value in a row."""
+    size = np.float32(0.0)
+    for column in range(rows.shape[1]):
+        size = max(size, abs(rows[row, column]))
+    return size
 
 
 @kernel

@@ -1,12 +1,13 @@
 """Learning a small batch at a time, and averaging the weights over those steps."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...inference.tags import OUTSIDE
 from ...model.factors import allows_cuts
 from ...model.lookup import TableGradient
 from ...model.model import Model
@@ -14,10 +15,15 @@ from ...model.weights import Rows, Table, Weights
 from ...native.arrays import with_rows
 from ...native.hashing import ABSENT, KeyIndex, add_key
 from ...native.jit import kernel
-from ..dataset import Dataset
-from .objective import Gradient, Objective, gradient
+from ..dataset import Dataset, share_of_repeats
+from . import check_settings
+from .objective import Gradient, Objective, gradient, largest
 from .skipping import Skipper
 
+BATCH_TOKENS = 256
+# With vectors a model fits little data far sooner, so it takes shorter steps, and more is hidden.
+_WITH_TABLES = 0.65, 2.5  # The share of the learning rate, and the rounds of dropout.
+_PART_TOKENS = 50_000  # Varied text is read a part at a time, so its features take little memory.
 # Most tokens are soon tagged right beyond doubt. Passing over them makes training several times as
 # fast and the model half the size, at no cost on dev.
 _LEAST_TO_LEARN = 0.02
@@ -33,6 +39,34 @@ _TRANSITION_BOOST = 8.0
 _LINK_DROPOUT = 0.55
 # The weight of the L2 penalty, if all names repeat. It is only for models of few features.
 _PENALTY, _FEW_FEATURES = 5.0, 12_000
+
+
+@dataclass
+class AdaGrad:
+    """The default learner: averaged AdaGrad (Duchi, Hazan and Singer 2011) on small batches.
+
+    It minimises the softmax-margin loss (Gimpel and Smith 2010), with dropout of features.
+    """
+
+    learn_rate: float
+    dropout: float
+    margin: float
+    max_epochs: int
+    patience: int
+
+    def __post_init__(self) -> None:
+        check_settings(
+            self,
+            learn_rate=(0 < self.learn_rate <= 1, "above 0 and at most 1"),
+            dropout=(0 <= self.dropout < 1, "from 0 to below 1"),
+            margin=(0 <= self.margin <= 20, "from 0 to 20"),
+        )
+
+    def start(self, model: Model, seed: int) -> "OnlineRun":
+        rate, rounds = _WITH_TABLES if model.features.tables else (1, 1)
+        averaged = AveragedWeights(model.weights, rate * self.learn_rate, adaptive=True)
+        objective = Objective(1 - (1 - self.dropout) ** rounds, self.margin)
+        return OnlineRun(objective, model, averaged, BATCH_TOKENS, seed)
 
 
 class _State(NamedTuple):
@@ -56,12 +90,8 @@ class AveragedWeights:
 
     def __init__(self, start: Weights, learn_rate: float, *, adaptive: bool) -> None:
         """adaptive: take AdaGrad's steps, rather than the gradient times the rate."""
-        self.adaptive = adaptive
-        self._rate = np.float32(learn_rate)
-        self._tables = [
-            Table(KeyIndex.of(table.keys.keys), table.rows.copy())
-            for table in (start.tokens, start.segments)
-        ]
+        self.adaptive, self._rate = adaptive, np.float32(learn_rate)
+        self._tables = [Table(KeyIndex.of(index.keys), rows.copy()) for index, rows in start[:2]]
         self._states = [
             _State(_SETTLED * (rows != 0), np.zeros_like(rows), np.zeros(len(rows), np.uint32))
             for _, rows in self._tables
@@ -119,12 +149,12 @@ class AveragedWeights:
         return self._tables[number], self._states[number]
 
     def average(self) -> Weights:
-        time = max(self._time, 1)
-        tokens, segments = (
-            _average(table, state.lags, time)
-            for table, state in zip(self._tables, self._states, strict=True)
-        )
-        return Weights(tokens, segments, self._transitions + self._transition_lags / time)
+        time, tables = max(self._time, 1), []
+        for (index, rows), state in zip(self._tables, self._states, strict=True):
+            averages, keep = np.empty_like(rows[: index.size]), np.empty(index.size, bool)
+            count = _average_rows(rows, state.lags, np.float32(time), averages, keep)
+            tables.append(Table(KeyIndex.of(index.keys[: index.size][keep]), averages[:count]))
+        return Weights(tables[0], tables[1], self._transitions + self._transition_lags / time)
 
 
 class OnlineRun:
@@ -144,8 +174,8 @@ class OnlineRun:
         self._objective, self._model, self._weights = objective, model, weights
         self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
         self._link_random = np.random.default_rng([seed, 1])
-        unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
-        self._skipper = Skipper() if allows_cuts(unlinked) else None
+        self._unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
+        self._skipper = Skipper() if allows_cuts(self._unlinked) else None
         self._is_new = weights.adaptive and not model.is_trained
         self._met: set[int] = set()
         self._met_lately: set[int] = set()
@@ -153,7 +183,7 @@ class OnlineRun:
     def learn(self, data: Dataset) -> float:
         if self._is_new and self._weights.current.tokens.keys.size <= _FEW_FEATURES:
             self._penalise(data)
-        return sum(map(self._pass, data.varied_parts(self._random)))
+        return sum(map(self._pass, data.varied(self._random, len(data.tags) // _PART_TOKENS)))
 
     def _penalise(self, data: Dataset) -> None:
         """Shrink the weights once for each pass over all texts, which may take many calls.
@@ -162,19 +192,19 @@ class OnlineRun:
         it learns the names by heart, and is done before it has learnt the cue beside them.
         """
         if self._met and len(self._met_lately) == len(self._met):
-            self._weights.shrink(_PENALTY * data.repeats)
+            names = data.tokens.orths[data.tags > OUTSIDE]
+            self._weights.shrink(_PENALTY * share_of_repeats(names))
             self._met_lately = set()
         for texts in self._met, self._met_lately:
             texts.update(data.tokens.doc_keys.tolist())
 
     def _pass(self, data: Dataset) -> float:
         loss = 0.0
-        unlinked = replace(self._model, balance=self._model.balance._replace(skip_chain=0.0))
         for chains in data.batches(self._batch_tokens, self._random):
             seed = int(self._random.integers(1 << 62))
             if self._skipper is not None:
                 chains = self._skipper.select(data, chains, seed)
-            model = replace(unlinked, weights=self._weights.current)
+            model = replace(self._unlinked, weights=self._weights.current)
             found = gradient(self._objective, model, data, chains, seed=seed)
             self._weights.step(found)
             if self._skipper is not None:
@@ -195,13 +225,6 @@ class OnlineRun:
         return self._weights.average()
 
 
-def _average(table: Table, lags: Rows, time: int) -> Table:
-    size = table.keys.size
-    rows, keep = np.empty_like(table.rows[:size]), np.empty(size, bool)
-    count = _average_rows(table.rows, lags, np.float32(time), rows, keep)
-    return Table(KeyIndex.of(table.keys.keys[:size][keep]), rows[:count])
-
-
 @kernel
 def _average_rows(
     rows: Rows, lags: Rows, time: np.float32, averages: Rows, keep: NDArray[np.bool_]
@@ -209,11 +232,9 @@ def _average_rows(
     """Write the averages that are worth keeping, end to end, and return their number."""
     count = 0
     for row in range(len(keep)):
-        largest = np.float32(0.0)
         for column in range(rows.shape[1]):
-            average = averages[count, column] = rows[row, column] + lags[row, column] / time
-            largest = max(largest, abs(average))
-        keep[row] = largest > _LEAST_TO_KEEP
+            averages[count, column] = rows[row, column] + lags[row, column] / time
+        keep[row] = largest(averages, count) > _LEAST_TO_KEEP
         count += keep[row]
     return count
 
@@ -235,13 +256,11 @@ def _step(
     slopes = np.empty((found.keys.size, width), np.float32)
     count = 0
     for item in range(len(found.items)):
-        largest = np.float32(0.0)
-        for column in range(width):
-            largest = max(largest, abs(found.items[item, column]))
-        for feature in range(found.keys.shape[1] if largest >= _LEAST_TO_LEARN else 0):
+        size = largest(found.items, item)
+        for feature in range(found.keys.shape[1] if size >= _LEAST_TO_LEARN else 0):
             row, key = found.rows[item, feature], found.keys[item, feature]
             if row < 0:
-                if key == ABSENT or largest < _LEAST_TO_ADD:
+                if key == ABSENT or size < _LEAST_TO_ADD:
                     continue
                 row = add_key(slots, keys, filled, key)
             place = places[row]

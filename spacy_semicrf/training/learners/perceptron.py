@@ -2,16 +2,16 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ...inference.lattice import Floats, Marginals, chains_of
+from ...inference.lattice import Marginals, chains_of
 from ...model.distribution import Distribution
 from ...model.model import Model
-from ...native.arrays import concatenate_ranges
-from ...native.hashing import Ints
-from ..dataset import Dataset
-from .interface import check_settings
+from ...text.alignment import covered
+from ..dataset import Dataset, Mask, count_in
+from . import check_settings
 from .objective import Objective
 from .online import AveragedWeights, OnlineRun
 
@@ -22,7 +22,7 @@ STEP = 0.03
 odds, which the filter of candidates and the calibration expect."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Perceptron:
     """Steps towards the right path, away from those of the `k` best within `beta` of it."""
 
@@ -58,41 +58,31 @@ class Perceptron:
         # The paper's (1 - beta) * score, which would be above a negative score.
         close = scores >= gold_scores - self.beta * np.abs(gold_scores)
         d_arcs, d_transitions, mistakes = np.zeros(len(gold)), np.zeros_like(lattice.transitions), 0
+        edge = len(d_transitions) - 1
         for path, is_close in zip(paths, close, strict=True):
-            counted = is_close & (np.bincount(chains, path != gold, len(is_close)) > 0)
-            mistakes += int(counted.sum())
-            for arcs, sign in (path & counted[chains], 1), (gold & counted[chains], -1):
-                d_arcs[arcs] += sign
-                _count_transitions(lattice.labels[arcs], chains[arcs], sign, d_transitions)
+            differs = np.bincount(chains, path != gold, len(is_close)) > 0
+            for chain in np.flatnonzero(is_close & differs):
+                mistakes += 1
+                for arcs, sign in (path & (chains == chain), 1), (gold & (chains == chain), -1):
+                    d_arcs[arcs] += sign
+                    for transition in pairwise([edge, *lattice.labels[arcs].tolist(), edge]):
+                        d_transitions[transition] += sign
         every.backprop(Marginals(d_arcs, d_transitions, mistakes), 1)
         return mistakes
 
 
-def _count_transitions(labels: np.ndarray, chains: np.ndarray, sign: int, counts: Floats) -> None:
-    edge, previous = len(counts) - 1, (-1, -1)
-    for label, chain in zip([*labels.tolist(), edge], [*chains.tolist(), -1], strict=True):
-        if chain != previous[1] and previous[1] >= 0:
-            counts[previous[0], edge] += sign
-        if chain >= 0:
-            counts[previous[0] if chain == previous[1] else edge, label] += sign
-        previous = label, chain
-
-
 class _Run(OnlineRun):
     def learn(self, data: Dataset) -> float:
-        if len(_partial_pieces(data)):
+        if _in_partial_pieces(data).any():
             warnings.warn(
                 "The perceptron cannot learn from partial annotation, so it leaves out sentences "
                 "with unknown tokens. The default learner and spacy_semicrf.LBFGS.v1 can use them.",
                 stacklevel=2,
             )
-        data = data.varied(self._random)
-        hidden = np.zeros(len(data.tags), bool)
-        hidden[concatenate_ranges(*_partial_pieces(data).T)[0]] = True
-        return self._pass(data.without(hidden))
+        (data,) = data.varied(self._random)
+        return self._pass(data.without(_in_partial_pieces(data)))
 
 
-def _partial_pieces(data: Dataset) -> Ints:
-    starts, ends = data.pieces.T
-    unknown_before = np.r_[0, np.cumsum(data.tags < 0)]
-    return data.pieces[unknown_before[ends] > unknown_before[starts]]
+def _in_partial_pieces(data: Dataset) -> Mask:
+    partial = data.pieces[count_in(data.tags < 0, *data.pieces.T) > 0]
+    return covered(partial.astype(np.int64), len(data.tags))

@@ -11,6 +11,7 @@ from ...inference.tags import OUTSIDE
 from ...native.hashing import Ints, mix
 from ...native.jit import kernel
 from ..dataset import Dataset
+from .objective import largest
 
 PATIENCE = 300_000
 """Skipping starts after this many tokens. Small data needs all of them, and is fast anyway."""
@@ -40,7 +41,7 @@ class Skipper:
 
     def note(self, d_rows: Rows) -> None:
         """Take the gradient of the tokens that were selected last."""
-        _note(self._slots, d_rows, self._streaks, _LEAST_TO_TEACH)
+        _note(self._slots, d_rows, self._streaks)
 
 
 @kernel
@@ -79,10 +80,8 @@ def _select(
 
 
 @kernel
-def _note(slots: Ints, d_rows: Rows, streaks: NDArray[np.uint8], least: float) -> None:
+def _note(slots: Ints, d_rows: Rows, streaks: NDArray[np.uint8]) -> None:
     for place, slot in enumerate(slots):
         if slot >= 0:
-            largest = np.float32(0.0)
-            for column in range(d_rows.shape[1]):
-                largest = max(largest, abs(d_rows[place, column]))
-            streaks[slot] = 0 if largest > least else min(streaks[slot] + 1, _LONGEST_STREAK)
+            teaches = largest(d_rows, place) > _LEAST_TO_TEACH
+            streaks[slot] = 0 if teaches else min(streaks[slot] + 1, _LONGEST_STREAK)

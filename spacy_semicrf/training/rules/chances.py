@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from ...features.terms import Rows
 from ...inference.lattice import Floats
 from ...native.hashing import Keys
-from .regression import Inputs, cross_validated
+from .regression import Inputs, predict
 from .words import Words
 
 _LOOK_ALIKE, _MOST_SURPRISE, _TYPICAL = 0.7, 2.0, 0.7
@@ -52,17 +52,18 @@ class Chances:
         self.of_words = self._with_prior(odds + more)
 
     def _learnt(self, keys: Keys, vectors: Rows, targets: NDArray, penalty: float) -> Floats:
-        words = self._words
-        inputs = Inputs.of(keys, vectors, words.rows)
-        return cross_validated(inputs, targets, words.sample, words.folds, penalty).clip(
-            1e-6, 0.999
-        )
+        """The chance that each word is a target, by a regression on the other folds."""
+        words, chances = self._words, np.zeros(len(targets))
+        inputs, shares = Inputs.of(keys, vectors, words.rows), np.c_[1.0 - targets, targets]
+        for is_asked in (words.folds == fold for fold in np.unique(words.folds)):
+            if (weights := words.sample * ~is_asked).any():
+                chances[is_asked] = predict(inputs, shares, weights, is_asked, penalty)[:, 1]
+        return chances.clip(1e-6, 0.999)
 
     def _coverage(self, spelt: Floats, placed: Floats) -> float:
         weights, is_matched = self._words.weights, self._is_matched
-        least = np.quantile(
-            spelt[is_matched], 1 - _TYPICAL, weights=weights[is_matched], method="inverted_cdf"
-        )
+        matched, own = spelt[is_matched], weights[is_matched]
+        least = np.quantile(matched, 1 - _TYPICAL, weights=own, method="inverted_cdf")
         is_alike, is_plain = spelt >= least, spelt <= np.median(spelt)
         groups = is_alike & is_matched, is_alike & ~is_matched, is_plain & ~is_matched
         sizes = [weights[group].sum() for group in groups]

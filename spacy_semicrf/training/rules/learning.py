@@ -3,108 +3,144 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
+from random import Random
 
 from ...model.calibration import USUAL
 from ...model.extractor import Extractor
-from ...text.labelled import labels_of
-from .. import fitting, problems
-from ..dataset import Sample
+from ...text.labelled import Annotation, LabelledText, tidied
+from ..dataset import Sample, count_labels, in_parts
+from ..encoder import with_own_encoder
 from ..options import Options
-from ..progress import Progress
-from ..training import Trained, Training, answers_of
-from .entries import with_other_entries
-from .reading import labels_in
+from ..preparation import begin
+from ..problems import NoLabels, warn
+from ..training import Trained, Training, answers_of, better
+from .reading import lists_of
 from .teacher import Taught, teach
 
 EPOCHS, MOST_NEW_NAMES = 2, 20
 _STRIDE = 20
 """One text in so many sets the bias. With fewer than that, the student learns from it too."""
 
-NewNames = dict[str, list[tuple[str, int]]]
+FEWEST, MOST, SHARE = 10, 300, 0.1
+"""How many made-up examples a list gets: this share of its label's mentions, within the bounds."""
+
+_REACH = 80  # The characters on each side of a made-up example's name.
 
 
-def train(
+def from_rules(
     options: Options,
     start: Extractor,
     samples: Sequence[Sample],
     dev: Sequence[Sample] | None,
-    unlabelled: Iterable[Sample],
-) -> tuple[Trained, NewNames]:
+    unlabelled: Iterable[Sample] | None,
+) -> Trained:
     """A student of the rules of `start`, which then goes on with any labelled `samples`.
 
     The answers are those on labelled text that was held out, so there are none without labels.
     """
-    with Progress(options.name) as progress:
-        parts = fitting.in_parts(unlabelled)
-        if samples:
-            start, folds = fitting.begin(options, start, samples, dev, progress, many_folds=True)
-        first = teach(start, next(parts), options.seed)
-        if not samples:
-            if not first.matches:
-                raise ValueError(
-                    f"'{options.name}' cannot train: the rules match nothing in the text. Give "
-                    "more text, or text in which the listed names occur."
-                )
-            start, _ = fitting.begin(options, start, first.samples, (), progress, many_folds=False)
-        taught = labels_of(sample.labelled for sample in first.samples)
-        if unmatched := sorted(labels_in(start.features) - {*taught}):
-            problems.warn(
-                problems.DataWarning,
-                f"The rules of {', '.join(unmatched)} match nothing in the text, so "
-                f"'{options.name}' cannot learn where such names stand. Add text that has them.",
+    if shown := count_labels(samples):
+        start, folds = begin(options, start, samples, dev, many_folds=True)
+    # The rules label the samples too if those have no labels, or if there is no other text.
+    parts = in_parts(unlabelled if shown and unlabelled else chain(samples, unlabelled or ()))
+    first = teach(start, next(parts), options.seed)
+    if not shown:
+        if not first.matches:
+            raise ValueError(
+                f"'{options.name}' cannot train: the rules match nothing in the text. Give "
+                "more text, or text in which the listed names occur."
             )
-        progress.shows_score = False
-        student = _student(options, start, first, parts, dev if not samples else None, progress)
-        progress.shows_score = True
-        if samples:
-            student = Training(options, student.extractor, dev, folds).fit(samples, progress)
-            # A model of the labels alone would never find what they do not show.
-            if unshown := sorted({*taught} - {*labels_of(s.labelled for s in samples)}):
-                problems.warn(
-                    problems.DataWarning,
-                    f"The labelled text has no entity of {', '.join(unshown)}, so '{options.name}' "
-                    "learns those from the rules alone, and has no true score for them. If the "
-                    "text should have no labels at all, give it as unlabelled text.",
-                )
-            else:
-                plain = Training(options, start, dev, folds).fit(samples, progress, encoder=True)
-                student = fitting.better(options.name, student, plain)
-        elif dev is None:
-            problems.warn(
-                problems.NoLabels,
-                f"'{options.name}' has learnt from rules alone. Without labelled text there is no "
-                "true score, and its confidences are not scaled. Judge it by the new names that it "
-                "finds, and label some texts.",
+        start, _ = begin(options, start, first.samples, None, many_folds=False)
+    taught = set(count_labels(first.samples))
+    of_rules = {*lists_of(start.features), *(label for label, _ in start.features.patterns)}
+    if unmatched := sorted(of_rules - taught):
+        warn(
+            f"The rules of {', '.join(unmatched)} match nothing in the text, so "
+            f"'{options.name}' cannot learn where such names stand. Add text that has them."
+        )
+    student = _student(options, start, first.samples, parts, None if shown else dev)
+    if shown:
+        training = Training(options, student.extractor, dev, folds)
+        student = training.fit([samples], trains_encoder=False)
+        # A model of the labels alone would never find what they do not show.
+        if unshown := sorted(taught - set(shown)):
+            warn(
+                f"The labelled text has no entity of {', '.join(unshown)}, so '{options.name}' "
+                "learns those from the rules alone, and has no true score for them. If the "
+                "text should have no labels at all, give it as unlabelled text."
             )
-            layers = tuple(replace(layer, calibration=USUAL) for layer in student.extractor.layers)
-            student = Trained(replace(student.extractor, layers=layers), [])
-    return student, _new_names(student.extractor, options, first)
+        else:
+            plain = Training(options, with_own_encoder(start), dev, folds).fit([samples])
+            student = better(options, student, plain)
+    elif dev is None:
+        warn(
+            f"'{options.name}' has learnt from rules alone. Without labelled text there is no "
+            "true score, and its confidences are not scaled. Judge it by the new names that it "
+            "finds, and label some texts.",
+            NoLabels,
+        )
+        layers = tuple(replace(layer, calibration=USUAL) for layer in student.extractor.layers)
+        student = Trained(replace(student.extractor, layers=layers), [])
+    return student._replace(new_names=_new_names(student.extractor, options, first))
 
 
 def _student(
     options: Options,
     start: Extractor,
-    first: Taught,
+    first: list[Sample],
     parts: Iterable[list[Sample]],
     dev: Sequence[Sample] | None,
-    progress: Progress,
 ) -> Trained:
-    samples = first.samples
+    """first: the first part, which the rules have labelled already. parts: the others."""
     if dev is None:
-        dev = samples[::_STRIDE]
-        if len(samples) > _STRIDE**2:
-            samples = [sample for number, sample in enumerate(samples) if number % _STRIDE]
+        dev = first[::_STRIDE]
+        if len(first) > _STRIDE**2:
+            first = [sample for number, sample in enumerate(first) if number % _STRIDE]
     # Made-up passages lack the tags of earlier components.
     if not start.features.attrs:
-        samples = with_other_entries(samples, start.features, options.tokenizer, options.seed)
-    training = Training(options, start, dev, is_trial=True, most_epochs=EPOCHS)
-    student = training.fit(samples, progress, encoder=True)
-    for part in parts:
-        student = training.fit(teach(start, part, options.seed).samples, progress)
-    return student
+        first = first + _other_entries(options, start, first)
+    options = options._replace(is_quiet=True, shows_score=False, most_epochs=EPOCHS)
+    later = (teach(start, part, options.seed).samples for part in parts)
+    return Training(options, start, dev).fit(chain([first], later))
 
 
-def _new_names(model: Extractor, options: Options, taught: Taught) -> NewNames:
+def _other_entries(options: Options, model: Extractor, samples: Sequence[Sample]) -> list[Sample]:
+    """Examples of the listed names that the text lacks, so that a model trusts whole lists.
+
+    Each is the passage around a mention, with an entry of that label's list in its place.
+    """
+    random, made = Random(options.seed), []
+    every = [(s.labelled, mention) for s in samples for mention in s.labelled.mentions]
+    met = {labelled.text[start:end].casefold() for labelled, (start, end, _) in every}
+    for label, dictionary in lists_of(model.features).items():
+        own = [(labelled, mention) for labelled, mention in every if mention.label == label]
+        by_length: dict[int, list[str]] = {}
+        for name in dictionary.names:
+            if name.casefold() not in met:
+                by_length.setdefault(min(len(name.split()), 4), []).append(name)
+        count = min(max(int(SHARE * len(own)), FEWEST), MOST) if by_length and every else 0
+        # Short and long entries count alike, however few of either the list has.
+        for names in random.choices(list(by_length.values()), k=count):
+            labelled = _replaced(*random.choice(own or every), random.choice(names), label)
+            made.append(Sample(options.tokenizer(labelled.text), labelled))
+    return made
+
+
+def _replaced(labelled: LabelledText, mention: Annotation, name: str, label: str) -> LabelledText:
+    """The passage ends at spaces. What is known of its other names becomes unknown."""
+    text, (start, end, _) = labelled.text, mention
+    first = max(text.rfind(" ", 0, max(start - _REACH, 0)) + 1, start - 2 * _REACH)
+    last = min(text.find(" ", end + _REACH) % (len(text) + 1), end + 2 * _REACH)
+    before, after = text[first:start], text[end:last]
+    shift = len(before) + len(name) - end
+    others = [*((own.start, own.end) for own in labelled.mentions), *labelled.unknown]
+    unknown = [(max(a - first, 0), b - first) for a, b in others if first < b <= start]
+    unknown += [(a + shift, min(b, last) + shift) for a, b in others if end <= a < last]
+    passage = before + name + after
+    return LabelledText(passage, tidied(passage, [(len(before), end + shift, label)]), unknown)
+
+
+def _new_names(model: Extractor, options: Options, taught: Taught) -> dict[str, list]:
     """The commonest mentions of each label that are no match."""
     counts: dict[str, Counter[str]] = {label: Counter() for label in model.labels}
     for number, (truth, found) in enumerate(answers_of(model, options.decoding, taught.samples)):

@@ -52,10 +52,6 @@ def lists_of(features: Features) -> dict[str, Dictionary]:
     return {name.removeprefix(_PREFIX): own for name, own in named if name.startswith(_PREFIX)}
 
 
-def labels_in(features: Features) -> set[str]:
-    return {*lists_of(features), *(label for label, _ in features.patterns)}
-
-
 def _read(rules: Any) -> tuple[dict[str, Any], list[Pattern]]:
     lists: dict[str, Any] = {}
     items: list[tuple[str, Any]] = []

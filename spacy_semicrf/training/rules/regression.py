@@ -40,10 +40,8 @@ def predict(
     (taught,) = weights.nonzero()
     features, n_classes = inputs.features[taught], targets.shape[1]
     (used,) = (np.bincount(features.indices, minlength=_SLOTS) > 1).nonzero()
-    features, (distinct, words) = (
-        features[:, used],
-        np.unique(inputs.words[taught], return_inverse=True),
-    )
+    features = features[:, used]
+    distinct, words = np.unique(inputs.words[taught], return_inverse=True)
     vectors, targets, weights = inputs.vectors[distinct], targets[taught], weights[taught, None]
     of_words = sparse.csr_matrix((np.ones(len(words), np.float32), (words, np.arange(len(words)))))
 
@@ -52,30 +50,15 @@ def predict(
         return features @ rows[: len(used)] + (vectors @ rows[len(used) : -1])[words] + rows[-1]
 
     def loss(flat: Floats) -> tuple[float, Floats]:
-        logs, penalised = (
-            log_softmax(scores(flat, features, vectors, words).T.copy(), axis=0).T,
-            flat.copy(),
-        )
+        logs = log_softmax(scores(flat, features, vectors, words).T.copy(), axis=0).T
+        penalised = flat.copy()
         penalised[-n_classes:] = 0
         errors = (weights * (np.exp(logs) - targets)).astype(np.float32)
-        slopes = np.vstack(
-            [features.T @ errors, vectors.T @ (of_words @ errors), errors.sum(axis=0)]
-        )
+        slopes = features.T @ errors, vectors.T @ (of_words @ errors), errors.sum(axis=0)
         value = -np.sum(weights * targets * logs) + penalty * np.sum(penalised**2)
-        return value, slopes.ravel() + 2 * penalty * penalised
+        return value, np.vstack(slopes).ravel() + 2 * penalty * penalised
 
     start = np.zeros((len(used) + vectors.shape[1] + 1) * n_classes)
     best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS}).x
     found = scores(best, inputs.features[asked][:, used], inputs.vectors, inputs.words[asked])
     return softmax(found.astype(float), axis=1)
-
-
-def cross_validated(
-    inputs: Inputs, is_positive: NDArray, weights: Floats, folds: NDArray, penalty: float
-) -> Floats:
-    """The chance that each item is positive, by a model of the other folds."""
-    chances, targets = np.zeros(len(folds)), np.column_stack([1.0 - is_positive, is_positive])
-    for fold in np.unique(folds):
-        if (others := weights * (folds != fold)).any():
-            chances[folds == fold] = predict(inputs, targets, others, folds == fold, penalty)[:, 1]
-    return chances

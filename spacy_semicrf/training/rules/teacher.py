@@ -1,7 +1,7 @@
 """Labels for unlabelled text: the rules' matches, and the names that are like them."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -56,10 +56,8 @@ def teach(model: Extractor, samples: Sequence[Sample], seed: int) -> Taught:
         chances = Chances(words, is_matched)
         # In another case, a listed word is often another word: "who" beside "WHO".
         is_kept = is_exact | (np.diff(matches[:, :2])[:, 0] > 1)
-        is_kept |= (
-            chances.by_spelling[matches[:, 0]]
-            > _LEAST_LOOK * chances.by_spelling[is_matched].mean()
-        )
+        looks = chances.by_spelling
+        is_kept |= looks[matches[:, 0]] > _LEAST_LOOK * looks[is_matched].mean()
         matches = _chosen(matches[is_kept], is_exact[is_kept])
         names, unknown = _names(words, matches, chances, is_matched)
         names, unknown = _labelled(words, names, len(model.labels), unknown)
@@ -92,14 +90,11 @@ def _matches(model: Extractor, words: Words) -> tuple[NDArray, NDArray[np.bool_]
         found.append(np.column_stack([starts, ends, numbers[owners]]))
     if (term := model.features.pattern_term) is not None:
         numbers = np.array([model.labels.index(label) for label in term.labels])
-        for doc, first, end in zip(
-            tokens.docs, tokens.doc_bounds, tokens.doc_bounds[1:], strict=False
-        ):
+        for doc, (first, end) in zip(tokens.docs, pairwise(tokens.doc_bounds), strict=True):
             if len(own := term.matches(doc)):
                 places = in_characters(own[:, :2], token_places(doc))
-                found.append(
-                    np.c_[align(places, tokens.places[first:end]) + first, numbers[own[:, 2]]]
-                )
+                spans = align(places, tokens.places[first:end]) + first
+                found.append(np.c_[spans, numbers[own[:, 2]]])
                 is_exact += [True] * len(own)
     matches = np.vstack([np.empty((0, 3), np.int64), *found])
     matches[:, :2] = words.ranks[matches[:, :2]]

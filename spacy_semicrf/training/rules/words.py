@@ -14,22 +14,12 @@ from ...text.alignment import Places
 from ...text.tokens import Tokens
 
 _SPELLING = (
-    *(
-        "brief[0]",
-        "shape[0]",
-        "kinds[0]",
-        "size[0] case[0]",
-        "case[0] cases[0]",
-        "case[0] style[0]",
-    ),
+    *("brief[0]", "shape[0]", "kinds[0]"),
+    *("size[0] case[0]", "case[0] cases[0]", "case[0] style[0]"),
     *("prefix3[0]", "prefix4[0]", "suffix2[0]", "suffix3[0]", "suffix4[0]"),
 )
 _CONTEXT = (
-    *(
-        f"{column}[{at}]"
-        for column in ("lower", "brief", "suffix3")
-        for at in ("first-1", "last+1")
-    ),
+    *(f"{name}[{at}]" for name in ("lower", "brief", "suffix3") for at in ("first-1", "last+1")),
     *("lower[first-2]", "lower[first-2] lower[first-1]"),
     *("lower[last+2]", "lower[last+1] lower[last+2]"),
 )
@@ -53,9 +43,8 @@ class Words:
         columns, random = self._batch.columns, np.random.default_rng(seed)
         self.ranks, self.positions = columns.ranks, np.flatnonzero(np.diff(columns.ranks))
         self.goes_on = np.diff(columns.sentences, prepend=-1) == 0
-        _, self.types, self.counts = np.unique(
-            columns.column(LOWER), return_inverse=True, return_counts=True
-        )
+        lower = columns.column(LOWER)
+        _, self.types, self.counts = np.unique(lower, return_inverse=True, return_counts=True)
         counts = self.counts[self.types]
         self.weights = counts ** (_DAMPING - 1)
         share = np.minimum(_SAMPLE / counts, 1)

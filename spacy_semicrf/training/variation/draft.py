@@ -11,8 +11,7 @@ from spacy.strings import get_string_id
 from ...inference.tags import BLANK, FIRST, INSIDE, OUTSIDE, ROLES, UNKNOWN
 from ...native.hashing import Ints, Keys
 from ...text.tokens import LENGTHS, OFFSETS, ORTHS, SENT_STARTS, DerivedTokens, Tokens
-
-Mask = NDArray[np.bool_]
+from ..dataset import Mask
 
 
 @dataclass
@@ -76,5 +75,9 @@ class VariedTokens(DerivedTokens):
         return self.source.doc_keys[self.source.owners(self.origins[self.doc_bounds[:-1]])]
 
     def spell(self, positions: NDArray[np.integer]) -> list[str]:
-        kept = self.source.spell(self.origins[positions])
-        return list(map(self.texts.get, self.orths[positions].tolist(), kept))
+        return spell(self.orths[positions], self.origins[positions], self.source, self.texts)
+
+
+def spell(orths: Keys, origins: Ints, source: Tokens, texts: Mapping[int, str]) -> list[str]:
+    """The texts of varied tokens. One that is not among `texts` is as it was in the source."""
+    return list(map(texts.get, orths.tolist(), source.spell(origins)))

@@ -9,6 +9,7 @@ from dataclasses import replace
 from random import Random
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 from spacy.strings import get_string_id
 from spacy.tokens import Doc
@@ -21,9 +22,9 @@ from ...native.cache import RowCache
 from ...native.hashing import Ints
 from ...text.pieces import Pieces
 from ...text.tokens import LENGTHS, OFFSETS, Tokens
-from ..dataset import Dataset
+from ..dataset import Dataset, Mask, share_of_repeats
 from . import typist
-from .draft import Draft, Mask
+from .draft import Draft, spell
 
 # The share of blocks that get each change. All but the first two are shares of the typed blocks.
 TYPED = 0.5
@@ -46,7 +47,6 @@ NEW_NAMES = 2.0
 STOPS, GAPS = (".", "?", "!"), ("\n", " ", "\n\n", "\t")
 _TYPO, _SCRAMBLED = 3, 4
 _MOST_PIECES = 2_000_000
-_PART_TOKENS = 50_000
 _ROLE = np.array([[INSIDE, LAST], [FIRST, ONLY]], np.int32)  # By whether it starts, and ends.
 
 
@@ -58,22 +58,20 @@ class Variation:
         self._splitter = typist.Splitter(tokenizer, pieces)
         self._n_joiners = self._n_joined = 0
 
-    def __call__(self, data: Dataset, random: np.random.Generator) -> Dataset:
-        return self._read(self._draft(data, random), data) if len(data.tags) else data
+    def __call__(self, data: Dataset, random: Generator, n_parts: int) -> Iterator[Dataset]:
+        """A variation of `data`. For several parts, its texts are dealt out at random."""
+        if not len(data.tags):
+            yield data
+        elif n_parts < 2:
+            yield self._read(self._draft(data, random), data)
+        else:
+            draft = self._draft(data, random)
+            texts = draft.opens_doc.cumsum(dtype=np.int32) - 1
+            parts = (random.permutation(int(texts[-1]) + 1) % n_parts).astype(np.int32)[texts]
+            for part in np.unique(parts):
+                yield self._read(draft.take(parts == part), data)
 
-    def in_parts(self, data: Dataset, random: np.random.Generator) -> Iterator[Dataset]:
-        """The same, with the texts dealt out at random. Only one part's features take memory."""
-        n_parts = len(data.tags) // _PART_TOKENS
-        if n_parts < 2:
-            yield self(data, random)
-            return
-        draft = self._draft(data, random)
-        texts = draft.opens_doc.cumsum(dtype=np.int32) - 1
-        parts = (random.permutation(int(texts[-1]) + 1) % n_parts).astype(np.int32)[texts]
-        for part in np.unique(parts):
-            yield self._read(draft.take(parts == part), data)
-
-    def _draft(self, data: Dataset, random: np.random.Generator) -> Draft:
+    def _draft(self, data: Dataset, random: Generator) -> Draft:
         source = data.tokens
         if len(self._splitter.orths) > _MOST_PIECES:
             self._splitter = typist.Splitter(self._tokenizer, self._pieces)
@@ -98,7 +96,7 @@ class Variation:
         draft = self._type(data, traits, is_typed[blocks], cases)
         draft.opens_doc |= draft.opens_sentence & draw(CUT, True)[draft.origins]
         draft = self._punctuate(draft, source, draw(PUNCTUATED), random)
-        return self._lay_out(draft, data, draw(UNMARKED), draw(WRAPPED), draw(SPACED), random)
+        return self._lay_out(draft, data, draw, random)
 
     def _read(self, draft: Draft, data: Dataset) -> Dataset:
         batch = self._reader.read(draft.tokens(data.tokens, self._splitter.texts))
@@ -108,8 +106,7 @@ class Variation:
             batch.encoded = data.batch.encoded[draft.origins]
         wrong = data.wrong[np.isin(data.wrong[:, 0], draft.origins)]
         wrong[:, :2] += (draft.origins.searchsorted(wrong[:, 0]) - wrong[:, 0])[:, None]
-        widened = None if data.widened is None else data.widened[draft.origins]
-        return Dataset(batch, draft.tags, wrong, widened)
+        return Dataset(batch, draft.tags, wrong, data.widened[draft.origins])
 
     def _type(self, data: Dataset, traits: NDArray, is_typed: Mask, cases: NDArray) -> Draft:
         """Join tokens as a typist would, recase them, and let the tokenizer split them again.
@@ -178,22 +175,13 @@ class Variation:
         return spaces
 
     def _has(self, trait: int, draft: Draft, source: Tokens, places: NDArray) -> Mask:
-        texts = draft.take(places)
+        some, texts = draft.take(places), self._splitter.texts
         rows, (traits,) = self._traits.look_up(
-            texts.orths,
-            lambda new: list(
-                map(
-                    self._splitter.texts.get,
-                    texts.orths[new].tolist(),
-                    source.spell(texts.origins[new]),
-                )
-            ),
+            some.orths, lambda new: spell(some.orths[new], some.origins[new], source, texts)
         )
         return traits[rows] & trait != 0
 
-    def _punctuate(
-        self, draft: Draft, source: Tokens, chosen: Mask, random: np.random.Generator
-    ) -> Draft:
+    def _punctuate(self, draft: Draft, source: Tokens, chosen: Mask, random: Generator) -> Draft:
         """End sentences with another stop, or with none."""
         self._splitter.texts.update({get_string_id(word): word for word in (*STOPS, *GAPS)})
         ends = np.flatnonzero(np.r_[draft.opens_sentence[1:], True] & chosen[draft.origins])
@@ -208,15 +196,10 @@ class Variation:
         return draft.take(keep).with_inserted(wants_stop[keep], STOPS, choices)
 
     def _lay_out(
-        self,
-        draft: Draft,
-        data: Dataset,
-        unmarked: Mask,
-        wrapped: Mask,
-        spaced: Mask,
-        random: np.random.Generator,
+        self, draft: Draft, data: Dataset, draw: Callable[[float], Mask], random: Generator
     ) -> Draft:
         """Take the marks of sentences away, and put in line breaks and other whitespace."""
+        unmarked, wrapped, spaced = draw(UNMARKED), draw(WRAPPED), draw(SPACED)
         size, origins, source = len(draft.tags), draft.origins, data.tokens
         is_free = draft.spaces & ~np.r_[draft.opens_doc[1:], True]
         is_free[:-1] &= data.batch.open_tags[origins[1:]] != BLANK
@@ -242,12 +225,7 @@ def _need_of_caseless_text(data: Dataset) -> float:
 
 
 def _scramble(
-    data: Dataset,
-    traits: NDArray,
-    cases: NDArray,
-    is_nonsense: Mask,
-    share: float,
-    random: np.random.Generator,
+    data: Dataset, traits: NDArray, cases: NDArray, nonsense: Mask, share: float, random: Generator
 ) -> Dataset:
     """Mark words in `cases` for scrambling, and return `data` with the tags that then hold.
 
@@ -257,17 +235,17 @@ def _scramble(
     learnt and not their context.
     """
     if data.batch.base_tags is not None or data.batch.encoded is not None:
-        is_nonsense = np.zeros_like(is_nonsense)  # They have read the real words.
+        nonsense = np.zeros_like(nonsense)  # They have read the real words.
     is_word, is_outside = traits & typist.IS_CASED_WORD != 0, data.tags == OUTSIDE
-    chosen = is_nonsense | (is_word & is_outside & (random.random(len(cases)) < share))
+    chosen = nonsense | (is_word & is_outside & (random.random(len(cases)) < share))
     if len(names := data.tokens.orths[is_name := is_word & (data.tags > OUTSIDE)]):
-        repeats = 1 - len(np.unique(names)) / len(names)
+        chance = NEW_NAMES * share * share_of_repeats(names)
         numbers = np.cumsum(np.isin(data.tags[is_name] % ROLES, (FIRST, ONLY)))
-        chosen[is_name] |= random.random(len(names) + 1)[numbers] < NEW_NAMES * share * repeats
-    cases[is_nonsense] = 1
+        chosen[is_name] |= random.random(len(names) + 1)[numbers] < chance
+    cases[nonsense] = 1
     cases[chosen] += _SCRAMBLED * random.integers(1, 100, chosen.sum(), np.uint64)
     tags = data.tags.copy()
-    gone = is_nonsense & (tags > OUTSIDE)
+    gone = nonsense & (tags > OUTSIDE)
     tags[gone] = np.where(is_word[gone], OUTSIDE, UNKNOWN)
     return replace(data, tags=tags)
 
