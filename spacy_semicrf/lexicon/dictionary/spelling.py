@@ -21,7 +21,7 @@ from ...inference.lattice import Floats
 from ...native.hashing import Ints, Keys
 from ...native.jit import inline, kernel, wraps_around
 from ...native.processor import lowest_bit, prefetch
-from .terms import Strings
+from .terms import Strings, bounds_of
 
 FLOOR = 0.9
 FEW = 300
@@ -41,6 +41,13 @@ _MARKS = np.array(
     ],
     np.uint8,
 )
+
+_Index = tuple[Ints, NDArray[np.int64], NDArray[np.int64], NDArray[np.uint32], Keys]
+"""order: of the strings by their length, and then by their first and second character modulo 32.
+shelves: where each of those combinations begins in that order.
+offsets, letters: where the strings of each length begin, in the codes of all in that order.
+bitmaps: (64 marks, words of 64 strings in that order), flat.
+"""
 
 
 class SpellingIndex:
@@ -91,7 +98,7 @@ class SpellingIndex:
     def search(self, queries: Strings, count: int) -> tuple[Ints, Floats]:
         """`nearest`, by the index. rapidfuzz takes the queries that are too long for it."""
         found, similarities = self._no_results(queries, count)
-        _search(self._numbers, *self._index, queries.codes, queries.bounds, found, similarities)
+        _search(self._index, self._numbers, queries, found, similarities)
         (long,) = (queries.bounds[1:] - queries.bounds[:-1] > _LONGEST).nonzero()
         if len(long):
             found[long], similarities[long] = self._long.compare_all(queries.subset(long), count)
@@ -112,23 +119,16 @@ class SpellingIndex:
         return SpellingIndex(self.strings.subset(long), self._numbers[long])
 
     @cached_property
-    def _index(self) -> tuple[NDArray, NDArray, NDArray, Ints, Keys, NDArray[np.uint32]]:
-        """The arrays from `lengths` to `letters` that `_search` takes."""
+    def _index(self) -> _Index:
         codes, bounds = self.strings
         starts, sizes = bounds[:-1], np.diff(bounds)
-        by_length = np.bincount(sizes)
-        lengths = np.flatnonzero(by_length)
-        counts = by_length[lengths]
-        offsets = (counts * lengths).cumsum() - counts.cumsum() * lengths
-        firsts, seconds = codes[starts] % 32, codes[starts + (sizes > 1)] % 32
-        keys = ((by_length > 0).cumsum() - 1)[sizes] << 10 | firsts << 5 | seconds
-        # NumPy sorts 16-bit keys in linear time.
-        order = keys.astype(np.min_scalar_type(keys.max())).argsort(kind="stable").astype(np.int32)
-        shelves = np.r_[0, np.bincount(keys, minlength=len(lengths) << 10).cumsum()]
-        bitmaps = np.zeros(64 * (len(order) // 64 + 1), np.uint64)
-        letters = np.empty(len(codes), np.uint32)
-        _fill(codes, bounds, order, bitmaps, letters)
-        return lengths, offsets, shelves, order, bitmaps, letters
+        openings = codes[starts] % 32 << 5 | codes[starts + (sizes > 1)] % 32
+        lengths = np.minimum(sizes, 2 * _LONGEST + 1)
+        # NumPy sorts keys of up to 16 bits in linear time.
+        order = np.lexsort((openings.astype(np.uint16), lengths.astype(np.uint8))).astype(np.int32)
+        shelves = bounds_of(np.bincount(lengths << 10 | openings, minlength=2 * _LONGEST + 2 << 10))
+        offsets = bounds_of(sizes[order])[shelves[::1024]]
+        return order, shelves, offsets, *_sorted(self.strings, order)
 
 
 @inline
@@ -143,23 +143,20 @@ def _mark(codes: NDArray[np.uint32], start: int, place: int) -> int:
 
 
 @kernel
-def _fill(
-    codes: NDArray[np.uint32],
-    bounds: NDArray[np.int64],
-    order: Ints,
-    bitmaps: Keys,
-    letters: NDArray[np.uint32],
-) -> None:
-    count = 0
+def _sorted(strings: Strings, order: Ints) -> tuple[NDArray[np.uint32], Keys]:
+    """The strings' codes in this order, and their bitmaps."""
+    (codes, bounds), words, count = strings, len(order) // 64 + 1, 0
+    letters, bitmaps = np.empty(len(codes), np.uint32), np.zeros(64 * words, np.uint64)
     for rank in range(len(order)):
         if rank + 16 < len(order):
             prefetch(bounds, order[rank + 16])
             prefetch(codes, bounds[order[rank + 8]])
         start, bit = bounds[order[rank]], _ONE << np.uint64(rank & 63)
         for place in range(start, bounds[order[rank] + 1]):
-            bitmaps[_mark(codes, start, place) * (len(bitmaps) >> 6) + (rank >> 6)] |= bit
+            bitmaps[_mark(codes, start, place) * words + (rank >> 6)] |= bit
             letters[count] = codes[place]
             count += 1
+    return letters, bitmaps
 
 
 @inline
@@ -256,25 +253,10 @@ def _shortlist(
 
 @kernel
 def _search(
-    numbers: Ints,
-    lengths: NDArray[np.intp],
-    offsets: NDArray[np.intp],
-    shelves: NDArray[np.intp],
-    order: Ints,
-    bitmaps: Keys,
-    letters: NDArray[np.uint32],
-    text: NDArray[np.uint32],
-    text_bounds: NDArray[np.int64],
-    found: Ints,
-    similarities: Floats,
+    index: _Index, numbers: Ints, queries: Strings, found: Ints, similarities: Floats
 ) -> None:
-    """Fill `found` and `similarities` for the queries in `text` of up to _LONGEST characters.
-
-    order: the strings, sorted by their length's place in `lengths` and by their first and second
-        character modulo 32. shelves: where each of those combinations begins in it.
-    bitmaps: (64 marks, words of 64 strings in that order), flat.
-    letters: the strings in that order. That of rank r starts at its length's offset + r * length.
-    """
+    """Fill `found` and `similarities` for the queries of up to _LONGEST characters."""
+    (order, shelves, offsets, letters, bitmaps), (text, text_bounds) = index, queries
     last = found.shape[2] - 1
     marks, listed = np.empty(_LONGEST, np.uint64), np.empty(len(order) + 1, np.int32)
     matches, words = np.empty(_LONGEST + 1, np.int32), len(bitmaps) >> 6
@@ -299,20 +281,18 @@ def _search(
             bonus = 0.4 if part == 0 else 0.1 if part < 3 else 0.0
             low = (initial + second, initial, initial + second + 1, 0, initial + 32)[part]
             high = (low + 1, initial + second, initial + 32, initial, 1024)[part]
-            for shelf in range(len(lengths)):
-                length = lengths[shelf]
-                if 2 * length < size or length > 2 * size:
-                    continue
+            for length in range((size + 1) // 2, 2 * size + 1):
                 jaro = (floor - _ROUNDING - bonus) / (1 - bonus)
                 least = math.ceil((3 * jaro - 1) * size * length / (size + length))
                 if least > size or least > length:
                     continue
-                a, b = shelves[(shelf << 10) + low], shelves[(shelf << 10) + high]
+                a, b = shelves[(length << 10) + low], shelves[(length << 10) + high]
                 count = _shortlist(bitmaps, marks, n_marks, size - least, a, b, scratch, listed)
+                offset = offsets[length] - shelves[length << 10] * length
                 for n in range(count):
-                    prefetch(letters, offsets[shelf] + listed[n] * length)
+                    prefetch(letters, offset + listed[n] * length)
                 for n in range(count):
-                    first = offsets[shelf] + listed[n] * length
+                    first = offset + listed[n] * length
                     near = _jaro_winkler(text, start, size, places, letters, first, length, matches)
                     if near < floor - _ROUNDING:
                         continue
