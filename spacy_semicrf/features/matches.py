@@ -89,13 +89,13 @@ def _mark(matches: Ints, n_tokens: int, n_dictionaries: int) -> tuple[Ints, NDAr
     values = np.zeros((n_tokens, n_dictionaries), np.uint8)
     for start in range(n_tokens + 1):
         firsts[start] = match
-        while match < matches.shape[1] and matches[_START, match] == start:
+        while match < len(matches) and matches[match, _START] == start:
             match += 1
         for m in range(match - 1, firsts[start] - 1, -1):
-            end, dictionary = matches[_END, m], matches[_DICTIONARY, m]
+            end, dictionary = matches[m, _END], matches[m, _DICTIONARY]
             for token in range(start, start if values[start, dictionary] else end):
                 role = role_of(token, start, end)
-                values[token, dictionary] = _value(end - start, matches[_TYPOS, m], role)
+                values[token, dictionary] = _value(end - start, matches[m, _TYPOS], role)
     return firsts, values
 
 
@@ -107,9 +107,9 @@ def _of_segments(
     for segment in range(len(starts)):
         start, end = starts[segment], ends[segment]
         for m in range(firsts[start], firsts[start + 1]):
-            if matches[_END, m] == end:
-                value = _value(end - start, matches[_TYPOS, m], ROLES - 1)
-                values[segment, matches[_DICTIONARY, m]] = value
+            if matches[m, _END] == end:
+                value = _value(end - start, matches[m, _TYPOS], ROLES - 1)
+                values[segment, matches[m, _DICTIONARY]] = value
     return values
 
 
@@ -140,7 +140,7 @@ def _candidates(
     for chain in range(len(bounds) - 1):
         for start in range(bounds[chain], bounds[chain + 1]):
             for m in range(firsts[positions[start]], firsts[positions[start] + 1]):
-                end = start + matches[_END, m] - matches[_START, m]
+                end = start + matches[m, _END] - matches[m, _START]
                 if end > bounds[chain + 1]:
                     break
                 best_label, best = 0, least

@@ -32,7 +32,7 @@ def read(*sentences):
 
 
 def listed(library, tokens):
-    return list(map(tuple, library.spot(tokens).T.tolist()))
+    return list(map(tuple, library.spot(tokens).tolist()))
 
 
 def count_typos(terms, entry):

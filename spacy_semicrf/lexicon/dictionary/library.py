@@ -74,7 +74,7 @@ class Library:
         return Library, (self._dictionaries,)
 
     def spot(self, tokens: Tokens) -> Ints:
-        """The spans that spell an entry: rows of starts, ends, dictionaries and typos, so sorted.
+        """The spans that spell an entry, in order: (spans, 4) start, end, dictionary and typos.
 
         A span is listed once for each dictionary that has it, with 0 typos or else with 1. It lies
         in one sentence, and its first and last tokens have terms. One that leaves a bracket open

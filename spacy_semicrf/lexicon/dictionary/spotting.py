@@ -77,12 +77,7 @@ class Spotter:
     def spot(self, tokens: Tokens) -> Ints:
         """As `Library.spot`."""
         words, (rows,) = self._words.look_up(tokens.orths, tokens.spell)
-        count = 2 * len(words) + 64
-        while True:
-            found = np.empty((4, count), np.int32)
-            count = _walk(self._trie, self._records, rows, words, tokens.sentences, found)
-            if count <= found.shape[1]:
-                return found[:, :count].copy()
+        return _walk(self._trie, self._records, rows, words, tokens.sentences)
 
     def _add(self, words: Sequence[str]) -> tuple[Ints]:
         """Add the words' records, and return their rows."""
@@ -157,13 +152,10 @@ def _records(
 
 
 @kernel
-def _walk(trie: Trie, records: Ints, rows: Ints, words: Ints, sentences: Ints, found: Ints) -> int:
-    """List in `found` the entries that the tokens spell, and count them, even if it is full.
-
-    words, sentences: (tokens,) each token's row and its sentence.
-    """
+def _walk(trie: Trie, records: Ints, rows: Ints, words: Ints, sentences: Ints) -> Ints:
+    """(matches, 4) the entries that some tokens spell. words: each token's number in `rows`."""
     followers, entries, width = trie.followers, trie.entries, trie.entries.shape[1]
-    nodes, count, limit = np.empty(len(followers) + 1, np.int32), 0, len(words)
+    nodes, found, limit = np.empty(len(followers) + 1, np.int32), [], len(words)
     for start in range(limit):
         prefetch(rows, 3 * words[min(start + 24, limit - 1)])
         prefetch(records, rows[words[min(start + 16, limit - 1)], 0])
@@ -202,11 +194,9 @@ def _walk(trie: Trie, records: Ints, rows: Ints, words: Ints, sentences: Ints, f
                         near |= entries[nodes[n], byte]
                     dictionary = 8 * byte
                     while near:
-                        if near & 1 and count < found.shape[1]:
-                            found[0, count], found[1, count] = start, end
-                            found[2, count], found[3, count] = dictionary, ~same & 1
-                        count += int(near & 1)
+                        if near & 1:
+                            found.append((start, end, dictionary, int(not same & 1)))
                         near, same, dictionary = near >> 1, same >> 1, dictionary + 1
             if not live and (exact < 0 or not followers[exact]):
                 break
-    return count
+    return np.array(found, np.int32).reshape(len(found), 4)

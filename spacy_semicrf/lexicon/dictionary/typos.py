@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...native.hashing import Ints, Keys
-from ...native.jit import kernel, wraps_around
+from ...native.jit import inline, kernel, wraps_around
 from ...native.processor import prefetch
 from .terms import Strings
 
@@ -45,15 +45,7 @@ class TypoIndex(NamedTuple):
 
     def corrections(self, words: Strings) -> tuple[Ints, NDArray[np.int64]]:
         """The terms one typo from each word, end to end, and where each word's begin and end."""
-        hashes, owners = _hashes(*words)
-        bounds, room = np.zeros(len(words.bounds), np.int64), 8 * len(hashes) + 1024
-        while True:
-            found, askers = np.empty((2, room), np.int32)
-            count = _look_up(self.slots, self.number_mask, hashes, owners, found, askers)
-            if count <= room:
-                _verify(*self.terms, *words, found[:count], askers, bounds)
-                return found[: bounds[-1]], bounds
-            room = count
+        return _corrections(self, words)
 
 
 @kernel
@@ -82,67 +74,52 @@ def _hashes(codes: NDArray[np.uint32], bounds: NDArray[np.int64]) -> tuple[Keys,
     return hashes[:count], owners[:count]
 
 
+@inline
+def _home(slots: NDArray[np.uint32], hashes: Keys, n: int) -> int:
+    """The first slot to try for hash n. That of a later one is fetched meanwhile."""
+    prefetch(slots, np.int64(hashes[min(n + _AHEAD, len(hashes) - 1)] >> _HOME) * len(slots) >> 31)
+    return int(np.int64(hashes[n] >> _HOME)) * len(slots) >> 31
+
+
 @kernel
 def _fill(slots: NDArray[np.uint32], mask: int, hashes: Keys, terms: Ints) -> None:
     for n in range(len(hashes)):
-        if n + _AHEAD < len(hashes):
-            prefetch(slots, np.int64(hashes[n + _AHEAD] >> _HOME) * len(slots) >> 31)
-        slot = np.int64(hashes[n] >> _HOME) * len(slots) >> 31
+        slot = _home(slots, hashes, n)
         while slots[slot]:
             slot = (slot + 1) * (slot + 1 < len(slots))
         slots[slot] = np.int64(np.uint32(hashes[n])) & ~mask | terms[n] + 1
 
 
 @kernel
-def _look_up(
-    slots: NDArray[np.uint32], mask: int, hashes: Keys, words: Ints, found: Ints, askers: Ints
-) -> int:
-    """List the terms under each hash, and its word. Count them, even if the lists are full."""
-    count = 0
+def _corrections(index: TypoIndex, words: Strings) -> tuple[Ints, NDArray[np.int64]]:
+    ((codes, bounds), slots, mask), (text, text_bounds) = index, words
+    (hashes, owners), pairs = _hashes(text, text_bounds), []
     for n in range(len(hashes)):
-        if n + _AHEAD < len(hashes):
-            prefetch(slots, np.int64(hashes[n + _AHEAD] >> _HOME) * len(slots) >> 31)
-        slot = np.int64(hashes[n] >> _HOME) * len(slots) >> 31
+        slot = _home(slots, hashes, n)
         while slots[slot]:
-            if count < len(found):
-                found[count], askers[count] = (slots[slot] & mask) - 1, words[n]
-            count += np.int64(slots[slot] ^ np.uint32(hashes[n])) & ~mask == 0
+            if np.int64(slots[slot] ^ np.uint32(hashes[n])) & ~mask == 0:
+                pairs.append((owners[n], np.int32((slots[slot] & mask) - 1)))
             slot = (slot + 1) * (slot + 1 < len(slots))
-    return count
-
-
-@kernel
-def _verify(
-    codes: NDArray[np.uint32],
-    bounds: NDArray[np.int64],
-    text: NDArray[np.uint32],
-    text_bounds: NDArray[np.int64],
-    found: Ints,
-    askers: Ints,
-    found_bounds: NDArray[np.int64],
-) -> None:
-    """Keep in `found` each term that is one typo from its asker, once, and give their bounds."""
-    count = n = 0
-    for word in range(len(text_bounds) - 1):
-        while n < len(found) and askers[n] == word:
-            if n + 2 * _AHEAD < len(found):
-                prefetch(bounds, found[n + 2 * _AHEAD])
-                prefetch(codes, bounds[found[n + _AHEAD]])
-            # Strip what the two share at both ends, and see what is left of each.
-            term, n = found[n], n + 1
-            a, a_end = text_bounds[word], text_bounds[word + 1]
-            b, b_end = bounds[term], bounds[term + 1]
-            is_typo = a_end - a >= SHORTEST or b_end - b >= SHORTEST
-            while a < a_end and b < b_end and text[a] == codes[b]:
-                a, b = a + 1, b + 1
-            while a < a_end and b < b_end and text[a_end - 1] == codes[b_end - 1]:
-                a_end, b_end = a_end - 1, b_end - 1
-            if a_end - a == 2 and b_end - b == 2:
-                is_typo &= text[a] == codes[b + 1] and text[a + 1] == codes[b]
-            else:
-                is_typo &= (a_end - a | b_end - b) == 1
-            for earlier in range(np.uint64(found_bounds[word]), np.uint64(count)):
-                is_typo &= found[earlier] != term
-            found[count] = term
-            count += is_typo
-        found_bounds[word + 1] = count
+    found, sizes, count = np.empty(len(pairs), np.int32), np.zeros(len(text_bounds), np.int64), 0
+    for n, (word, term) in enumerate(pairs):
+        if n + 2 * _AHEAD < len(pairs):
+            prefetch(bounds, pairs[n + 2 * _AHEAD][1])
+            prefetch(codes, bounds[pairs[n + _AHEAD][1]])
+        # Strip what the two share at both ends, and see what is left of each.
+        a, a_end = text_bounds[word], text_bounds[word + 1]
+        b, b_end = bounds[term], bounds[term + 1]
+        is_typo = a_end - a >= SHORTEST or b_end - b >= SHORTEST
+        while a < a_end and b < b_end and text[a] == codes[b]:
+            a, b = a + 1, b + 1
+        while a < a_end and b < b_end and text[a_end - 1] == codes[b_end - 1]:
+            a_end, b_end = a_end - 1, b_end - 1
+        if a_end - a == 2 and b_end - b == 2:
+            is_typo &= text[a] == codes[b + 1] and text[a + 1] == codes[b]
+        else:
+            is_typo &= (a_end - a | b_end - b) == 1
+        # A term can share several hashes with the word, and is kept once.
+        for earlier in range(np.uint64(count - sizes[word + 1]), np.uint64(count)):
+            is_typo &= found[earlier] != term
+        found[count] = term
+        count, sizes[word + 1] = count + is_typo, sizes[word + 1] + is_typo
+    return found[:count], sizes.cumsum()

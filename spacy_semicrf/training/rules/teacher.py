@@ -81,7 +81,7 @@ def _matches(model: Extractor, words: Words) -> tuple[NDArray, NDArray[np.bool_]
     """(matches, 3) the words and the label of each, and whether it is written as its rule says."""
     lists, tokens, found, is_exact = lists_of(model.features), words.tokens, [], []
     if lists:
-        starts, ends, owners, typos = Library(list(lists.values())).spot(tokens)
+        starts, ends, owners, typos = Library(list(lists.values())).spot(tokens).T
         starts, ends, owners = (own[typos == 0] for own in (starts, ends, owners))
         written = [{"".join(name.split()) for name in own.names} for own in lists.values()]
         texts = ("".join("".join(own).split()) for own in tokens.words_of(starts, ends))
