@@ -125,6 +125,11 @@ def test_entities_on_open_tokens_are_ignored(ask, ner_pipeline):
     assert base.labels == ("LOC", "PER")
 
 
+def test_a_text_with_no_segment_at_all(ask, ner_pipeline):
+    base = SpacyNer("ner", ner_pipeline.get_pipe("ner"))
+    assert ask(base, [ner_pipeline.make_doc("\n")]).arcs == [(0, 1, "O")]
+
+
 def test_batching_changes_nothing(ask, ner_pipeline, monkeypatch):
     base, docs = base_of(ner_pipeline), noisy_docs(ner_pipeline)
     together = ask(base, docs)

@@ -101,8 +101,7 @@ def walk(
     n_tokens, n_tags = len(may_start), len(network.offsets)
     total, hidden = np.empty(network.bias.size, np.float32), np.empty(len(network.bias))
     moves, outside, reach = np.empty(n_tags), np.empty(n_tokens), np.zeros(n_tokens + 1)
-    found = [(0, 0, 0, 0) for _ in range(0)]
-    scores = [0.0 for _ in range(0)]
+    found, scores = [0 for _ in range(0)], [0.0 for _ in range(0)]
     reach[0], greedy_node = 1.0, 0
     for start in range(n_tokens):
         _activate(network, start, start, total, hidden)
@@ -119,7 +118,7 @@ def walk(
             while True:
                 marginal = reach[start] * math.exp(ending)
                 if ends_greedy or marginal > floor:
-                    found.append((start, token + 1, label, int(ends_greedy)))
+                    found.extend((start, token + 1, label, int(ends_greedy)))
                     scores.append(ending)
                 if ends_greedy:
                     greedy_node = token + 1
@@ -137,4 +136,4 @@ def walk(
                 both = np.logaddexp(last, inside)
                 ending, going_on = going_on + last - both, going_on + inside - both
                 ends_greedy, greedy = greedy and last > inside, greedy and inside >= last
-    return np.array(found, np.int64).reshape(len(found), 4), np.array(scores), outside
+    return np.array(found, np.int64).reshape(len(scores), 4), np.array(scores), outside

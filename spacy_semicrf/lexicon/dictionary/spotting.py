@@ -155,7 +155,8 @@ def _records(
 def _walk(trie: Trie, records: Ints, rows: Ints, words: Ints, sentences: Ints) -> Ints:
     """(matches, 4) the entries that some tokens spell. words: each token's number in `rows`."""
     followers, entries, width = trie.followers, trie.entries, trie.entries.shape[1]
-    nodes, found, limit = np.empty(len(followers) + 1, np.int32), [], len(words)
+    nodes, limit = np.empty(len(followers) + 1, np.int32), len(words)
+    found = [0 for _ in range(0)]
     for start in range(limit):
         prefetch(rows, 3 * words[min(start + 24, limit - 1)])
         prefetch(records, rows[words[min(start + 16, limit - 1)], 0])
@@ -195,8 +196,8 @@ def _walk(trie: Trie, records: Ints, rows: Ints, words: Ints, sentences: Ints) -
                     dictionary = 8 * byte
                     while near:
                         if near & 1:
-                            found.append((start, end, dictionary, int(not same & 1)))
+                            found.extend((start, end, dictionary, int(not same & 1)))
                         near, same, dictionary = near >> 1, same >> 1, dictionary + 1
             if not live and (exact < 0 or not followers[exact]):
                 break
-    return np.array(found, np.int32).reshape(len(found), 4)
+    return np.array(found, np.int32).reshape(len(found) // 4, 4)
