@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from ..formats.corpus import Corpus
-from ..tools.checks.tables import label_counts
+from ..tools.checks import label_counts
 from .recipe import Recipe
 from .terminal import table
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ..formats.corpus import Corpus, load_corpus, load_dev
 from ..formats.guess.proofs import RefusalError
 from ..formats.schema import Options, Schema
-from ..tools.checks import problems, tables
+from ..tools import checks
 from . import reading
 from .terminal import say, table
 from .writing import protect_input, require_suffix, write
@@ -62,22 +62,22 @@ def check(
     for split in splits.values():
         reading.print_reading(split)
     say("")
-    for rows in tables.sizes, tables.labels, tables.lengths:
+    for rows in checks.sizes, checks.labels, checks.lengths:
         say(*table(rows(splits)), "")
     for path in dictionary or ():
-        say(*table(tables.coverage(splits, path, nlp)), "")
-    for heading, found in problems.find_all(*splits.values()).items():
+        say(*table(checks.coverage(splits, path, nlp)), "")
+    for heading, found in checks.problems(*splits.values()).items():
         shown = found if verbose else found[:EXAMPLES]
         say(f"{heading}: {len(found):,}", *(f"  {line}" for line in shown))
         if len(shown) < len(found):
             say(f"  and {len(found) - len(shown):,} more, which --verbose lists")
         say("")
-    if wrong := problems.wrong_language(corpus, nlp):
+    if wrong := checks.wrong_language(corpus, nlp):
         say(wrong, "")
     elif note := corpus.note_on_docs():
         say(*note, "")
     for name, split in splits.items():
-        problems.require_entities(split, paths[name])
+        checks.require_entities(split, paths[name])
     say("This data can train.")
 
 

@@ -16,13 +16,11 @@ from typer import Option
 from ..formats.corpus import Corpus
 from ..formats.records import summarize
 from ..text.tokenizer import use_fast_tokenizer
-from ..tools.checks.problems import require_entities
-from ..tools.checks.tables import label_counts
+from ..tools.checks import label_counts, require_entities
 from ..tools.jobs.sources import Source
 from ..tools.pipelines import Pipeline
 from . import model_folder, reading
 from .terminal import say
-from .texts import Texts
 
 HUB = "hf:"
 _BASE_HELP = "An NER model to build on: a pipeline or hf:NAME."
@@ -83,7 +81,7 @@ class Trainer:
         recipe, more = self.recipe, self._more
         lists, vectors = recipe.dictionary or (), recipe.vectors or ()
         if recipe.unlabelled is not None:
-            more["unlabelled"] = Texts(Source(recipe.unlabelled), self.nlp.max_length)
+            more["unlabelled"] = reading.Texts(Source(recipe.unlabelled), self.nlp.max_length)
         if (teacher := recipe.teacher) is not None:
             is_on_hub = teacher.startswith(HUB)
             more["teacher"] = teacher if is_on_hub else Pipeline.find(teacher, recipe.code).load()

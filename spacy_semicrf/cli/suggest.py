@@ -15,7 +15,6 @@ from ..tools.suggest.selection import choose
 from ..tools.suggest.tools import TOOLS, holds_only_suggestions
 from . import reading
 from .terminal import say
-from .texts import Texts
 from .writing import protect_input, require_suffix, write
 
 
@@ -56,7 +55,7 @@ def suggest(
     labels, options = labels_of(nlp), Options(schema=exclude_schema)
     labelled = [own.text for path in exclude or () for own in load_corpus(path, nlp, options).texts]
 
-    stream = Texts(source, nlp.max_length)
+    stream = reading.Texts(source, nlp.max_length)
     chosen = choose(appraise(nlp, stream.with_fields()), count, labelled)
     if not chosen:
         raise ValueError(f"Every text in {source} is labelled already. Give some new texts.")

@@ -13,8 +13,7 @@ from typer import Argument, Option
 
 from ..formats.corpus import Corpus, load_corpus
 from ..formats.records import Options, summarize
-from ..tools.checks.problems import wrong_language
-from ..tools.checks.tables import label_counts
+from ..tools.checks import label_counts, wrong_language
 from ..tools.suggest.doubt import Suggestion, appraise
 from ..tools.suggest.selection import choose
 from ..tools.teach.project import Interface, Project, Task, reviewed

@@ -13,12 +13,11 @@ from ..formats.corpus import Corpus, load_corpus, load_dev
 from ..formats.records import BadLabelsError, BadSyntaxError, Options
 from ..formats.schema import schema_of
 from ..text.labelled import LabelledText
-from ..tools.checks.problems import require_entities, shared_texts, wrong_language
+from ..tools.checks import require_entities, shared_texts, wrong_language
 from ..tools.jobs import sources
 from . import advice, reading
 from .recipe import Recipe, Trainer, accept
 from .terminal import say
-from .texts import Texts
 
 MOST_SHARED = 0.05
 """A few short texts occur in any two parts of a corpus, and hardly move the scores."""
@@ -112,7 +111,7 @@ def _for_plain_text(options: Options) -> Options:
 
 def _read(
     path: Path, nlp: Language, recipe: Recipe, options: Options
-) -> tuple[Corpus, Texts | None]:
+) -> tuple[Corpus, reading.Texts | None]:
     """The labelled data or, if the file has no labels and none are needed, its texts."""
     say(f"Reading {path}")
     try:
@@ -134,6 +133,6 @@ def _read(
     )
     plain = _for_plain_text(options)
     source = sources.Source(path, plain.format, plain.encoding, plain.text_key)
-    texts = Texts(source, nlp.max_length)
+    texts = reading.Texts(source, nlp.max_length)
     say(f"Texts: {sum(1 for _ in texts):,}.")
     return Corpus(nlp), texts

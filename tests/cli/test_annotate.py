@@ -238,7 +238,7 @@ def test_the_vocabulary_stops_growing(ruler, monkeypatch):
     model, sizes = Pipeline.find(str(ruler)), []
     for chunk in range(3):
         items = [sources.Item("a", 1, "lines", f"Ada w{chunk}x{i}") for i in range(20)]
-        part = worker.annotate_chunk(model, ".spacy", sources.Chunk(items, "", 0)).part
+        _, _, part, *_ = worker.annotate_chunk(model, ".spacy", sources.Chunk(items, "", 0))
         docs = DocBin().from_bytes(part).get_docs(spacy.Vocab())
         assert [(d.text, d.ents[0].label_) for d in docs] == [(i.content, "PER") for i in items]
         sizes.append(len(list(worker._load(model)[0].vocab.strings)))

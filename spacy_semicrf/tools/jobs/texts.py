@@ -86,10 +86,9 @@ def of_table(head: list[str], rest: Iterable[str], source: Source) -> Iterator[T
         for line, row in sheets.read_rows(lines, schema):
             if isinstance(row, list):
                 row = {str(n): cell for n, cell in enumerate(row, 1)}
-            yield (
-                line,
-                {"text": next(iter(row.values()))} if width == 1 and type(row) is dict else row,
-            )
+            if width == 1 and isinstance(row, dict):
+                row = {"text": next(iter(row.values()))}
+            yield line, row
 
     sample = [row for _, row in rows(head) if isinstance(row, dict)]
     path = _told(_find_text(sample, source), source) if width > 1 else "text"

@@ -41,14 +41,8 @@ class Tally(NamedTuple):
         return Tally(*(a + b for a, b in zip(self, other, strict=True)))
 
 
-class Outcome(NamedTuple):
-    """A chunk's digest and size, its part of the output, and what to tell of it."""
-
-    digest: str
-    size: int
-    part: bytes
-    tally: Tally
-    problems: list[Problem]
+Outcome = tuple[str, int, bytes, Tally, list[Problem]]
+"""A chunk's digest and size, its part of the output, and what to tell of it."""
 
 
 def prepare(pipeline: Pipeline) -> None:
@@ -96,7 +90,7 @@ def _annotate(nlp: Language, output: Output, chunk: Chunk) -> Outcome:
                 del records[index]
         part, tally = _encode(nlp, output, list(records.values()))
     places = [(chunk.items[i].file, chunk.items[i].line, problems[i]) for i in sorted(problems)]
-    return Outcome(chunk.digest, chunk.size, part, tally, places)
+    return chunk.digest, chunk.size, part, tally, places
 
 
 def _encode(nlp: Language, output: Output, records: list[Record]) -> tuple[bytes, Tally]:

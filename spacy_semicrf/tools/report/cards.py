@@ -5,8 +5,6 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-from markupsafe import Markup, escape
-from spacy import displacy
 from spacy.tokens import Doc
 
 from ...pipeline.ner import SemiCRFRecognizer
@@ -20,54 +18,22 @@ CONTEXT_TOKENS = 8
 FEATURES_A_SIDE = 4
 """An explanation names this many features in favour, and this many against."""
 
-COLOURS = (
-    *("#bfe3f7", "#ffdf9e", "#c5ebc0", "#e3d0f7", "#ffcfc7"),
-    *("#b5ebe2", "#f7cde6", "#e4e8a6", "#cdd5fb", "#e8d5be"),
-)
-_ENTITY = '<mark class="{role}" style="--colour: {bg}">{text}<span>{label}</span></mark>'
 
-# One character for one, so that offsets hold. A browser would drop or obey these.
-_VISIBLE = {
-    **{code: 0x2400 + code for code in range(0x20)},
-    **dict.fromkeys([*range(0x7F, 0xA0), *range(0x202A, 0x202F), *range(0x2066, 0x206A)], 0xFFFD),
-    ord("\t"): ord(" "),
-    ord("\n"): ord("↵"),
-}
-
-
-def visible(text: str) -> str:
-    """`text` on one line, with a sign in the place of each control character."""
-    return text.translate(_VISIBLE)
-
-
-def draw(
-    doc: Doc, spans: Sequence[Annotation], focus: list[Annotation], colours: dict[str, str]
-) -> Markup:
-    """The text around `focus`, with the spans that have a colour. In an overlap, `focus` wins."""
+def passage(
+    doc: Doc, spans: Sequence[Annotation], focus: Sequence[Annotation]
+) -> list[tuple[str, Annotation | None]]:
+    """The text around `focus` in pieces, each with its span. In an overlap, `focus` wins."""
     tokens = align(places_of(focus), token_places(doc))
     window = doc[max(int(tokens.min()) - CONTEXT_TOKENS, 0) : int(tokens.max()) + CONTEXT_TOKENS]
-    before = "… " if window.start else ""
-    after = " …" if window.end < len(doc) else ""
-    first, last = window.start_char, window.end_char
-    near = [s for s in spans if s.start < last and s.end > first and s.label in colours]
+    text, first, last, copied = window.text, window.start_char, window.end_char, 0
+    near = [span for span in spans if span.start < last and span.end > first]
     has_room = outermost(places_of(near), np.array([span not in focus for span in near]))
-    entities = [
-        {
-            "start": max(span.start, first) - first + len(before),
-            "end": min(span.end, last) - first + len(before),
-            # displaCy escapes the text, and nothing else.
-            "label": str(escape(visible(span.label))),
-            "params": {"bg": colours[span.label], "role": "focus" if span in focus else "nearby"},
-        }
-        for span in sorted(compress(near, has_room))
-    ]
-    passage = {
-        "text": before + visible(window.text) + after,
-        "ents": entities,
-        "settings": {"direction": window.vocab.writing_system.get("direction", "ltr")},
-    }
-    options = {"template": _ENTITY}
-    return Markup(displacy.render(passage, "ent", jupyter=False, manual=True, options=options))
+    pieces: list[tuple[str, Annotation | None]] = [("… ", None)] if window.start else []
+    for span in sorted(compress(near, has_room)):
+        start, end = max(span.start - first, 0), span.end - first
+        pieces += [(text[copied:start], None), (text[start:end], span)]
+        copied = end
+    return [*pieces, (text[copied:] + (" …" if window.end < len(doc) else ""), None)]
 
 
 class Account(NamedTuple):

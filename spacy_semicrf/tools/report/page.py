@@ -17,6 +17,18 @@ from ..pipelines import note_on_familiarity
 from . import cards, measures
 from .outcomes import Outcome, Results, Verdict
 
+_COLOURS = (
+    *("#bfe3f7", "#ffdf9e", "#c5ebc0", "#e3d0f7", "#ffcfc7"),
+    *("#b5ebe2", "#f7cde6", "#e4e8a6", "#cdd5fb", "#e8d5be"),
+)
+# A browser would drop or obey these characters, so the page has a sign in the place of each.
+_VISIBLE = {
+    **{code: 0x2400 + code for code in range(0x20)},
+    **dict.fromkeys([*range(0x7F, 0xA0), *range(0x202A, 0x202F), *range(0x2066, 0x206A)], 0xFFFD),
+    ord("\t"): ord(" "),
+    ord("\n"): ord("↵"),
+}
+
 
 class Report:
     """A pipeline's results, with the confidences and explanations of its semi-CRF if it has one.
@@ -48,7 +60,6 @@ class Report:
             component.threshold = 0.0
             self._unfiltered = Results(name, nlp, corpus, labels, component)
             component.threshold = configured
-        self._colours = dict(zip(self.model.scores, cycle(cards.COLOURS)))
 
     def notes(self) -> list[str]:
         """What a reader must know to take the scores for what they are."""
@@ -96,11 +107,11 @@ class Report:
             corpus_name=corpus_name,
             component=component,
             has_dictionaries=component and bool(component.extractor.features.lists.users),
-            n_docs=len(self._corpus.docs),
-            n_tokens=sum(map(len, self._corpus.docs)),
+            docs=self._corpus.docs,
+            direction=self._corpus.nlp.vocab.writing_system.get("direction", "ltr"),
             notes=self.notes(),
             verdict=self.verdict,
-            colours=self._colours,
+            colours=dict(zip(model.scores, cycle(_COLOURS))),
             curve=component and measures.scores_by_threshold(self._unfiltered, component.threshold),
             bins=bins,
             ece=ece,
@@ -117,9 +128,11 @@ class Report:
         document, focus = self.model.documents[outcome.doc], [outcome.span, *outcome.counterparts]
         sides = self._sides if is_change else {"model": self.model}
         spans = {name: side.documents[outcome.doc].found for name, side in sides.items()}
-        spans["corpus"] = list(document.truth.mentions)
-        doc, colours = document.seen, self._colours
-        passages = {name: cards.draw(doc, own, focus, colours) for name, own in spans.items()}
+        spans["corpus"], scored = list(document.truth.mentions), self.model.scores
+        passages = {
+            name: cards.passage(document.seen, [s for s in own if s.label in scored], focus)
+            for name, own in spans.items()
+        }
         accounts = []
         if self._component and not is_change:
             accounts = [cards.account_of(span, document, self._component) for span in focus]
@@ -138,7 +151,7 @@ def _share(limit: int, **two: list[Outcome]) -> dict[str, dict[str, Any]]:
 
 def _as_text(value: Any) -> Any:
     is_plain = isinstance(value, str) and not isinstance(value, Markup)
-    return cards.visible(value) if is_plain else value
+    return value.translate(_VISIBLE) if is_plain else value
 
 
 _TEMPLATES = Environment(

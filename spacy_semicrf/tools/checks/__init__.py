@@ -1,1 +1,0 @@
-"""What `spacy semicrf check` finds in labelled data."""
