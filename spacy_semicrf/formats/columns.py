@@ -113,9 +113,8 @@ def read(table: Table, source: Source) -> list[Record]:
     indices = (index_of(column, header, len(columns), source) for column in named)
     token, sentence, document, position, tag, *others = indices
     assert token is not None and tag is not None
-    source.reading = (
-        f"a token a row, with the tokens in column {token + 1} and the tags in column {tag + 1}"
-    )
+    where = f"the tokens in column {token + 1} and the tags in column {tag + 1}"
+    source.reading = f"a token a row, with {where}"
     sorter = _Sorter(token, tag, columns, source)
     tagged, kept = sorter.collect(rows, table.marks)
     for column, starts in ((sentence, tagged.sentence_starts), (document, tagged.document_starts)):
@@ -212,12 +211,10 @@ class _Sorter:
 
     def explain_gaps(self, tagged: Tagged) -> None:
         """Rows with O and no token are spaces, the ends of sentences, or slips."""
-        gaps = self.gaps
+        gaps, known = self.gaps, {0, len(tagged.words), *tagged.document_starts}
         if len(gaps) > 2 and len(gaps) > len(tagged.words) / 2:
             self.source.report(Kind.GUESSED, None, "rows without a token were read as spaces")
-        elif len(gaps) > 1 and tagged.sentence_starts <= {0, len(tagged.words)} | (
-            tagged.document_starts
-        ):
+        elif len(gaps) > 1 and tagged.sentence_starts <= known:
             tagged.sentence_starts.update(token for _, token in gaps)
             self.source.report(Kind.GUESSED, None, "rows without a token end the sentences")
         else:
@@ -258,12 +255,10 @@ class _Sorter:
             return ("", *cells)
         if token < size < width and (self.tag >= size or self.separator != " "):
             return cells + ("",) * (width - size)
-        raise self.source.error(
-            line,
-            f"the row {excerpt(self.separator.join(cells))} does not have the {width} columns "
-            "of the others. Give it one token and one tag. If it is a title or a comment, start "
-            "it with '#'.",
-        )
+        row = excerpt(self.separator.join(cells))
+        problem = f"the row {row} does not have the {width} columns of the others"
+        cure = "Give it one token and one tag. If it is a title or a comment, start it with '#'."
+        raise self.source.error(line, f"{problem}. {cure}")
 
     def _ends_in_spaced_label(self, cells: Cells) -> bool:
         tag, *rest = cells[self.width - 1 :]

@@ -4,7 +4,7 @@ import errno
 import gc
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -68,8 +68,7 @@ class Corpus:
         """A Doc for each text, from which `labelled_text` gives the exact mentions back."""
         docs, nested_key = [], NESTED_KEY if self.is_nested else None
         for index, text in enumerate(self.texts):
-            original = self.originals.get(index, text)
-            if isinstance(original, Doc):
+            if isinstance(original := self.originals.get(index, text), Doc):
                 doc = original
                 if nested_key and nested_key not in doc.spans and not text.unknown:
                     doc.spans[nested_key] = doc.ents
@@ -134,19 +133,16 @@ def load_corpus(path: Path, nlp: Language, options: Options, like: Sequence[Sche
 
 def load_dev(path: Path, options: Options, train: Corpus) -> Corpus:
     """Read held-out data by the training data's schema where that fits, and else by its own."""
-    given = schema_of(options)
     like = list({str(schema): schema for schema in train.schemas.values()}.values())
     try:
         return load_corpus(path, train.nlp, options, like)
-    except ValueError as error:
-        if options.schema is None:
-            raise
-        problem = error
-    shared = {key: getattr(given, key) for key in ("encoding", "ignore_labels", "label_names")}
-    try:
-        return load_corpus(path, train.nlp, Options(strict=options.strict, **shared))
     except ValueError:
-        raise problem from None
+        if options.schema is not None:
+            given = vars(schema_of(options))
+            shared = {key: given[key] for key in ("encoding", "ignore_labels", "label_names")}
+            with suppress(ValueError):
+                return load_corpus(path, train.nlp, Options(strict=options.strict, **shared))
+        raise
 
 
 def load_records(records: Iterable[Any], nlp: Language, options: Options) -> Corpus:

@@ -1,6 +1,7 @@
 """spaCy's binary format."""
 
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from spacy.tokens import Doc, DocBin, Span
@@ -26,9 +27,8 @@ def detect(path: Path) -> bool:
 def read(source: Source, vocab: Vocab) -> list[Doc]:
     """Return the Docs with all their annotations."""
     if _unpacks_beyond_limit(source.path):
-        raise source.error(
-            None, f"it unpacks to over {MAX_UNPACKED_BYTES:,} bytes. Split it into several files."
-        )
+        cure = "Split it into several files."
+        raise source.error(None, f"it unpacks to over {MAX_UNPACKED_BYTES:,} bytes. {cure}")
     data = source.path.read_bytes()
     try:
         docs = list(DocBin().from_bytes(data).get_docs(vocab))
@@ -36,11 +36,9 @@ def read(source: Source, vocab: Vocab) -> list[Doc]:
             for entity in doc.ents:
                 vocab.strings[entity.label]
     except Exception as error:  # spaCy checks nothing, so damage shows as any exception.
-        raise source.error(
-            None,
-            "this is not a whole .spacy file, but a damaged or another binary file. Write it "
-            "again or, if it is text, name its format with the option format.",
-        ) from error
+        problem = "this is not a whole .spacy file, but a damaged or another binary file"
+        cure = "Write it again or, if it is text, name its format with the option format."
+        raise source.error(None, f"{problem}. {cure}") from error
     return docs
 
 
@@ -62,10 +60,7 @@ def label(doc: Doc, source: Source) -> LabelledText:
 def _unpacks_beyond_limit(path: Path) -> bool:
     """Measure the content piece by piece, without holding it."""
     stream, size = zlib.decompressobj(), 0
-    with path.open("rb") as file:
+    with path.open("rb") as file, suppress(zlib.error):
         while size <= MAX_UNPACKED_BYTES and not stream.eof and (piece := file.read(1 << 14)):
-            try:
-                size += len(stream.decompress(piece))
-            except zlib.error:
-                return False
+            size += len(stream.decompress(piece))
     return size > MAX_UNPACKED_BYTES

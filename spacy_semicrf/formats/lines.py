@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from .records import Kind, Source, excerpt
+from .records import Kind, Source, excerpt, filled_lines
 from .tags import Tagged, is_document_mark
 
 _CONLLU_ROW = re.compile(r"^[0-9]++\t(?:[^\t\n]*+\t){8}([^\t\n]*+)\t*+$", re.MULTILINE)
@@ -53,7 +53,7 @@ def is_atis(line: str) -> bool:
 
 def read_parallel(text: str, source: Source) -> Tagged:
     """Read a sentence a line, with its tags on the next line or after a tab."""
-    lines = [(line, content) for line, content in enumerate(text.split("\n"), 1) if content.strip()]
+    lines = list(filled_lines(text))
     if lines and is_atis(lines[0][1]):
         source.reading = "a sentence a line between BOS and EOS, with its tags after a tab"
         # BOS has the tag O, and EOS has the sentence's intent in the place of a tag.

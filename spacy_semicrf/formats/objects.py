@@ -67,7 +67,7 @@ def sentences_of(tokens: list[Entry], path: Place) -> list[Entry]:
 
     def sentence(entry: Entry) -> object:
         nonlocal current
-        current = current if is_empty(own := getter(path)(Node(entry.value))) else own
+        current = current if is_empty(own := Node(entry.value).get(path)) else own
         return current
 
     groups = (list(group) for _, group in groupby(tokens, sentence))
@@ -99,6 +99,11 @@ def content_of(value: Any, is_text: bool = False) -> Content | None:
     return Content(value) if isinstance(value, str) else None
 
 
+def content_at(record: Any, path: Place) -> Content | None:
+    """Return the text or the tokens at a path in a record."""
+    return content_of(Node(record).get(path))
+
+
 def is_tokens(value: Any) -> bool:
     """Tell a list of tokens, with perhaps a number or a gap among them, from one of sentences."""
     if not isinstance(value, list) or not {list, dict}.isdisjoint(map(type, value)):
@@ -117,7 +122,7 @@ def _with_texts(entries: list[Entry], source: Source) -> Iterator[tuple[Entry, C
             source.report(report[0], entry.line, report[1])
         if entry.left_out or value is None or value == []:
             continue
-        content = content_of(getter(path)(Node(value)), schema.tokens is None)
+        content = content_of(Node(value).get(path), schema.tokens is None)
         # A spreadsheet with a span in each row may give the text in the first of them only.
         spans = spans_of(entry, source) if content and not content.text else ()
         if above and any(rule.path == "." and span.labels for span, rule in spans):
@@ -209,7 +214,7 @@ def _read_tags(texts: list[tuple[Entry, Content]], source: Source) -> list[Recor
 
 def _spaced(entry: Entry, words: list[str], mentions: list[Mention], schema: Schema) -> Record:
     """Take the spaces between the tokens from the text, if it is these tokens and whitespace."""
-    text, starts, ends = getter(schema.text)(Node(entry.value)), [], [0]
+    text, starts, ends = Node(entry.value).get(schema.text), [], [0]
     for word in words if isinstance(text, str) else ():
         start = text.find(word, ends[-1])
         if start < 0 or text[ends[-1] : start].strip():

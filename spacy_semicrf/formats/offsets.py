@@ -140,16 +140,13 @@ def _mend(text: str, mention: Mention, quote: str | None, source: Source) -> Men
         source.report(Kind.MOVED, line, f"{label} {excerpt(quote)} from {start} to {first}")
         return mention._replace(start=first, end=last)
     if inside:
-        problem = (
-            f"covers {excerpt(text[start:end])}, not {excerpt(quote)}, which is not in the text. "
-            "Restore the text that was annotated, or delete the span."
-        )
+        covered = excerpt(text[start:end])
+        problem = f"covers {covered}, not {excerpt(quote)}, which is not in the text"
+        cure = "Restore the text that was annotated, or delete the span."
     else:
-        problem = (
-            f"does not lie in a text of {len(text)} characters, {excerpt(text)}. Count from 0, and "
-            "end after the span's last character."
-        )
-    source.report(Kind.BAD, line, f"the {label} span from {start} to {end} {problem}")
+        problem = f"does not lie in a text of {len(text)} characters, {excerpt(text)}"
+        cure = "Count from 0, and end after the span's last character."
+    source.report(Kind.BAD, line, f"the {label} span from {start} to {end} {problem}. {cure}")
     first, last = sorted(min(max(offset, 0), len(text)) for offset in (start, end))
     return Mention(first, last, label, line, Answer.UNKNOWN)
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from enum import Enum
 from functools import lru_cache
 from json import loads
 from typing import Any, NamedTuple
@@ -17,6 +16,7 @@ from . import literals
 _BRACKETED = re.compile(r"\s*+(?:```\w*+\s*+)?+([\[({].*[\])}]),?\s*+(?:```)?\s*", re.DOTALL)
 _NUMBER = re.compile(r"-?\d{1,18}(?:[.,]0?0?|(?:\.\d{1,18})?[eE]\+?\d\d?)?")
 _INDEX = re.compile("-?[1-9][0-9]{0,8}")
+_BRANCHES = ("*", "$rows", "$pairs")
 
 
 class Node(NamedTuple):
@@ -26,21 +26,21 @@ class Node(NamedTuple):
     key: Any = None
     parent: "Node | None" = None
 
+    @property
+    def root(self) -> "Node":
+        """The record that it is a part of."""
+        return self.parent.root if self.parent else self
 
-class _Step(Enum):
-    EACH, ROWS, PAIRS, UP, KEY, RECORD = "*", "$rows", "$pairs", "^", "$key", "$record"
-
-
-_STEPS = {step.value: step for step in _Step}
-_BRANCHES = (_Step.EACH, _Step.ROWS, _Step.PAIRS)
+    def get(self, path: int | str | None) -> Any:
+        """Return the value at a path, a list if the path branches, or None."""
+        return getter(path)(self)
 
 
 def select(node: Node, path: str) -> list[Node]:
     """Return all that a path leads to. After a pattern, that is each match and what they leave."""
     ways, pattern = _compile(path)
-    found: list[Node] = []
     for way in ways:
-        found = [Node(way)] if isinstance(way, str) else _follow(node, way)
+        found = _follow(node, way)
         if any(own.value is not None for own in found):
             break
     if pattern is None:
@@ -57,7 +57,7 @@ def select(node: Node, path: str) -> list[Node]:
 
 @lru_cache(maxsize=4096)
 def getter(path: int | str | None) -> Callable[[Node], Any]:
-    """Return a function that gives the value at a path, a list if the path branches, or None."""
+    """Return a function that does as `Node.get`. Most paths are one key, which is made quick."""
     ways, pattern = _compile(str(path)) if path is not None else ([], None)
     is_child = not pattern and all([type(step) for step in way] == [tuple] for way in ways)
 
@@ -69,7 +69,7 @@ def getter(path: int | str | None) -> Callable[[Node], Any]:
 
     def get(node: Node) -> Any:
         for way in ways:
-            values = [way] if isinstance(way, str) else [own.value for own in _follow(node, way)]
+            values = [own.value for own in _follow(node, way)]
             value = values if any(step in _BRANCHES for step in way) else values[0]
             if pattern and value is not None:
                 value = (match := pattern.search(str(value))) and match[min(pattern.groups, 1)]
@@ -92,17 +92,14 @@ def join(*paths: str) -> str:
 
 def keys_of(path: str) -> list[str]:
     """Return the keys and the numbers of items on a path."""
-    return [own[0] for own in _compile(path)[0][0] if isinstance(own, tuple)]
+    return [own[0] for own in _compile(path)[0][0] if type(own) is tuple]
 
 
 @lru_cache(maxsize=4096)
 def _compile(path: str) -> tuple[list[Any], re.Pattern[str] | None]:
-    """Each way is a constant or a list of steps. A key is a step with its index in a list."""
+    """Return the steps of each way, and the pattern."""
     keys, has_pattern, pattern = path.partition(" ~ ")
-    ways: list[Any] = []
-    for way in _split(keys, r"\|"):
-        names = [] if way == "." else _split(way, r"\.")
-        ways.append(_plain(way[1:]) if way.startswith("=") else list(map(_step, names)))
+    ways = list(map(_steps, _split(keys, r"\|")))
     try:
         return ways, re.compile(pattern, re.DOTALL) if has_pattern else None
     except re.error as error:
@@ -117,8 +114,12 @@ def _plain(name: str) -> str:
     return "" if name == "\\ " else re.sub(r"\\(.)", r"\1", name)
 
 
-def _step(name: str) -> Any:
-    return _STEPS.get(name) or (_plain(name), int(name) if _INDEX.fullmatch(name) else None)
+def _steps(way: str) -> list[Any]:
+    """A step is a sign such as "*", a constant as a Node, or a key with its number in a list."""
+    if way.startswith("="):
+        return [Node(_plain(way[1:]))]
+    names, signs = [] if way == "." else _split(way, r"\."), (*_BRANCHES, "^", "$key", "$record")
+    return [n if n in signs else (_plain(n), int(n) if _INDEX.fullmatch(n) else 0) for n in names]
 
 
 def _follow(node: Node, steps: list[Any]) -> list[Node]:
@@ -129,17 +130,16 @@ def _follow(node: Node, steps: list[Any]) -> list[Node]:
             nodes = [Node(item, key, node) for key, item in _items(parsed(node.value), own)]
             rest = steps[i + 1 :]
             return [found for one in nodes for found in _follow(one, rest)] if rest else nodes
-        elif own is _Step.KEY:
+        elif own == "$key":
             node = Node(node.key, None, node)
-        elif own is _Step.UP:
+        elif own == "^":
             node = node.parent or node
         else:
-            while node.parent:
-                node = node.parent
+            node = node.root if own == "$record" else own
     return [node]
 
 
-def _child(value: Any, key: str, number: int | None) -> Any:
+def _child(value: Any, key: str, number: int) -> Any:
     if type(value) is str:
         value = parsed(value)
     if type(value) is dict:
@@ -149,11 +149,11 @@ def _child(value: Any, key: str, number: int | None) -> Any:
     return None
 
 
-def _items(value: Any, step: _Step) -> Iterable[tuple[Any, Any]]:
-    if step is _Step.ROWS:
+def _items(value: Any, step: str) -> Iterable[tuple[Any, Any]]:
+    if step == "$rows":
         return enumerate(_rows(value), 1)
     if isinstance(value, dict):
-        return value.items() if step is _Step.EACH else enumerate(map(list, value.items()), 1)
+        return value.items() if step == "*" else enumerate(map(list, value.items()), 1)
     return enumerate(value, 1) if isinstance(value, list) else [(1, value)] * (not is_empty(value))
 
 

@@ -16,7 +16,14 @@ Data = Objects | columns.Table | Tagged | list[Record]
 
 def parse(text: str, source: Source) -> Data:
     """Parse a file's text by the format in its schema."""
-    data = _PARSERS[str(source.schema.format)](text, source)
+    format = str(source.schema.format)
+    if format in ("json", "python"):
+        return _opened(literals.read_values(text, source), source)
+    if format == "yaml":
+        source.reading = "YAML records"
+        return _opened([(1, literals.parse_yaml(text, source))], source)
+    if isinstance(data := _PARSERS[format](text, source), dict):
+        return _opened([(1, data)], source)
     return list(data) if isinstance(data, Iterator) else data
 
 
@@ -27,20 +34,6 @@ def read(data: Data, source: Source) -> list[Record]:
     if isinstance(data, columns.Table):
         return columns.read(data, source)
     return list(to_records(data, source)) if isinstance(data, Tagged) else data
-
-
-def _literals(text: str, source: Source) -> Objects:
-    return _opened(literals.read_values(text, source), source)
-
-
-def _yaml(text: str, source: Source) -> Objects:
-    source.reading = "YAML records"
-    return _opened([(1, literals.parse_yaml(text, source))], source)
-
-
-def _xml(text: str, source: Source) -> Objects | list[Record]:
-    data = xml.read(text, source)
-    return _opened([(1, data)], source) if isinstance(data, dict) else data
 
 
 def _opened(values: list[tuple[int, Any]], source: Source) -> Objects:
@@ -69,11 +62,8 @@ def _table(text: str, source: Source) -> Objects:
     return Objects(rows)
 
 
-_PARSERS: dict[str, Callable[[str, Source], Data | Iterator[Record]]] = {
-    "json": _literals,
-    "python": _literals,
-    "yaml": _yaml,
-    "xml": _xml,
+_PARSERS: dict[str, Callable[[str, Source], Data | Iterator[Record] | dict[str, Any]]] = {
+    "xml": xml.read,
     "table": _table,
     "columns": columns.parse,
     "iob": lines.read_iob,

@@ -66,7 +66,7 @@ def is_wanted(node: Node, keep: Mapping[str, Any], skip: Mapping[str, Any]) -> b
     """Tell whether a record or a span has all the values to keep, and none of those to skip."""
 
     def has(path: str, values: Any) -> bool:
-        found = getter(path)(node)
+        found = node.get(path)
         wanted = values if isinstance(values, list) else [values]
         # A table has only strings.
         return any(str(v) == str(found) or (is_empty(v) and is_empty(found)) for v in wanted)

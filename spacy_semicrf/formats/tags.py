@@ -1,13 +1,14 @@
 """Tags on tokens, in any of the usual schemes, as spans."""
 
 import re
+from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from .label_names import name_numbers
-from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt, of_words
+from .records import DEFAULT_LABEL, Answer, Kind, Mention, Record, Source, excerpt, of_words, share
 
 # -100 is the tag of a token that a transformer's loss passes over.
 UNKNOWN_TAGS = ("-", "?", "-100")
@@ -81,16 +82,13 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
     size = len(tagged.words)
     sentences = sorted(({0} | tagged.sentence_starts | tagged.document_starts) - {size})
     documents = tagged.document_starts or tagged.sentence_starts
+    bounds = [*(start for start in sentences if not start or start in documents), size]
     all_tags = standardize(tagged.tags, source)
     scheme = read_scheme(all_tags, tagged.lines, source)
-    starts: list[int] = []
     opened, unopened, inner = 0, [], deque(tagged.inner)
-    for start, end in zip(sentences, [*sentences[1:], size], strict=False):
-        starts.append(start)
-        if end < size and end not in documents:
-            continue
-        first = starts[0]
+    for first, end in pairwise(bounds):
         words, tags = tagged.words[first:end], all_tags[first:end]
+        starts = sentences[bisect_left(sentences, first) : bisect_left(sentences, end)]
         local = {start - first for start in starts}
         mentions = decode(tags, tagged.lines[first:end], local, scheme)
         for i, stop, label, line, _ in mentions:
@@ -103,11 +101,9 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
             mentions.append(span._replace(start=span.start - first, end=span.end - first))
         spaces = tagged.spaces[first:end] or None
         yield of_words(tagged.lines[first], words, mentions, sorted(local), spaces)
-        starts = []
     # IOB1 and IO start entities with I. In other schemes that shows a slip, or a stray break.
-    if opened >= len(unopened):
-        for line, label, phrase in unopened:
-            source.report(Kind.UNOPENED, line, f"{label} {excerpt(phrase)}")
+    for line, label, phrase in unopened if opened >= len(unopened) else ():
+        source.report(Kind.UNOPENED, line, f"{label} {excerpt(phrase)}")
 
 
 def standardize(tags: list[str], source: Source, key: str = "") -> list[str]:
@@ -126,7 +122,7 @@ def respellings(counts: Counter[str]) -> dict[str, str]:
     lower = [tag for tag in counts if _LOWER_CASE.fullmatch(tag)]
     is_only_way = not any(map(_PREFIXED.fullmatch, counts)) and any(t[:2] == "b-" for t in lower)
     # A few such tags are slips of the finger, and say nothing sure.
-    if 10 * sum(counts[tag] for tag in lower) > counts.total() or ("O" in counts and is_only_way):
+    if share(_LOWER_CASE.fullmatch, counts) > 0.1 or ("O" in counts and is_only_way):
         return {tag: tag[0].upper() + tag[1:] for tag in lower}
     if all(tag == "O" or _DOTTED.fullmatch(tag) for tag in counts):
         return {tag: f"{tag[0]}-{tag[2:]}" for tag in counts if tag != "O"}
@@ -146,25 +142,19 @@ def read_scheme(
     Unknown tokens have no label. That goes for those with a bad tag too, which are reported.
     """
     counts = Counter({t: n for t, n in Counter(tags).items() if t not in ("O", *UNKNOWN_TAGS)})
-    bare = {
-        tag: ("I", tag)
-        for tag in counts
-        if tag[:1].isalpha() and tag != "o" and not resembles_tag(tag)
-    }
     prefixed = {tag: (m[1], m[2]) for tag in counts if (m := _PREFIXED.fullmatch(tag))}
     suffixed = {tag: (m[2], m[1]) for tag in counts if (m := _SUFFIXED.fullmatch(tag))}
     # One bare label, such as "side-B", may look like a tag of another scheme.
     least = (counts.total() - counts["I"] * ("B" not in counts)) / 3
     if prefixed and sum(map(counts.__getitem__, prefixed)) >= least:
         scheme = prefixed | {"I": ("I", _AS_BEFORE)}
-    elif sum(map(counts.__getitem__, suffixed)) > least and {"B", "I"} & {
-        role for role, _ in suffixed.values()
-    }:
+    elif sum(map(counts.__getitem__, suffixed)) > least and any(t[-1] in "BI" for t in suffixed):
         scheme = suffixed
     elif "B" in counts or list(counts) == ["I"]:
         scheme = {role: (role, DEFAULT_LABEL) for role in _ROLES}
     else:
-        scheme = bare | prefixed
+        bare = (t for t in counts if t[:1].isalpha() and t != "o" and not resembles_tag(t))
+        scheme = {tag: ("I", tag) for tag in bare} | prefixed
     bad = counts.keys() - scheme.keys()
     has_bare_inner = "I" in counts and scheme.get("I") == ("I", _AS_BEFORE)
     for i, (tag, line) in enumerate(zip(tags, lines, strict=True) if bad or has_bare_inner else ()):
@@ -212,19 +202,15 @@ def join_tagged_spans(records: list[Record], source: Source) -> list[Record]:
     # Among labels of one letter, such as P, I, C and O, it is a label like the others.
     if not are_tags and ("O" not in labels or all(len(label) == 1 for label in labels)):
         return records
-    source.report(
-        Kind.GUESSED,
-        None,
-        "the spans' labels were read as tags: I- continues an entity, and O marks none"
-        if are_tags
-        else "spans with the label O were read as no entities",
-    )
-    scheme = read_scheme(sorted(labels), [0] * len(labels), source) if are_tags else {}
     for record in records:
         record.mentions = [mention for mention in record.mentions if mention.label != "O"]
-        if are_tags:
-            record.mentions = _entities(record, scheme)
-    return records
+    if not are_tags:
+        source.report(Kind.GUESSED, None, "spans with the label O were read as no entities")
+        return records
+    detail = "the spans' labels were read as tags: I- continues an entity, and O marks none"
+    source.report(Kind.GUESSED, None, detail)
+    scheme = read_scheme(sorted(labels), [0] * len(labels), source)
+    return [replace(record, mentions=_entities(record, scheme)) for record in records]
 
 
 def _entities(record: Record, scheme: dict[str, tuple[str, str]]) -> list[Mention]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 from .offsets import UTF16, Shift
-from .records import Answer, Kind, Mention, Record, Source, excerpt, of_words
+from .records import Answer, Kind, Mention, Record, Source, excerpt, filled_lines, of_words
 
 _LAYER = re.compile(r"^#T_(SP|CH|RL)=(.*)", re.MULTILINE)
 # A part of a token has a row of its own, after that of the token.
@@ -25,10 +25,10 @@ Rows = list[tuple[int, re.Match[str]]]
 def read(text: str, source: Source) -> Iterator[Record]:
     """Yield each sentence. Sentences that share an entity are one record."""
     rows: Rows = []
-    for line, content in enumerate(text.split("\n"), 1):
+    for line, content in filled_lines(text):
         if row := _ROW.fullmatch(content):
             rows.append((line, row))
-        elif content.strip() and not content.lstrip('"').startswith("#"):
+        elif not content.lstrip('"').startswith("#"):
             cure = "Write the token's number, its offsets, the token and its labels, between tabs."
             raise source.error(line, f"{excerpt(content)} is not a row of WebAnno TSV 3. {cure}")
     column = _label_column(text, rows, source)
@@ -79,9 +79,8 @@ def _labels(line: int, row: re.Match[str], column: int) -> Iterator[tuple[object
 
 def _record(rows: Rows, column: int, source: Source) -> Record:
     tokens = [row for _, row in rows if not row["part"] or row is rows[0][1]]
-    starts = [
-        i for i, r in enumerate(tokens) if not i or r["sentence"] != tokens[i - 1]["sentence"]
-    ]
+    numbers = [row["sentence"] for row in tokens]
+    starts = [i for i, number in enumerate(numbers) if not i or number != numbers[i - 1]]
     spaces = [int(a["end"]) < int(b["start"]) for a, b in pairwise(tokens)] + [False]
     record = of_words(rows[0][0], [_unescape(row["word"]) for row in tokens], (), starts, spaces)
     assert record.tokens is not None

@@ -1,5 +1,6 @@
 """XML with an element around each entity, or with offsets, as BioC has, for the records' reader."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -69,13 +70,10 @@ def _documents(root: Element) -> list[Element]:
     parent = root
     while not parent.has_text and len(parent.children) == 1 and parent.children[0].children:
         parent = parent.children[0]
-    if parent.has_text:
-        return [parent]
     leaves = not any(child.children for child in parent.children)
-    names = {child.name for child in parent.children}
-    if leaves and (parent is not root or len(names) > 1):
-        return [parent]
-    return parent.children
+    is_mixed = len({child.name for child in parent.children}) > 1
+    is_document = parent.has_text or (leaves and (parent is not root or is_mixed))
+    return [parent] if is_document else parent.children
 
 
 def _descendants(element: Element) -> Iterator[Element]:
@@ -147,8 +145,7 @@ def _parse(text: str, source: Source) -> tuple[Element, str]:
     """Return the root and the text without markup. Expat itself opens no file."""
     parser = expat.ParserCreate("utf-8")
     stack = [Element("", {}, 0, 0)]
-    pieces: list[str] = []
-    length = 0
+    content = io.StringIO(newline="")
     # Expat refuses blank lines above the declaration.
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
@@ -157,36 +154,30 @@ def _parse(text: str, source: Source) -> tuple[Element, str]:
         line = parser.CurrentLineNumber + skipped
         if len(stack) > MAX_NESTING:
             raise source.error(line, f"elements are nested over {MAX_NESTING} deep. Flatten them.")
-        element = Element(name, attributes, line, length)
+        element = Element(name, attributes, line, content.tell())
         stack[-1].children.append(element)
         stack.append(element)
 
     def end(name: str) -> None:
-        stack.pop().end = length
+        stack.pop().end = content.tell()
 
     def characters(data: str) -> None:
-        nonlocal length
-        pieces.append(data)
-        length += len(data)
+        content.write(data)
         stack[-1].has_text |= not data.isspace()
 
     def refuse_entity(name: str, *details: object) -> None:
-        raise source.error(
-            parser.CurrentLineNumber + skipped,
-            f"the XML entity {name!r} is not expanded. Write the characters that it stands for, "
-            "and delete its declaration.",
-        )
+        problem = f"the XML entity {name!r} is not expanded"
+        cure = "Write the characters that it stands for, and delete its declaration."
+        raise source.error(parser.CurrentLineNumber + skipped, f"{problem}. {cure}")
 
-    parser.StartElementHandler = start
-    parser.EndElementHandler = end
+    parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = characters
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     try:
         parser.Parse(body, True)
     except expat.ExpatError as error:
-        raise source.error(
-            error.lineno + skipped,
-            f"this is not valid XML ({expat.ErrorString(error.code)}, column {error.offset + 1}). "
-            "Correct it or, if it is plain text with tags, set the option format to 'inline'.",
-        ) from None
-    return stack[0].children[0], "".join(pieces)
+        problem = f"{expat.ErrorString(error.code)}, column {error.offset + 1}"
+        cure = "Correct it or, if it is plain text with tags, set the option format to 'inline'."
+        line = error.lineno + skipped
+        raise source.error(line, f"this is not valid XML ({problem}). {cure}") from None
+    return stack[0].children[0], content.getvalue()

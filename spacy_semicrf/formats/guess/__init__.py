@@ -38,10 +38,9 @@ def reuse(schemas: Sequence[Schema], data: Data, source: Source) -> Schema | Non
     """Return the first of other files' schemas that fits this one, and misses none of its spans."""
     if not schemas or not isinstance(data, Objects | Table):
         return None
-    try:
-        own = propose(data, replace(source, repairs=[]))
-    except ValueError:
-        own = None
+    own = None
+    with suppress(ValueError):
+        own = propose(data, source.trial())
     for schema in schemas:
         if isinstance(data, Table) or schema.format == "columns":
             # Columns have no names to show that they are the same ones.

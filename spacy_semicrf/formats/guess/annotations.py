@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 from .. import names
 from ..markup import TAGS
-from ..objects import content_of, last_key
-from ..paths import Node, getter, is_empty, keys_of, parsed, select, step
-from ..records import Entry, Kind, Repair, Source, describe
+from ..objects import content_at, last_key
+from ..paths import Node, is_empty, keys_of, parsed, select, step
+from ..records import Entry, Kind, Repair, Source, describe, share
 from ..schema import Schema
 from ..tags import is_tag
 from . import syntax
+from .counting import Field
 from .fields import by_key, is_asked
 from .places import is_category, places_in
-from .spans import Contents, Field, fit
+from .spans import Contents, fit
 from .tags import find_tags, is_outside, names_tokens, outside_tag
 
 _MAX_TEXTS = 6
@@ -61,7 +62,7 @@ def proposals(
         # Any column may have empty cells, so those show tags only beside others.
         is_sure = any(is_outside(tag) for tag in counts if tag or any(map(is_tag, counts)))
         if is_sure or not spans:
-            trial = replace(source, repairs=[])
+            trial = source.trial()
             own.outside = own.outside or outside_tag(counts, trial)
             evidence = Evidence.SURE if is_sure or is_named else Evidence.POSSIBLE
             yield Proposal(own, evidence, trial.repairs)
@@ -77,7 +78,7 @@ def proposals(
     plain = Proposal(_with_text(schema, texts[0], sample), Evidence.NONE, [])
     suspects = [key for node in sample for key in _suspects(node.value)]
     # An empty list under a usual key is believed, whatever else may stand in the text.
-    lists = (getter("ents|entities|spans")(node) for node in sample)
+    lists = (node.get("ents|entities|spans") for node in sample)
     is_empty_list = texts[0] == "text" and all(own == [] for own in lists)
     if asked is None and not suspects and is_empty_list:
         yield plain
@@ -96,7 +97,7 @@ def _find_spans(
     """Return each place as the spans of the first text that it fits, or else fits best."""
     asked, has_name = schema.asked, last_key(texts[0]) in names.TEXT
     contents: dict[str, Contents] = {
-        path: {id(node): own for node in sample if (own := content_of(getter(path)(node)))}
+        path: {id(node): own for node in sample if (own := content_at(node.value, path))}
         for path in texts[:_MAX_TEXTS]
         if (last_key(path) in names.TOKENS if "*" in path else path != ".")
         and not (has_name and last_key(path) in names.ID)
@@ -137,9 +138,8 @@ def _fits(field: Field, texts: list[str], is_asked: bool) -> bool:
     if is_vague and not is_named and len(field.rule.path.split(".")) > 4:
         return False
     key = last_key(field.rule.path)
-    is_text = field.rule.path.removesuffix(".*") in texts and (
-        key in names.TEXT or key in names.TOKENS
-    )
+    has_name_of_text = key in names.TEXT or key in names.TOKENS
+    is_text = has_name_of_text and field.rule.path.removesuffix(".*") in texts
     return field.share >= (0.5 if is_named or field.has_labels else 0.7) and not is_text
 
 
@@ -152,8 +152,8 @@ def _may_be_tags(field: Field) -> bool:
 
 
 def _with_text(schema: Schema, path: str, sample: list[Node]) -> Schema:
-    contents = (content_of(getter(path)(node)) for node in sample)
-    has_words = 2 * sum(bool(own and own.words is not None) for own in contents) > len(sample)
+    contents = [content_at(node.value, path) for node in sample]
+    has_words = share(lambda own: own and own.words is not None, contents) > 0.5
     return replace(schema, tokens=path) if has_words else replace(schema, text=path)
 
 
@@ -168,7 +168,7 @@ def _of_spans(found: list[Field], sample: list[Node], least: Evidence, source: S
         return own.text, own.has_labels, own.rule.path == "."
 
     best = max(found, key=rank)
-    chosen, trial = [best], replace(source, repairs=[])
+    chosen, trial = [best], source.trial()
     for own in (own for own in found if own is not best):
         if any(_share_items(own, taken) for taken in chosen):
             continue
@@ -226,7 +226,7 @@ def _strays(sample: list[Node], found: list[Field], chosen: list[Field]) -> list
 
 def _find_markup(sample: list[Node], paths: list[str], schema: Schema) -> Iterator[Proposal]:
     for path in paths:
-        values = [own[:10_000] for node in sample if isinstance(own := getter(path)(node), str)]
+        values = [own[:10_000] for node in sample if isinstance(own := node.get(path), str)]
         if markup := syntax.find_markup([own for own in values if parsed(own) is own]):
             evidence = Evidence.POSSIBLE if markup == TAGS else Evidence.SURE
             yield Proposal(replace(schema, text=path, markup=markup), evidence, [])
@@ -250,7 +250,7 @@ def _has_none(sample: list[Node], text: str, fields: list[str], is_asked: bool) 
     has_lists = any(last_key(path) in names.ANNOTATIONS for path in fields)
     if text not in ("text", "data") and not (has_lists and "*" not in text):
         return False
-    if is_asked and not (fields and all(is_empty(getter(p)(n)) for n in sample for p in fields)):
+    if is_asked and not (fields and all(is_empty(n.get(p)) for n in sample for p in fields)):
         return False
     return not any(_holds_items(node.value, 0) for node in sample)
 
@@ -261,9 +261,8 @@ def _holds_items(value: Any, depth: int) -> bool:
         return not all(isinstance(item, str) for item in value)
     for key, (node,) in by_key([Node(value)]) if depth < 12 and type(value) is not str else ():
         # Metadata is passed over, unless it is a list of things with labels.
-        has_labels = key in names.METADATA and any(
-            k in names.LABEL for k, _ in by_key(select(node, "*"))
-        )
+        inner = by_key(select(node, "*")) if key in names.METADATA else ()
+        has_labels = any(own in names.LABEL for own, _ in inner)
         if (has_labels or not names.is_other(key)) and _holds_items(node.value, depth + 1):
             return True
     return False

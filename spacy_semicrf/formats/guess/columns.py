@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from ..columns import Row, Table, index_of, name_of
-from ..records import Source
+from ..records import Source, share
 from ..schema import Place, Schema
 from ..tags import OUTSIDE_WORDS, UNKNOWN_TAGS, is_tag, resembles_tag
 from .proofs import RefusalError
@@ -121,7 +121,7 @@ def _count(column: Sequence[str]) -> Counter[str]:
 
 
 def _holds_sentences(count: Counter[str]) -> bool:
-    return 2 * sum(n for cell, n in count.items() if cell.count(" ") > 1) > count.total()
+    return share(lambda cell: cell.count(" ") > 1, count) > 0.5
 
 
 def names_tokens_and_tags(cells: Sequence[str]) -> bool:
@@ -143,7 +143,7 @@ def _tag_columns(counts: list[Counter[str]], token: int | None) -> list[int]:
             shares[i] = (tags + sum(count[mark] for mark in UNKNOWN_TAGS)) / count.total()
     # Where labels have no prefix, only the Os show the column.
     best = max(shares.values(), default=0)
-    found = [i for i, share in shares.items() if share >= max(0.05, min(0.5, best))]
+    found = [i for i, own in shares.items() if own >= max(0.05, min(0.5, best))]
     if len(found) == len(counts) > 1:
         del found[0]
     found = [i for i in found if not holds_chunks(counts[i])] or found

@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from .. import names
 from ..offsets import Fit, judge
+from ..paths import keys_of
 from ..schema import Spans, Unit
 from ..spans import Content, Span
 
@@ -15,40 +17,59 @@ _TOKEN_STOPS = (" .", " ,", " ?", " !", " 。", " ，")
 
 
 @dataclass
-class Verdict:
-    """A rule with the best way of counting, and the share of the spans that it does not refute.
+class Field:
+    """A way to read a place in the records as the spans of one of their texts.
 
-    is_guess: whether it is an unusual way that no quotes bear out, or another way fits as well.
-    is_split: whether many spans fit only this way, and many only another.
+    spans: those in the sample, each with its text.
+    name_rank: how plainly its keys say that it holds annotations.
+    share: that of the spans that their texts do not refute.
+    is_guess: whether it counts in an unusual way that no quotes bear out, or another fits as well.
+    is_split: whether many spans fit only its way of counting, and many only another.
     """
 
     rule: Spans
+    text: str
+    spans: list[tuple[Span, Content]]
+    name_rank: int
     share: float
-    is_guess: bool
-    is_split: bool
+    is_guess: bool = False
+    is_split: bool = False
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether the labels are in the file, and not made of the field's name."""
+        return not str(self.rule.label).startswith("=")
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether it has a usual key, in the record or in the second item of a pair."""
+        return keys_of(self.rule.path.removeprefix("2."))[:1] in [[k] for k in names.USUAL_KEYS]
 
 
-def find_counting(sample: Sequence[tuple[Span, Content]], usual: Spans, is_exact: bool) -> Verdict:
-    """Start from the usual way, and take another only where it is clearly better.
+def find_counting(field: Field, inclusive: bool, is_exact: bool) -> None:
+    """Give a field the usual way of counting, and another only where that is clearly better.
 
-    is_exact: whether the way is defined, so that no other may be tried.
+    inclusive: whether the file's tool usually has inclusive ends.
+    is_exact: whether it is defined how characters count, so that no other way may be tried.
     """
+    if not (sample := [pair for pair in field.spans if len(pair[0].pieces) == 1]):
+        return
     size, has_words = len(sample), sample[0][1].words is not None
     quoted = 2 * sum(span.quote is not None for span, _ in sample) > size
-    best, fits = usual, _fits(sample, usual)
+    units: list[Unit] = ["tokens", "characters"] if has_words else ["characters", "tokens", "bytes"]
+    best = usual = replace(field.rule, unit=units[0], inclusive=inclusive)
+    fits = _fits(sample, usual)
     # One span that cuts a word is a slip, however often its text is repeated.
     is_lone = len({(span.pieces[0], content.text) for span, content in sample}) < 2
-    if is_exact or min(fits) is Fit.CONFIRMED or (is_lone and not quoted and not has_words):
-        return Verdict(usual, 1 - fits.count(Fit.REFUTED) / size, False, False)
-    units: list[Unit] = ["tokens", "characters"] if has_words else ["characters", "tokens", "bytes"]
-    is_split = False
-    for unit in units:
+    is_believed = not has_words and (is_exact or (is_lone and not quoted))
+    is_settled = is_believed or min(fits) is Fit.CONFIRMED
+    for unit in () if is_settled else units:
         # Almost any numbers fit as tokens, so that needs more evidence.
         if unit != usual.unit and not quoted and (size < 3 or 2 * fits.count(Fit.REFUTED) < size):
             continue
-        for first, inclusive in ((0, False), (0, True), (1, True), (1, False)):
-            other = replace(usual, unit=unit, first=first, inclusive=inclusive)
-            if (size < 3 and (first or unit == "bytes")) or (inclusive and usual.length):
+        for first, at_last in ((0, False), (0, True), (1, True), (1, False)):
+            other = replace(usual, unit=unit, first=first, inclusive=at_last)
+            if (size < 3 and (first or unit == "bytes")) or (at_last and usual.length):
                 continue
             if not _is_better(Counter(new := _fits(sample, other)), Counter(fits), size):
                 continue
@@ -58,14 +79,15 @@ def find_counting(sample: Sequence[tuple[Span, Content]], usual: Spans, is_exact
                 for fit, (span, content) in zip(fits, sample, strict=True)
             )
             if 10 * spoilt <= size:
-                best, fits, is_split = other, new, False
+                best, fits, field.is_split = other, new, False
             else:
-                is_split = best is usual and spoilt > 2
-    rival = _fits(sample, replace(best, inclusive=not best.inclusive))
-    is_open = best.unit == "tokens" and Fit.REFUTED not in rival and not usual.inclusive
-    is_unusual = best != usual and not (has_words and best == replace(usual, inclusive=True))
-    share = 1 - fits.count(Fit.REFUTED) / size
-    return Verdict(best, share, not quoted and (is_open or is_unusual), is_split)
+                field.is_split = best is usual and spoilt > 2
+    field.rule, field.share = best, 1 - fits.count(Fit.REFUTED) / size
+    if not is_settled and not quoted:
+        rival = _fits(sample, replace(best, inclusive=not best.inclusive))
+        is_open = best.unit == "tokens" and Fit.REFUTED not in rival and not usual.inclusive
+        is_unusual = best != usual and not (has_words and best == replace(usual, inclusive=True))
+        field.is_guess = is_open or is_unusual
 
 
 def _fits(sample: Sequence[tuple[Span, Content]], rule: Spans) -> list[Fit]:

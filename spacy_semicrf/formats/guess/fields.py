@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from .. import names
-from ..objects import content_of, is_tokens, last_key
-from ..paths import Node, getter, is_empty, is_numbered, join, keys_of, parsed, step
+from ..objects import content_at, is_tokens, last_key
+from ..paths import Node, is_empty, is_numbered, join, keys_of, parsed, step
 from ..records import Entry
 from ..schema import Place
 from ..tags import is_tag
@@ -94,7 +94,7 @@ def rank_texts(sample: list[Node], fields: list[str], option: Place) -> list[str
     for path in fields:
         if option is not None and str(option) not in (".".join(keys_of(path)), *keys_of(path)[-1:]):
             continue
-        contents = [own for node in sample if (own := content_of(getter(path)(node)))]
+        contents = [own for node in sample if (own := content_at(node.value, path))]
         key, is_whole = last_key(path), "*" not in path
         is_annotations = key in names.ANNOTATIONS and key not in names.TEXT and is_whole
         if not contents or (is_annotations and len(fields) > 1 and option is None):

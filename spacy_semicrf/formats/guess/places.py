@@ -51,15 +51,12 @@ def places_in(sample: list[Node], is_asked: bool) -> Iterator[Place]:
     """Yield every place: the record's fields at any depth, and then the record itself."""
     sample = [node for node in sample if is_row(node.value)]
     for key, items in by_key(sample):
-        if is_asked or not (names.is_other(key) or _is_category(key, items)):
+        filled = (node.parent.value for node in items if node.parent and not is_empty(node.value))
+        if is_asked or not (names.is_other(key) or all(is_category(key, own) for own in filled)):
             around = {"$record.prompt": "label"}  # PaddleNLP has a record for each label.
             yield from _explore(step(key), items, around, 0, is_asked)
     parts = _parts(sample, _MAX_DEPTH)
     yield from list(_column_groups(sample, parts)) or [Place(".", sample, parts)]
-
-
-def _is_category(key: Any, items: list[Node]) -> bool:
-    return all(is_empty(n.value) or is_category(key, n.parent and n.parent.value) for n in items)
 
 
 def is_category(key: Any, record: Any) -> bool:
@@ -117,12 +114,8 @@ def _explore(
                 continue
             if (is_list or not in_list) and (is_asked or not names.is_other(key)):
                 yield from explore(step(key), own, shared if is_list else {})
-        is_span = any(
-            as_number(own[0].value) is not None
-            if key in names.START
-            else in_list and key in names.LABEL
-            for key, own in fields
-        )
+        has_start = any(k in names.START and as_number(v[0].value) is not None for k, v in fields)
+        is_span = has_start or (in_list and any(key in names.LABEL for key, _ in fields))
         if fields and not is_span and not any(key in _HOLDS_SPANS for key, _ in fields):
             nodes = [own for node in items for own in select(node, "*")]
             yield from explore("*", nodes, above | {"$key": "$key"})

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 from .. import names, tools
-from ..objects import Objects, content_of, entries_at, last_key, read_entries, sentences_of
+from ..objects import Objects, content_at, entries_at, last_key, read_entries, sentences_of
 from ..offsets import may_count_otherwise
-from ..paths import Node, getter, join, keys_of, select, step
-from ..records import IN_MEMORY, Entry, Kind, Source, excerpt
+from ..paths import Node, join, keys_of, select, step
+from ..records import IN_MEMORY, Entry, Kind, Source, excerpt, share
 from ..schema import Place, Schema, Spans, Tool
 from ..strings import is_sentence
 from ..tags import is_tag
@@ -86,7 +86,7 @@ def propose(data: Objects, source: Source) -> Schema:
     if doubt:
         raise proofs.RefusalError(source.error(first.line, f"{doubt}."), schema, first.value)
     source.repairs += notes
-    texts = (getter(schema.text)(Node(e.value)) for e in level.entries if not e.is_exact)
+    texts = (Node(e.value).get(schema.text) for e in level.entries if not e.is_exact)
     if any(rule.has_offsets for rule in schema.spans):
         schema.recount |= any(map(may_count_otherwise, map(str, texts)))
     return schema
@@ -130,10 +130,10 @@ def _candidate(level: Level, sample: list[Entry], source: Source) -> _Candidate:
 
 def _nearest(sample: list[Entry], texts: list[str], fields: list[str], source: Source) -> Schema:
     """Return what would be proposed if the user named the likeliest list, or else usual keys."""
-    values = ((p, getter(p)(Node(e.value))) for p in fields if "*" not in p for e in sample)
+    values = ((p, Node(e.value).get(p)) for p in fields if "*" not in p for e in sample)
     lists = [path for path, value in values if isinstance(value, list | dict)]
     path = max(lists, key=lambda path: names.ANNOTATIONS.rank(last_key(path)), default="spans")
-    asked = replace(source, schema=replace(source.schema, entities_key=path))
+    asked = source.trial(entities_key=path)
     for own in proposals(sample, texts, fields, asked) if texts and lists else ():
         if own.evidence:
             return replace(own.schema, entities_key=None)
@@ -144,14 +144,14 @@ def _nearest(sample: list[Entry], texts: list[str], fields: list[str], source: S
 def _objection(schema: Schema, sample: list[Entry], main: str | None, source: Source) -> str | None:
     """Read the sample as the schema says, and put the records to the proofs."""
     quiet = replace(source, schema=replace(schema, label_names=_NAMES), repairs=[])
-    texts = (content_of(getter(main)(Node(entry.value))) for entry in sample if schema.tokens)
+    texts = (content_at(entry.value, main) for entry in sample if schema.tokens)
     main_text = "".join(content.text for content in texts if content)
     return proofs.objection(read_entries(sample, quiet), main_text, schema)
 
 
 def text_size(entries: list[Entry], path: Place) -> int:
     """Return the characters in the distinct texts at a path."""
-    contents = (content_of(getter(path)(Node(entry.value))) for entry in entries[:10_000])
+    contents = (content_at(entry.value, path) for entry in entries[:10_000])
     return sum(map(len, {content.text for content in contents if content}))
 
 
@@ -162,11 +162,11 @@ def _paths_of_records(level: Level, schema: Schema, source: Source) -> list[str]
     fields = [*schema.tags, *("".join(keys_of(rule.path)[:1]) or "." for rule in schema.spans)]
     with_text, annotated = [], []
     for path, entries in level.groups.items():
-        nodes = [Node(entry.value) for entry in entries]
-        texts = [content_of(getter(schema.tokens or schema.text)(node)) for node in nodes]
+        texts = (content_at(entry.value, schema.tokens or schema.text) for entry in entries)
         if any(own and (is_sentence(own.text) or not schema.markup) for own in texts):
             with_text.append(path)
-            annotated += [path] * any(getter(p)(n) is not None for n in nodes for p in fields)
+            if any(Node(entry.value).get(own) is not None for entry in entries for own in fields):
+                annotated.append(path)
     for path in with_text if annotated else ():
         if path not in annotated and isinstance(level.groups[path][0].value, dict):
             source.report(Kind.SKIPPED, None, f"those in {path!r} have no annotations")
@@ -198,7 +198,7 @@ def _steps(values: list[Any]) -> list[str]:
 
 def _as_table(value: Any) -> list[str]:
     """An object may have each text as the key of its annotations, or be a table of columns."""
-    if isinstance(value, dict) and 2 * sum(is_sentence(str(key)) for key in value) > len(value):
+    if isinstance(value, dict) and share(is_sentence, list(map(str, value))) > 0.5:
         return ["$pairs"]
     rows = select(Node(value), "$rows")[: not is_collection(value, False)]
     objects = (cell for row in rows for cell in row.value.values() if isinstance(cell, dict))

@@ -3,18 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .. import names
 from ..objects import last_key
-from ..paths import Node, as_number, getter, is_empty, keys_of, parsed, select, step
-from ..records import DEFAULT_LABEL
+from ..paths import as_number, is_empty, keys_of, parsed, select, step
+from ..records import DEFAULT_LABEL, share
 from ..schema import Spans
-from ..spans import Content, Span, pieces_in, spans_at, words_in
+from ..spans import Content, pieces_in, spans_at, words_in
 from ..strings import is_in
-from .counting import Verdict, find_counting
+from .counting import Field, find_counting
 from .places import Place
 
 # The text of each record in the sample, by the record's `id`.
@@ -24,29 +24,6 @@ _ID = re.compile(r"[A-Za-z]{0,3}[-_]?[0-9]+|[0-9a-f-]{16,}")
 _NO_LABEL = names.Hint(r"(from|to)_name|\w*(id|ids|date|time)|(normal|canon|reason)\w*")
 _IS_ENTITY = names.Hint(r"is_(an_)?entity|(is_)?valid")
 _PARTS = ("start", "end", "length", "range", "quote", "value", "label")
-
-
-@dataclass
-class Field(Verdict):
-    """A way to read a place as the spans of one of the texts, and what bears it out.
-
-    spans: those in the sample, each with its text.
-    name_rank: how plainly its keys say that it holds annotations.
-    """
-
-    text: str
-    spans: list[tuple[Span, Content]]
-    name_rank: int
-
-    @property
-    def has_labels(self) -> bool:
-        """Whether the labels are in the file, and not made of the field's name."""
-        return not str(self.rule.label).startswith("=")
-
-    @property
-    def is_usual(self) -> bool:
-        """Whether it has a usual key, in the record or in the second item of a pair."""
-        return keys_of(self.rule.path.removeprefix("2."))[:1] in [[k] for k in names.USUAL_KEYS]
 
 
 class _Part(NamedTuple):
@@ -64,37 +41,27 @@ def fit(
     place: Place, text: str, contents: Contents, inclusive: bool, is_exact: bool
 ) -> Field | None:
     """Return the best way to read a place as spans of a text, or None if it holds none."""
-    place = place._replace(items=[node for node in place.items if _record(node) in contents])
+    place = place._replace(items=[node for node in place.items if id(node.root) in contents])
     rank = max([place.label is not None, *map(names.ANNOTATIONS.rank, keys_of(place.path))])
     best, kinds = None, Counter(type(node.value) for node in place.items)
     usual_items = [n for n in place.items if type(n.value) is kinds.most_common(1)[0][0]]
     for rule in _rules(place._replace(items=usual_items), contents, text):
         rule = _with_other_items(rule, place, contents, text)
-        spans = [(s, contents[_record(n)]) for n in place.items for s in spans_at([n], rule)]
+        spans = [(s, contents[id(n.root)]) for n in place.items for s in spans_at([n], rule)]
         good = [pair for pair in spans if not pair[0].problem]
         if not good or 2 * len(good) < len(spans):
             continue
-        placed = [pair for pair in good if len(pair[0].pieces) == 1]
-        verdict = Verdict(rule, 0.5 * rule.has_offsets, False, False)
-        if placed:
-            unit: Any = "characters" if placed[0][1].words is None else "tokens"
-            usual = replace(rule, unit=unit, inclusive=inclusive)
-            verdict = find_counting(placed, usual, is_exact and unit == "characters")
-        own = Field(**vars(verdict), text=text, spans=good, name_rank=rank)
+        own = Field(rule, text, good, rank, share=0.5 * rule.has_offsets)
+        find_counting(own, inclusive, is_exact)
         if own.share < 0.9:
             # Offsets that miss their quotes can still be mended.
             found = sum(bool(s.quote and is_in(its.text, s.quote)) for s, its in good)
-            own.share = max(own.share, found / len(good) * (0.9 if placed else 1))
+            is_placed = any(len(span.pieces) == 1 for span, _ in good)
+            own.share = max(own.share, found / len(good) * (0.9 if is_placed else 1))
         # Other offsets than the likeliest must fit better.
         if best is None or own.share > best.share + 0.05:
             best = own
     return best
-
-
-def _record(node: Node) -> int:
-    while node.parent:
-        node = node.parent
-    return id(node)
 
 
 def _rules(place: Place, contents: Contents, text: str) -> Iterator[Spans]:
@@ -127,10 +94,8 @@ def _rules(place: Place, contents: Contents, text: str) -> Iterator[Spans]:
 
 
 def _part(path: str, name: str, place: Place, contents: Contents) -> _Part | None:
-    get = getter(path)
-    pairs = [
-        (parsed(v), contents[_record(n)].text) for n in place.items if not is_empty(v := get(n))
-    ]
+    found_at = ((node.get(path), contents[id(node.root)].text) for node in place.items)
+    pairs = [(parsed(value), text) for value, text in found_at if not is_empty(value)]
     if not pairs or (path.startswith("^") and all(value == text for value, text in pairs)):
         return None
     numbers = sum(as_number(value) is not None for value, _ in pairs)
@@ -168,7 +133,7 @@ def _offsets(parts: list[_Part], is_record: bool) -> list[dict[str, str]]:
     numbers = [p.path for p in unnamed if p.is_number or (p.name and _has_number(p.values[0]))]
     for part in parts:
         is_listed = part.name in names.RANGE or (isinstance(part.values[0], list) and not is_record)
-        if is_listed and 2 * sum(map(bool, map(pieces_in, part.values))) > len(part.values):
+        if is_listed and share(pieces_in, part.values) > 0.5:
             pairs += [] if part.name in names.METADATA else [{"range": part.path}]
     for start, end in pairwise(numbers):
         if not start.isdigit() or end == str(int(start) + 1):
@@ -228,8 +193,8 @@ def _may_be_label(part: _Part, has_offsets: bool) -> bool:
         return False
     if part.name.lower() == "value" and not has_offsets:
         return False
-    long = sum(len(words_in(value).split()) > 5 for value in part.values)
-    return (part.found < 0.8 or not part.name or "$" in part.path) and 2 * long < len(part.values)
+    is_short = share(lambda value: len(words_in(value).split()) > 5, part.values) < 0.5
+    return is_short and (part.found < 0.8 or not part.name or "$" in part.path)
 
 
 def _is_span_row(place: Place, text: str, label: _Part | None, quote: _Part) -> bool:
@@ -239,15 +204,15 @@ def _is_span_row(place: Place, text: str, label: _Part | None, quote: _Part) -> 
     """
     if label is None or not any(place.parts.values()):
         return label is not None and len(place.parts) == 3 and isinstance(quote.values[0], str)
-    rows = {(str(getter(text)(node)), str(getter(label.path)(node))) for node in place.items}
+    rows = {(str(node.get(text)), str(node.get(label.path))) for node in place.items}
     return quote.name in names.QUOTE and (label.name in names.LABEL or len(rows) > len(dict(rows)))
 
 
 def _with_other_items(rule: Spans, place: Place, contents: Contents, text: str) -> Spans:
     """Add a second way to the paths that some items lack, as in "label|type"."""
     paths = {key: path for key in _PARTS if (path := getattr(rule, key)) is not None}
-    needed = [getter(path) for key, path in paths.items() if key in ("start", "label")]
-    rest = [node for node in place.items if any(get(node) is None for get in needed)]
+    needed = [path for key, path in paths.items() if key in ("start", "label")]
+    rest = [node for node in place.items if any(node.get(path) is None for path in needed)]
     if not rest or place.path == ".":
         return rule
     other = next(_rules(place._replace(items=rest), contents, text), rule)
@@ -255,7 +220,7 @@ def _with_other_items(rule: Spans, place: Place, contents: Contents, text: str) 
     for key in _PARTS if other.has_offsets == rule.has_offsets else ():
         own = getattr(other, key)
         # A second way that the ordinary items have too would mean something else in them.
-        is_new = all(getter(own)(node) is None for node in place.items if id(node) not in lacking)
+        is_new = all(node.get(own) is None for node in place.items if id(node) not in lacking)
         if own and own[0] != "=" and is_new and own != paths.get(key):
             paths[key] = f"{paths[key]}|{own}" if key in paths else own
     # Protocol Buffers leave out a number that is 0.

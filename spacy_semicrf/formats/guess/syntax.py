@@ -10,7 +10,7 @@ from ...text.tables import Dialect, Sample, sniff
 from .. import rasa
 from ..lines import conllu_key, is_atis, items_of, mark_of
 from ..markup import CLOSING_TAG, RASA, STYLES, TAGS, pattern_of
-from ..records import Source, excerpt
+from ..records import Source, excerpt, share
 from ..schema import Format, Schema
 from ..tags import is_tag
 from .columns import names_tokens_and_tags
@@ -128,7 +128,7 @@ def is_file_of_tags(text: str) -> bool:
     """Tell whether the first lines hold nothing but tags, and some of them several."""
     lines = [line.rpartition(" ")[0] if len(line) >= 1000 else line for line in first_lines(text)]
     has_several = any(" " in line.strip() for line in lines)
-    return has_several and 10 * sum(map(_are_tags, lines)) > 9 * len(lines)
+    return has_several and share(_are_tags, lines) > 0.9
 
 
 def _is_parallel(lines: list[str]) -> bool:
@@ -139,7 +139,7 @@ def _is_parallel(lines: list[str]) -> bool:
 
 def find_markup(texts: Sequence[str]) -> str | None:
     """Return the way in which the texts mark their entities, as a schema writes it."""
-    has_tags = texts and 4 * sum(bool(CLOSING_TAG.search(t)) for t in texts) >= len(texts)
+    has_tags = share(CLOSING_TAG.search, texts) >= 0.25
     return _find_style(texts) or (TAGS if has_tags else _find_mark(texts))
 
 
@@ -158,13 +158,12 @@ def _find_mark(texts: Sequence[str]) -> str | None:
     """Tell whether most items end in a tag, with several to a line, and after which character."""
     lines = list(map(items_of, texts))
     items = [item for line in lines for item in line]
-    for mark, share in (("|", 0.25), ("/", 0.5), ("\\", 0.5), ("_", 0.5), (":", 0.5)):
+    for mark, least in (("|", 0.25), ("/", 0.5), ("\\", 0.5), ("_", 0.5), (":", 0.5)):
         tags = [item.rpartition(mark)[2] for item in items if mark in item[1:]]
         # Labels may have no prefix, as in Ada/PERSON, if every word has one and some are O.
         is_bare = len(tags) == len(items) and 5 * tags.count("O") > len(tags)
-        if (is_bare or sum(map(is_tag, tags)) > share * len(items)) and any(
-            sum(mark in item for item in line) > 1 for line in lines
-        ):
+        has_several = any(sum(mark in item for item in line) > 1 for line in lines)
+        if has_several and (is_bare or sum(map(is_tag, tags)) > least * len(items)):
             return f"word{mark}tag"
     return None
 

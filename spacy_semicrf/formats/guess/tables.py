@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...text.tables import TOO_LONG, Dialect, Sample, sniff
 from .. import names
 from ..paths import parsed
+from ..records import share
 from ..schema import Schema
 from ..sheets import with_whole_lists
 from ..strings import UNSPACED
@@ -24,7 +25,7 @@ def is_table(text: str, suffix: str) -> bool:
     columns = list(zip(*table[1], strict=True))
     if columns and (not any(map(_holds_texts, columns)) or any(map(_holds_tags, columns))):
         return False
-    has_annotations = any(2 * sum(map(_is_annotations, cells)) > len(cells) for cells in columns)
+    has_annotations = any(share(_is_annotations, cells) > 0.5 for cells in columns)
     return suffix in (".csv", ".tsv") or bool(table[0].header) or has_annotations
 
 
@@ -37,9 +38,10 @@ def find_table(
     """
 
     def rank(sample: Sample) -> tuple[object, ...]:
-        header, _, share = _layout(sample)
+        header, _, regular = _layout(sample)
         is_cut = not is_whole and "end of data" in sample.problem
-        return share >= 0.7, header > 0, round(share, 1), sample.problem in ("", TOO_LONG) or is_cut
+        is_sound = sample.problem in ("", TOO_LONG) or is_cut
+        return regular >= 0.7, header > 0, round(regular, 1), is_sound
 
     first, separators = text.lstrip()[:100_000].partition("\n")[0], []
     for separator in filter(text.__contains__, "\t,;|"):
@@ -48,18 +50,14 @@ def find_table(
         is_spaced = not any(map(_is_text, cells)) and {cell[:1] for cell in cells[1:]} == {" "}
         separators.append(separator + " " * is_spaced)
     # Without quoting, a text that starts with a quotation mark swallows the rows after it.
-    dialects = [
-        Dialect(separator, quoted)
-        for separator in ([schema.separator] if schema.separator else separators or [","])
-        for quoted in (
-            [True, False][: 1 + ('"' in text)] if schema.quoted is None else [schema.quoted]
-        )
-    ]
+    quotings = [True, False][: 1 + ('"' in text)] if schema.quoted is None else [schema.quoted]
+    separators = [schema.separator] if schema.separator else separators or [","]
+    dialects = [Dialect(separator, quoted) for separator in separators for quoted in quotings]
     sample = sniff(text, dialects, rank)
-    header, rows, share = _layout(sample)
+    header, rows, regular = _layout(sample)
     header = header if schema.header is None else schema.header
     found = replace(schema, header=header, **sample.dialect._asdict())
-    return (found, rows) if share >= 0.7 or schema.separator else None
+    return (found, rows) if regular >= 0.7 or schema.separator else None
 
 
 def _layout(sample: Sample) -> tuple[int, list[list[str]], float]:
@@ -93,7 +91,7 @@ def _is_header(cells: list[str], below: list[list[str]]) -> bool:
     if is_short and any(all(map(_is_annotations, column)) for column in columns):
         return True
     is_words = all(len(cell.split()) == 1 for cell in cells) and len(regular) > 1
-    return is_short and is_words and any(sum(map(_is_text, c)) > 0.8 * len(c) for c in columns)
+    return is_short and is_words and any(share(_is_text, own) > 0.8 for own in columns)
 
 
 def _is_text(cell: str) -> bool:
@@ -105,7 +103,7 @@ def _is_annotations(cell: str) -> bool:
     if isinstance(parsed(cell), list | dict) or _TRIPLES.fullmatch(cell):
         return True
     tags = re.split(r"[\s,\x02]+", cell[:10_000].strip())
-    return len(tags) > 1 and 2 * sum(map(is_tag, tags)) > len(tags)
+    return len(tags) > 1 and share(is_tag, tags) > 0.5
 
 
 def _holds_texts(cells: tuple[str, ...]) -> bool:
@@ -115,6 +113,6 @@ def _holds_texts(cells: tuple[str, ...]) -> bool:
 
 def _holds_tags(cells: tuple[str, ...]) -> bool:
     cells = tuple(cell.strip() for cell in cells)
-    outside = sum(cell == "O" or bool(OUTSIDE_WORDS.fullmatch(cell)) for cell in cells if cell)
-    is_bare = 2 * outside > len(cells) and not any(map(_is_annotations, cells))
-    return 2 * sum(map(is_tag, cells)) > len(cells) or ("O" in cells and is_bare)
+    outside = share(lambda cell: cell == "O" or OUTSIDE_WORDS.fullmatch(cell), cells)
+    is_bare = outside > 0.5 and not any(map(_is_annotations, cells))
+    return share(is_tag, cells) > 0.5 or ("O" in cells and is_bare)

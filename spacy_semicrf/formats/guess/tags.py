@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import get_args
 
 from .. import names
-from ..objects import content_of, last_key, tags_in, words_of
-from ..paths import Node, as_number, getter, parsed
+from ..objects import content_at, last_key, tags_in, words_of
+from ..paths import Node, as_number, parsed
 from ..records import Kind, Source, excerpt
 from ..schema import Schema, Split
 from ..tags import OUTSIDE_WORDS, UNKNOWN_TAGS, is_tag, respellings, stands_alone
@@ -21,7 +21,7 @@ def outside_tag(counts: Counter[str], source: Source) -> str | None:
     n, tag = max(((n, tag) for tag, n in counts.items() if stands_alone(tag)), default=(0, ""))
     is_named = tag in ("", "0", "_") or OUTSIDE_WORDS.fullmatch(tag)
     # "-" is O, and not unknown, if most tokens have it and the tags are written as PER_B.
-    if 3 * counts["-"] > counts.total() and any(is_tag(t) and t[-1] in "BI" for t in counts):
+    if counts["-"] > counts.total() / 3 and any(is_tag(t) and t[-1] in "BI" for t in counts):
         tag = "-"
     elif 3 * n < counts.total() * (1 if is_named else 2) or (n < 20 and not is_named):
         return None
@@ -54,7 +54,7 @@ def find_tags(
         key = last_key(path)
         if key in names.OTHER_LAYERS and not path[-1].isdigit() and not is_asked:
             continue
-        pairs = [(node, tags) for node in sample if (tags := tags_in(getter(path)(node)))]
+        pairs = [(node, tags) for node in sample if (tags := tags_in(node.get(path)))]
         counts = Counter(tag for _, tags in pairs for tag in tags)
         is_named = is_asked or key in names.ANNOTATIONS
         known = [n for tag, n in counts.items() if tag not in UNKNOWN_TAGS]
@@ -91,10 +91,10 @@ def _find_tokens(
 ) -> Schema | None:
     found: list[tuple[tuple[float, ...], Schema]] = []
     nodes = [node for node, _ in pairs]
-    strings = (p for p in texts if any(type(parsed(getter(p)(node))) is str for node in nodes))
+    strings = (p for p in texts if any(type(parsed(node.get(p))) is str for node in nodes))
     beside = next((path for path in strings if names.TEXT.rank(path) > 2), None)
     for path in texts:
-        contents = [content_of(getter(path)(node)) for node in nodes]
+        contents = [content_at(node.value, path) for node in nodes]
         is_list = any(content and content.words is not None for content in contents)
         for split in get_args(Split)[: 1 if is_list else None]:
             cut = [words_of(content, split, source) if content else [] for content in contents]
