@@ -45,7 +45,7 @@ def occurrences(text: str, words: str) -> list[tuple[int, int]]:
         start = text.find(words, end if is_whole else start + 1)
     if places or not 0 < len(words) < 500 or _squeezed(words) not in _squeezed(text):
         return places
-    pieces = re.findall(r"\w+|\S", words)
+    pieces = re.findall(rf"{UNSPACED.pattern}|\w+|\S", words)
     loose = re.finditer(r"\s*+".join(map(re.escape, pieces)), text, re.IGNORECASE)
     return [m.span() for m in loose if not any(cuts_word(text, edge) for edge in m.span())]
 

@@ -1,4 +1,5 @@
 import re
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -30,9 +31,11 @@ def english():
 @pytest.fixture(scope="session")
 def read(english, tmp_path_factory):
     """Save one file's content, or a dict of them as a folder, and read it."""
+    # pytest would list all of its folders to number each new one.
+    root, numbers = tmp_path_factory.mktemp("data"), count()
 
     def read(content, name="corpus", **options):
-        folder = tmp_path_factory.mktemp("data")
+        (folder := root / str(next(numbers))).mkdir()
         files = content if isinstance(content, dict) else {name: content}
         for file, data in files.items():
             Path(folder, file).parent.mkdir(exist_ok=True)

@@ -143,6 +143,15 @@ def test_bad_tables(read, text, options, message):
         read(text, **options)
 
 
+def test_webanno_s_parts_of_tokens_and_entities_across_sentences(read):
+    rows = ["1-1 0-3 Ada PER[1]", "1-2 4-10 Byrons _", "1-2.1 4-9 Byron PER[1]"]
+    rows += ["1-3 11-14 St. LOC[2]", "2-1 15-19 Ives LOC[2]", "3-1 20-22 Bo PER"]
+    head = "#FORMAT=WebAnno TSV 3.3\n#T_SP=NamedEntity|value\n"
+    result = read(head + "\n".join(rows).replace(" ", "\t"))
+    assert result.texts == ["Ada Byrons St. Ives", "Bo"]
+    assert result.mentions == [("Ada Byron", "PER"), ("St. Ives", "LOC"), ("Bo", "PER")]
+
+
 def test_one_sentence_a_line(read):
     result = read("Ada|N|B-PER Byron|N|I-PER ||P|O\n\na|b|O Paris|I-LOC\n")
     assert result.words == [["Ada", "Byron", "|"], ["a|b", "Paris"]]

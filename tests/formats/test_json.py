@@ -47,6 +47,26 @@ def test_tools(read, tool, dump):
     assert result.unknown == result.kinds == []
 
 
+SUGGESTED = {"suggested_by": "spacy-semicrf"}
+DISCARDED = {"value": [PARIS], "status": "discarded"}
+LEFT_OUT = {
+    "a discarded response": {"fields": {"text": TEXT}, "responses": {"ents": [DISCARDED]}},
+    "a discarded record": {"text": "x", "prediction": [], "annotation": [], "status": "Discarded"},
+    "no label in Labelbox": {"data_row": {"row_data": TEXT}, "projects": {"p": {"labels": []}}},
+    "an empty passage": {"infons": {}, "offset": 0, "text": ""},
+    "a model's span": {"text": TEXT, "spans": [PARIS | {"source": "model", "input_hash": 1}]},
+    "a copied prediction": {"data": {}, "annotations": [{"result": [], "parent_prediction": 1}]},
+    "not from doccano": {"text": TEXT, "label": [], "meta": SUGGESTED | {"suggested": ""}},
+}
+
+
+@pytest.mark.parametrize("reason", LEFT_OUT)
+def test_what_a_tool_has_not_finished_is_left_out(read, reason):
+    result = read(lines({"text": TEXT, "spans": [ADA]}, LEFT_OUT[reason]))
+    assert (result.texts, result.entities) == ([TEXT], [("Ada Byron", "PER")])
+    assert (result.kinds[0], result.repairs[0].line) in [("SKIPPED", 2), ("UNREVIEWED", 2)]
+
+
 def test_records_without_spans(read):
     result = read(lines({"text": "a", "answer": "accept"}, {"text": "b", "Spans": 1}))
     assert (result.texts, result.unknown, result.kinds) == (["a", "b"], [], ["UNLABELLED"])

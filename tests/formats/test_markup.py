@@ -18,6 +18,11 @@ def test_prose_that_resembles_a_row_is_still_prose(read):
     assert read("Send E-mail <PER>Ada</PER>").entities == [("Ada", "PER")]
 
 
+def test_rasa_s_examples_as_a_list(read):
+    result = read("nlu:\n- intent: a\n  examples:\n  - text: '[Ada](PER) left'\n  - 7\n")
+    assert (result.texts, result.entities) == (["Ada left", "7"], [("Ada", "PER")])
+
+
 def test_one_document_a_line(read):
     result = read("<PER>Ada</PER> left\n\nnobody\n", format="inline_lines")
     assert result.texts == ["Ada left", "nobody"]

@@ -1,13 +1,14 @@
 """Each cure that a refusal names works, and each parser has its limits."""
 
+import csv
 import json
 import re
+from functools import partial
 
 import pytest
-import spacy
 
-from spacy_semicrf import read_corpus
 from spacy_semicrf.formats import literals
+from spacy_semicrf.text import tables
 
 ADA = '{"text": "Ada left", "spans": [{"start": 0, "end": 3, "label": "PER"}]}'
 TASK = {"value": {"start": 0, "end": 3, "labels": ["PER"]}}
@@ -142,8 +143,12 @@ def test_deep_python_is_told_its_limit(read, name, before):
 
 @pytest.mark.parametrize("good_rows", [0, 3])
 @pytest.mark.parametrize("quote", ['"', ""])
-def test_an_oversized_cell_is_told_its_limit(read, good_rows, quote):
-    rows = ["text,PER", *["Ada left us all,Ada"] * good_rows, f"{quote}{'a' * 2**24}a{quote},a"]
+def test_an_oversized_cell_is_told_its_limit(read, good_rows, quote, monkeypatch, request):
+    size = 2**24
+    if quote or good_rows:  # Each cell of the true size takes a second.
+        monkeypatch.setattr(tables, "MAX_CELL_CHARACTERS", size := 300_000)
+        request.addfinalizer(partial(csv.field_size_limit, csv.field_size_limit(size)))
+    rows = ["text,PER", *["Ada left us all,Ada"] * good_rows, f"{quote}{'a' * size}a{quote},a"]
     with pytest.raises(ValueError, match=f"line {good_rows + 2}: .* limit of 16,777,216 char"):
         read("\n".join(rows), "a.csv")
 
@@ -180,8 +185,27 @@ def test_every_format_has_the_limit_on_length(read, english, shape, monkeypatch)
         read(content, name)
 
 
-def test_brackets_whose_labels_all_differ_are_not_taken_for_markup(tmp_path):
-    lines = (f"no answer from [host{chr(97 + n)}:{8000 + n}] in time" for n in range(20))
-    (tmp_path / "log.json").write_text(json.dumps([{"body": line} for line in lines]))
+@pytest.mark.parametrize(
+    "marks",
+    [
+        [f"[host{chr(97 + n)}:{8000 + n}]" for n in range(20)],
+        ["[pid:100]"] * 2,
+        ["[thread: main]", "[level:info]"] * 4,
+        ["[HRESULT = 0x80004005 - E_FAIL]"],
+    ],
+    ids=["keys that all differ", "a number", "words", "an equals sign"],
+)
+def test_the_brackets_of_a_log_are_no_markup(read, marks):
+    lines = [f"no answer from {mark} in time" for mark in marks]
     with pytest.raises(ValueError, match="no spans, tags or markup fit"):
-        read_corpus(tmp_path / "log.json", spacy.blank("en"))
+        read(json.dumps([{"body": line} for line in lines]))
+    with pytest.raises(ValueError, match=r"no labels were found.*in a schema"):
+        read("\n".join(lines))
+
+
+def test_markup_that_resembles_a_log(read):
+    assert read("stop [pid:100] now", schema={"markup": "[label:words]"}).mentions == [
+        ("100", "pid")
+    ]
+    assert read("wake me at [time : 7]\n" * 9).mentions == [("7", "time")] * 9
+    assert len(read("[person:Ada Byron] left [city:Oslo]\n" * 9).mentions) == 18

@@ -26,6 +26,23 @@ def test_a_guess_says_what_was_chosen(read):
     assert "end at the span's last one" in result.repairs[0].detail
 
 
+def test_a_count_that_the_text_cannot_show_is_reported(read):
+    first, second = (
+        record("张伟去了上海。", [0, 2, "PER"]),
+        record("李娜在华为工作。", [3, 5, "ORG"]),
+    )
+    result = read(lines(first, second))
+    assert (result.mentions, result.kinds) == ([("张伟", "PER"), ("华为", "ORG")], ["GUESSED"])
+    first["spans"].append([4, 6, "LOC"])  # With an inclusive end, this would take the full stop.
+    assert read(lines(first, second)).kinds == []
+
+
+def test_words_show_how_tokens_of_one_character_count(read):
+    spans = [["张伟", 0, 1, "PER"], ["上海", 4, 5, "LOC"]]
+    result = read(lines({"tokens": list("张伟去了上海。"), "entities": spans}))
+    assert result.mentions == [("张 伟", "PER"), ("上 海", "LOC")]
+
+
 def test_words_are_found_whole_wherever_they_stand(read):
     entities = {"LOC": ["York", "new york"], "AGE": 7}
     result = read(lines({"text": "York, Yorkshire, New York, York at 7", "entities": entities}))
@@ -195,6 +212,7 @@ TEXTS = ["Ada left Oslo today", "Bo came to us"]
 OFFSETS = [[[0, 3, "PER"], [9, 13, "LOC"]], [[0, 2, "PER"]]]
 WORDS = [[["PER", "Ada"], ["LOC", "Oslo"]], [["PER", "Bo"]]]
 RANGES = [[{"offsets": [a, b], "label": label} for a, b, label in own] for own in OFFSETS]
+NO_O = [("Ada", "PER"), ("left", "0"), ("Oslo", "LOC"), ("for", "0"), ("Bo", "PER"), ("now", "0")]
 MISLEADING = {
     "tokens named text": "text\ttags\n['Ada', 'left', 'Oslo', 'today']\tB-PER O B-LOC O\n"
     "['Bo', 'came', 'to', 'us']\tB-PER O O O\n",
@@ -221,6 +239,11 @@ MISLEADING = {
         {"text": [*TEXTS, "It was late", "We slept on"], "PER": ["Ada", "Bo", "", ""]}
         | {"LOC": ["Oslo", "", "", ""]}
     ),
+    "a header with POS above labels without a prefix": "Wort POS Label\nAda N PER\nleft V O\n"
+    "Oslo N LOC\nfor P O\nBo N PER\n",
+    "a token a record, without O": json.dumps([{"word": w, "ner": t} for w, t in NO_O]),
+    "a token a row beside its sentence, without O": "sentence,word,ner\n"
+    + "".join(f"Ada left Oslo for Bo now,{w},{t if t == '0' else f'B-{t}'}\n" for w, t in NO_O),
     "labels named value, as in UIMA": '<XMI><NamedEntity begin="0" end="3" value="PER"/>'
     '<NamedEntity begin="9" end="13" value="LOC"/><NamedEntity begin="18" end="20" value="PER"/>'
     '<Sofa sofaString="Ada left Oslo for Bo"/></XMI>',

@@ -35,8 +35,9 @@ def _find_header(rows: Sequence[Row], asked: Sequence[Place]) -> int:
         has_token = any(_TOKEN_NAME.fullmatch(name) for name in names)
         has_tag = any(_TAG_NAME.fullmatch(name) for name in names)
         # Labels may have no prefix, and then "word NOUN" or "Ford ENTITY" is a row of data.
-        shouts = any(map(str.isupper, cells)) and not (has_token and all(map(str.isupper, cells)))
-        if given & names or (has_token and has_tag) or ((has_token or has_tag) and not shouts):
+        has_label = any(c.isupper() and not _SYNTAX_NAME.fullmatch(name_of(c)) for c in cells)
+        is_data = has_label and not (has_token and all(map(str.isupper, cells)))
+        if given & names or (has_token and has_tag) or ((has_token or has_tag) and not is_data):
             header = index + 1
             if has_token and has_tag:
                 break

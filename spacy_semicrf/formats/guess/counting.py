@@ -67,9 +67,8 @@ def find_counting(field: Field, inclusive: bool, is_exact: bool) -> None:
         # Almost any numbers fit as tokens, so that needs more evidence.
         if unit != usual.unit and not quoted and (size < 3 or 2 * fits.count(Fit.REFUTED) < size):
             continue
-        for first, at_last in ((0, False), (0, True), (1, True), (1, False)):
-            other = replace(usual, unit=unit, first=first, inclusive=at_last)
-            if (size < 3 and (first or unit == "bytes")) or (at_last and usual.length):
+        for other in _ways(replace(usual, unit=unit)):
+            if size < 3 and (other.first or unit == "bytes"):
                 continue
             if not _is_better(Counter(new := _fits(sample, other)), Counter(fits), size):
                 continue
@@ -84,10 +83,17 @@ def find_counting(field: Field, inclusive: bool, is_exact: bool) -> None:
                 field.is_split = best is usual and spoilt > 2
     field.rule, field.share = best, 1 - fits.count(Fit.REFUTED) / size
     if not is_settled and not quoted:
-        rival = _fits(sample, replace(best, inclusive=not best.inclusive))
-        is_open = best.unit == "tokens" and Fit.REFUTED not in rival and not usual.inclusive
+        # Tokens, and a script without spaces, may refute no way at all.
+        rivals = (other for other in _ways(best) if other != best and not usual.inclusive)
+        is_open = any(Fit.REFUTED not in _fits(sample, other) for other in rivals)
         is_unusual = best != usual and not (has_words and best == replace(usual, inclusive=True))
         field.is_guess = is_open or is_unusual
+
+
+def _ways(rule: Spans) -> list[Spans]:
+    """Return the rule with each way to count in its unit. A length is never inclusive."""
+    ways = ((0, False), (0, True), (1, True), (1, False))
+    return [replace(rule, first=n, inclusive=i) for n, i in ways if not (i and rule.length)]
 
 
 def _fits(sample: Sequence[tuple[Span, Content]], rule: Spans) -> list[Fit]:

@@ -15,7 +15,7 @@ from ..tags import is_tag
 from . import proofs
 from .annotations import Evidence, Proposal, proposals
 from .fields import MAX_KEYS, by_key, fields_of, is_asked, is_collection, rank_texts, sample_of
-from .tags import names_tokens
+from .tags import is_outside, names_tokens
 
 _MAX_LEVELS = 8
 # So few values may be wrappers, such as those of train, dev and test.
@@ -209,13 +209,17 @@ def _as_table(value: Any) -> list[str]:
 def _level(groups: dict[str, list[Entry]]) -> Level:
     """If each value is one token with its tag, a list of them is a sentence."""
     rows = [entry.value for entry in Level(groups).entries[:200]]
-    cells = [cell.value for row in rows for cell in select(Node(row), "*")]
+    found = [cell for row in rows for cell in select(Node(row), "*")]
+    cells = [cell.value for cell in found]
     tags = [cell for cell in cells if isinstance(cell, str) and is_tag(cell)]
+    if "O" not in tags and not any(isinstance(cell, str) and is_sentence(cell) for cell in cells):
+        # Another word may stand for O, but then the key must show that these are tags.
+        tags = [cell.value for cell in found if cell.key in names.ANNOTATIONS and cell.value]
     is_flat = not any(isinstance(cell, list | dict) for cell in cells)
-    has_tags = "O" in tags and 2 * len(tags) >= len(rows)
+    has_tags = is_flat and any(is_outside(str(tag)) for tag in tags) and 2 * len(tags) >= len(rows)
     has_words = len(cells) not in (len(tags), len(rows))
     keys = (step(key) for key, _ in by_key(list(map(Node, rows[:1]))) if key in names.SENTENCE_ID)
     sentence = next(keys, None) or ("=1" if list(groups) in (["."], ["$rows"]) else None)
-    if not (is_flat and has_tags and has_words and sentence):
+    if not (has_tags and has_words and sentence):
         return Level(groups)
     return Level({path: sentences_of(own, sentence) for path, own in groups.items()}, sentence)

@@ -32,6 +32,8 @@ _LITERAL = re.compile(r"(?:\s|#[^\n]*+)*+[\[({][\s\[({]*+u?['\"]")
 _ASSIGNMENT = re.compile(r"^[ \t]*+\w++[ \t]*+(:[^=\n]{1,80})?=\s*+[\[(]\s*+[\[({#]", re.MULTILINE)
 _XML = re.compile(r"\s*<(?:\?xml|!DOCTYPE|!--|([\w.:-]++)(?:\s[^<>]*+)?>\s*<[\w!?])")
 _MAY_BE_TAG = re.compile(r"\b[Oo]\b|[A-Zbi][-_]")
+# A key with its value, as in [pid:100], [thread: main] and [HRESULT = 0x1].
+_LOG_FIELD = re.compile(r"\[(?:[a-z][\w.-]*: ?\S+|\w+ =.*)\]")
 _FILLED_LINE = re.compile(r"^[ \t,;|\"]*+[^\s#].*", re.MULTILINE)
 
 
@@ -145,13 +147,15 @@ def find_markup(texts: Sequence[str]) -> str | None:
 
 def _find_style(texts: Sequence[str]) -> str | None:
     """Return the style that marks most entities, if it shows in a fair share of the texts."""
-    found = {s: [len(pattern_of(s).findall(t)) for t in texts] for s in STYLES}
-    best = max(found, key=lambda style: sum(found[style]))
-    marked = sum(map(bool, found[best]))
-    labels = [own["label"] for t in texts for own in pattern_of(best).finditer(t)]
-    if len(labels) >= 8 and len(set(labels)) > 0.9 * len(labels) and best != RASA:
-        return None  # Labels repeat. These are the brackets of a log, as in [host:port].
-    return best if marked and marked >= len(texts) / 10 else None
+    style = max(STYLES, key=lambda own: sum(len(pattern_of(own).findall(t)) for t in texts))
+    marks = [mark for text in texts for mark in pattern_of(style).finditer(text)]
+    # A log has brackets too. Its keys may all differ, as in [host:port], while labels repeat.
+    are_keys = len({mark["label"] for mark in marks}) > 0.9 * len(marks) and style != RASA
+    are_fields = share(_LOG_FIELD.fullmatch, [mark[0] for mark in marks]) > 0.9
+    are_numbers = all(re.search(r"\d", mark["words"]) for mark in marks)
+    if (len(marks) >= 8 and (are_keys or are_fields)) or (are_fields and are_numbers):
+        return None
+    return style if share(pattern_of(style).search, texts) >= 0.1 else None
 
 
 def _find_mark(texts: Sequence[str]) -> str | None:

@@ -11,7 +11,8 @@ from ..records import share
 from ..schema import Schema
 from ..sheets import with_whole_lists
 from ..strings import UNSPACED
-from ..tags import OUTSIDE_WORDS, is_tag
+from ..tags import is_tag
+from .tags import is_outside
 
 _TRIPLES = re.compile(r"(?:[\s;|]*+[0-9]++[:,][0-9]++[:,][^\W\d][\w.-]*+)++[\s;|]*+")
 _HINTS = (names.TEXT, names.TOKENS, names.ANNOTATIONS, names.METADATA, names.START, names.LABEL)
@@ -113,6 +114,6 @@ def _holds_texts(cells: tuple[str, ...]) -> bool:
 
 def _holds_tags(cells: tuple[str, ...]) -> bool:
     cells = tuple(cell.strip() for cell in cells)
-    outside = share(lambda cell: cell == "O" or OUTSIDE_WORDS.fullmatch(cell), cells)
-    is_bare = outside > 0.5 and not any(map(_is_annotations, cells))
-    return share(is_tag, cells) > 0.5 or ("O" in cells and is_bare)
+    plain = share(lambda cell: cell and (is_tag(cell) or is_outside(cell)), cells)
+    is_bare = plain > 0.5 if "O" in cells else plain == 1 and any(map(is_tag, cells))
+    return share(is_tag, cells) > 0.5 or (is_bare and not any(map(_is_annotations, cells)))
