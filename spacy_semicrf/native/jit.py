@@ -104,6 +104,11 @@ class Kernel:
     def _call_and_fix_types(self, *arguments: Any) -> Any:
         if numba.config.DISABLE_JIT or not is_accelerated():
             return self._call(*arguments)
+        if numba.config.BOUNDSCHECK and len(self._dispatcher.signatures) == 1:
+            # numba's own dispatch is far quicker than `typeof`, and other types add a signature.
+            result = self._dispatcher(*arguments)
+            if len(self._dispatcher.signatures) == 1:
+                return result
         types = tuple(map(numba.typeof, arguments))
         fixed = next(iter(self._dispatcher.signatures), types)
         for place, (first, now) in enumerate(zip(fixed, types, strict=True)):
