@@ -22,6 +22,7 @@ from spacy_semicrf.text.labelled_docs import labelled_text
 from spacy_semicrf.text.tokens import Tokens
 from spacy_semicrf.training.dataset import Sample
 from spacy_semicrf.training.gold import tagged
+from spacy_semicrf.training.holdout import with_lots
 
 ROOT = Path(__file__).parent.parent
 VOCAB = spacy.blank("en").vocab
@@ -110,7 +111,7 @@ def dataset(docs, labels=("LOC", "PER"), features=None):
 
 def read_samples(samples, labels=("LOC", "PER"), features=None):
     batch = read([sample.doc for sample in samples], features)
-    return tagged(batch, samples, Extractor(make_features(), tuple(labels)))[0]
+    return with_lots(tagged(batch, samples, Extractor(make_features(), tuple(labels)))[0])
 
 
 def model_of(component):

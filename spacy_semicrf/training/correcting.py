@@ -43,6 +43,9 @@ _ROUNDS, _STEPS, _LONGEST_STEP, _FIRST_LOSS = 8, 30, 20.0, 0.05
 _SPARE = 1.3  # A like context has only some of the features, so they change by this much more.
 _REACH = 8  # So many tokens on each side of a fault are decoded with it.
 
+Faults = dict[Sample, set[Annotation]]
+"""The spans that are wrong or missed in some samples."""
+
 
 def correct(
     extractor: Extractor, decoding: Decoding, earlier: Sequence[Sample], new: Sequence[Sample]
@@ -60,17 +63,16 @@ def correct(
         overlaps = nesting.note_overlaps(texts, extractor.labels, extractor.merger.overlaps)
         extractor = replace(extractor, merger=extractor.merger._replace(overlaps=overlaps))
     # What was wrong once is held right from then on, or two texts would undo each other.
-    faults: dict[int, set[Annotation]] = {}
+    faults: Faults = {}
     for attempt in range(_ROUNDS + 1):
         answers = answers_of(extractor, decoding, samples)
-        wrong = [scoring.judged(truth, found) ^ set(truth.mentions) for truth, found in answers]
-        if not any(wrong):
+        spans = (scoring.judged(truth, found) ^ set(truth.mentions) for truth, found in answers)
+        if not (wrong := {sample: own for sample, own in zip(samples, spans, strict=True) if own}):
             return extractor
-        faults |= {n: own | faults.get(n, set()) for n, own in enumerate(wrong) if own}
+        faults |= {sample: own | faults.get(sample, set()) for sample, own in wrong.items()}
         if attempt < _ROUNDS:
-            at_fault = [samples[n] for n in faults], list(faults.values())
-            extractor = _mended(_with_templates(extractor), decoding, *at_fault, attempt)
-    raise ValueError(_why_not(samples, faults, wrong))
+            extractor = _mended(_with_templates(extractor), decoding, faults, attempt)
+    raise ValueError(_why_not(faults, wrong))
 
 
 def _with_templates(extractor: Extractor) -> Extractor:
@@ -82,20 +84,15 @@ def _with_templates(extractor: Extractor) -> Extractor:
     return extractor.with_features(replace(extractor.features, feature_set=new))
 
 
-def _mended(
-    extractor: Extractor,
-    decoding: Decoding,
-    samples: Sequence[Sample],
-    faults: Sequence[set[Annotation]],
-    attempt: int,
-) -> Extractor:
-    """Make the right answer at the faults likely in each layer: the more so, the later it is."""
+def _mended(extractor: Extractor, decoding: Decoding, faults: Faults, attempt: int) -> Extractor:
+    """Make the right answer at the faults likely in each layer, and more so with each attempt."""
+    samples = list(faults)
     tokens = Tokens.of([sample.doc for sample in samples], extractor.features.attrs)
     evidence = extractor.evidence(tokens, tokens.closed(decoding.overwrite), decoding)
     tokens, bounds = evidence.tokens, evidence.tokens.doc_bounds
     by_text = (
         align(places_of(list(own)), tokens.places[bounds[n] : bounds[n + 1]]) + bounds[n]
-        for n, own in enumerate(faults)
+        for n, own in enumerate(faults.values())
     )
     at_fault, layers, labellers = np.vstack(list(by_text)), [], list(extractor.labellers)
     for number, tagger in enumerate(extractor.taggers(decoding)):
@@ -180,25 +177,23 @@ def _relabelled(
     return labeller
 
 
-def _why_not(
-    samples: Sequence[Sample], faults: dict[int, set[Annotation]], wrong: Sequence[set[Annotation]]
-) -> str:
-    def quoted(number: int, span: Annotation) -> str:
-        return repr(samples[number].labelled.text[max(span.start - 40, 0) : span.end + 40])
+def _why_not(faults: Faults, wrong: Faults) -> str:
+    def quoted(sample: Sample, span: Annotation) -> str:
+        return repr(sample.labelled.text[max(span.start - 40, 0) : span.end + 40])
 
-    number, span = max((n, min(own)) for n, own in enumerate(wrong) if own)
-    name = samples[number].labelled.text[span.start : span.end]
+    last = list(wrong)[-1]
+    span = min(wrong[last])
+    name = last.labelled.text[span.start : span.end]
     for other, spans in faults.items():
-        text = samples[other].labelled.text
-        for rival in sorted(spans) if other != number else ():
-            if set(text[rival.start : rival.end].split()) & set(name.split()):
+        for rival in sorted(spans) if other is not last else ():
+            if set(other.labelled.text[rival.start : rival.end].split()) & set(name.split()):
                 return (
                     f"Two corrections contradict each other on {name!r}: {quoted(other, rival)} "
-                    f"and {quoted(number, span)}. Nothing was changed. Label them alike, or start "
+                    f"and {quoted(last, span)}. Nothing was changed. Label them alike, or start "
                     "from the model as it was before the wrong one."
                 )
     return (
-        f"No correction can make {name!r} come out right in {quoted(number, span)}, so nothing was "
+        f"No correction can make {name!r} come out right in {quoted(last, span)}, so nothing was "
         "changed. The model may not cut a token there, or not nest entities, or an earlier "
         "component may have set another entity. Add such examples to the data, and train again."
     )

@@ -20,8 +20,7 @@ from ..model.familiarity import described
 from ..model.fields import value_of
 from ..model.weights import Weights
 from ..native.hashing import Keys
-from .dataset import Dataset
-from .holdout import Fold, is_held
+from .dataset import Dataset, Fold, is_held
 from .learners import Run
 
 MOST_WORDS = 1_000_000

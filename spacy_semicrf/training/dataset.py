@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,10 @@ BLOCK = 1024
 PART_TOKENS = 300_000
 """Unlabelled text is learnt from in parts of this size, which bounds the memory."""
 
+Fold = tuple[float, float]
+"""Each block of text draws a lot from 0 to 1. It is held out if that is in [low, high)."""
+
+USUAL_FOLD, NO_FOLD = (0.0, 0.15), (0.0, 0.0)
 Mask = NDArray[np.bool_]
 
 
@@ -68,6 +72,11 @@ def in_parts(samples: Iterable[Sample]) -> Iterator[list[Sample]]:
         held += [half, *islice(halves, 1)]
     if held:
         yield list(chain(*held))
+
+
+def is_held(lots: Any, fold: Fold) -> Any:
+    """Whether a lot, or each of an array of them, is in the fold."""
+    return (fold[0] <= lots) & (lots < fold[1])
 
 
 def count_in(is_set: Mask, starts: NDArray, ends: NDArray) -> NDArray[np.int64]:

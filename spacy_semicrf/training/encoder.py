@@ -25,8 +25,9 @@ from ..native.hashing import Ints
 from .dataset import Dataset
 from .evaluation import Evaluation, Judge
 from .gold import Rehearsal
+from .holdout import Setup
 from .learners.objective import tag_loss
-from .trainer import FEWEST_TOKENS, Setup
+from .trainer import FEWEST_TOKENS
 
 # `fit` has no config to take these from, as `spacy train` has.
 LEARN_RATE, DROPOUT, BATCH_TOKENS, MAX_EPOCHS, PATIENCE = 0.001, 0.3, 500, 20, 3

@@ -51,13 +51,13 @@ def train(options: Options, start: Extractor, data: Data) -> Trained:
         model = with_rules(model, data.rules, options.tokenizer)
     preparing = "reading; the first run on a machine also compiles"
     with Bar(desc=options.name, unit="epoch", postfix=preparing) as bar:
-        options = options._replace(bar=bar)
+        options = options._replace(dev=data.dev, bar=bar)
         if data.teach is not None and not data.samples:
-            trained = _from_teacher(options, model, data.teach(()), data.dev)
+            trained = _from_teacher(options, model, data.teach(()))
         elif data.teach is None and data.rules is not None:
             from .rules.learning import from_rules  # It imports scipy.
 
-            trained = from_rules(options, model, data.samples, data.dev, data.unlabelled)
+            trained = from_rules(options, model, data.samples, data.unlabelled)
         else:
             trained = _from_labels(options, model, data)
     if start.encoder and trained.extractor.encoder:
@@ -67,32 +67,31 @@ def train(options: Options, start: Extractor, data: Data) -> Trained:
 
 def _from_labels(options: Options, start: Extractor, data: Data) -> Trained:
     """A model of the samples, or a student of more text too if held-out data prefers that."""
-    samples, dev, more, teach, _ = data
-    start, folds = begin(options, start, samples, dev, many_folds=teach is None and more is None)
+    samples, more, teach = data.samples, data.unlabelled, data.teach
+    options, start = begin(options, start, samples, many_folds=teach is None and more is None)
     if teach is not None:  # The teacher is checked before any time is spent.
-        more = teach(not_held_out(start, samples, folds[0]) if dev is None else samples)
-    plain = trained = Training(options, start, dev, folds).fit([samples])
+        more = teach(not_held_out(start, samples, options.folds[0]) if not data.dev else samples)
+    plain = trained = Training(options, start).fit([samples])
     if more is not None:
         parts = in_parts(more)
         if teach is None:
             parts = (_self_labelled(plain.extractor, options.decoding, part) for part in parts)
         parts = (_with_gold(part, samples) for part in parts)
-        student = Training(options, start, dev, folds).fit(parts, trains_encoder=False)
+        student = Training(options, start).fit(parts, trains_encoder=False)
         trained = better(options, student, plain)
     return _with_answers(options, trained, samples)
 
 
-def _from_teacher(
-    options: Options, start: Extractor, taught: Iterable[Sample], dev: Sequence[Sample] | None
-) -> Trained:
+def _from_teacher(options: Options, start: Extractor, taught: Iterable[Sample]) -> Trained:
     """With no other labels, the teacher's may be held out."""
-    options = options._replace(shows_score=dev is not None)
+    options = options._replace(shows_score=options.dev is not None)
     parts = in_parts(sample._replace(is_taught=False) for sample in taught)
     labels = sorted(count_labels(first := next(parts)))
     problems.require_entities(options.name, labels, "the teacher's text")
-    start = replace(start, labels=(*start.labels, *labels, *sorted(count_labels(dev or ()))))
-    start, folds = begin(options, start, first, dev, many_folds=False)
-    student = Training(options, start, dev, folds).fit(chain([first], parts))
+    labels += sorted(count_labels(options.dev or ()))
+    start = replace(start, labels=(*start.labels, *labels))
+    options, start = begin(options, start, first, many_folds=False)
+    student = Training(options, start).fit(chain([first], parts))
     return _with_answers(options, student, first)
 
 

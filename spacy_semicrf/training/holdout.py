@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -12,18 +12,12 @@ from ..features.features import Features
 from ..model.extractor import Extractor
 from ..text.alignment import in_characters, overlap, places_of, runs
 from ..text.pieces import PieceTokens
-from .dataset import Dataset, Mask, Sample, count_labels
-from .gold import glance
+from .dataset import NO_FOLD, USUAL_FOLD, Dataset, Fold, Mask, Sample, count_labels, is_held
+from .gold import GoldReader, glance
 
-SHARE = 0.15
 MOST_TOKENS = 40_000
 FOLDS, FEW_ENTITIES = 5, 2000
 """Data with no more entities than this is cross-validated, as one holdout would be too noisy."""
-
-Fold = tuple[float, float]
-"""Each block of text draws a lot from 0 to 1. It is held out if that is in [low, high)."""
-
-USUAL_FOLD, NO_FOLD = (0.0, SHARE), (0.0, 0.0)
 
 
 def folds_of(data: Dataset) -> list[Fold]:
@@ -32,14 +26,9 @@ def folds_of(data: Dataset) -> list[Fold]:
     if len(lots) < 2:
         return [NO_FOLD]
     if len(data.entities) > FEW_ENTITIES or len(data.tokens) > 2 * MOST_TOKENS:
-        return [(0.0, float(np.clip(SHARE, lots[0] + 1e-12, lots[-1])))]
+        return [(0.0, float(np.clip(USUAL_FOLD[1], lots[0] + 1e-12, lots[-1])))]
     firsts = [float(part[0]) for part in np.array_split(lots, min(FOLDS, len(lots)))]
     return list(pairwise([0.0, *firsts[1:], 2.0]))
-
-
-def is_held(lots: Any, fold: Fold) -> Any:
-    """Whether a lot, or each of an array of them, is in the fold."""
-    return (fold[0] <= lots) & (lots < fold[1])
 
 
 def not_held_out(start: Extractor, samples: Sequence[Sample], fold: Fold) -> list[Sample]:
@@ -75,7 +64,7 @@ class Holdout:
 
     def take(self, data: Dataset) -> Dataset:
         """Keep this holdout's share of `data`, and return the rest."""
-        held, tokens = is_held(with_lots(data).lots, self.fold), data.tokens
+        held, tokens = is_held(data.lots, self.fold), data.tokens
         for owner in np.unique(tokens.owners(np.flatnonzero(held))).tolist():
             key = int(tokens.doc_keys[owner])
             if key not in self._kept and self._size < MOST_TOKENS:
@@ -91,13 +80,24 @@ class Holdout:
         return self._dataset
 
 
+class Setup:
+    """What the training of one layer starts with. It has `dev` or `holdouts`."""
+
+    def __init__(self, gold: GoldReader, layer: int) -> None:
+        self.gold, self.layer, self.start = gold, layer, gold.model.layers[layer]
+        read, dev = partial(gold.read, layer=layer), gold.options.dev
+        self.dev = None if dev is None else read(dev, is_dev=True)
+        self.holdouts = [Holdout(read, fold) for fold in gold.options.folds if dev is None]
+
+    def held_out(self) -> list[Dataset]:
+        return [self.dev] if self.dev else [holdout.dataset() for holdout in self.holdouts]
+
+
 def with_lots(data: Dataset) -> Dataset:
     """Draw each token's lot: a hash of the words of its block. A teacher's are never held out.
 
     So a text falls on the same side in every batch and epoch, as do its copies.
     """
-    if len(data.lots):
-        return data
     tokens = data.tokens
     if isinstance(tokens, PieceTokens):
         # The same text is held out whether or not its tokens are cut.

@@ -5,7 +5,8 @@ import math
 from ..features.bases import CASCADE, NO_BASE, BaseUse
 from .dataset import Dataset
 from .evaluation import is_better
-from .trainer import Learnt, Setup, Trainer
+from .holdout import Setup
+from .trainer import Learnt, Trainer
 
 IGNORING, BEST, MARGINALS = "nothing", "best answer", "marginals"
 
@@ -17,11 +18,11 @@ USES = {
 """The ways of decoding that are tried, by what a model learns from."""
 
 
-def trainer_of(setup: Setup, layer: int) -> "Trainer | JointTrainer":
+def trainer_of(setup: Setup) -> "Trainer | JointTrainer":
     """The layers after the first have no choice of how they use the bases."""
     if setup.gold.options.decoding.ask_bases is None:
         return Trainer(setup, USES[IGNORING])
-    return Trainer(setup, USES[MARGINALS][:1]) if layer else JointTrainer(setup)
+    return Trainer(setup, USES[MARGINALS][:1]) if setup.layer else JointTrainer(setup)
 
 
 class JointTrainer:

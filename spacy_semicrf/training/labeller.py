@@ -12,8 +12,7 @@ from ..features.terms import Rows
 from ..model.labeller import SHARED, Labeller, describe, softmax
 from ..native.hashing import ABSENT, Ints, KeyIndex, find_keys, mix
 from ..native.jit import kernel
-from .dataset import Dataset
-from .holdout import Fold, is_held
+from .dataset import Dataset, Fold, is_held
 
 MOST_LABELS, MOST_CLASSES = 40, 32
 """Up to MOST_LABELS, each has its own class, which is more accurate where roles are told by their

@@ -1,4 +1,4 @@
-"""What training is told beside its data, and how it tells the user what it does."""
+"""What training is told beside the samples to learn from, and what it tells the user."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from ..model.encoder import Encoder
 from ..model.extractor import Decoding
+from .dataset import USUAL_FOLD, Fold, Sample
 from .learners import Learner
 
 
@@ -29,6 +30,7 @@ class Options(NamedTuple):
     decoding: the settings with which it will tag, and is therefore scored.
     augment: whether to train on varied text.
     refresh: gives Docs as an encoder must see them, where it listens to a model that also learns.
+    dev, folds: the choices are made on `dev` or, if there is none, on these folds of the samples.
     most_epochs: for `fit` on much data, if fewer than the learner's.
     is_quiet: for a model that is only a step on the way, of which the user need not hear.
     shows_score: false where held-out labels are a teacher's, as agreement with those is no F1.
@@ -41,6 +43,8 @@ class Options(NamedTuple):
     augment: bool
     seed: int
     refresh: Callable[[Encoder, Sequence[Doc]], Sequence[Doc]]
+    dev: Sequence[Sample] | None = None
+    folds: Sequence[Fold] = (USUAL_FOLD,)
     most_epochs: int | None = None
     is_quiet: bool = False
     bar: Bar | None = None

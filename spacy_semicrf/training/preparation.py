@@ -27,7 +27,7 @@ from .counting import with_statistics
 from .dataset import Sample, count_labels, in_parts, size_of
 from .evaluation import is_better
 from .gold import classes_of, glance
-from .holdout import Fold, folds_of
+from .holdout import folds_of
 from .labeller import choose_classes
 from .learners.online import AdaGrad
 from .options import Options
@@ -65,20 +65,15 @@ _OF_LABELLER = (
 
 
 def begin(
-    options: Options,
-    start: Extractor,
-    samples: Sequence[Sample],
-    dev: Sequence[Sample] | None,
-    *,
-    many_folds: bool,
-) -> tuple[Extractor, list[Fold]]:
-    """The model that `fit` starts from, and the folds to hold out if there is no `dev`."""
+    options: Options, start: Extractor, samples: Sequence[Sample], *, many_folds: bool
+) -> tuple[Options, Extractor]:
+    """The options with the folds to hold out, and the model that `fit` starts from."""
     is_resumed = bool(start.layers)
     start = _shaped(options, start, samples, count_labels(samples))
     data = glance(start, samples)
     problems.require_entities(options.name, data.entities, "`train`, as tokenised,")
     problems.warn_unless_teachable(options.name, data, start.labels)
-    if unknown := [label for label in sorted(count_labels(dev or ())) if label not in start.labels]:
+    if unknown := sorted(count_labels(options.dev or ()).keys() - start.labels):
         problems.warn(
             f"`dev` has entities of {', '.join(unknown)}, and `train` has none, so "
             f"'{options.name}' cannot find them. Add examples to `train`, or check the labels' "
@@ -86,7 +81,7 @@ def begin(
         )
     # An encoder or a teacher takes too long to train once for each fold.
     folds = folds_of(data)[: None if many_folds and not start.encoder else 1]
-    return with_statistics(start, [data], keep=is_resumed), folds
+    return options._replace(folds=folds), with_statistics(start, [data], keep=is_resumed)
 
 
 def initial(
@@ -178,14 +173,14 @@ def _helps(
     samples = [Sample(doc, nesting.view(own, 1, 2)) for doc, own, _ in samples[::step]]
     if not (counts := count_labels(samples)):
         return False
-    options = options._replace(learner=_TRIAL, decoding=Decoding(overwrite=True), is_quiet=True)
     plain = Extractor(Features(start.features.feature_set), tuple(sorted(counts)))
     plain = _with_layers(_with_classes(plain, counts), 1)
-    folds = folds_of(glance(plain, samples))
+    options = options._replace(learner=_TRIAL, decoding=Decoding(overwrite=True), is_quiet=True)
+    options = options._replace(dev=None, folds=folds_of(glance(plain, samples)))
 
     def trial(model: Extractor) -> tuple[set, set]:
         """The held-out mentions, and the mistakes."""
-        model, answers, _ = Training(options, model, None, folds).fit([samples])
+        model, answers, _ = Training(options, model).fit([samples])
         answers = answers or answers_of(model, options.decoding, samples)
         true = {(truth.text, m) for truth, _ in answers for m in truth.mentions}
         return true, true ^ {(t.text, m) for t, found in answers for m in scoring.judged(t, found)}

@@ -12,8 +12,8 @@ from ..model.weights import Weights
 from .counting import SPELLING, WithSpellings
 from .dataset import Dataset
 from .evaluation import Evaluation, Judge, is_better
-from .gold import GoldReader, Rehearsal
-from .holdout import Holdout
+from .gold import Rehearsal
+from .holdout import Setup
 
 CLEARLY = 1.5
 """By how many deviations of a sign test an earlier pass must win."""
@@ -38,18 +38,6 @@ class Learnt(NamedTuple):
 
     model: Model
     evaluation: Evaluation
-
-
-class Setup(NamedTuple):
-    """What the training of one layer starts with. It has `dev` or `holdouts`."""
-
-    gold: GoldReader
-    start: Model
-    dev: Dataset | None
-    holdouts: Sequence[Holdout]
-
-    def held_out(self) -> list[Dataset]:
-        return [self.dev] if self.dev else [holdout.dataset() for holdout in self.holdouts]
 
 
 class Trainer:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +12,15 @@ from ..model.model import Model
 from ..text.scoring import Answer, scores
 from . import nesting, problems
 from .counting import Census, with_statistics
-from .dataset import Dataset, Sample, count_labels, in_batches
+from .dataset import NO_FOLD, Dataset, Fold, Sample, count_labels, in_batches
 from .encoder import EncoderTrainer
 from .gold import GoldReader, tagged
-from .holdout import NO_FOLD, USUAL_FOLD, Fold, Holdout, with_lots
+from .holdout import Setup, with_lots
 from .joint import trainer_of
 from .labeller import LabellerTrainer
 from .learners.online import AdaGrad
 from .options import Options
-from .trainer import Learnt, Setup
+from .trainer import Learnt
 from .variation.variation import Variation
 
 
@@ -37,31 +36,16 @@ class Trained(NamedTuple):
 
 
 class Training:
-    """It learns from samples in any number of calls, and meets new labels as they come.
+    """It learns from samples in any number of calls, and meets new labels as they come."""
 
-    start: a model with its layers, which may have no weights yet.
-    dev, folds: the choices are made on `dev` or, if there is none, on these folds of the samples.
-    """
-
-    def __init__(
-        self,
-        options: Options,
-        start: Extractor,
-        dev: Sequence[Sample] | None = None,
-        folds: Sequence[Fold] = (USUAL_FOLD,),
-    ) -> None:
-        self._options, self._dev, self._gold = options, dev, GoldReader(options, start)
+    def __init__(self, options: Options, start: Extractor) -> None:
+        """start: a model with its layers, which may have no weights yet."""
+        self._options, self._gold = options, GoldReader(options, start)
         self._vary = None
         if options.augment and start.features.feature_set.version > 1:
             self._vary = Variation(options.tokenizer, start.features, start.pieces)
-        setups = []
-        for layer, model in enumerate(start.layers):
-            read = partial(self._gold.read, layer=layer)
-            holdouts = [Holdout(read, fold) for fold in folds if dev is None]
-            own_dev = None if dev is None else read(dev, is_dev=True)
-            setups.append(Setup(self._gold, model, own_dev, holdouts))
-        self._holdouts = setups[0].holdouts
-        self._trainers = [trainer_of(setup, layer) for layer, setup in enumerate(setups)]
+        setups = [Setup(self._gold, layer) for layer in range(len(start.layers))]
+        self._holdouts, self._trainers = setups[0].holdouts, list(map(trainer_of, setups))
         self._encoder = start.encoder and EncoderTrainer(start.encoder, setups[0])
         earlier = start.labellers or [None] * len(start.layers) * bool(start.classes)
         self._labellers = [LabellerTrainer(start.features, old, options.seed) for old in earlier]
@@ -140,7 +124,7 @@ class Training:
         """
         extractor = self._extractor([model for model, _ in learnt], NO_FOLD)
         needs_merger = extractor.is_nested or extractor.classes
-        folds = [] if self._dev is None else [(extractor, self._dev)]
+        folds = [] if self._options.dev is None else [(extractor, self._options.dev)]
         for number, holdout in enumerate(self._holdouts if data or needs_merger else ()):
             copies = [replace(model, weights=e.folds[number].model.weights) for model, e in learnt]
             copy = self._extractor(copies, holdout.fold)

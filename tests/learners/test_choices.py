@@ -7,8 +7,9 @@ from spacy.tokens import Doc
 
 from spacy_semicrf.model.calibration import Calibration
 from spacy_semicrf.model.model import Balance
+from spacy_semicrf.training.dataset import USUAL_FOLD
 from spacy_semicrf.training.evaluation import Evaluation, Judge, _platt
-from spacy_semicrf.training.holdout import USUAL_FOLD, Holdout, folds_of
+from spacy_semicrf.training.holdout import Holdout, folds_of
 
 
 def test_platt_scaling_finds_the_true_curve():

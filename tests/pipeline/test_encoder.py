@@ -11,6 +11,7 @@ from spacy_semicrf.model.encoder import initialize_encoder, widen_encoder
 from spacy_semicrf.model.weights import backprop_token_scores, to_token_scores
 from spacy_semicrf.training import encoder as learner
 from spacy_semicrf.training.learners.objective import tag_loss
+from spacy_semicrf.training.rules import learning
 
 NO_DOCUMENT = {"document_features": False}
 WIDE = {**TOK2VEC, "depth": 2, "window_size": 3}
@@ -73,6 +74,23 @@ def test_the_seed_decides_and_a_failed_fit_changes_nothing(monkeypatch):
     with pytest.raises(TypeError):
         component.fit(visits(30, person="WHO"))
     assert component.to_bytes() == models[2]
+
+
+def test_a_student_of_rules_keeps_the_encoder_that_it_was_scored_with(monkeypatch):
+    monkeypatch.setattr(learner, "MAX_EPOCHS", 1)
+    trained, fit = [], learner.EncoderTrainer.fit
+
+    def noted(trainer, data):
+        fit(trainer, data)
+        trained.append(trainer._encoder.to_bytes())
+
+    monkeypatch.setattr(learner.EncoderTrainer, "fit", noted)
+    monkeypatch.setattr(learning, "better", lambda options, student, plain: student)
+    config = {**neural(TOK2VEC), "learner": {"max_epochs": 1}}
+    component, docs = spacy.blank("en").add_pipe("semicrf_ner", config=config), visits(30)
+    component.fit(docs, dev=docs[:5], rules={"LOC": [doc.ents[1].text for doc in docs[:5]]})
+    of_student, of_labels_alone = trained
+    assert component.extractor.encoder.to_bytes() == of_student != of_labels_alone
 
 
 def test_the_gradient_equals_finite_differences():

@@ -22,6 +22,7 @@ from spacy.tokens import Doc
 from spacy_semicrf.features.naive_bayes import LONGEST, NaiveBayes, all_segments
 from spacy_semicrf.model.factors.skip_chain import link_keys
 from spacy_semicrf.model.model import Model
+from spacy_semicrf.training.learners import lbfgs
 
 LBFGS, PERCEPTRON = ({"@misc": f"spacy_semicrf.{name}.v1"} for name in ("LBFGS", "Perceptron"))
 LBFGS["max_epochs"] = 2  # Each has 25 passes over the data.
@@ -132,9 +133,10 @@ def test_naive_bayes_keeps_the_entities_and_few_other_segments():
 
 
 def test_lbfgs_does_not_depend_on_its_threads(corpus):
-    one, two = (
-        fitted(corpus["train"], learner={**LBFGS, "threads": n, "max_epochs": 2}) for n in (1, 2)
-    )
+    # With `dev`, one model learns. Without it, five more would, one for each fold.
+    learners = ({**LBFGS, "threads": n, "iterations": 5} for n in (1, 2))
+    one, two = (fitted(corpus["train"], dev=corpus["dev"], learner=own) for own in learners)
+    assert sum(map(len, corpus["train"])) > lbfgs.BATCH_TOKENS
     assert one.get_pipe("semicrf_ner").to_bytes() == two.get_pipe("semicrf_ner").to_bytes()
 
 

@@ -11,7 +11,7 @@ from samples import invented, pair
 from scipy.special import expit
 
 from spacy_semicrf.training.problems import DataWarning, NoLabels
-from spacy_semicrf.training.rules.regression import Inputs, predict
+from spacy_semicrf.training.rules.regression import Regression
 
 STATE = random.Random(0)
 # All in lower case: only their endings and their places tell drugs and ailments from other words.
@@ -135,6 +135,6 @@ def test_the_regression_finds_the_true_chances():
     vectors = state.normal(size=(50, 2)).astype(np.float32)
     true = expit(kinds[:, 0] - 2 + vectors[words] @ [1.0, -0.5])
     is_set = state.random(len(true)) < true
-    inputs = Inputs.of(kinds.astype(np.uint64) << np.uint64(20), vectors, words)
-    found = predict(inputs, np.c_[~is_set, is_set], np.ones(len(true)), words >= 0, 0.1)
+    model = Regression(kinds.astype(np.uint64) << np.uint64(20), vectors, words, 0.1)
+    found = model.predict(np.c_[~is_set, is_set], np.ones(len(true)), words >= 0)
     assert found[:, 1] == pytest.approx(true, abs=0.04)

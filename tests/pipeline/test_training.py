@@ -42,7 +42,9 @@ def _words(count):
     return ["".join(np.random.default_rng(i).choice(list("abcdefghij"), 9)) for i in range(count)]
 
 
-def test_the_seed_decides_the_model(ner, corpus):
+def test_the_seed_decides_the_model(corpus):
+    ner = spacy.blank("en").add_pipe("semicrf_ner", config={"learner": {"max_epochs": 3}})
+
     def model(seed):
         ner.fit(iter(corpus["dev"]), seed=seed)
         return ner.to_bytes()
@@ -58,6 +60,14 @@ def test_fit_leaves_its_input_alone_and_takes_examples_too(nlp, ner):
     ner.fit([Example(doc, doc) for doc in docs], dev=examples(docs, nlp))
     assert ner.to_bytes() == model
     assert [doc.to_bytes() for doc in docs] == before
+
+
+def test_initialize_takes_fewer_labels_than_its_examples_have(nlp, ner):
+    batch = examples(visits(20), nlp)
+    ner.initialize(lambda: batch, labels=["PER"])
+    assert ner.labels == ("PER",)
+    nlp.update(batch)
+    assert ner.labels == ("PER", "LOC")
 
 
 def test_fit_stops_early(ner, monkeypatch):

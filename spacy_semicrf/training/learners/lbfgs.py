@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ...features.batch import Chains
 from ...inference.candidates import Codes
 from ...inference.lattice import Floats
 from ...model.lookup import TableGradient
@@ -79,13 +79,9 @@ class _Run:
         with ThreadPoolExecutor(self._settings.threads or os.cpu_count()) as pool:
 
             def gradients(weights: Weights, codes: Sequence[Codes | None]) -> Iterator[Gradient]:
-                model = replace(self._model, weights=weights)
-
-                def one(batch: tuple[Dataset, Chains], candidates: Codes | None) -> Gradient:
-                    return gradient(objective, model, *batch, codes=candidates)
-
+                one = partial(gradient, objective, replace(self._model, weights=weights))
                 # In the order of the batches, so that the sums do not depend on the threads.
-                return pool.map(one, batches, codes)
+                return pool.map(lambda batch, own: one(*batch, codes=own), batches, codes)
 
             # Untrained scores cannot choose candidates, so the first epoch has next to none.
             objective = Objective(filter_weight=1.0, floor=0.5 if is_first else None)

@@ -20,7 +20,6 @@ from . import check_settings
 from .objective import Gradient, Objective, gradient, largest
 from .skipping import Skipper
 
-BATCH_TOKENS = 256
 # With vectors a model fits little data far sooner, so it takes shorter steps, and more is hidden.
 _WITH_TABLES = 0.65, 2.5  # The share of the learning rate, and the rounds of dropout.
 _PART_TOKENS = 50_000  # Varied text is read a part at a time, so its features take little memory.
@@ -64,9 +63,8 @@ class AdaGrad:
 
     def start(self, model: Model, seed: int) -> "OnlineRun":
         rate, rounds = _WITH_TABLES if model.features.tables else (1, 1)
-        averaged = AveragedWeights(model.weights, rate * self.learn_rate, adaptive=True)
         objective = Objective(1 - (1 - self.dropout) ** rounds, self.margin)
-        return OnlineRun(objective, model, averaged, BATCH_TOKENS, seed)
+        return OnlineRun(objective, model, rate * self.learn_rate, seed)
 
 
 class _State(NamedTuple):
@@ -90,7 +88,7 @@ class AveragedWeights:
 
     def __init__(self, start: Weights, learn_rate: float, *, adaptive: bool) -> None:
         """adaptive: take AdaGrad's steps, rather than the gradient times the rate."""
-        self.adaptive, self._rate = adaptive, np.float32(learn_rate)
+        self._adaptive, self._rate = adaptive, np.float32(learn_rate)
         self._tables = [Table(KeyIndex.of(index.keys), rows.copy()) for index, rows in start[:2]]
         self._states = [
             _State(_SETTLED * (rows != 0), np.zeros_like(rows), np.zeros(len(rows), np.uint32))
@@ -117,9 +115,9 @@ class AveragedWeights:
         for number, parts in enumerate((found.tokens, found.segments)):
             for part in parts:
                 table, state = self._with_room(number, part.keys.size)
-                _step(table, state, part, self._rate, np.float32(time), self.adaptive)
+                _step(table, state, part, self._rate, np.float32(time), self._adaptive)
         step = self._rate * found.transitions
-        if self.adaptive:
+        if self._adaptive:
             step *= _TRANSITION_BOOST
             self._transition_squares += found.transitions**2
             step /= np.sqrt(self._transition_squares + _DAMPING)
@@ -163,20 +161,15 @@ class OnlineRun:
     A skip chain learns in a pass of its own, so the other weights are those of a model without it.
     """
 
-    def __init__(
-        self,
-        objective: Objective,
-        model: Model,
-        weights: AveragedWeights,
-        batch_tokens: int,
-        seed: int,
-    ) -> None:
-        self._objective, self._model, self._weights = objective, model, weights
-        self._batch_tokens, self._random = batch_tokens, np.random.default_rng(seed)
+    batch_tokens, adaptive = 256, True
+
+    def __init__(self, objective: Objective, model: Model, learn_rate: float, seed: int) -> None:
+        self._objective, self._model, self._random = objective, model, np.random.default_rng(seed)
+        self._weights = AveragedWeights(model.weights, learn_rate, adaptive=self.adaptive)
         self._link_random = np.random.default_rng([seed, 1])
         self._unlinked = replace(model, balance=model.balance._replace(skip_chain=0.0))
         self._skipper = Skipper() if allows_cuts(self._unlinked) else None
-        self._is_new = weights.adaptive and not model.is_trained
+        self._is_new = self.adaptive and not model.is_trained
         self._met: set[int] = set()
         self._met_lately: set[int] = set()
 
@@ -200,7 +193,7 @@ class OnlineRun:
 
     def _pass(self, data: Dataset) -> float:
         loss = 0.0
-        for chains in data.batches(self._batch_tokens, self._random):
+        for chains in data.batches(self.batch_tokens, self._random):
             seed = int(self._random.integers(1 << 62))
             if self._skipper is not None:
                 chains = self._skipper.select(data, chains, seed)
@@ -216,7 +209,7 @@ class OnlineRun:
 
     def _learn_links(self, data: Dataset) -> None:
         objective = self._objective._replace(dropout=_LINK_DROPOUT, only_links=True)
-        for chains in data.batches(self._batch_tokens, self._link_random, by_doc=True):
+        for chains in data.batches(self.batch_tokens, self._link_random, by_doc=True):
             model = replace(self._model, weights=self._weights.current)
             seed = int(self._link_random.integers(1 << 62))
             self._weights.step(gradient(objective, model, data, chains, seed=seed), of_links=True)

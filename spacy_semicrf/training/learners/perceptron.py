@@ -13,9 +13,7 @@ from ...text.alignment import covered
 from ..dataset import Dataset, Mask, count_in
 from . import check_settings
 from .objective import Objective
-from .online import AveragedWeights, OnlineRun
-
-BATCH_TOKENS = 16
+from .online import OnlineRun
 
 STEP = 0.03
 """The step leaves a perceptron's answers as they are. This one puts its scores on the scale of log
@@ -46,9 +44,7 @@ class Perceptron:
             )
         # The filter keeps its own small loss. Without it, segment features such as a dictionary's
         # take over, and the token scores no longer propose the right candidates.
-        objective = Objective(compare=self.compare)
-        averaged = AveragedWeights(model.weights, STEP, adaptive=False)
-        return _Run(objective, model, averaged, BATCH_TOKENS, seed)
+        return _Run(Objective(compare=self.compare), model, STEP, seed)
 
     def compare(self, every: Distribution, right: Distribution) -> float:
         """The number of paths that come too close."""
@@ -72,6 +68,8 @@ class Perceptron:
 
 
 class _Run(OnlineRun):
+    batch_tokens, adaptive = 16, False
+
     def learn(self, data: Dataset) -> float:
         if _in_partial_pieces(data).any():
             warnings.warn(

@@ -14,7 +14,7 @@ from scipy.special import expit, logit
 from ...features.terms import Rows
 from ...inference.lattice import Floats
 from ...native.hashing import Keys
-from .regression import Inputs, predict
+from .regression import Regression
 from .words import Words
 
 _LOOK_ALIKE, _MOST_SURPRISE, _TYPICAL = 0.7, 2.0, 0.7
@@ -54,10 +54,13 @@ class Chances:
     def _learnt(self, keys: Keys, vectors: Rows, targets: NDArray, penalty: float) -> Floats:
         """The chance that each word is a target, by a regression on the other folds."""
         words, chances = self._words, np.zeros(len(targets))
-        inputs, shares = Inputs.of(keys, vectors, words.rows), np.c_[1.0 - targets, targets]
+        model, shares = (
+            Regression(keys, vectors, words.rows, penalty),
+            np.c_[1.0 - targets, targets],
+        )
         for is_asked in (words.folds == fold for fold in np.unique(words.folds)):
             if (weights := words.sample * ~is_asked).any():
-                chances[is_asked] = predict(inputs, shares, weights, is_asked, penalty)[:, 1]
+                chances[is_asked] = model.predict(shares, weights, is_asked)[:, 1]
         return chances.clip(1e-6, 0.999)
 
     def _coverage(self, spelt: Floats, placed: Floats) -> float:

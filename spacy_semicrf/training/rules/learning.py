@@ -20,7 +20,7 @@ from .teacher import Taught, teach
 
 EPOCHS, MOST_NEW_NAMES = 2, 20
 _STRIDE = 20
-"""One text in so many sets the bias. With fewer than that, the student learns from it too."""
+"""One text in 20 sets the bias. If those are 20 or fewer, the student learns from them too."""
 
 FEWEST, MOST, SHARE = 10, 300, 0.1
 """How many made-up examples a list gets: this share of its label's mentions, within the bounds."""
@@ -29,20 +29,16 @@ _REACH = 80  # The characters on each side of a made-up example's name.
 
 
 def from_rules(
-    options: Options,
-    start: Extractor,
-    samples: Sequence[Sample],
-    dev: Sequence[Sample] | None,
-    unlabelled: Iterable[Sample] | None,
+    options: Options, start: Extractor, samples: Sequence[Sample], text: Iterable[Sample] | None
 ) -> Trained:
-    """A student of the rules of `start`, which then goes on with any labelled `samples`.
+    """A student of the rules of `start` on `text`, which goes on with any labelled `samples`.
 
     The answers are those on labelled text that was held out, so there are none without labels.
     """
     if shown := count_labels(samples):
-        start, folds = begin(options, start, samples, dev, many_folds=True)
+        options, start = begin(options, start, samples, many_folds=True)
     # The rules label the samples too if those have no labels, or if there is no other text.
-    parts = in_parts(unlabelled if shown and unlabelled else chain(samples, unlabelled or ()))
+    parts = in_parts(text if shown and text else chain(samples, text or ()))
     first = teach(start, next(parts), options.seed)
     if not shown:
         if not first.matches:
@@ -50,7 +46,7 @@ def from_rules(
                 f"'{options.name}' cannot train: the rules match nothing in the text. Give "
                 "more text, or text in which the listed names occur."
             )
-        start, _ = begin(options, start, first.samples, None, many_folds=False)
+        _, start = begin(options._replace(dev=None), start, first.samples, many_folds=False)
     taught = set(count_labels(first.samples))
     of_rules = {*lists_of(start.features), *(label for label, _ in start.features.patterns)}
     if unmatched := sorted(of_rules - taught):
@@ -58,10 +54,9 @@ def from_rules(
             f"The rules of {', '.join(unmatched)} match nothing in the text, so "
             f"'{options.name}' cannot learn where such names stand. Add text that has them."
         )
-    student = _student(options, start, first.samples, parts, None if shown else dev)
+    student = _student(options._replace(dev=None) if shown else options, start, first, parts)
     if shown:
-        training = Training(options, student.extractor, dev, folds)
-        student = training.fit([samples], trains_encoder=False)
+        student = Training(options, student.extractor).fit([samples], trains_encoder=False)
         # A model of the labels alone would never find what they do not show.
         if unshown := sorted(taught - set(shown)):
             warn(
@@ -70,9 +65,9 @@ def from_rules(
                 "text should have no labels at all, give it as unlabelled text."
             )
         else:
-            plain = Training(options, with_own_encoder(start), dev, folds).fit([samples])
+            plain = Training(options, with_own_encoder(start)).fit([samples])
             student = better(options, student, plain)
-    elif dev is None:
+    elif options.dev is None:
         warn(
             f"'{options.name}' has learnt from rules alone. Without labelled text there is no "
             "true score, and its confidences are not scaled. Judge it by the new names that it "
@@ -84,24 +79,19 @@ def from_rules(
     return student._replace(new_names=_new_names(student.extractor, options, first))
 
 
-def _student(
-    options: Options,
-    start: Extractor,
-    first: list[Sample],
-    parts: Iterable[list[Sample]],
-    dev: Sequence[Sample] | None,
-) -> Trained:
+def _student(options: Options, start: Extractor, first: Taught, parts: Iterable[list]) -> Trained:
     """first: the first part, which the rules have labelled already. parts: the others."""
-    if dev is None:
-        dev = first[::_STRIDE]
-        if len(first) > _STRIDE**2:
-            first = [sample for number, sample in enumerate(first) if number % _STRIDE]
+    samples = first.samples
+    if options.dev is None:
+        options = options._replace(dev=samples[::_STRIDE])
+        if len(samples) > _STRIDE**2:
+            samples = [sample for number, sample in enumerate(samples) if number % _STRIDE]
     # Made-up passages lack the tags of earlier components.
     if not start.features.attrs:
-        first = first + _other_entries(options, start, first)
+        samples = samples + _other_entries(options, start, samples)
     options = options._replace(is_quiet=True, shows_score=False, most_epochs=EPOCHS)
     later = (teach(start, part, options.seed).samples for part in parts)
-    return Training(options, start, dev).fit(chain([first], later))
+    return Training(options, start).fit(chain([samples], later))
 
 
 def _other_entries(options: Options, model: Extractor, samples: Sequence[Sample]) -> list[Sample]:

@@ -16,10 +16,10 @@ from ...text.alignment import Places, align, covered, in_characters, outermost
 from ...text.labelled import LabelledText, tidied
 from ...text.labelled_docs import token_places
 from ...text.tokens import Tokens
-from ..dataset import Sample
+from ..dataset import Mask, Sample
 from .chances import Chances
 from .reading import lists_of
-from .regression import Inputs, predict
+from .regression import Regression
 from .words import Words
 
 FEWEST_TYPES = 10
@@ -77,7 +77,7 @@ def teach(model: Extractor, samples: Sequence[Sample], seed: int) -> Taught:
     return Taught(taught, {(n, a, b) for n, own in enumerate(by_text(matches)) for a, b, _ in own})
 
 
-def _matches(model: Extractor, words: Words) -> tuple[NDArray, NDArray[np.bool_]]:
+def _matches(model: Extractor, words: Words) -> tuple[NDArray, Mask]:
     """(matches, 3) the words and the label of each, and whether it is written as its rule says."""
     lists, tokens, found, is_exact = lists_of(model.features), words.tokens, [], []
     if lists:
@@ -102,7 +102,7 @@ def _matches(model: Extractor, words: Words) -> tuple[NDArray, NDArray[np.bool_]
     return matches[has_words], np.array(is_exact, bool)[has_words]
 
 
-def _chosen(matches: NDArray, is_exact: NDArray[np.bool_]) -> NDArray:
+def _chosen(matches: NDArray, is_exact: Mask) -> NDArray:
     """The longest, in order. Of equal ones, an exact match goes first."""
     matches = matches[np.argsort(~is_exact, kind="stable")]
     matches = matches[outermost(matches[:, :2])]
@@ -110,7 +110,7 @@ def _chosen(matches: NDArray, is_exact: NDArray[np.bool_]) -> NDArray:
 
 
 def _names(
-    words: Words, matches: NDArray, chances: Chances, was_matched: NDArray[np.bool_]
+    words: Words, matches: NDArray, chances: Chances, was_matched: Mask
 ) -> tuple[NDArray, Places]:
     """The runs of words that are likely names, with their match's label or -1; and the doubts."""
     is_matched = covered(matches[:, :2], len(words))
@@ -165,8 +165,8 @@ def _labelled(
     weights = targets[owners] * words.weights[positions, None]
     totals = weights.sum(axis=0) + 1
     weights = (weights * (totals.mean() / totals) ** _BALANCE).sum(axis=1)
-    inputs = Inputs.of(np.column_stack(keys), words.vectors, words.rows[positions])
-    logs = np.log(predict(inputs, targets[owners], weights, owners >= 0, _PENALTY) + 1e-9)
+    model = Regression(np.column_stack(keys), words.vectors, words.rows[positions], _PENALTY)
+    logs = np.log(model.predict(targets[owners], weights, owners >= 0) + 1e-9)
     chances = softmax(np.add.reduceat(logs, bounds[:-1]) / np.sqrt(lengths)[:, None], axis=1)
     chances[is_known] = targets[is_known]
     # Within a text, names that end alike are mostly one name: "Ada Quill", and later "Quill".
