@@ -18,9 +18,12 @@ BLOCK = re.compile(r"^```(python|sh|ini)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.fixture
-def checkout(saved, train_ner, tmp_path, monkeypatch):
+def checkout(page, saved, train_ner, tmp_path, monkeypatch):
     for name in "corpus", "configs":
         shutil.copytree(ROOT / name, tmp_path / name)
+    if page.name != "README.md":  # Nearly all the time goes to training, and no score is checked.
+        lines = (ROOT / "corpus" / "train.jsonl").read_bytes().splitlines(keepends=True)
+        (tmp_path / "corpus" / "train.jsonl").write_bytes(b"".join(lines[:50]))
     shutil.copytree(saved, tmp_path / "model")
     monkeypatch.chdir(tmp_path)
     # Small pipelines stand in for spaCy's downloads.

@@ -41,6 +41,20 @@ def sources_of(nlp):
     return [*features.dictionaries, *features.tables]
 
 
+@pytest.fixture
+def steps_in_process(monkeypatch):
+    """A project's steps that call spaCy would each take longer to start than to run."""
+    runner = sys.modules["weasel.cli.run"]
+    start = runner.run_command
+
+    def run_step(command, **options):
+        if command[1:3] == ["-m", "spacy"]:
+            return run(*command[3:])
+        return start(command, **options)
+
+    monkeypatch.setattr(runner, "run_command", run_step)
+
+
 def train(name, output, *overrides):
     config = ROOT / "configs" / f"{name}.cfg"
     run("debug", "config", config, *PATHS, *overrides)
@@ -153,16 +167,17 @@ def test_evaluate_on_a_file_that_it_cannot_read_names_the_cure(saved):
     assert "semicrf report" in str(caught[-1].message)
 
 
-def test_the_project_runs_on_a_users_files_and_its_package_holds_their_sources(table, tmp_path):
+def test_the_project_runs_on_a_users_files_and_its_package_holds_their_sources(
+    table, tmp_path, steps_in_process
+):
     for name in "configs", "scripts":
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copy(ROOT / "project.yml", tmp_path)
     shutil.copytree(ROOT / "corpus", mine := tmp_path / "my files")
     variables = {split: f"my files/{split}.jsonl" for split in ("train", "dev", "test")}
     variables |= {"name": "mine", "dictionaries": "my files/venues.tsv", "vectors": table}
-    command = [sys.executable, "-m", "spacy", "project", "run", "train-and-evaluate", "."]
-    command += [f"--vars.{name}={value}" for name, value in variables.items()]
-    subprocess.run(command, cwd=tmp_path, check=True)
+    overrides = [f"--vars.{name}={value}" for name, value in variables.items()]
+    run("project", "run", "train-and-evaluate", tmp_path, *overrides)
     assert json.loads((tmp_path / "metrics" / "mine.json").read_text())["ents_f"] > 0.7
     shutil.rmtree(mine)
     table.unlink()
@@ -175,10 +190,7 @@ def test_the_project_runs_on_a_users_files_and_its_package_holds_their_sources(t
     assert sources_of(nlp) == ["venues", "words"]
 
 
-def test_a_written_project_trains_on_the_users_data_alone(tmp_path, monkeypatch):
-    # In this process, as each step would otherwise start one.
-    runner = sys.modules["weasel.cli.run"]
-    monkeypatch.setattr(runner, "run_command", lambda command, **_: run(*command[3:]))
+def test_a_written_project_trains_on_the_users_data_alone(tmp_path, monkeypatch, steps_in_process):
     monkeypatch.setattr("spacy_semicrf.cli.model_folder.build_wheel", lambda folder, _: folder)
     run("semicrf", "config", tmp_path / "project.yml")
     (tmp_path / "assets" / "test").mkdir(parents=True)
