@@ -126,7 +126,8 @@ def test_bad_input_names_the_cure(ner, arguments, message):
         ner.fit(visits(5), **arguments)
 
 
-def test_the_score_comes_with_an_error_that_shrinks_with_more_data(ner, corpus):
+def test_the_score_comes_with_an_error_that_shrinks_with_more_data(corpus):
+    ner = spacy.blank("en").add_pipe("semicrf_ner", config={"learner": {"max_epochs": 3}})
     few, many = (ner.fit(corpus["train"][:size]) for size in (15, 90))
     assert 0.005 < many["ents_f_error"] < few["ents_f_error"] < 0.15
     assert set(few["ents_f_error_per_type"]) == set(ner.labels)

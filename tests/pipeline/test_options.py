@@ -25,7 +25,7 @@ from spacy_semicrf.model.model import Model
 from spacy_semicrf.training.learners import lbfgs
 
 LBFGS, PERCEPTRON = ({"@misc": f"spacy_semicrf.{name}.v1"} for name in ("LBFGS", "Perceptron"))
-LBFGS["max_epochs"] = 2  # Each has 25 passes over the data.
+LBFGS |= {"max_epochs": 2, "iterations": 12}
 OPTIONS = [
     {"skip_chain": True},
     {"learner": LBFGS},
@@ -71,8 +71,9 @@ def mails(count, seed):
 
 def test_a_skip_chain_finds_a_name_again():
     model, train, test = {"document_features": False}, list(mails(150, 0)), list(mails(50, 1))
-    assert f_score(fitted(train, model=model), test) < 0.85
-    assert f_score(fitted(train, model=model, skip_chain=True), test) > 0.97
+    dev = list(mails(30, 2))
+    assert f_score(fitted(train, dev=dev, model=model), test) < 0.85
+    assert f_score(fitted(train, dev=dev, model=model, skip_chain=True), test) > 0.97
 
 
 def test_a_skip_chain_has_its_links_after_one_pass():
@@ -101,10 +102,10 @@ def test_the_preceding_entity_reaches_across_o():
             f"{label * 3} [{first}]{label} and as we all know very well [{second}]{label}"
         )
 
-    train, test = [sentence() for _ in range(400)], [sentence() for _ in range(50)]
+    train, test, dev = ([sentence() for _ in range(count)] for count in (400, 50, 50))
     model = {"document_features": False}
-    assert f_score(fitted(train, model=model), test) < 0.85
-    assert f_score(fitted(train, model={**model, "preceding_entity": True}), test) > 0.9
+    assert f_score(fitted(train, dev=dev, model=model), test) < 0.85
+    assert f_score(fitted(train, dev=dev, model={**model, "preceding_entity": True}), test) > 0.9
 
 
 def test_the_count_feature_equals_searching_the_sentence():

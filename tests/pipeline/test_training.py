@@ -73,7 +73,8 @@ def test_initialize_takes_fewer_labels_than_its_examples_have(nlp, ner):
 def test_fit_stops_early(ner, monkeypatch):
     passes, learn = [], Trainer._learn
     monkeypatch.setattr(Trainer, "_learn", lambda *args: passes.append(1) or learn(*args))
-    ner.fit(visits(400) * 25, dev=visits(200, seed=1))
+    monkeypatch.setattr("spacy_semicrf.training.trainer.FEWEST_TOKENS", 16_000)
+    ner.fit(visits(400), dev=visits(200, seed=1))
     assert 2 < len(passes) < 10
 
 
