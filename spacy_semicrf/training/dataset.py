@@ -1,4 +1,4 @@
-"""Labelled tokens, cut into the pieces that a learner shuffles and batches."""
+"""Labelled tokens, cut into the passages that a learner shuffles and batches."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ from ..text.labelled import LabelledText
 from ..text.pieces import PieceTokens
 from ..text.tokens import Tokens
 
-LONGEST_PIECE = 64
+LONGEST_PASSAGE = 64
 BLOCK = 1024
 
 PART_TOKENS = 300_000
@@ -146,24 +146,24 @@ class Dataset:
         return np.column_stack([starts, ends, self.tags[starts] // ROLES])
 
     @cached_property
-    def pieces(self) -> Ints:
-        """The start and end of each piece of which anything is known: (pieces, 2)."""
-        pieces = _cut(self.tokens.sentences, self.tags)
+    def passages(self) -> Ints:
+        """The start and end of each passage of which anything is known: (passages, 2)."""
+        passages = _cut(self.tokens.sentences, self.tags)
         known = self.tags >= 0
         known[self.wrong[:, 0]] = True
-        return pieces[count_in(known, *pieces.T) > 0]
+        return passages[count_in(known, *passages.T) > 0]
 
     @cached_property
     def blocks(self) -> NDArray[np.intp]:
-        """The first piece of each block: of a Doc, or of about BLOCK tokens of a longer one."""
-        starts = self.pieces[:, 0]
+        """The first passage of each block: of a Doc, or of about BLOCK tokens of a longer one."""
+        starts = self.passages[:, 0]
         doc_starts = self.tokens.doc_bounds[self.tokens.owners(starts)]
         return np.unique(doc_starts + (starts - doc_starts) // BLOCK, return_index=True)[1]
 
     @cached_property
     def block_bounds(self) -> Ints:
         """Where each block starts among the tokens, and where the last one ends."""
-        return np.union1d(self.pieces[self.blocks, 0], self.tokens.doc_bounds)
+        return np.union1d(self.passages[self.blocks, 0], self.tokens.doc_bounds)
 
     def chains(self, positions: NDArray) -> Chains:
         """Some tokens, with a new chain after each gap and at each sentence start."""
@@ -174,16 +174,17 @@ class Dataset:
     def batches(
         self, size: int, random: np.random.Generator, *, by_doc: bool = False
     ) -> Iterator[Chains]:
-        """All pieces in a random order, in batches of about `size` tokens.
+        """All passages in a random order, in batches of about `size` tokens.
 
-        by_doc: keep the pieces of a block together, as links between them need.
+        by_doc: keep the passages of a block together, as links between them need.
         """
-        groups = np.r_[self.blocks if by_doc else np.arange(len(self.pieces)), len(self.pieces)]
+        count = len(self.passages)
+        groups = np.r_[self.blocks if by_doc else np.arange(count), count]
         order = random.permutation(len(groups) - 1)
-        pieces, group_bounds = concatenate_ranges(groups[order], groups[order + 1])
-        positions, bounds = concatenate_ranges(*self.pieces[pieces].T)
+        shuffled, group_bounds = concatenate_ranges(groups[order], groups[order + 1])
+        positions, bounds = concatenate_ranges(*self.passages[shuffled].T)
         firsts = np.unique(bounds[group_bounds[:-1]] // size, return_index=True)[1]
-        for first, last in pairwise([*group_bounds[firsts].tolist(), len(pieces)]):
+        for first, last in pairwise([*group_bounds[firsts].tolist(), count]):
             start, end = bounds[first], bounds[last]
             yield Chains(positions[start:end], bounds[first : last + 1] - start)
 
@@ -195,14 +196,14 @@ def _cut(sentences: Ints, tags: Ints) -> Ints:
     A learner needs many steps even where a corpus is a few long Docs without sentences. Features
     still see across such a cut; only the transition over it is lost.
     """
-    pieces = np.empty((len(tags), 2), np.int32)
+    passages = np.empty((len(tags), 2), np.int32)
     start = count = 0
     for end in range(1, len(tags) + 1):
         if end < len(tags) and sentences[end] == sentences[start]:
             between_outside = tags[end - 1] == OUTSIDE and tags[end] == OUTSIDE
             after_segment = tags[end - 1] >= 0 and tags[end - 1] % ROLES >= LAST
-            if end - start < LONGEST_PIECE * (1 if between_outside else 4) or not after_segment:
+            if end - start < LONGEST_PASSAGE * (1 if between_outside else 4) or not after_segment:
                 continue
-        pieces[count, 0], pieces[count, 1] = start, end
+        passages[count, 0], passages[count, 1] = start, end
         start, count = end, count + 1
-    return pieces[:count]
+    return passages[:count]

@@ -108,7 +108,7 @@ def with_own_encoder(model: Extractor) -> Extractor:
 def _blocks(data: Dataset) -> tuple[list[Doc], Ints]:
     """The Docs, long ones cut into blocks, and the start and end of each among the tokens."""
     tokens = data.tokens
-    firsts = data.pieces[data.blocks, 0]
+    firsts = data.passages[data.blocks, 0]
     cuts = firsts[1:][np.diff(tokens.owners(firsts)) == 0]
     places = np.array(list(pairwise(np.union1d(cuts, tokens.doc_bounds))), np.int32)
     spans = tokens.spans(*places.T)

@@ -102,7 +102,7 @@ class Trainer:
             if epoch == 0:
                 held_out = self._held_out()
             evaluation = self._evaluate(held_out)
-            # The best bias settles within a few passes, and finding it takes several decodings.
+            # The best bias soon settles and is slow to find, so look after pass 1, 2, 4, 8 and on.
             if epoch & (epoch + 1) == 0:
                 balance = evaluation.with_best_bias(usual, usual.bias)
             score, mistakes = evaluation.f_score(balance), evaluation.mistakes(balance)

@@ -144,7 +144,8 @@ class Training:
         """The model with these layers, whose other parts have not learnt from `held_out`."""
         start, words = self._gold.model, self._census.words(held_out)
         singles = {*start.single_labels, *self._census.single_labels()}
-        is_used = not held_out[1] or self._options.decoding.ask_bases is not None
+        # A copy for a fold needs familiarity only to decide between itself and its bases.
+        is_used = held_out == NO_FOLD or self._options.decoding.ask_bases is not None
         return replace(
             start,
             single_labels=tuple(label for label in start.labels if label in singles),

@@ -57,7 +57,7 @@ def test_a_doc_is_held_out_or_not_whatever_its_batch():
     assert len(rest.entities) == 2 * (400 - len(held))
 
 
-def test_pieces_and_blocks_of_a_long_doc_keep_entities_whole():
+def test_passages_and_blocks_of_a_long_doc_keep_entities_whole():
     data = dataset([Doc.from_docs(visits(2000), attrs=[ENT_IOB, ENT_TYPE])])
     (holdout,) = [Holdout(read_samples, fold) for fold in folds_of(data)]
     parts = [holdout.take(data), holdout.dataset()]
@@ -66,4 +66,4 @@ def test_pieces_and_blocks_of_a_long_doc_keep_entities_whole():
     batches = list(data.batches(256, np.random.default_rng(0)))
     assert len(batches) > 40
     assert sorted(np.concatenate([b.positions for b in batches])) == list(range(len(data.tokens)))
-    assert not set(data.pieces[:, 0]) & {t for s, e, _ in data.entities for t in range(s + 1, e)}
+    assert not set(data.passages[:, 0]) & {t for s, e, _ in data.entities for t in range(s + 1, e)}

@@ -114,7 +114,7 @@ class _Run:
 
 
 def _with_features(table: Table, parts: list[TableGradient], *, only_right: bool) -> Table:
-    """A table that also has the features of items with a large gradient. Its rows lag behind."""
+    """A table that also has keys, but no rows yet, for the items with a large gradient."""
     index = table.keys
     for keys, _, items in parts:
         sizes = -items if only_right else np.abs(items)

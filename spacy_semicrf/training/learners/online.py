@@ -13,7 +13,7 @@ from ...model.lookup import TableGradient
 from ...model.model import Model
 from ...model.weights import Rows, Table, Weights
 from ...native.arrays import with_rows
-from ...native.hashing import ABSENT, KeyIndex, add_key
+from ...native.hashing import ABSENT, KeyIndex, Keys, add_key
 from ...native.jit import kernel
 from ..dataset import Dataset, share_of_repeats
 from . import check_settings
@@ -67,17 +67,27 @@ class AdaGrad:
         return OnlineRun(objective, model, rate * self.learn_rate, seed)
 
 
-class _State(NamedTuple):
-    """What goes with each row of a table.
+class _Growing(NamedTuple):
+    """A table of weights in training, with room for more features, and for each row:
 
     squares: the sum of its squared gradients.
     lags: the sum of its steps, each times the time at which it was taken.
     places: where its gradient stands in the batch at hand, if anywhere.
     """
 
+    keys: KeyIndex
+    rows: Rows
     squares: Rows
     lags: Rows
     places: NDArray[np.uint32]
+
+    def with_room(self, extra: int) -> "_Growing":
+        if (keys := self.keys.with_room(extra)) is self.keys:
+            return self
+        if len(self.rows) >= len(keys.keys):
+            return self._replace(keys=keys)
+        # Rows take no memory until they are written, while growing holds two copies.
+        return _Growing(keys, *(with_rows(a[: keys.size], 4 * len(keys.keys)) for a in self[1:]))
 
 
 class AveragedWeights:
@@ -89,12 +99,12 @@ class AveragedWeights:
     def __init__(self, start: Weights, learn_rate: float, *, adaptive: bool) -> None:
         """adaptive: take AdaGrad's steps, rather than the gradient times the rate."""
         self._adaptive, self._rate = adaptive, np.float32(learn_rate)
-        self._tables = [Table(KeyIndex.of(index.keys), rows.copy()) for index, rows in start[:2]]
-        self._states = [
-            _State(_SETTLED * (rows != 0), np.zeros_like(rows), np.zeros(len(rows), np.uint32))
-            for _, rows in self._tables
-        ]
+        self._tables = []
+        for index, rows in start.tokens, start.segments:
+            state = _SETTLED * (rows != 0), np.zeros_like(rows), np.zeros(len(rows), np.uint32)
+            self._tables.append(_Growing(KeyIndex.of(index.keys), rows.copy(), *state))
         self._transitions = start.transitions.copy()
+        # A transition starts as a whole number, so any other was learnt in earlier training.
         self._transition_squares = float(_SETTLED) * 10 * (start.transitions % 1 != 0)
         self._transition_lags = np.zeros_like(start.transitions)
         self._steps = self._time = 0
@@ -102,20 +112,22 @@ class AveragedWeights:
 
     @property
     def current(self) -> Weights:
-        return Weights(self._tables[0], self._tables[1], self._transitions)
+        tokens, segments = self._tables
+        return Weights(Table(*tokens[:2]), Table(*segments[:2]), self._transitions)
 
     def step(self, found: Gradient, *, of_links: bool = False) -> None:
-        """Links learn after a pass, so the average has their steps only from the next pass on.
+        """of_links: whether the gradient is a skip chain's, whose steps follow each pass.
 
-        But training may keep its first pass, so the links' first steps count from the start.
+        Such steps enter the average only in the next pass. Training may keep its first pass,
+        though, so the first of them count as if they were taken at the start.
         """
         if of_links and self._first_links is None:
             self._first_links = self._time
         time = 0 if of_links and self._time == self._first_links else self._time
         for number, parts in enumerate((found.tokens, found.segments)):
             for part in parts:
-                table, state = self._with_room(number, part.keys.size)
-                _step(table, state, part, self._rate, np.float32(time), self._adaptive)
+                table = self._tables[number] = self._tables[number].with_room(part.keys.size)
+                _step(table, part, self._rate, np.float32(time), self._adaptive)
         step = self._rate * found.transitions
         if self._adaptive:
             step *= _TRANSITION_BOOST
@@ -129,29 +141,17 @@ class AveragedWeights:
 
     def shrink(self, penalty: float) -> None:
         """Take AdaGrad's step for an L2 penalty."""
-        for (index, rows), (squares, lags, _) in zip(self._tables, self._states, strict=True):
+        for index, rows, squares, lags, _ in self._tables:
             n = index.size
             step = rows[:n] * np.minimum(penalty * self._rate / np.sqrt(squares[:n] + _DAMPING), 1)
             rows[:n] -= step
             lags[:n] += self._time * step
 
-    def _with_room(self, number: int, extra: int) -> tuple[Table, _State]:
-        (index, rows), state = self._tables[number], self._states[number]
-        if (grown := index.with_room(extra)) is not index:
-            if len(rows) < len(grown.keys):
-                # Rows take no memory until they are written, while growing holds two copies.
-                size, room = index.size, 4 * len(grown.keys)
-                rows, *others = (with_rows(array[:size], room) for array in (rows, *state))
-                self._states[number] = _State(*others)
-            self._tables[number] = Table(grown, rows)
-        return self._tables[number], self._states[number]
-
     def average(self) -> Weights:
         time, tables = max(self._time, 1), []
-        for (index, rows), state in zip(self._tables, self._states, strict=True):
-            averages, keep = np.empty_like(rows[: index.size]), np.empty(index.size, bool)
-            count = _average_rows(rows, state.lags, np.float32(time), averages, keep)
-            tables.append(Table(KeyIndex.of(index.keys[: index.size][keep]), averages[:count]))
+        for table in self._tables:
+            keys, rows = _average(table, np.float32(time))
+            tables.append(Table(KeyIndex.of(keys), rows))
         return Weights(tables[0], tables[1], self._transitions + self._transition_lags / time)
 
 
@@ -219,31 +219,25 @@ class OnlineRun:
 
 
 @kernel
-def _average_rows(
-    rows: Rows, lags: Rows, time: np.float32, averages: Rows, keep: NDArray[np.bool_]
-) -> int:
-    """Write the averages that are worth keeping, end to end, and return their number."""
-    count = 0
-    for row in range(len(keep)):
+def _average(table: _Growing, time: np.float32) -> tuple[Keys, Rows]:
+    """The keys and the average rows of the features that are worth keeping."""
+    (_, keys, filled), rows, _, lags, _ = table
+    kept, count = np.empty(filled[0], np.uint64), 0
+    averages = np.empty((filled[0], rows.shape[1]), np.float32)
+    for row in range(filled[0]):
         for column in range(rows.shape[1]):
             averages[count, column] = rows[row, column] + lags[row, column] / time
-        keep[row] = largest(averages, count) > _LEAST_TO_KEEP
-        count += keep[row]
-    return count
+        if largest(averages, count) > _LEAST_TO_KEEP:
+            kept[count], count = keys[row], count + 1
+    return kept[:count], averages[:count]
 
 
 @kernel
 def _step(
-    table: Table,
-    state: _State,
-    found: TableGradient,
-    rate: np.float32,
-    time: np.float32,
-    adaptive: bool,
+    table: _Growing, found: TableGradient, rate: np.float32, time: np.float32, adaptive: bool
 ) -> None:
     """Sum the gradient of each row, adding rows for new features, and then step once for each."""
-    (slots, keys, filled), rows = table
-    squares, lags, places = state
+    (slots, keys, filled), rows, squares, lags, places = table
     width = rows.shape[1]
     touched = np.empty(found.keys.size, np.uint32)
     slopes = np.empty((found.keys.size, width), np.float32)

@@ -71,16 +71,16 @@ class _Run(OnlineRun):
     batch_tokens, adaptive = 16, False
 
     def learn(self, data: Dataset) -> float:
-        if _in_partial_pieces(data).any():
+        if _in_partial_passages(data).any():
             warnings.warn(
                 "The perceptron cannot learn from partial annotation, so it leaves out sentences "
                 "with unknown tokens. The default learner and spacy_semicrf.LBFGS.v1 can use them.",
                 stacklevel=2,
             )
         (data,) = data.varied(self._random)
-        return self._pass(data.without(_in_partial_pieces(data)))
+        return self._pass(data.without(_in_partial_passages(data)))
 
 
-def _in_partial_pieces(data: Dataset) -> Mask:
-    partial = data.pieces[count_in(data.tags < 0, *data.pieces.T) > 0]
+def _in_partial_passages(data: Dataset) -> Mask:
+    partial = data.passages[count_in(data.tags < 0, *data.passages.T) > 0]
     return covered(partial.astype(np.int64), len(data.tags))
