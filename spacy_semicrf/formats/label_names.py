@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -30,35 +31,30 @@ def name_numbers(tags: Counter[str], key: str, source: Source) -> dict[str, str]
     if not numbers or (named and share(_NUMBER.fullmatch, tags) < 0.99):
         return {}
     if (names := find_names(key, source)) is None:
-        raise source.error(
-            None,
-            f"the tags are numbers, {excerpt(sorted(map(int, numbers)))}, and the file does not "
-            "name their labels. Give the names in the order of the numbers, from 0, in the "
-            "option label_names: for example O, B-PER, I-PER.",
-        )
+        shown = excerpt(sorted(map(int, numbers)))
+        problem = f"the tags are numbers, {shown}, and the file does not name their labels"
+        cure = "Give the names in the order of the numbers, from 0, in the option label_names"
+        raise source.error(None, f"{problem}. {cure}: for example O, B-PER, I-PER.")
     return {tag: names[int(tag)] for tag in numbers if int(tag) < len(names)}
 
 
 def find_names(key: str, source: Source) -> Sequence[str] | None:
     """Return the names from the option, the file itself, or a description beside or above it."""
     if source.schema.label_names is None and source.path.is_file():
-        source.schema.label_names = _look_up(key, source)
+        for path, names in islice(_described(key, source.path), 1):
+            source.schema.label_names = names
+            source.reading += f", named by {path}"
     return source.schema.label_names
 
 
-def _look_up(key: str, source: Source) -> list[str] | None:
-    for name in LABEL_FILES:
-        if names := _in_order(_load(source.path.with_name(name))):
-            source.reading += f", named by {source.path.with_name(name)}"
-            return names
-    for folder in source.path.absolute().parents[:2]:
-        for name in DESCRIPTIONS:
-            lists = list(_class_labels(_load(folder / name), ""))
-            found = {names for feature, names in lists if key in ("", feature)}
-            if len(found) == 1:
-                source.reading += f", named by {folder / name}"
-                return list(found.pop())
-    return None
+def _described(key: str, data: Path) -> Iterator[tuple[Path, list[str]]]:
+    for path in map(data.with_name, LABEL_FILES):
+        if names := _in_order(_load(path)):
+            yield path, names
+    for path in (folder / name for folder in data.absolute().parents[:2] for name in DESCRIPTIONS):
+        found = {names for feature, names in _class_labels(_load(path), "") if key in ("", feature)}
+        if len(found) == 1:
+            yield path, list(found.pop())
 
 
 def take_names(wrapper: dict[Any, Any]) -> list[str] | None:
@@ -99,12 +95,10 @@ def _load(path: Path) -> Any:
 
 def _class_labels(value: Any, feature: str, depth: int = 0) -> Iterator[tuple[str, tuple]]:
     """Yield each feature that lists names, with those names."""
-    if depth > 10:
-        return
-    if isinstance(value, list):
+    if isinstance(value, list) and depth <= 10:
         for item in value:
             yield from _class_labels(item, feature, depth + 1)
-    elif isinstance(value, dict):
+    elif isinstance(value, dict) and depth <= 10:
         if names := _in_order(value.get("names")):
             yield feature, tuple(names)
         feature = value["name"] if isinstance(value.get("name"), str) else feature

@@ -19,14 +19,11 @@ class Hint:
 
     def _rank(self, key: object) -> int:
         """Return 0 for a key that is none of the names, and more for a better one."""
-        name = snake_case(key) if isinstance(key, str) and len(key) < 100 else ""
+        name = key if isinstance(key, str) and len(key) < 100 else ""
+        # Both "startOffset" and "Start offset" become "start_offset".
+        name = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", "_", name).strip("_").lower()
         found = (i for i, pattern in enumerate(self._patterns) if pattern.fullmatch(name))
         return len(self._patterns) - next(found, len(self._patterns))
-
-
-def snake_case(key: str) -> str:
-    """Turn "startOffset" and "Start offset" into "start_offset"."""
-    return re.sub(r"[\W_]+", "_", re.sub("(?<=[a-z])(?=[A-Z])", "_", key)).strip("_").lower()
 
 
 _ANY = r"(\w+_)?"

@@ -195,8 +195,7 @@ def tags_in(value: Any) -> list[str] | None:
 
 def _read_tags(texts: list[tuple[Entry, Content]], source: Source) -> list[Record]:
     """The tags' scheme is that of the whole file."""
-    schema = source.schema
-    get = getter(schema.tags[0])
+    schema, get = source.schema, getter(source.schema.tags[0])
     sentences = [
         (entry.line, words_of(content, schema.split, source), tags_in(get(Node(entry.value))) or [])
         for entry, content in texts

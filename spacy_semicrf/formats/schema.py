@@ -43,8 +43,20 @@ class Options(NamedTuple):
     schema: Mapping[str, Any] | str | PathLike[str] | None = None
 
 
+class _Written:
+    def as_dict(self) -> dict[str, Any]:
+        """Return the keys as a user would write them, without their defaults."""
+        usual, written = vars(type(self)()), {}
+        for key, item in vars(self).items():
+            if item != usual[key] or key == "path":
+                item = [rule.as_dict() for rule in item] if key == "spans" else item
+                is_one = key in ("tool", "records", "tags", "spans") and len(item) == 1
+                written[key] = item[0] if is_one else item
+        return written
+
+
 @dataclass
-class Spans:
+class Spans(_Written):
     """Where a record has spans, where each span has its parts, and how its offsets count."""
 
     path: str = "spans.*"
@@ -69,7 +81,7 @@ class Spans:
 
 
 @dataclass
-class Schema:
+class Schema(_Written):
     """How to read one file. The last four fields are options that steer a guess."""
 
     format: Format | None = None
@@ -108,10 +120,6 @@ class Schema:
     def asked(self) -> Place:
         """Where the options say that the annotations are."""
         return self.entities_key or self.tag_column
-
-    def as_dict(self) -> dict[str, Any]:
-        """Return the schema as a user would write it, without its defaults."""
-        return _as_dict(self)
 
     def __str__(self) -> str:
         return json.dumps(self.as_dict(), ensure_ascii=False)
@@ -215,13 +223,3 @@ def _fits(value: Any, kind: Any) -> bool:
     if origin is list:
         return isinstance(value, list) and all(_fits(item, parts[0]) for item in value)
     return isinstance(value, origin or kind) and (kind is bool or not isinstance(value, bool))
-
-
-def _as_dict(value: Schema | Spans) -> dict[str, Any]:
-    usual, written = vars(type(value)()), {}
-    for key, item in vars(value).items():
-        if item != usual[key] or key == "path":
-            item = list(map(_as_dict, item)) if key == "spans" else item
-            is_one = key in ("tool", "records", "tags", "spans") and len(item) == 1
-            written[key] = item[0] if is_one else item
-    return written

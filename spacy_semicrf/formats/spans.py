@@ -103,9 +103,8 @@ def _unzipped(values: list[Any], rule: Spans, is_row: bool) -> list[Sequence[Any
         if mark and str(lead).count(mark) == label.count(mark):
             values = [value.split(mark) if isinstance(value, str) else value for value in values]
     lead = values[0 if rule.start else 2 if rule.range else 3]
-    if not isinstance(lead, list) or not (rule.start or _is_like(values[4], lead)):
-        return [values]
-    if rule.range and not isinstance(lead[0], list | str):
+    is_several = isinstance(lead, list) and (rule.start or _is_like(values[4], lead))
+    if not is_several or (rule.range and not isinstance(lead[0], list | str)):
         return [values]
     return list(zip(*(v if _is_like(v, lead) else [v] * len(lead) for v in values), strict=True))
 
@@ -169,12 +168,8 @@ def _labels(value: Any) -> list[str | int]:
 
 def spans_of(entry: Entry, source: Source) -> list[tuple[Span, Spans]]:
     """Return all of a record's spans, each with the rule that read it."""
-    node = Node(entry.value)
-    return [
-        (span, rule)
-        for rule in source.schema.spans
-        for span in spans_at(select(node, rule.path), rule)
-    ]
+    node, rules = Node(entry.value), source.schema.spans
+    return [(span, rule) for rule in rules for span in spans_at(select(node, rule.path), rule)]
 
 
 def to_record(

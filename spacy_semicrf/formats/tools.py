@@ -3,7 +3,6 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from itertools import accumulate
 from typing import Any
 
 from . import names
@@ -33,9 +32,8 @@ def adapt(tools: Iterable[Tool], entries: list[Entry], source: Source) -> list[T
         adapter, marks = _ADAPTERS[tool]
         own = [] if keys.isdisjoint(marks.split()) else [e for e in records if not e.left_out]
         # These two must see all the records of a file at once.
-        if sum(
-            [adapter(e, source) for e in ([own] if adapter in (_label_studio, _prodigy) else own)]
-        ):
+        batches: list[Any] = [own] if tool in ("label_studio", "prodigy") else own
+        if sum(adapter(batch, source) for batch in batches):
             found.append(tool)
     return found
 
@@ -48,14 +46,12 @@ def _label_studio(entries: list[Entry], source: Source) -> bool:
         shown = {str(region.get("to_name")) for region in own}
         if len(shown) > 1:
             raise source.error(task.line, "the task labels several texts. Export one text a task.")
-        data = task.value["data"]
-        task.value = {
-            k: v for k, v in data.items() if type(v) is str and k not in names.ANNOTATIONS
-        }
+        strings = {key: value for key, value in task.value["data"].items() if type(value) is str}
+        task.value = {key: text for key, text in strings.items() if key not in names.ANNOTATIONS}
         # The name of a Text tag is mostly, but not always, the key of the text that it shows.
         target = shown.pop() if shown else max(targets, key=targets.__getitem__, default="text")
-        if isinstance(data.get(target), str):
-            task.value["text"] = data[target]
+        if target in strings:
+            task.value["text"] = strings[target]
         task.value[_asked_list(source)] = [region["value"] for region in own]
         task.is_exact = True
     return _flat_export(entries) or bool(tasks)
@@ -135,10 +131,8 @@ def _flat_export(entries: list[Entry]) -> bool:
             kind, is_known = Kind.UNREVIEWED if is_suggested else Kind.SKIPPED, True
             entry.left_out = entry.left_out or (kind, "Label Studio's task has no annotation")
     for rivals in tasks.values():
-        latest = max(reversed(rivals), key=lambda entry: str(entry.value.get("created_at")))
-        for entry in rivals:
-            if entry is not latest:
-                entry.left_out = Kind.RIVALS, "the task has a later annotation"
+        for entry in sorted(rivals, key=lambda entry: str(entry.value.get("created_at")))[:-1]:
+            entry.left_out = Kind.RIVALS, "the task has a later annotation"
     return is_known
 
 
@@ -303,19 +297,18 @@ def _bigbio(entry: Entry, source: Source) -> bool:
 def _snips(entry: Entry, source: Source) -> bool:
     """Snips and Dialogflow cut a text into pieces, and name a label in some."""
     pieces = entry.value.get("data", entry.value.get("parts"))
-    if not (pieces and isinstance(pieces, list) and "text" not in entry.value) or not all(
-        isinstance(own, dict) and isinstance(own.get("text"), str) and own.keys() <= _PIECE_KEYS
-        for own in pieces
-    ):
+    if not (pieces and isinstance(pieces, list)) or "text" in entry.value:
         return False
+    text, spans = "", []
+    for piece in pieces:
+        if not (type(piece) is dict and type(piece.get("text")) is str and {*piece} <= _PIECE_KEYS):
+            return False
+        if label := next(filter(None, map(piece.get, _PIECE_LABELS)), None):
+            spans.append([len(text), len(text) + len(piece["text"]), label])
+        text += piece["text"]
     if len(pieces) > 1 and all(piece.keys() <= {"text", "meta"} for piece in pieces):
         return False  # Nothing would cut a text into these, so they are texts of their own.
-    spans = []
-    for piece, end in zip(pieces, accumulate(len(piece["text"]) for piece in pieces), strict=True):
-        labels = map(piece.get, _PIECE_LABELS)
-        if label := next(filter(None, labels), None):
-            spans.append([end - len(piece["text"]), end, label])
-    entry.value = {"text": "".join(piece["text"] for piece in pieces), "spans": spans}
+    entry.value = {"text": text, "spans": spans}
     entry.is_exact = True
     return True
 

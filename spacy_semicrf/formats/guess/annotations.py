@@ -1,6 +1,6 @@
 """The ways to read a list of records, in a stated order: offsets, tags, words, markup, nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from itertools import combinations
@@ -39,8 +39,8 @@ class Proposal(NamedTuple):
     """
 
     schema: Schema
-    evidence: Evidence
-    notes: list[Repair]
+    evidence: Evidence = Evidence.NONE
+    notes: Sequence[Repair] = ()
     doubt: str = ""
 
 
@@ -75,12 +75,11 @@ def proposals(
     if stated := stated or [own for own in spans if own.name_rank]:
         yield _of_spans(stated, sample, Evidence.STATED, source)
         return
-    plain = Proposal(_with_text(schema, texts[0], sample), Evidence.NONE, [])
+    plain = Proposal(_with_text(schema, texts[0], sample))
     suspects = [key for node in sample for key in _suspects(node.value)]
     # An empty list under a usual key is believed, whatever else may stand in the text.
-    lists = (node.get("ents|entities|spans") for node in sample)
-    is_empty_list = texts[0] == "text" and all(own == [] for own in lists)
-    if asked is None and not suspects and is_empty_list:
+    is_empty_list = all(node.get("ents|entities|spans") == [] for node in sample)
+    if is_empty_list and texts[0] == "text" and asked is None and not suspects:
         yield plain
     elif spans:
         yield _of_spans(spans, sample, Evidence.POSSIBLE, source)
@@ -169,8 +168,8 @@ def _of_spans(found: list[Field], sample: list[Node], least: Evidence, source: S
 
     best = max(found, key=rank)
     chosen, trial = [best], source.trial()
-    for own in (own for own in found if own is not best):
-        if any(_share_items(own, taken) for taken in chosen):
+    for own in found:
+        if own is best or any(_share_items(own, taken) for taken in chosen):
             continue
         # Label Studio names a list after each control of the project.
         is_control = {*str(own.rule.label).split("|")} <= {"labels", "taxonomy"}
@@ -229,7 +228,7 @@ def _find_markup(sample: list[Node], paths: list[str], schema: Schema) -> Iterat
         values = [own[:10_000] for node in sample if isinstance(own := node.get(path), str)]
         if markup := syntax.find_markup([own for own in values if parsed(own) is own]):
             evidence = Evidence.POSSIBLE if markup == TAGS else Evidence.SURE
-            yield Proposal(replace(schema, text=path, markup=markup), evidence, [])
+            yield Proposal(replace(schema, text=path, markup=markup), evidence)
 
 
 def _suspects(record: Any) -> Iterator[str]:

@@ -67,11 +67,10 @@ def propose(data: Objects, source: Source) -> Schema:
             found.append(new)
             own, evidence, _, _ = new.proposal
             is_named = names.TEXT.rank(own.text) > 2 or own.tokens in names.TOKENS
-            if evidence >= Evidence.STATED and is_named:
-                break
             # Under a table there are only its columns.
-            is_enough = Evidence.POSSIBLE if "$rows" in "".join(level.groups) else Evidence.STATED
-            if evidence >= is_enough and len(entries) > _MOST_WRAPPERS:
+            least = Evidence.POSSIBLE if "$rows" in "".join(level.groups) else Evidence.STATED
+            are_many = evidence >= least and len(entries) > _MOST_WRAPPERS
+            if are_many or (evidence >= Evidence.STATED and is_named):
                 break
     if not found:
         for line, value in data.values[:1]:
@@ -93,7 +92,7 @@ def propose(data: Objects, source: Source) -> Schema:
 
 
 def _wraps(outer: _Candidate, inner: _Candidate) -> bool:
-    """A wrapper may pass for a record, but then most of the text is lost."""
+    """Tell whether a few values only wrap the records: read as records, they lose much text."""
     is_as_good = inner.has_text and inner.proposal.evidence + 1 >= outer.proposal.evidence
     has_more = inner.size > (0.9 if "*" in str(outer.proposal.schema.tokens) else 1.2) * outer.size
     return len(outer.level.entries) <= _MOST_WRAPPERS and is_as_good and has_more
@@ -109,7 +108,7 @@ def _candidate(level: Level, sample: list[Entry], source: Source) -> _Candidate:
     best = None
     for proposal in proposals(sample, texts, fields, source) if texts else ():
         if not proposal.doubt and (doubt := _objection(proposal.schema, sample, main, source)):
-            proposal = Proposal(proposal.schema, Evidence.NONE, [], f"read so, {doubt}")
+            proposal = Proposal(proposal.schema, doubt=f"read so, {doubt}")
         if proposal.evidence or not (best or (schema.format == "table" and not proposal.doubt)):
             best = proposal
         if proposal.evidence:
@@ -122,7 +121,7 @@ def _candidate(level: Level, sample: list[Entry], source: Source) -> _Candidate:
         if not (best and best.evidence) and asked and not any(is_asked(p, asked) for p in keys):
             best, doubt = None, f"{option} is {asked!r}, but the keys are {excerpt(keys)}. Name one"
     if best is None:
-        best = Proposal(_nearest(sample, texts, fields, source), Evidence.NONE, [], doubt)
+        best = Proposal(_nearest(sample, texts, fields, source), doubt=doubt)
     size = text_size(sample, best.schema.tokens or best.schema.text)
     size = size * len(level.entries) // len(sample)
     return _Candidate(level, best, sample[0], not best.doubt or bool(named and size), size)
@@ -209,14 +208,17 @@ def _as_table(value: Any) -> list[str]:
 def _level(groups: dict[str, list[Entry]]) -> Level:
     """If each value is one token with its tag, a list of them is a sentence."""
     rows = [entry.value for entry in Level(groups).entries[:200]]
-    found = [cell for row in rows for cell in select(Node(row), "*")]
-    cells = [cell.value for cell in found]
-    tags = [cell for cell in cells if isinstance(cell, str) and is_tag(cell)]
-    if "O" not in tags and not any(isinstance(cell, str) and is_sentence(cell) for cell in cells):
-        # Another word may stand for O, but then the key must show that these are tags.
-        tags = [cell.value for cell in found if cell.key in names.ANNOTATIONS and cell.value]
-    is_flat = not any(isinstance(cell, list | dict) for cell in cells)
-    has_tags = is_flat and any(is_outside(str(tag)) for tag in tags) and 2 * len(tags) >= len(rows)
+    cells = [cell for row in rows for cell in select(Node(row), "*")]
+    if any(isinstance(cell.value, list | dict) for cell in cells):
+        return Level(groups)
+    tags = [cell.value for cell in cells if is_tag(str(cell.value))]
+    words = [str(cell.value) for cell in cells if cell.key not in names.SENTENCE_ID]
+    has_texts = " " in "".join(words) or any(is_sentence(str(cell.value)) for cell in cells)
+    if "O" not in tags and not has_texts:
+        # Another word may stand for O, if it is common and the key shows that these are tags.
+        named = [str(cell.value) for cell in cells if cell.key in names.ANNOTATIONS and cell.value]
+        tags = named if share(is_outside, named) >= 1 / 3 else []
+    has_tags = any(map(is_outside, tags)) and 2 * len(tags) >= len(rows)
     has_words = len(cells) not in (len(tags), len(rows))
     keys = (step(key) for key, _ in by_key(list(map(Node, rows[:1]))) if key in names.SENTENCE_ID)
     sentence = next(keys, None) or ("=1" if list(groups) in (["."], ["$rows"]) else None)

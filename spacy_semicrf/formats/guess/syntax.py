@@ -7,9 +7,9 @@ from functools import lru_cache
 from itertools import islice
 
 from ...text.tables import Dialect, Sample, sniff
-from .. import rasa
 from ..lines import conllu_key, is_atis, items_of, mark_of
 from ..markup import CLOSING_TAG, RASA, STYLES, TAGS, pattern_of
+from ..rasa import is_rasa
 from ..records import Source, excerpt, share
 from ..schema import Format, Schema
 from ..tags import is_tag
@@ -94,7 +94,7 @@ def format_of(text: str, suffix: str) -> Format | None:
         ("json", lambda: _JSON.match(text)),
         ("webanno", lambda: re.match(r"\s*#FORMAT=WebAnno TSV 3", text)),
         ("pubtator", lambda: re.match(r"\s*[^|\s]++ ?\|[ta]\|", text[:1000])),
-        ("rasa", lambda: rasa.is_rasa(text)),
+        ("rasa", lambda: is_rasa(text)),
         ("yaml", lambda: suffix in (".yml", ".yaml")),
         ("python", lambda: suffix == ".py" or _LITERAL.match(text)),
         ("python", lambda: _ASSIGNMENT.search(text, 0, 100_000)),
