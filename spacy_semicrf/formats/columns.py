@@ -3,6 +3,7 @@
 import io
 import re
 from collections import Counter
+from itertools import pairwise
 from operator import itemgetter
 
 from ..text import tables
@@ -117,25 +118,24 @@ def read(table: Table, source: Source) -> list[Record]:
     source.reading = f"a token a row, with {where}"
     sorter = _Sorter(token, tag, columns, source)
     tagged, kept = sorter.collect(rows, table.marks)
+
+    def cells_in(column: int | None) -> list[str]:
+        return [] if column is None else [cells[column].strip() for cells in kept]
+
     for column, starts in ((sentence, tagged.sentence_starts), (document, tagged.document_starts)):
-        current = ""
-        for i, own in enumerate(() if column is None else map(itemgetter(column), kept)):
-            if own.strip() not in ("", current):
-                current = own.strip()
-                starts.add(i)
-    if position is not None and kept and (first := kept[0][position].strip()) in ("0", "1"):
+        ids = [(-1, ""), *((i, own) for i, own in enumerate(cells_in(column)) if own)]
+        starts.update(i for (_, before), (i, own) in pairwise(ids) if own != before)
+    if (numbers := cells_in(position)) and numbers[0] in ("0", "1"):
         # Among blank rows, a number that is repeated belongs to the parts of one word.
-        numbers = [cells[position].strip() for cells in kept]
         repeats = len(tagged.sentence_starts) > 2
-        tagged.sentence_starts.update(
-            i for i, n in enumerate(numbers) if n == first and not (repeats and numbers[i - 1] == n)
-        )
+        for i, number in enumerate(numbers):
+            if number == numbers[0] and not (repeats and numbers[i - 1] == number):
+                tagged.sentence_starts.add(i)
     sorter.explain_gaps(tagged)
     if tagged.document_starts == {0} and all(cells[1:3] == ("-X-", "_") for cells in kept):
         # Label Studio writes one mark above the whole export, and a blank line after each text.
         tagged.document_starts.clear()
-    more = [[cells[column or 0].strip() for cells in kept] for column in others]
-    inner = [span for tags in more for span in _inner_spans(tags, tagged, source)]
+    inner = [span for column in others for span in _inner_spans(cells_in(column), tagged, source)]
     tagged.inner = sorted(inner, key=itemgetter(0))
     return list(to_records(tagged, source))
 
@@ -175,7 +175,7 @@ class _Sorter:
         """Return the tokens, and the row of each."""
         tagged = Tagged()
         kept: list[tuple[int, str, str, Cells]] = []
-        ordinary: dict[Cells, tuple[str, str, Cells]] = {}
+        ordinary: dict[Cells, tuple[str, str, Cells]] = {}  # Rows repeat, and are sorted once.
         for line, cells in rows:
             if known := ordinary.get(cells):
                 kept.append((line, *known))
@@ -199,13 +199,12 @@ class _Sorter:
             word = word or cells[self.token]
             if tag in ("O", "o") and (not word or (word == " " and self.spaced)):
                 self.gaps.append((line, len(kept)))
-                continue
-            if not word:
+            elif not word:
                 self.source.report(Kind.BAD, line, "the token is missing. Add it.")
-                continue
-            kept.append((line, word, tag, cells))
-            if not has_hash:  # A comment is told by its place too.
-                ordinary[cells] = word, tag, cells
+            else:
+                kept.append((line, word, tag, cells))
+                if not has_hash:  # A comment is told by its place too.
+                    ordinary[cells] = word, tag, cells
         tagged.lines, tagged.words, tagged.tags = (list(map(itemgetter(i), kept)) for i in range(3))
         return tagged, list(map(itemgetter(3), kept))
 
@@ -281,7 +280,7 @@ def _inner_spans(tags: list[str], tagged: Tagged, source: Source) -> list[Mentio
     shorter = sum(span[:2] != around[span.start][:2] for span in inside)
     if 2 * shorter <= len(spans) or len(inside) < 0.9 * len(spans):
         inside = []
-    for start, end, label, line, _ in sorted({*spans} - {*inside}, key=itemgetter(0)):
+    for start, end, label, line, *_ in sorted({*spans} - {*inside}, key=itemgetter(0)):
         phrase = excerpt(" ".join(tagged.words[start:end]))
         source.report(Kind.OTHER_COLUMN, line, f"{label} {phrase}")
     return inside

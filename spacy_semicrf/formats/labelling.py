@@ -111,7 +111,7 @@ def label(record: Record) -> tuple[LabelledText, LabelledText]:
     entities: dict[Annotation, None] = {}
     rejected: dict[Annotation, int] = {}
     unknown = [(0, len(text))] if record.partial else []
-    for start, end, name, line, answer in record.mentions:
+    for start, end, name, line, answer, _ in record.mentions:
         if name in source.schema.ignore_labels:
             continue
         span, kind = trimmed(text, start, end, name), None

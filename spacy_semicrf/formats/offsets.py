@@ -81,13 +81,7 @@ def may_count_otherwise(text: str) -> bool:
 
 
 def locate(
-    text: str,
-    mentions: list[Mention],
-    quotes: Sequence[str | None],
-    source: Source,
-    *,
-    recount: bool = True,
-    utf16: bool = False,
+    text: str, mentions: list[Mention], source: Source, recount: bool = True, utf16: bool = False
 ) -> list[Mention]:
     """Return each mention with offsets in the code points of `text`. A bad one becomes unknown.
 
@@ -99,38 +93,35 @@ def locate(
     """
 
     def fit(candidates: list[Mention]) -> Fit:
-        pairs = zip(candidates, quotes, strict=True)
-        return min((judge(text, m.start, m.end, q) for m, q in pairs), default=Fit.CONFIRMED)
+        fits = (judge(text, own.start, own.end, own.quote) for own in candidates)
+        return min(fits, default=Fit.CONFIRMED)
 
-    quoted = None not in quotes
-    is_open = quoted or (recount and may_count_otherwise(text))
-    if not is_open and not any(quotes):
-        return [_mend(text, mention, None, source) for mention in mentions]
-    as_given = fit(mentions)
-    if as_given is Fit.CONFIRMED:
+    quoted = all(mention.quote is not None for mention in mentions)
+    if not quoted and not (recount and may_count_otherwise(text)):
+        return [_mend(text, mention, source) for mention in mentions]
+    if (as_given := fit(mentions)) is Fit.CONFIRMED:
         return mentions
     possible = [mentions] if as_given is Fit.OPEN else []
-    if is_open:
-        for recounted in _recount(text, mentions, quoted):
-            if (verdict := fit(recounted)) is Fit.CONFIRMED:
-                source.report(Kind.RECOUNTED, mentions[0].line)
-                return recounted
-            if verdict is Fit.OPEN and recounted not in possible and _EMOJI.search(text):
-                possible.append(recounted)
+    for recounted in _recount(text, mentions, quoted):
+        if (verdict := fit(recounted)) is Fit.CONFIRMED:
+            source.report(Kind.RECOUNTED, mentions[0].line)
+            return recounted
+        if verdict is Fit.OPEN and recounted not in possible and _EMOJI.search(text):
+            possible.append(recounted)
     if not possible:
-        return [_mend(text, *pair, source) for pair in zip(mentions, quotes, strict=True)]
+        return [_mend(text, mention, source) for mention in mentions]
     chosen = possible[1] if utf16 and as_given is Fit.OPEN and len(possible) > 1 else possible[0]
     if len(possible) > 1:
-        start, end, label, line, _ = chosen[-1]
+        start, end, label, line, *_ = chosen[-1]
         source.report(Kind.DOUBTFUL, line, f"{label} was read as {excerpt(text[start:end])}")
     elif chosen is not mentions:
         source.report(Kind.RECOUNTED, mentions[0].line)
     return chosen
 
 
-def _mend(text: str, mention: Mention, quote: str | None, source: Source) -> Mention:
+def _mend(text: str, mention: Mention, source: Source) -> Mention:
     """Move a mention to the nearest place that has its quote, or else give it up."""
-    start, end, label, line, _ = mention
+    start, end, label, line, _, quote = mention
     inside = 0 <= start <= end <= len(text)
     if inside and (quote is None or judge(text, start, end, quote) is Fit.CONFIRMED):
         return mention

@@ -40,13 +40,14 @@ ANSWERS = {"accept": Answer.ENTITY, "reject": Answer.INCORRECT, "ignore": Answer
 
 
 class Mention(NamedTuple):
-    """A span as the file gives it."""
+    """A span as the file gives it, with the words that it quotes for it, if any."""
 
     start: int
     end: int
     label: str
     line: int
     answer: Answer = Answer.ENTITY
+    quote: str | None = None
 
 
 @dataclass(eq=False, slots=True)
@@ -90,7 +91,7 @@ def of_words(
     return Record(
         line,
         "".join(pieces) if spaces else " ".join([*words, ""]),
-        [Mention(starts[m.start], ends[m.end - 1], m.label, m.line, m.answer) for m in mentions],
+        [Mention(starts[m.start], ends[m.end - 1], *m[2:]) for m in mentions],
         tokens=np.array([starts, ends]).T,
         sentence_starts=[starts[token] for token in sentence_starts],
         has_unknown_spaces=spaces is None,

@@ -186,7 +186,7 @@ def to_record(
     text, line, partial = content.text, entry.line, entry.partial
     if len(text) > 2 * source.max_length:
         return Record(line, text, [])  # It will be refused, so spare searching it.
-    mentions, quotes, words = [], [], []
+    mentions, words = [], []
     for span, rule in spans:
         labels = [name for label in span.labels if (name := _named(label, names))]
         if span.problem or not labels:
@@ -203,11 +203,8 @@ def to_record(
             if len(span.pieces) > 1 and labels and labels[0] not in source.schema.ignore_labels:
                 source.report(Kind.DISCONTINUOUS, line, f"{labels[0]} {excerpt(text[start:end])}")
             quote = span.quote if rule.quote else _telling(span.quote, text, start, end)
-            for label in labels or [""]:
-                mentions.append(Mention(start, end, label, line, answer))
-                quotes.append(quote)
-    recount = entry.utf16 or source.schema.recount
-    mentions = locate(text, mentions, quotes, source, recount=recount, utf16=entry.utf16)
+            mentions += [Mention(start, end, own, line, answer, quote) for own in labels or [""]]
+    mentions = locate(text, mentions, source, entry.utf16 or source.schema.recount, entry.utf16)
     if words:
         found, missed = find_mentions(text, words, line, source)
         mentions += [mention._replace(answer=entry.answer) for mention in found]

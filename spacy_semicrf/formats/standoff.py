@@ -1,7 +1,7 @@
 """Offsets in rows apart from their text: brat's NAME.ann beside NAME.txt, and PubTator."""
 
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 from itertools import accumulate, islice, pairwise
 
 from .offsets import locate, without
@@ -20,7 +20,7 @@ def read_brat(text: str, annotations: str, source: Source) -> Record:
     """Return the record of a text, given with its own line ends, and its annotations."""
     source.reading = "brat: the text-bound annotations of each .ann file"
     mentions: list[Mention] = []
-    quotes, sizes = [], []
+    sizes = []
     for line, content in filled_lines(annotations):
         if _BRAT_OTHER.match(content):
             continue
@@ -28,10 +28,11 @@ def read_brat(text: str, annotations: str, source: Source) -> Record:
             cure = "Write an id, a tab, the label with its start and end, a tab and the words."
             raise source.error(line, f"{excerpt(content)} is not a brat annotation. {cure}")
         pieces = [tuple(map(int, piece.split())) for piece in match[2].split(";")]
-        mentions.extend(Mention(start, end, match[1], line) for start, end in pieces)
-        quotes += _quotes(match[3] or "", text, [end - start for start, end in pieces])
+        quotes = _quotes(match[3] or "", text, [end - start for start, end in pieces])
+        for (start, end), quote in zip(pieces, quotes, strict=True):
+            mentions.append(Mention(start, end, match[1], line, quote=quote))
         sizes.append(len(pieces))
-    located = iter(locate(text, mentions, quotes, source))
+    located = iter(locate(text, mentions, source))
     joined = [own for size in sizes for own in _join(text, list(islice(located, size)), source)]
     # Offsets count the text as it was saved, so its line ends can only be normalised now.
     returns = [match.span() for match in re.finditer("\r(?=\n)", text)]
@@ -64,28 +65,25 @@ def _join(text: str, pieces: list[Mention], source: Source) -> list[Mention]:
     return [piece._replace(answer=Answer.UNKNOWN) for piece in pieces]
 
 
-def read_pubtator(text: str, source: Source) -> Iterator[Record]:
-    """Yield each article. Offsets count over its title, one character and its abstract."""
+def read_pubtator(text: str, source: Source) -> list[Record]:
+    """Return each article. Offsets count over its title, one character and its abstract."""
     source.reading = "PubTator: each article's title and abstract"
-    articles: list[tuple[Record, list[str | None]]] = []
+    articles: list[Record] = []
     current = None
     for line, content in filled_lines(text):
         if part := _PUBTATOR_TEXT.fullmatch(content):
             if part[1] == current and part[2] == "a":
-                articles[-1][0].text += f" {part[3]}"
+                articles[-1].text += f" {part[3]}"
             else:
-                articles.append((Record(line, part[3], []), []))
+                articles.append(Record(line, part[3], []))
             current = part[1]
         elif (span := _PUBTATOR_SPAN.match(content)) and span[1] == current:
-            record, quotes = articles[-1]
-            record.mentions.append(Mention(int(span[2]), int(span[3]), span[5].strip(), line))
-            quotes.append(span[4] or None)
+            start, end, label, quote = int(span[2]), int(span[3]), span[5].strip(), span[4] or None
+            articles[-1].mentions.append(Mention(start, end, label, line, quote=quote))
         elif not _PUBTATOR_RELATION.match(content):
             problem = (
                 f"{excerpt(content)} is no annotation of the article above it. Write the id, the "
                 "start, the end, the words and the label, with tabs between them."
             )
             source.report(Kind.BAD, line, problem)
-    for record, quotes in articles:
-        record.mentions = locate(record.text, record.mentions, quotes, source)
-        yield record
+    return [replace(own, mentions=locate(own.text, own.mentions, source)) for own in articles]

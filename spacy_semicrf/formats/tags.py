@@ -36,6 +36,9 @@ _DOCUMENT_MARK = re.compile(
 )
 _TAG_CURE = "Write the letter O, a label after B-, I-, E-, L-, M-, S- or U-, or '-' for unknown."
 
+# The role (B, I, E, ...) and the label of each tag but O.
+Scheme = dict[str, tuple[str, str]]
+
 
 @dataclass
 class Tagged:
@@ -91,7 +94,7 @@ def to_records(tagged: Tagged, source: Source) -> Iterator[Record]:
         starts = sentences[bisect_left(sentences, first) : bisect_left(sentences, end)]
         local = {start - first for start in starts}
         mentions = decode(tags, tagged.lines[first:end], local, scheme)
-        for i, stop, label, line, _ in mentions:
+        for i, stop, label, line, *_ in mentions:
             if scheme[tags[i]][0] in "BSU":
                 opened += i in local or tags[i - 1] == "O"
             elif label and label not in source.schema.ignore_labels:
@@ -134,10 +137,8 @@ def stands_alone(tag: str) -> bool:
     return not (is_tag(tag) or tag in (*UNKNOWN_TAGS, "B", "I") or _SUFFIXED.fullmatch(tag))
 
 
-def read_scheme(
-    tags: Sequence[str], lines: Sequence[int], source: Source
-) -> dict[str, tuple[str, str]]:
-    """Map each tag but O to its role (B, I, E, ...) and its label.
+def read_scheme(tags: Sequence[str], lines: Sequence[int], source: Source) -> Scheme:
+    """Return the scheme that a file's tags follow.
 
     Unknown tokens have no label. That goes for those with a bad tag too, which are reported.
     """
@@ -164,16 +165,13 @@ def read_scheme(
     return scheme | dict.fromkeys([*UNKNOWN_TAGS, *bad], ("I", ""))
 
 
-def decode(
-    tags: Sequence[str],
-    lines: Sequence[int],
-    sentence_starts: set[int],
-    scheme: dict[str, tuple[str, str]],
-) -> list[Mention]:
+def decode(tags: list[str], lines: list[int], sentences: set[int], scheme: Scheme) -> list[Mention]:
     """Join tags into mentions, by one rule for IOB1, IOB2, IO, BIOES, BILOU and BMES.
 
     An inner or final tag continues the entity before it if that is open, has the same label and
     is in the same sentence. Every other tag but O starts an entity.
+
+    sentences: the tokens that start one.
     """
     spans: list[tuple[int, int, str]] = []
     open_at = -1
@@ -181,9 +179,10 @@ def decode(
         if tag == "O":
             continue
         role, label = scheme[tag]
+        is_open = open_at == i and i not in sentences
         if label is _AS_BEFORE:
-            label = spans[-1][2] if open_at == i and i not in sentence_starts else ""
-        if open_at == i and role in "IMEL" and spans[-1][2] == label and i not in sentence_starts:
+            label = spans[-1][2] if is_open else ""
+        if is_open and role in "IMEL" and spans[-1][2] == label:
             spans[-1] = (spans[-1][0], i + 1, label)
         else:
             spans.append((i, i + 1, label))
@@ -213,7 +212,7 @@ def join_tagged_spans(records: list[Record], source: Source) -> list[Record]:
     return [replace(record, mentions=_entities(record, scheme)) for record in records]
 
 
-def _entities(record: Record, scheme: dict[str, tuple[str, str]]) -> list[Mention]:
+def _entities(record: Record, scheme: Scheme) -> list[Mention]:
     sure = sorted((m for m in record.mentions if m.answer is Answer.ENTITY), key=lambda m: m.start)
     # Only a span that follows another, with no word between them, continues it.
     gaps = (a.end > b.start or record.text[a.end : b.start].strip() for a, b in pairwise(sure))

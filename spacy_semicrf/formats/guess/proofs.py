@@ -97,7 +97,7 @@ def structure(records: Sequence[Record]) -> list[str]:
     """Return the labels that cover all the text, and the one that fills the gaps between others."""
     covered: Counter[str] = Counter()
     for record in records:
-        for start, end, label, _, _ in record.mentions:
+        for start, end, label, *_ in record.mentions:
             covered[label] += len("".join(record.text[start:end].split()))
     size = _size(records)
     found = [label for label, n in covered.items() if n >= 0.98 * size]
