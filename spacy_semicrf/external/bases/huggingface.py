@@ -30,7 +30,7 @@ class HuggingFace:
     name: the model's name on the hub, or its folder.
     revision: a branch, tag or commit on the hub.
     device: where torch runs the model.
-    temperature: the logits are divided by this; a higher one keeps more rivals in the lattice.
+    temperature: the logits are divided by this; a higher one keeps more segments in the lattice.
     """
 
     name: str

@@ -21,7 +21,7 @@ from ...inference.lattice import Floats
 from ...native.hashing import Ints, Keys
 from ...native.jit import inline, kernel, wraps_around
 from ...native.processor import lowest_bit, prefetch
-from .terms import Strings, bounds_of
+from .terms import Codes, Strings, bounds_of
 
 FLOOR = 0.9
 FEW = 300
@@ -42,7 +42,7 @@ _MARKS = np.array(
     np.uint8,
 )
 
-_Index = tuple[Ints, NDArray[np.int64], NDArray[np.int64], NDArray[np.uint32], Keys]
+_Index = tuple[Ints, NDArray[np.int64], NDArray[np.int64], Codes, Keys]
 """order: of the strings by their length, and then by their first and second character modulo 32.
 shelves: where each of those combinations begins in that order.
 offsets, letters: where the strings of each length begin, in the codes of all in that order.
@@ -132,18 +132,18 @@ class SpellingIndex:
 
 
 @inline
-def _mark(codes: NDArray[np.uint32], start: int, place: int) -> int:
+def _mark(codes: Codes, start: int, place: int) -> int:
     """The mark of the character at `place` in the string that begins at `start`."""
     code, seen = codes[place], 0
     for earlier in range(start, place):
-        seen += codes[earlier] == code and seen < 2
+        seen += codes[earlier] == code
         if seen == 2:
             break
     return int(_MARKS[code - 97, seen] if 97 <= code <= 122 else (code + 29 * seen) % 64)
 
 
 @kernel
-def _sorted(strings: Strings, order: Ints) -> tuple[NDArray[np.uint32], Keys]:
+def _sorted(strings: Strings, order: Ints) -> tuple[Codes, Keys]:
     """The strings' codes in this order, and their bitmaps."""
     (codes, bounds), words, count = strings, len(order) // 64 + 1, 0
     letters, bitmaps = np.empty(len(codes), np.uint32), np.zeros(64 * words, np.uint64)
@@ -161,22 +161,12 @@ def _sorted(strings: Strings, order: Ints) -> tuple[NDArray[np.uint32], Keys]:
 
 @inline
 @wraps_around
-def _jaro_winkler(
-    a: NDArray[np.uint32],
-    a_start: int,
-    a_size: int,
-    places: Keys,
-    b: NDArray[np.uint32],
-    b_start: int,
-    b_size: int,
-    matches: Ints,
-) -> float:
-    """Winkler's similarity of two runs of characters. `places` is of the first, as in `_search`."""
-    reach = (a_size if a_size > b_size else b_size) // 2 - 1
-    reach, count, taken = reach if reach > 0 else 0, 0, np.uint64(0)
+def _jaro_winkler(a: Codes, places: Keys, b: Codes, start: int, size: int, matches: Ints) -> float:
+    """The similarity of `a` and `b[start : start + size]`. `places` is of `a`, as in `_search`."""
+    reach, count, taken = max(max(len(a), size) // 2 - 1, 0), 0, np.uint64(0)
     window = _ALL >> np.uint64(63 - reach)
-    for j in range(b_size):
-        code = b[np.uint64(b_start + j)]
+    for j in range(size):
+        code = b[np.uint64(start + j)]
         free = places[np.uint64(code & 1023)] & places[np.uint64(1024 + (code >> 10))]
         free &= window & ~taken
         taken |= free & ~(free - _ONE)
@@ -185,23 +175,23 @@ def _jaro_winkler(
         window = window << _ONE | np.uint64(j < reach)
     crossed = prefix = 0
     for n in range(count):
-        crossed += a[np.uint64(a_start + lowest_bit(taken))] != matches[n]
+        crossed += a[np.uint64(lowest_bit(taken))] != matches[n]
         taken &= taken - _ONE
-    while prefix < 4 and prefix < count and a[a_start + prefix] == b[b_start + prefix]:
+    while prefix < 4 and prefix < count and a[prefix] == b[start + prefix]:
         prefix += 1
-    jaro = (count / a_size + count / b_size + (count - crossed // 2) / count) / 3 if count else 0.0
+    jaro = (count / len(a) + count / size + (count - crossed // 2) / count) / 3 if count else 0.0
     return jaro + 0.1 * prefix * (1 - jaro) if jaro > 0.7 else jaro
 
 
 @inline
-def _rule_out(bitmaps: Keys, marks: Keys, n_marks: int, spare: int, word: int) -> np.uint64:
+def _rule_out(bitmaps: Keys, marks: Keys, spare: int, word: int) -> np.uint64:
     """Which of a word's 64 strings lack more than `spare` of some marks."""
     # Five binary digits of 64 counters, which overflow when one mark too many is lacking.
     head_start, too_many = 31 - spare, np.uint64(0)
     a, b = np.uint64(-(head_start & 1)), np.uint64(-(head_start >> 1 & 1))
     c, d = np.uint64(-(head_start >> 2 & 1)), np.uint64(-(head_start >> 3 & 1))
     e = np.uint64(-(head_start >> 4 & 1))
-    for n in range(n_marks if spare < 32 else 0):
+    for n in range(len(marks) if spare < 32 else 0):
         carry = ~bitmaps[marks[n] + np.uint64(word)]
         a, carry = a ^ carry, a & carry
         b, carry = b ^ carry, b & carry
@@ -213,14 +203,7 @@ def _rule_out(bitmaps: Keys, marks: Keys, n_marks: int, spare: int, word: int) -
 
 @inline
 def _shortlist(
-    bitmaps: Keys,
-    marks: Keys,
-    n_marks: int,
-    spare: int,
-    start: int,
-    end: int,
-    scratch: tuple[Keys, Keys, Keys],
-    listed: Ints,
+    bitmaps: Keys, marks: Keys, spare: int, start: int, end: int, scratch: tuple, listed: Ints
 ) -> int:
     """List the ranks from `start` to `end` that lack up to `spare` of some marks. Count them.
 
@@ -233,7 +216,7 @@ def _shortlist(
         # `out` with each mark that it lacks, and starts higher if there is less to spare.
         for i in range(size):
             one[i], two[i], out[i] = _ALL * np.uint64(spare < 2), _ALL * np.uint64(spare < 1), 0
-        for n in range(n_marks):
+        for n in range(len(marks)):
             at = marks[n] + np.uint64(first)
             for i in range(size):
                 lacking = ~bitmaps[at + i]
@@ -241,7 +224,7 @@ def _shortlist(
                 one[i] |= lacking
     else:
         for word in range(np.int64(size)):
-            out[word] = _rule_out(bitmaps, marks, n_marks, spare, first + word)
+            out[word] = _rule_out(bitmaps, marks, spare, first + word)
     for i in range(size):
         too_many = out[i]
         while too_many != _ALL:
@@ -258,25 +241,26 @@ def _search(
     """Fill `found` and `similarities` for the queries of up to _LONGEST characters."""
     (order, shelves, offsets, letters, bitmaps), (text, text_bounds) = index, queries
     last = found.shape[2] - 1
-    marks, listed = np.empty(_LONGEST, np.uint64), np.empty(len(order) + 1, np.int32)
+    room, listed = np.empty(_LONGEST, np.uint64), np.empty(len(order) + 1, np.int32)
     matches, words = np.empty(_LONGEST + 1, np.int32), len(bitmaps) >> 6
     scratch = np.empty(words, np.uint64), np.empty(words, np.uint64), np.empty(words, np.uint64)
     # Where the query has a character, as bits: by the code's low ten bits, and then by the others.
     places = np.zeros(1024 + 1088, np.uint64)
     for query in range(len(found)):
-        start, size = text_bounds[query], text_bounds[query + 1] - text_bounds[query]
+        codes = text[text_bounds[query] : text_bounds[query + 1]]
+        size, n_marks, used = len(codes), 0, 0
         if size == 0 or size > _LONGEST:
             continue
-        n_marks = used = 0
         for i in range(size):
-            mark = _mark(text, start, start + i)
-            marks[n_marks] = mark * words
+            mark = _mark(codes, 0, i)
+            room[n_marks] = mark * words
             n_marks, used = n_marks + (~used >> mark & 1), used | 1 << mark
-            places[text[start + i] & 1023] |= _ONE << np.uint64(i)
-            places[1024 + (text[start + i] >> 10)] |= _ONE << np.uint64(i)
-        initial, second = text[start] % 32 << 5, text[start + (size > 1)] % 32
-        floor = FLOOR
-        # Strings that open as the query does go first: they raise the floor for the others.
+            places[codes[i] & 1023] |= _ONE << np.uint64(i)
+            places[1024 + (codes[i] >> 10)] |= _ONE << np.uint64(i)
+        marks, floor = room[:n_marks], FLOOR
+        initial, second = codes[0] % 32 << 5, codes[int(size > 1)] % 32
+        # The parts are the strings that share the query's first two characters, only its first, and
+        # neither. They can get less and less of Winkler's bonus, and each raises the next's floor.
         for part in range(5):
             bonus = 0.4 if part == 0 else 0.1 if part < 3 else 0.0
             low = (initial + second, initial, initial + second + 1, 0, initial + 32)[part]
@@ -287,29 +271,29 @@ def _search(
                 if least > size or least > length:
                     continue
                 a, b = shelves[(length << 10) + low], shelves[(length << 10) + high]
-                count = _shortlist(bitmaps, marks, n_marks, size - least, a, b, scratch, listed)
+                count = _shortlist(bitmaps, marks, size - least, a, b, scratch, listed)
                 offset = offsets[length] - shelves[length << 10] * length
                 for n in range(count):
                     prefetch(letters, offset + listed[n] * length)
                 for n in range(count):
                     first = offset + listed[n] * length
-                    near = _jaro_winkler(text, start, size, places, letters, first, length, matches)
+                    near = _jaro_winkler(codes, places, letters, first, length, matches)
                     if near < floor - _ROUNDING:
                         continue
+                    # Put it in its rank in each list. The floor rises once all of them are full.
                     string, near, floor = order[listed[n]], np.rint(near * _GRAIN) / _GRAIN, 1.0
                     for own in range(found.shape[1]):
                         number, rank = numbers[string, own], last
                         while rank >= 0 and number >= 0:
-                            other, rival = similarities[query, own, rank], found[query, own, rank]
-                            if near < other or (near == other and number > rival):
+                            other, holder = similarities[query, own, rank], found[query, own, rank]
+                            if near < other or (near == other and number > holder):
                                 break
                             if rank < last:
                                 similarities[query, own, rank + 1] = other
-                                found[query, own, rank + 1] = rival
+                                found[query, own, rank + 1] = holder
                             similarities[query, own, rank], found[query, own, rank] = near, number
                             rank -= 1
-                        other = similarities[query, own, last]
-                        floor = other if other < floor else floor
-                    floor = floor if floor > FLOOR else FLOOR
-        for place in range(start, start + size):
-            places[text[place] & 1023] = places[1024 + (text[place] >> 10)] = 0
+                        floor = min(floor, similarities[query, own, last])
+                    floor = max(floor, FLOOR)
+        for code in codes:
+            places[code & 1023] = places[1024 + (code >> 10)] = 0

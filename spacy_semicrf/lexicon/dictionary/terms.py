@@ -13,6 +13,8 @@ from ...native.arrays import concatenate_ranges
 from ...native.hashing import Ints, Keys, hash_runs
 from ...native.jit import kernel
 
+Codes = NDArray[np.uint32]
+
 MOST_TERMS = 64
 """The most terms in an entry."""
 _LEAST_LETTERS = 5
@@ -63,7 +65,7 @@ def is_same_name(text: str, entry: str) -> bool:
 class Strings(NamedTuple):
     """Strings for kernels: string i is the code points `codes[bounds[i] : bounds[i + 1]]`."""
 
-    codes: NDArray[np.uint32]
+    codes: Codes
     bounds: NDArray[np.int64]
 
     @classmethod
@@ -171,9 +173,7 @@ _ASCII = np.array([ord("".join(terms_of(chr(code))) or "\0") for code in range(1
 
 
 @kernel
-def _split(
-    text: NDArray[np.uint32], word_bounds: NDArray[np.int64]
-) -> tuple[NDArray[np.uint32], NDArray[np.int64], NDArray[np.int64]]:
+def _split(text: Codes, word_bounds: NDArray) -> tuple[Codes, NDArray, NDArray[np.int64]]:
     codes, bounds = np.empty(len(text), np.uint32), np.empty(len(text) + 1, np.int64)
     firsts = np.empty(len(word_bounds), np.int64)
     size = count = bounds[0] = firsts[0] = 0
