@@ -16,6 +16,7 @@ from spacy_semicrf.text.tokens import Tokens
 
 STATE = random.Random(0)
 DRUGS, OTHERS = ([f"{invented(STATE, 9)} {invented(STATE, 8)}" for _ in range(400)] for _ in "ab")
+BRIEF = {"learner": {"@misc": "spacy_semicrf.AdaGrad.v1", "max_epochs": 5}}
 
 
 def doses(start, end, spell=str):
@@ -29,8 +30,9 @@ def doses(start, end, spell=str):
 
 def with_drugs(entries, **model):
     nlp = spacy.blank("en")
-    nlp.add_pipe("semicrf_ner", config={"model": model}).add_dictionary("drugs", entries)
-    nlp.get_pipe("semicrf_ner").fit(doses(0, 150))
+    ner = nlp.add_pipe("semicrf_ner", config={"model": model, **BRIEF})
+    ner.add_dictionary("drugs", entries)
+    ner.fit(doses(0, 130), dev=doses(130, 150))
     return nlp
 
 
@@ -100,7 +102,7 @@ def test_dictionaries_travel_with_the_model_and_matches_with_the_doc(corpus, tex
     source = tmp_path / "venues.tsv"
     source.write_bytes((ROOT / "corpus" / "venues.tsv").read_bytes())
     nlp = spacy.blank("en")
-    ner = nlp.add_pipe("semicrf_ner", config={"model": {"internal_dictionary": True}})
+    ner = nlp.add_pipe("semicrf_ner", config={"model": {"internal_dictionary": True}, **BRIEF})
     ner.add_dictionary("venues", source)
     ner.fit(corpus["dev"])
     source.unlink()
@@ -171,12 +173,12 @@ def test_a_config_names_dictionaries(setting, door, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "venues.tsv").write_text("Oslo\tV1")
     nlp = spacy.blank("en")
-    ner = nlp.add_pipe("semicrf_ner")
+    ner = nlp.add_pipe("semicrf_ner", config=BRIEF)
     nlp.config["initialize"]["components"]["semicrf_ner"] = {"dictionaries": setting}
     if door == "fit":
-        ner.fit(visits(30))
+        ner.fit(visits(30), dev=visits(10, seed=1))
         (tmp_path / "venues.tsv").unlink()
-        ner.fit(visits(30))
+        ner.fit(visits(30), dev=visits(10, seed=1))
     else:
         nlp.initialize(lambda: examples(visits(30), nlp))
         for _ in range(5):
