@@ -161,8 +161,13 @@ def _sorted(strings: Strings, order: Ints) -> tuple[Codes, Keys]:
 
 @inline
 @wraps_around
-def _jaro_winkler(a: Codes, places: Keys, b: Codes, start: int, size: int, matches: Ints) -> float:
-    """The similarity of `a` and `b[start : start + size]`. `places` is of `a`, as in `_search`."""
+def _jaro_winkler(
+    a: Codes, places: Keys, b: Codes, start: int, size: int, least: int, matches: Ints
+) -> float:
+    """The similarity of `a` and `b[start : start + size]`, or 0 with under `least` matches.
+
+    places: of the characters of `a`, as in `_search`.
+    """
     reach, count, taken = max(max(len(a), size) // 2 - 1, 0), 0, np.uint64(0)
     window = _ALL >> np.uint64(63 - reach)
     for j in range(size):
@@ -173,13 +178,15 @@ def _jaro_winkler(a: Codes, places: Keys, b: Codes, start: int, size: int, match
         matches[np.uint64(count)] = code
         count += free != 0
         window = window << _ONE | np.uint64(j < reach)
+    if count < least:
+        return 0.0
     crossed = prefix = 0
     for n in range(count):
         crossed += a[np.uint64(lowest_bit(taken))] != matches[n]
         taken &= taken - _ONE
     while prefix < 4 and prefix < count and a[prefix] == b[start + prefix]:
         prefix += 1
-    jaro = (count / len(a) + count / size + (count - crossed // 2) / count) / 3 if count else 0.0
+    jaro = (count / len(a) + count / size + (count - crossed // 2) / count) / 3
     return jaro + 0.1 * prefix * (1 - jaro) if jaro > 0.7 else jaro
 
 
@@ -277,7 +284,7 @@ def _search(
                     prefetch(letters, offset + listed[n] * length)
                 for n in range(count):
                     first = offset + listed[n] * length
-                    near = _jaro_winkler(codes, places, letters, first, length, matches)
+                    near = _jaro_winkler(codes, places, letters, first, length, least, matches)
                     if near < floor - _ROUNDING:
                         continue
                     # Put it in its rank in each list. The floor rises once all of them are full.
