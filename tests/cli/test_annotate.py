@@ -16,6 +16,7 @@ from spacy_semicrf import read_corpus
 from spacy_semicrf.cli.annotate import annotate
 from spacy_semicrf.cli.suggest import suggest
 from spacy_semicrf.tools.jobs import job, sources, worker
+from spacy_semicrf.tools.jobs.outputs import OUTPUTS
 from spacy_semicrf.tools.pipelines import Pipeline
 
 COMMAND = [sys.executable, "-m", "spacy", "semicrf", "annotate"]
@@ -125,6 +126,19 @@ def test_every_output_has_the_mentions_inside_tokens_and_spans(
         values = {label: text[start:end] for start, end, label in own["entities"]}
         assert {k: v for k, v in row.items() if v} == {"id": str(record["id"]), **values}
     assert [row.get("DAY") for row in rows] == ([""] * 6 + ["Monday"] if has_others else [None] * 7)
+
+
+def test_joined_docbins_equal_spacys_own_merge(tmp_path):
+    """The sizes give lists with each of msgpack's three headers."""
+    nlp, merged, parts = spacy.blank("xx"), DocBin(store_user_data=True), []
+    for size in 0, 3, 40, 70_000:
+        own = DocBin(docs=[nlp("Ada left")] * min(size, 20), store_user_data=True)
+        own.strings |= {f"{size}-{number}" for number in range(size)}
+        merged.merge(own)
+        parts.append(own.to_bytes())
+    with open(tmp_path / "a.spacy", "wb") as file:
+        OUTPUTS[".spacy"].join(lambda: parts, file)
+    assert DocBin(store_user_data=True).from_disk(file.name).to_bytes() == merged.to_bytes()
 
 
 def test_a_bases_entities_are_written_too(run):

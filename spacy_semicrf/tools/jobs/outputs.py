@@ -104,8 +104,7 @@ def _join_docbins(parts: Parts, file: BinaryIO) -> None:
                 if name not in spools:
                     spools[name] = stack.enter_context(TemporaryFile(dir=Path(file.name).parent))
                 lengths[name] += len(value := last[name])
-                pieces = [value] if isinstance(value, bytes) else map(srsly.msgpack_dumps, value)
-                spools[name].writelines(pieces)
+                spools[name].write(value if isinstance(value, bytes) else _packed_items(value))
         file.write(deflate.compress(_MSGPACK_MAP32 + len(last).to_bytes(4)))
         for name, value in last.items():
             file.write(deflate.compress(srsly.msgpack_dumps(name)))
@@ -118,6 +117,12 @@ def _join_docbins(parts: Parts, file: BinaryIO) -> None:
             while block := spools[name].read(1 << 20):
                 file.write(deflate.compress(block))
         file.write(deflate.flush())
+
+
+def _packed_items(items: list[Any]) -> bytes:
+    """The list in msgpack, without its header. A call for each item would take a millisecond."""
+    header = len(srsly.msgpack_dumps([None] * len(items))) - len(items)  # None takes one byte.
+    return srsly.msgpack_dumps(items)[header:]
 
 
 OUTPUTS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from spacy.tokens import Doc
@@ -36,45 +36,32 @@ def passage(
     return [*pieces, (text[copied:] + (" …" if window.end < len(doc) else ""), None)]
 
 
-class Account(NamedTuple):
-    """The component's view of a mention that the "model" or only the "corpus" has.
-
-    remark: why it has no explanation, if it has none.
-    features: the strongest ones. n_others, others: the number and the sum of the rest.
-    """
-
-    side: str
-    text: str
-    label: str
-    match: dict[str, Any] | None = None
-    remark: str = ""
-    confidence: float | None = None
-    features: Sequence[tuple[str, float]] = ()
-    n_others: int = 0
-    others: float = 0.0
-    score: float = 0.0
-
-
-def account_of(mention: Annotation, document: Tagged, component: SemiCRFRecognizer) -> Account:
-    extractor, exact, match = component.extractor, places_of([mention]), None
-    side = "model" if mention in document.found else "corpus"
-    named = side, document.truth.text[mention.start : mention.end], mention.label
+def account_of(mention: Annotation, document: Tagged, ner: SemiCRFRecognizer) -> dict[str, Any]:
+    """The component's view of a mention: its features, or a remark on why it has none."""
+    extractor, exact = ner.extractor, places_of([mention])
+    account = {
+        "side": "model" if mention in document.found else "corpus",
+        "text": document.truth.text[mention.start : mention.end],
+        "label": mention.label,
+        "confidence": document.confidences.get(mention),
+        "match": None,
+    }
     tokens = Tokens.of([document.seen])
     tokens = extractor.pieces.split(tokens) if extractor.pieces else tokens
     fitted = align(exact, tokens.places)
     if fitted[0, 0] == fitted[0, 1] or (in_characters(fitted, tokens.places) != exact).any():
         remark = "This starts or ends inside a token, where the model never cuts."
-        return Account(*named, None, remark)
-    if extractor.features.lists.users:
-        match = extractor.features.lists.matches(tokens, *fitted.T.astype(np.int32))[0][0]
+        return account | {"remark": remark}
+    if (lists := extractor.features.lists).users:
+        account["match"] = lists.matches(tokens, *fitted.T.astype(np.int32))[0][0]
     if mention.label not in extractor.trained_labels:
-        return Account(*named, match, "The model was not trained on this label.")
+        return account | {"remark": "The model was not trained on this label."}
     # The Doc's token is not split if the model missed the mention. `explain` goes by characters.
     span: Any = document.seen.char_span(*mention, alignment_mode="expand")
     span.start_char, span.end_char = mention[:2]
-    features = component.explain(span)
+    features = ner.explain(span)
     shown = [feature for feature in features if feature[1] > 0][:FEATURES_A_SIDE]
     shown += [feature for feature in features if feature[1] < 0][-FEATURES_A_SIDE:]
-    score = sum(weight for _, weight in features)
-    others = len(features) - len(shown), score - sum(weight for _, weight in shown)
-    return Account(*named, match, "", document.confidences.get(mention), shown, *others, score)
+    score, n_others = sum(weight for _, weight in features), len(features) - len(shown)
+    others = score - sum(weight for _, weight in shown)
+    return account | {"features": shown, "n_others": n_others, "others": others, "score": score}
