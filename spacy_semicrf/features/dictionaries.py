@@ -50,8 +50,8 @@ class DictionaryFeatures:
         self.word_columns = [f"{kind}:{hash_string(name)}" for name, kind in self._of_words]
         self.token_templates = [f"{column}[0] case[0]" for column in self.word_columns]
         self._salts = _hashes([f"{kind}:{name}" for name, kind in self._of_segments])
-        self._segment_cache = RowCache(self._describe_segments, _CACHE_BYTES)
-        self._match_cache = RowCache(self._find_matches, _MATCH_CACHE_BYTES)
+        self._segment_cache = RowCache(_CACHE_BYTES)
+        self._match_cache = RowCache(_MATCH_CACHE_BYTES)
 
     @cached_property
     def library(self) -> Library:
@@ -96,7 +96,7 @@ class DictionaryFeatures:
             askers = tokens.doc_keys[tokens.owners(starts)]
         rows, (values,) = self._segment_cache.look_up(
             tokens.phrase_keys(starts, ends) + askers,
-            lambda new: (_phrases(tokens, starts[new], ends[new]), askers[new]),
+            lambda new: self._describe(_phrases(tokens, starts[new], ends[new]), askers[new]),
         )
         return _segment_keys(self._salts, values, rows, starts, ends)
 
@@ -113,7 +113,8 @@ class DictionaryFeatures:
     def matches(self, tokens: Tokens, starts: Ints, ends: Ints) -> tuple[list, NDArray[np.object_]]:
         """For each segment the nearest entry of the users' dictionaries, and its id if trusted."""
         rows, (matches, ids) = self._match_cache.look_up(
-            tokens.phrase_keys(starts, ends), lambda new: _phrases(tokens, starts[new], ends[new])
+            tokens.phrase_keys(starts, ends),
+            lambda new: self._find_matches(_phrases(tokens, starts[new], ends[new])),
         )
         return [match and match.copy() for match in matches.take(rows).tolist()], ids.take(rows)
 
@@ -129,8 +130,8 @@ class DictionaryFeatures:
             entries[:, -1:], similarities[:, -1:] = self._internal.nearest(phrases, "tfidf", askers)
         return entries, similarities
 
-    def _describe_segments(self, asked: tuple[Phrases, Keys]) -> tuple[Keys]:
-        entries, similarities = self._nearest(*asked)
+    def _describe(self, phrases: Phrases, askers: Keys) -> tuple[Keys]:
+        entries, similarities = self._nearest(phrases, askers)
         values = _levels(similarities) + np.uint64(1)
         if self._has_internal:
             labels = self.dictionaries[INTERNAL].ids

@@ -43,12 +43,12 @@ class Reader:
         self._is_as_written = columns.feature_set.version == 1
         self._width = len(columns.names) - len(columns.of_words)
         self._case_rule = CASE_RULES.index(columns.feature_set.reads_case)
-        self._lexicon = RowCache(self._describe, LEXICON_BYTES)
+        self._lexicon = RowCache(LEXICON_BYTES)
 
     def read(self, tokens: Tokens) -> Batch:
         if self._vectors is not None:
             self._vectors.require_unchanged()
-        rows, arrays = self._lexicon.look_up(tokens.orths, lambda new: (tokens.spell(new), ()))
+        rows, arrays = self._lexicon.look_up(tokens.orths, partial(self._describe, tokens))
         if self._is_as_written:
             columns, open_tags, heads = self._as_written(tokens, arrays[0], rows)
             places = columns.ranks[:-1]
@@ -57,7 +57,9 @@ class Reader:
                 arrays[0], rows, tokens.attrs, tokens.doc_bounds, self._case_rule, self._width
             )
             if len(keys):
-                rows, arrays = self._lexicon.look_up(keys, partial(_recased, tokens, places, keys))
+                rows, arrays = self._lexicon.look_up(
+                    keys, lambda new: self._describe(tokens, places[new], keys[new])
+                )
             columns = Columns(arrays[0], rows, context, sentences, ranks)
         if self._columns.settings.document_features:
             describe_mentions(columns, tokens.doc_bounds, heads)
@@ -73,9 +75,10 @@ class Reader:
         open_tags = np.where(lexicon[rows, CASE] <= NEWLINE, np.int32(BLANK), np.int32(UNKNOWN))
         return columns, open_tags, describe_lines(columns, tokens.doc_bounds)
 
-    def _describe(self, new: tuple[list[str], Sequence[int]]) -> tuple[NDArray, ...]:
-        """new: the texts of some tokens, and the places of those whose case says nothing."""
-        texts, caseless = new
+    def _describe(self, tokens: Tokens, at: NDArray, keys: Keys | None = None) -> tuple:
+        """The lexicon's rows for some tokens. keys: theirs, as `read_layout` gives them."""
+        texts = tokens.spell(at)
+        caseless = [] if keys is None else (keys != tokens.orths[at]).nonzero()[0].tolist()
         words = texts if self._is_as_written else plain_forms(texts)
         for place in caseless:
             words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".
@@ -84,8 +87,3 @@ class Reader:
             added = [hash_values(n, map(f.function, texts)) for n, f in self._of_words.items()]
             values = np.column_stack([values, *added, *self._columns.lists.describe_words(words)])
         return values, *[term.describe(words, values) for term in self._terms]
-
-
-def _recased(tokens: Tokens, places: Ints, keys: Keys, new: NDArray) -> tuple[list[str], list[int]]:
-    at = places[new]
-    return tokens.spell(at), (keys[new] != tokens.orths[at]).nonzero()[0].tolist()

@@ -32,10 +32,8 @@ def skip_links(columns: Columns, positions: Ints, owners: np.ndarray, reach: int
         word = ranks[positions[place]]
         if ranks[positions[place] + 1] == word:
             continue
-        key, case = (
-            mix(lexicon[rows[word], LOWER], np.uint64(owners[place])),
-            lexicon[rows[word], CASE],
-        )
+        key = mix(lexicon[rows[word], LOWER], np.uint64(owners[place]))
+        case = lexicon[rows[word], CASE]
         if case >= TITLE_CASE or (case == UNCASED and lexicon[rows[word], SIZE] > 1):
             keys[place] = key
         elif case == UNCASED and place + 1 < len(positions) and owners[place + 1] == owners[place]:

@@ -109,10 +109,8 @@ def make_keys(templates: Templates, columns: Columns, starts: Ints, ends: Ints) 
     for atom in range(len(atoms)):
         is_used[atoms[atom, 1] % 2 * _SIDES + REACH + atoms[atom, 2]] = True
     room = min(_BLOCK, len(starts))
-    words, starts_of_rows = (
-        np.empty((2 * _SIDES, room), np.int64),
-        np.empty((2 * _SIDES, room), np.int64),
-    )
+    words = np.empty((2 * _SIDES, room), np.int64)
+    starts_of_rows = np.empty((2 * _SIDES, room), np.int64)
     partial, values = np.empty(room, np.uint64), np.empty(room, np.uint64)
     firsts, lasts = np.empty(room, np.uint32), np.empty(room, np.uint32)
     segments = np.empty(room, np.uint32)

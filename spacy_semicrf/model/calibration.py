@@ -27,7 +27,7 @@ class Calibration(NamedTuple):
 
 
 USUAL = Calibration(slope=0.75, bend=4.5)
-"""It stands where there is no held-out data."""
+"""The calibration of a model that has no held-out data to fit its own."""
 
 
 @kernel

@@ -132,10 +132,5 @@ def entities(
         places[2, count] = labels[arc]
         probabilities[count], chosen[count] = marginals[arc], best[arc]
         count += labels[arc] > 0
-    return (
-        places[0, :count],
-        places[1, :count],
-        places[2, :count],
-        probabilities[:count],
-        chosen[:count],
-    )
+    probabilities, chosen = probabilities[:count], chosen[:count]
+    return places[0, :count], places[1, :count], places[2, :count], probabilities, chosen

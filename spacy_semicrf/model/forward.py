@@ -137,10 +137,9 @@ class Forward:
             d_arcs += sign * gradient.arcs
             d_transitions += sign * gradient.transitions
         if self.model.features.feature_set.plain_edges:
-            d_transitions[0] = d_transitions[-1] = (d_transitions[0] + d_transitions[-1]) / 2
-            d_transitions[:, 0] = d_transitions[:, -1] = (
-                d_transitions[:, 0] + d_transitions[:, -1]
-            ) / 2
+            # A sentence's edge shares its transitions with O, in the rows and in the columns.
+            for side in d_transitions, d_transitions.T:
+                side[0] = side[-1] = (side[0] + side[-1]) / 2
             d_transitions[:: len(d_transitions) - 1, :: len(d_transitions) - 1] = 0.0
         d_transitions[0, 0] = 0.0
         self._to_segments(backprop_arcs(self._arcs, d_arcs, d_scores))

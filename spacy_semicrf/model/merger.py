@@ -85,18 +85,11 @@ def _describe(
     starts: Ints, ends: Ints, labels: Ints, confidences: Floats, owners: NDArray, n_layers: int
 ) -> tuple[Ints, Floats]:
     """The first place of each distinct span, and its columns."""
-    firsts, columns = (
-        np.empty(len(starts), np.int32),
-        np.zeros((len(starts), 2 + n_layers * PER_LAYER)),
-    )
-    count = 0
+    firsts, count = np.empty(len(starts), np.int32), 0
+    columns = np.zeros((len(starts), 2 + n_layers * PER_LAYER))
     for s in range(len(starts)):
-        if (
-            not s
-            or starts[s] != starts[s - 1]
-            or ends[s] != ends[s - 1]
-            or labels[s] != labels[s - 1]
-        ):
+        is_same_place = s > 0 and starts[s] == starts[s - 1] and ends[s] == ends[s - 1]
+        if not (is_same_place and labels[s] == labels[s - 1]):
             firsts[count], count = s, count + 1
         columns[count - 1, 2 + owners[s] * PER_LAYER + _CONFIDENCE] = confidences[s]
     for row in range(count):

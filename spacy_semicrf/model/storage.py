@@ -235,10 +235,8 @@ def _weight_arrays(weights: Weights) -> dict[str, NDArray]:
         # A model of an earlier format keeps its full precision.
         halves = values.astype(np.float16)
         arrays[f"{name}_values"] = halves if np.array_equal(halves, values) else values
-        arrays[f"{name}_keys"], arrays[f"{name}_bits"] = (
-            index.keys[: len(rows)],
-            np.packbits(is_kept),
-        )
+        arrays[f"{name}_keys"] = index.keys[: len(rows)]
+        arrays[f"{name}_bits"] = np.packbits(is_kept)
     return arrays
 
 

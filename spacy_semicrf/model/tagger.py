@@ -109,10 +109,8 @@ class Tagger(Model):
         tokens, columns, rows, added = batch.tokens, batch.columns, NO_ROWS, _NO_PROMISES
         if by_token:
             every, look_up = batch.sentences().positions, Lookup(self.weights.tokens)
-            rows, added = (
-                sum_terms(by_token, look_up, batch, every, every + 1)[0],
-                self._added_promises(batch),
-            )
+            rows, _ = sum_terms(by_token, look_up, batch, every, every + 1)
+            added = self._added_promises(batch)
         positions, bounds, scores, codes = _propose(
             of_tokens,
             columns,

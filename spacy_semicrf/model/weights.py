@@ -73,12 +73,10 @@ class Weights(NamedTuple):
         """A copy to keep: in half precision and, if it is large, without its least weights."""
         tables = []
         for keys, rows in self.tokens, self.segments:
-            sizes = np.abs(rows[:: rows.size // 1_000_000 + 1]).ravel()
-            least = (
-                np.quantile(sizes, 1 - _MOST_WEIGHTS / rows.size)
-                if rows.size > _MOST_WEIGHTS
-                else 0
-            )
+            least = 0.0
+            if rows.size > _MOST_WEIGHTS:
+                sample = np.abs(rows[:: rows.size // 1_000_000 + 1])
+                least = np.quantile(sample, 1 - _MOST_WEIGHTS / rows.size)
             rows = rows.astype(np.float16).astype(np.float32)
             rows[np.abs(rows) < min(least, _NEGLIGIBLE)] = 0
             tables.append(Table(keys, rows))

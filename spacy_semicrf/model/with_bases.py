@@ -68,9 +68,8 @@ def share_out(
     if decoded is not None and decoded.product is not None:
         layers = _entities(bases, decoded, balance, threshold)
     if isinstance(batch.tokens, PieceTokens):
-        first = np.searchsorted(
-            batch.tokens.origins, np.arange(len(batch.tokens.source) + 1)
-        ).astype(np.int32)
+        whole = np.arange(len(batch.tokens.source) + 1)
+        first = batch.tokens.origins.searchsorted(whole).astype(np.int32)
         layers = own = [s._replace(starts=first[s.starts], ends=first[s.ends]) for s in own]
     theirs = Segments.joined(own)
     is_free = ~ours.overlap(theirs.where(is_foreign[theirs.labels]))
@@ -79,10 +78,8 @@ def share_out(
         chosen = ours.where(ours.chosen)
         layers = [revised(*pair, chosen) for pair in zip(own, layers, strict=True)]
 
-    entities, theirs = (
-        ours.where(ours.chosen & (ours.probabilities >= threshold)),
-        Segments.joined(layers),
-    )
+    entities = ours.where(ours.chosen & (ours.probabilities >= threshold))
+    theirs = Segments.joined(layers)
     ranks = np.arange(len(layers) + 1).repeat([len(part.starts) for part in (entities, *layers)])
     places = np.vstack([entities.places, theirs.places * is_foreign[theirs.labels, None]])
     has_room = outermost(places, ranks)[len(entities.starts) :]
@@ -96,9 +93,8 @@ def revised(own: Segments, joint: Segments, ours: Segments) -> Segments:
     """A base's entities. Those of joint decoding replace its own only where one of `ours` is."""
     is_touched = own.overlap(ours)
     kept, open_to_change = own.where(~is_touched), Segments.joined([ours, own.where(is_touched)])
-    both = Segments.joined(
-        [kept, joint.where(joint.overlap(open_to_change) & ~joint.overlap(kept))]
-    )
+    changed = joint.where(joint.overlap(open_to_change) & ~joint.overlap(kept))
+    both = Segments.joined([kept, changed])
     return both.where(both.starts.argsort())
 
 

@@ -4,9 +4,6 @@ import math
 import os
 import threading
 from collections.abc import Callable
-from inspect import ismethod
-from typing import Any
-from weakref import WeakMethod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +12,8 @@ from .arrays import with_rows
 from .hashing import Ints, KeyIndex, Keys, add_key, empty_slots, find_keys, find_slot
 from .jit import of_fixed_types
 
-Describe = Callable[[Any], tuple[NDArray, ...]]
+Describe = Callable[[NDArray[np.intp]], tuple[NDArray, ...]]
+"""From some places among the keys to arrays with a row for each."""
 
 _MOST_RESERVED = 64 << 20
 
@@ -38,15 +36,12 @@ class RowCache:
     only ever added, so the arrays that one thread was given stay right while another adds more.
     """
 
-    def __init__(self, describe: Describe, most_bytes: int) -> None:
-        """describe: gives, for some items, arrays with a row for each."""
-        # A cycle with its owner would keep both until the garbage collector happens to run.
-        self._describer: Any = WeakMethod(describe) if ismethod(describe) else lambda: describe
+    def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
         self._clear()
 
-    def __reduce__(self) -> tuple[type, tuple[Describe, int]]:
-        return RowCache, (self._describer(), self._most_bytes)
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return RowCache, (self._most_bytes,)
 
     def __len__(self) -> int:
         return self._size
@@ -56,16 +51,14 @@ class RowCache:
         self._arrays: list[NDArray] = []
         self._size = self._room = self._row_bytes = 0
 
-    def look_up(
-        self, keys: Keys, fetch: Callable[[NDArray[np.intp]], Any]
-    ) -> tuple[Ints, list[NDArray]]:
-        """The row of each key, and the arrays. `fetch` gives the items at some places of `keys`."""
+    def look_up(self, keys: Keys, describe: Describe) -> tuple[Ints, list[NDArray]]:
+        """The row of each key, and the arrays. `describe` is asked only about new keys."""
         with lock:
             if self._size * self._row_bytes > self._most_bytes:
                 self._clear()
             rows, places = _number(self._index, keys)
             if len(places) or not self._arrays:
-                described, end = self._describer()(fetch(places)), self._size + len(places)
+                described, end = describe(places), self._size + len(places)
                 if end > self._room or not self._arrays:
                     self._make_room(len(places), described)
                 for number, array in enumerate(self._arrays):

@@ -12,6 +12,7 @@ from spacy.language import Language
 from spacy.pipeline import TrainablePipe
 from spacy.tokens import Doc, Span
 from spacy.training import Example, validate_examples
+from spacy.util import raise_error
 from thinc.api import Model, Optimizer
 
 from ..external.teachers import Teacher
@@ -72,6 +73,7 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
     ) -> None:
         super().__init__(nlp.vocab, model, name)
         configuration.require_parts(name, model, learner)
+        self.set_error_handler(raise_error)  # spaCy's default, which is quicker to find when set.
         self.hosts, self.learner, self.scorer = Hosts(nlp), learner, scorer
         self.cfg = settings.Settings(self, config, is_final=is_being_made(nlp))
         features = model.attrs["features"]

@@ -117,12 +117,12 @@ class Pieces:
     def split(self, tokens: Tokens) -> "PieceTokens":
         """The last column of their `attrs` is 1, plus 2 if a piece touches the one before it and
         1 if it touches the next."""
-        rows, (counts, pieces, is_word) = self._cache.look_up(tokens.orths, tokens.spell)
-        counts = counts[rows]
-        origins, firsts = (
-            np.arange(len(rows), dtype=np.int32).repeat(counts),
-            np.r_[0, counts.cumsum()],
+        rows, (counts, pieces, is_word) = self._cache.look_up(
+            tokens.orths, lambda new: self._describe(tokens.spell(new))
         )
+        counts = counts[rows]
+        origins = np.arange(len(rows), dtype=np.int32).repeat(counts)
+        firsts = np.r_[0, counts.cumsum()]
         attrs, is_cut = tokens.attrs[origins], counts > 1
         if len(cut := pieces[rows[is_cut]]):
             new, (orths, offsets, lengths) = is_cut[origins], np.concatenate(cut).T
@@ -145,7 +145,7 @@ class Pieces:
 
     @cached_property
     def _cache(self) -> RowCache:
-        return RowCache(self._describe, _CACHE_BYTES)
+        return RowCache(_CACHE_BYTES)
 
     def _describe(self, words: Sequence[str]) -> tuple[NDArray, ...]:
         """How many pieces each word has; their ORTHs, offsets and lengths if it has several; and

@@ -1,5 +1,6 @@
 import itertools
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -98,19 +99,24 @@ def test_a_key_index_equals_a_dict(added, asked):
 
 def test_the_cache_describes_an_item_once_and_stays_bounded():
     described = []
-    cache = RowCache(lambda items: described.extend(items) or (items * 2,), 1000)
+    cache = RowCache(1000)
+
+    def doubled(keys, new):
+        described.extend(new)
+        return (keys[new] * 2,)
+
     for start in range(1, 2000, 5):
         keys = np.arange(start, start + 10, dtype=np.uint64).repeat(2)
-        rows, (values,) = cache.look_up(keys, keys.__getitem__)
+        rows, (values,) = cache.look_up(keys, partial(doubled, keys))
         assert (values[rows] == keys * 2).all()
         assert len(values) < 100
     assert len(described) < 2500
 
 
 def test_the_cache_takes_zero_for_a_key_like_any_other():
-    cache = RowCache(lambda items: (items + 7,), 1000)
+    cache = RowCache(1000)
     for keys in map(np.uint64, ([0, 1], [0, 2], [3, 2, 0])):
-        rows, (values,) = cache.look_up(keys, keys.__getitem__)
+        rows, (values,) = cache.look_up(keys, lambda new, keys=keys: (keys[new] + 7,))
         assert values[rows].tolist() == (keys + 7).tolist()
 
 

@@ -1,7 +1,7 @@
 """Several dictionaries under one index, so that a text is searched once for them all."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +67,7 @@ class Library:
         n_terms = [len(own.phrases.term_keys) for own in dictionaries]
         self._terms = _Distinct(self._phrases.term_keys, n_terms)
         self._spelling = self._terms.spelling(self._phrases.strings)
-        self._close = RowCache(partial(self._spelling.nearest, count=CLOSE_TERMS), _CACHE_BYTES)
+        self._close = RowCache(_CACHE_BYTES)
         self._spotter: Spotter | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Sequence[Dictionary]]]:
@@ -141,7 +141,8 @@ class Library:
         """(terms, dictionaries, CLOSE_TERMS) the places of the nearest terms, and how near."""
         strings, numbers, _, keys = phrases
         rows, (close, closeness) = self._close.look_up(
-            keys.take(numbers), lambda new: strings.subset(numbers[new])
+            keys.take(numbers),
+            lambda new: self._spelling.nearest(strings.subset(numbers[new]), count=CLOSE_TERMS),
         )
         return close.take(rows, axis=0), closeness.take(rows, axis=0)
 

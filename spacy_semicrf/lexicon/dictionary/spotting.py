@@ -67,7 +67,7 @@ class Spotter:
 
     def __init__(self, terms: KeyIndex, trie: Trie, typos: TypoIndex) -> None:
         self._terms, self._trie, self._typos = terms, trie, typos
-        self._words = RowCache(self._add, sys.maxsize)
+        self._words = RowCache(sys.maxsize)
         self._records, self._size = np.zeros(0, np.int32), 0
 
     @property
@@ -76,7 +76,7 @@ class Spotter:
 
     def spot(self, tokens: Tokens) -> Ints:
         """As `Library.spot`."""
-        words, (rows,) = self._words.look_up(tokens.orths, tokens.spell)
+        words, (rows,) = self._words.look_up(tokens.orths, lambda new: self._add(tokens.spell(new)))
         return _walk(self._trie, self._records, rows, words, tokens.sentences)
 
     def _add(self, words: Sequence[str]) -> tuple[Ints]:

@@ -68,13 +68,13 @@ class Splitter:
 
     def __init__(self, tokenizer: Callable[[str], Doc], pieces: Pieces) -> None:
         self._tokenizer, self._pieces = tokenizer, pieces
-        self._chunks = RowCache(self._split, _CACHE_BYTES)
+        self._chunks = RowCache(_CACHE_BYTES)
         self.orths, self.lengths = np.empty(0, np.uint64), np.empty(0, np.int32)
         self.texts: dict[int, str] = {}
 
     def places(self, keys: Keys, fetch: Callable[[Any], list[str]]) -> tuple[NDArray, NDArray]:
-        """Where the tokens of each chunk start and end in `orths`. See `RowCache.look_up`."""
-        rows, (starts, ends) = self._chunks.look_up(keys, fetch)
+        """Where the tokens of each chunk start and end in `orths`. `fetch` spells new ones."""
+        rows, (starts, ends) = self._chunks.look_up(keys, lambda new: self._split(fetch(new)))
         return starts[rows], ends[rows]
 
     def _split(self, chunks: list[str]) -> tuple[NDArray, NDArray]:

@@ -54,7 +54,7 @@ class Variation:
     def __init__(self, tokenizer: Callable[[str], Doc], features: Features, pieces: Pieces) -> None:
         self._tokenizer, self._reader, self._pieces = tokenizer, features.reader, pieces
         self._has_dictionaries = features.matches is not None
-        self._traits = RowCache(typist.traits_of, 8 << 20)
+        self._traits = RowCache(8 << 20)
         self._splitter = typist.Splitter(tokenizer, pieces)
         self._n_joiners = self._n_joined = 0
 
@@ -88,7 +88,9 @@ class Variation:
         cases = ((lots < LOWER + UPPER).astype(np.uint64) + (lots < UPPER))[blocks]
         if self._has_dictionaries:
             cases[(data.tags > OUTSIDE) & (random.random(len(cases)) < MISSPELT)] = _TYPO
-        rows, (by_word,) = self._traits.look_up(source.orths, source.spell)
+        rows, (by_word,) = self._traits.look_up(
+            source.orths, lambda new: typist.traits_of(source.spell(new))
+        )
         traits = by_word[rows]
         scarcity = (FEW_WORDS / max(len(self._traits), FEW_WORDS)) ** 2
         is_nonsense = draw(NONSENSE * scarcity * need)
@@ -177,7 +179,8 @@ class Variation:
     def _has(self, trait: int, draft: Draft, source: Tokens, places: NDArray) -> Mask:
         some, texts = draft.take(places), self._splitter.texts
         rows, (traits,) = self._traits.look_up(
-            some.orths, lambda new: spell(some.orths[new], some.origins[new], source, texts)
+            some.orths,
+            lambda new: typist.traits_of(spell(some.orths[new], some.origins[new], source, texts)),
         )
         return traits[rows] & trait != 0
 
