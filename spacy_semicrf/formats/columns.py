@@ -209,7 +209,7 @@ class _Sorter:
         return tagged, list(map(itemgetter(3), kept))
 
     def explain_gaps(self, tagged: Tagged) -> None:
-        """Rows with O and no token are spaces, the ends of sentences, or slips."""
+        """Decide whether rows with O and no token are spaces, the ends of sentences, or slips."""
         gaps, known = self.gaps, {0, len(tagged.words), *tagged.document_starts}
         if len(gaps) > 2 and len(gaps) > len(tagged.words) / 2:
             self.source.report(Kind.GUESSED, None, "rows without a token were read as spaces")

@@ -185,7 +185,7 @@ def _finish(loader: Loader, strict: bool) -> Corpus:
 
 
 def _ignore_structure(loader: Loader) -> None:
-    """Tags also give a text its structure. Unless a schema was given, such tags are no entities."""
+    """Ignore the tags that only give a text its structure, unless a schema was given."""
     marked = [r for r in loader.records if r.source.is_guessed and r.source.schema.markup == TAGS]
     ignored = loader.blank.schema.ignore_labels
     if found := [label for label in proofs.structure(marked) if label not in ignored]:

@@ -83,7 +83,7 @@ def _in_order(names: Any) -> list[str] | None:
 
 
 def _load(path: Path) -> Any:
-    """A description that cannot be read names nothing, and the user is then asked for the names."""
+    """Return a description's content, or None if it is unreadable. The user is then asked."""
     try:
         text = normalize_line_ends(decode_file(path)[0])
         if path.suffix == ".json":

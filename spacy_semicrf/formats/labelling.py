@@ -58,7 +58,7 @@ def _answers(group: list[Record]) -> set[frozenset[tuple[int, int, str]]]:
 
 
 def _are_members(group: list[Record]) -> bool:
-    """doccano writes a file for each member of a project, with all the texts in each."""
+    """Tell whether the copies are in several of doccano's files, one for each project member."""
     return len({record.source for record in group if "doccano" in str(record.id)}) > 1
 
 

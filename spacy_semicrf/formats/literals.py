@@ -105,7 +105,7 @@ def read_values(text: str, source: Source) -> list[tuple[int, Any]]:
 
 
 def _by_name(assigned: Iterable[tuple[int, str, Any]]) -> list[tuple[int, Any]]:
-    """Several variables are like the keys of a wrapper: not all of them need hold records."""
+    """Put several variables into one object by their names, as not all of them hold records."""
     variables: dict[str, list[Any]] = {}
     values = []
     for line, name, value in assigned:

@@ -114,8 +114,8 @@ def is_tokens(value: Any) -> bool:
 
 
 def _with_texts(entries: list[Entry], source: Source) -> Iterator[tuple[Entry, Content]]:
-    schema = source.schema
-    path, above = schema.tokens or schema.text or "text", None
+    schema, above = source.schema, None
+    path = schema.tokens or schema.text or "text"
     for entry in entries:
         value = entry.value
         if report := entry.left_out or entry.note:

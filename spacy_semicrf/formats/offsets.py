@@ -65,11 +65,9 @@ def judge(text: str, start: int, end: int, quote: str | None) -> Fit:
         return Fit.REFUTED
     if quote is not None:
         return Fit.CONFIRMED if _letters(text[start:end]) == _letters(quote) else Fit.REFUTED
-    if start == end or text[start].isspace() or text[end - 1].isspace():
+    if start == end or cuts_word(text, start) or cuts_word(text, end):
         return Fit.REFUTED
-    if cuts_word(text, start) or cuts_word(text, end):
-        return Fit.REFUTED
-    if text[start] in _UNSPACED_STOPS or text[end - 1] in _UNSPACED_STOPS:
+    if any(edge.isspace() or edge in _UNSPACED_STOPS for edge in (text[start], text[end - 1])):
         return Fit.REFUTED
     runs_on = text[end : end + 1].isalnum() and UNSPACED.search(text, end - 1, end + 1)
     return Fit.OPEN if runs_on else Fit.CONFIRMED
@@ -150,7 +148,7 @@ def _places_near(text: str, quote: str, start: int) -> list[tuple[int, int]]:
 
 
 def _letters(text: str) -> str:
-    """Tools quote a line end as a space, or as a backslash and an n."""
+    """Return a text without case, whitespace, and the backslash and n that quote a line end."""
     return "".join(text.replace("\\n", "").split()).casefold()
 
 

@@ -40,9 +40,7 @@ def _yaml_examples(text: str, source: Source) -> Iterator[tuple[int, str]]:
     data = parse_yaml(text, source)
     blocks = data.get("nlu") if isinstance(data, dict) else None
     # The parser gives no places, so an example has the first line that looks like it.
-    lines: dict[str, int] = {}
-    for line, content in enumerate(text.split("\n"), 1):
-        lines.setdefault(content.strip(" -"), line)
+    lines = {content.strip(" -"): line for line, content in reversed([*filled_lines(text)])}
     line = 1
     for block in blocks if isinstance(blocks, list) else ():
         if isinstance(block, dict) and "intent" in block:

@@ -86,16 +86,15 @@ def spans_at(nodes: list[Node], rule: Spans) -> Iterator[Span]:
         is_own = node.parent is None
         if (is_own or [] in values) and all(map(is_empty, values[:4])):
             continue
-        answer = None
-        if isinstance(node.value, dict) and not is_own and (given := get_answer(node)) is not None:
-            answer = Answer.INCORRECT if given is False else ANSWERS.get(str(given))
+        given = get_answer(node) if isinstance(node.value, dict) and not is_own else None
+        answer = Answer.INCORRECT if given is False else ANSWERS.get(str(given))
         for own in _unzipped(values, rule, is_own):
             if span := _span(node.value, own, rule, answer):
                 yield span
 
 
 def _unzipped(values: list[Any], rule: Spans, is_row: bool) -> list[Sequence[Any]]:
-    """Several spans may be given as a list of their starts or words, and one of their labels."""
+    """Return the values of each span, where an item has lists of starts or words, and of labels."""
     if is_row:
         values = list(map(parsed, values))
         label, lead = values[4], values[0 if rule.start else 3]
@@ -157,7 +156,7 @@ def pieces_in(value: Any) -> list[tuple[int, int]]:
 
 
 def _labels(value: Any) -> list[str | int]:
-    """A list has several labels, and a list in it is a taxonomy's path to one."""
+    """Return a label, or those in a list. A list in that list is a taxonomy's path to a label."""
     labels: list[str | int] = []
     for own in value if isinstance(value, list) else [value]:
         own = own[-1] if isinstance(own, list) and own else own
@@ -202,7 +201,7 @@ def to_record(
             start, end = content.in_characters(*piece, rule)
             if len(span.pieces) > 1 and labels and labels[0] not in source.schema.ignore_labels:
                 source.report(Kind.DISCONTINUOUS, line, f"{labels[0]} {excerpt(text[start:end])}")
-            quote = span.quote if rule.quote else _telling(span.quote, text, start, end)
+            quote = span.quote if rule.quote else _as_quote(span.quote, text, start, end)
             mentions += [Mention(start, end, own, line, answer, quote) for own in labels or [""]]
     mentions = locate(text, mentions, source, entry.utf16 or source.schema.recount, entry.utf16)
     if words:
@@ -222,8 +221,8 @@ def _named(label: str | int, names: Sequence[str] | None) -> str | None:
     return names[label] if 0 <= label < len(names) else str(label)
 
 
-def _telling(value: str | None, text: str, start: int, end: int) -> str | None:
-    """A value that may be a normalised form counts only against offsets that are wrong."""
+def _as_quote(value: str | None, text: str, start: int, end: int) -> str | None:
+    """Return a value as the span's quote if the text has it. Else it may be a normalised form."""
     if value is None or judge(text, start, end, value) is Fit.CONFIRMED:
         return value
     return value if value in text and value not in text[max(start, 0) : end] else None

@@ -119,15 +119,15 @@ def _flat_export(entries: list[Entry]) -> bool:
     is_known = is_flat
     for entry in entries:
         record, is_suggested = entry.value, _is_suggested(entry.value)
+        is_bare = is_flat and all(is_empty(record.get(key)) for key in names.USUAL_KEYS)
+        is_untouched = is_suggested and record.keys().isdisjoint(names.USUAL_KEYS)
         if is_flat and not is_empty(record.get("annotation_id")) and "annotator" in record:
             entry.complete = entry.is_exact = True
             if is_suggested and "lead_time" in record and is_empty(record["lead_time"]):
                 entry.left_out = Kind.UNREVIEWED, "nobody spent time on the annotation"
             elif "lead_time" in record and not is_empty(record.get("id")):
                 tasks[str(record["id"])].append(entry)
-        elif (is_suggested and record.keys().isdisjoint(names.USUAL_KEYS)) or (
-            is_flat and "id" in record and all(is_empty(record.get(k)) for k in names.USUAL_KEYS)
-        ):
+        elif is_untouched or (is_bare and "id" in record):
             kind, is_known = Kind.UNREVIEWED if is_suggested else Kind.SKIPPED, True
             entry.left_out = entry.left_out or (kind, "Label Studio's task has no annotation")
     for rivals in tasks.values():
@@ -155,9 +155,8 @@ def _prodigy_record(entry: Entry, others_are_answered: bool, source: Source) -> 
     given, spans = record.get("answer"), record.get("spans")
     if given is None:
         # A model's spans name it as their "source".
-        by_model = isinstance(spans, list) and any(
-            isinstance(span, dict) and "source" in span and "input_hash" in span for span in spans
-        )
+        listed = spans if isinstance(spans, list) else ()
+        by_model = any(type(own) is dict and {"source", "input_hash"} <= {*own} for own in listed)
         is_suggested = "tokens" in record and _is_suggested(record)
         if by_model or is_suggested or (is_marked and others_are_answered):
             entry.left_out = Kind.UNREVIEWED, 'it has no "answer"'

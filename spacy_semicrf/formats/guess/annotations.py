@@ -123,13 +123,13 @@ def _find_spans(
 
 
 def _merit(field: Field) -> tuple[bool, bool, bool]:
-    """Almost any numbers fit some text as tokens."""
+    """Rank a place's texts. A guess at tokens is weak, as almost any numbers fit some tokens."""
     is_doubtful = field.is_guess and field.rule.unit == "tokens"
     return field.share >= 0.5, not is_doubtful, field.share > 0.9
 
 
 def _fits(field: Field, texts: list[str], is_asked: bool) -> bool:
-    """A field whose name promises less must fit better."""
+    """Tell whether a field holds spans. The less its name suggests that, the better it must fit."""
     is_named = is_asked or field.name_rank
     if field.rule.has_offsets and is_named:
         return True
@@ -188,7 +188,7 @@ def _of_spans(found: list[Field], sample: list[Node], least: Evidence, source: S
     schema = replace(_with_text(source.schema, best.text, sample), spans=rules)
     if best.is_guess or not (schema.entities_key or (best.has_labels and best.rule.has_offsets)):
         trial.report(Kind.GUESSED, None, f"read {describe(schema)}")
-    doubt = "its offsets fit in two ways, with and without inclusive ends" * best.is_split
+    doubt = "its offsets fit in two ways, with and without inclusive ends" if best.is_split else ""
     for first, second in combinations(chosen, 2):
         if _are_rivals(first, second):
             doubt = f"{first.rule.path!r} and {second.rule.path!r} label the same words differently"
@@ -202,7 +202,7 @@ def _share_items(first: Field, second: Field) -> bool:
 
 
 def _are_rivals(first: Field, second: Field) -> bool:
-    """Two fields that mostly mark the same words, but not alike, are two people's answers."""
+    """Tell whether two fields mostly mark the same words but differ, as two people's answers do."""
     if first.rule.path == "." or first.is_usual or not first.has_labels:
         return False
     ours, theirs = (

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from ..columns import Row, Table, index_of, name_of
@@ -26,7 +26,7 @@ def _find_header(rows: Sequence[Row], asked: Sequence[Place]) -> int:
     """Return the last row, from 1, that names columns above the first row with a tag, or 0."""
     given = {name_of(column) for column in asked if isinstance(column, str)}
     header = 0
-    for index, (_, cells) in enumerate(rows[:_MAX_TITLE_ROWS]):
+    for number, (_, cells) in enumerate(rows[:_MAX_TITLE_ROWS], 1):
         if not cells or cells[0].startswith("#"):
             continue
         if any(resembles_tag(cell.strip()) for cell in cells):
@@ -37,10 +37,10 @@ def _find_header(rows: Sequence[Row], asked: Sequence[Place]) -> int:
         # Labels may have no prefix, and then "word NOUN" or "Ford ENTITY" is a row of data.
         has_label = any(c.isupper() and not _SYNTAX_NAME.fullmatch(name_of(c)) for c in cells)
         is_data = has_label and not (has_token and all(map(str.isupper, cells)))
-        if given & names or (has_token and has_tag) or ((has_token or has_tag) and not is_data):
-            header = index + 1
-            if has_token and has_tag:
-                break
+        if has_token and has_tag:
+            return number
+        if given & names or ((has_token or has_tag) and not is_data):
+            header = number
     return header
 
 
@@ -54,7 +54,7 @@ def propose(table: Table, source: Source) -> Schema:
     if not columns or (schema.tokens and schema.tags):
         return replace(schema, header=header)
     names = table.header(header)[: len(columns)]
-    counts = [_count(column) for column in columns]
+    counts = [Counter(map(str.strip, column)) for column in columns]
 
     def named(pattern: re.Pattern[str]) -> list[int]:
         return [i for i, name in enumerate(names) if pattern.fullmatch(name)]
@@ -66,26 +66,21 @@ def propose(table: Table, source: Source) -> Schema:
         token = next((i for i in candidates if i != tag), None)
     other_tags: list[int] = []
     if tag is None:
-        found = _tag_columns(counts, token)
-        tag = next((i for i in named(_TAG_NAME) if i in found), found[0] if found else None)
-        if tag is None and named(_TAG_NAME):
-            tag = named(_TAG_NAME)[-1]
+        found, by_name = _tag_columns(counts, token), named(_TAG_NAME)
+        tag = next(chain((i for i in by_name if i in found), found, reversed(by_name)), None)
         other_tags = [i for i in found if i != tag and all(map(is_tag, counts[i]))]
     if tag is None or (asked[1] is None and holds_chunks(counts[tag])):
         other = _column_without_o(counts, token, source)
         tag = tag if other is None else other
     if tag is None:
-        first = [column[0] for column in columns]
         problem = (
             "no column holds tags such as O and B-PER. If each row has a token and its label, set "
             f"tag_column to {len(columns)}, or to whichever column has the labels."
         )
         nearest = replace(schema, header=header, tokens=1, tags=[len(columns)])
-        raise RefusalError(source.error(None, problem), nearest, first)
-    sentence = next((i for i in named(_SENTENCE_NAME) if any(counts[i])), None)
-    if sentence is None:
-        texts = (i for i in named(_TOKEN_NAME) if i != token and _holds_sentences(counts[i]))
-        sentence = next(texts, None)
+        raise RefusalError(source.error(None, problem), nearest, [own[0] for own in columns])
+    texts = (i for i in named(_TOKEN_NAME) if i != token and _holds_sentences(counts[i]))
+    sentence = next(chain((i for i in named(_SENTENCE_NAME) if any(counts[i])), texts), None)
     document = next(iter(named(_DOCUMENT_NAME)), None)
     if token is None:
         token = _token_column(counts, {tag, sentence, document, *other_tags, *named(_SYNTAX_NAME)})
@@ -104,21 +99,10 @@ def propose(table: Table, source: Source) -> Schema:
             elif sentence is None and changes > blanks and not (names and (restarts or blanks)):
                 sentence = i
     ids: dict[str, Any] = {"sentence": sentence, "document": document, "position": position}
-    return replace(
-        schema,
-        header=header,
-        tokens=token + 1,
-        tags=[i + 1 for i in (tag, *other_tags)],
-        outside=outside_tag(counts[tag], source) if schema.outside is None else schema.outside,
-        **{key: i + 1 for key, i in ids.items() if i is not None and not getattr(schema, key)},
-    )
-
-
-def _count(column: Sequence[str]) -> Counter[str]:
-    count = Counter(column)
-    for cell in [cell for cell in count if cell != cell.strip()]:
-        count[cell.strip()] += count.pop(cell)
-    return count
+    ids = {key: i + 1 for key, i in ids.items() if i is not None and not getattr(schema, key)}
+    outside = outside_tag(counts[tag], source) if schema.outside is None else schema.outside
+    tags: list[int | str] = [i + 1 for i in (tag, *other_tags)]
+    return replace(schema, header=header, tokens=token + 1, tags=tags, outside=outside, **ids)
 
 
 def _holds_sentences(count: Counter[str]) -> bool:
@@ -169,10 +153,8 @@ def _column_without_o(counts: list[Counter[str]], token: int | None, source: Sou
 
 
 def _token_column(counts: list[Counter[str]], taken: set[int | None]) -> int | None:
-    """Return the first column whose words are about as varied as any."""
+    """Return the first column whose words are about as varied as any, or else the last."""
     free = [i for i in range(len(counts)) if i not in taken and any(counts[i])]
     variety = {i: sum(any(map(str.isalpha, cell)) for cell in counts[i]) for i in free}
     most = max(variety.values(), default=0)
-    if most == 0:
-        return free[-1] if free else None
-    return next(i for i in free if variety[i] >= most / 2)
+    return next((i for i in free if variety[i] >= most / 2 > 0), max(free, default=None))

@@ -121,7 +121,6 @@ def _is_better(new: Counter[Fit], old: Counter[Fit], size: int) -> bool:
 def _runs_on(content: Content, span: Span, old: Spans, new: Spans) -> bool:
     """Tell whether the new way only adds a space or a stop to a span."""
     before, after = (content.in_characters(*span.pieces[0], rule) for rule in (old, new))
-    if after != (before[0], before[1] + 1):
-        return False
-    text, end = content.text, before[1]
-    return not text[end : end + 1].strip() or _STOP.match(text, end) is not None
+    text, (start, end) = content.text, before
+    is_at_stop = not text[end : end + 1].strip() or _STOP.match(text, end) is not None
+    return after == (start, end + 1) and is_at_stop

@@ -76,10 +76,9 @@ def is_collection(value: Any, is_inner: bool) -> bool:
         return len(value) > 2 or all(isinstance(item, list | dict) for item in items)
     if not all(isinstance(item, dict) and not is_numbered(item) for item in items):
         return False
-    if len(items[0]) > 1 and items[0].keys() == items[1].keys():
-        return True
     shared = items[0].keys() & items[1]
-    return any(key in names.TEXT or key in ("tokens", "words") for key in shared)
+    are_alike = len(shared) > 1 and items[0].keys() == items[1].keys()
+    return are_alike or any(key in names.TEXT or key in ("tokens", "words") for key in shared)
 
 
 def is_asked(path: str, option: Place) -> bool:

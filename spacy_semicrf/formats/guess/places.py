@@ -73,7 +73,7 @@ def is_category(key: Any, record: Any) -> bool:
 def _explore(
     path: str, items: list[Node], around: dict[str, str], depth: int, is_asked: bool
 ) -> Iterator[Place]:
-    """`around` has the parts that the items take from the keys and objects around them."""
+    """Yield the places at and under a path. `around` has the parts that stand outside the items."""
     items = [node for node in items if not is_empty(node.value)]
     items = items[:: len(items) // _MAX_ITEMS + 1]
     if not items or depth > _MAX_DEPTH:

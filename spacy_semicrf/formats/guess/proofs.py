@@ -109,4 +109,4 @@ def structure(records: Sequence[Record]) -> list[str]:
     touch = [left[1] == right[0] for own in tiles for left, right in pairwise(own)]
     filler = max(rest, key=rest.__getitem__)
     is_filled = touch and all(touch) and sum(rest.values()) == size and 2 * rest[filler] > size
-    return found + [filler] * bool(is_filled and len(rest) > 1)
+    return [*found, filler] if is_filled and len(rest) > 1 else found

@@ -155,7 +155,7 @@ def text_size(entries: list[Entry], path: Place) -> int:
 
 
 def _paths_of_records(level: Level, schema: Schema, source: Source) -> list[str]:
-    """A wrapper holds other things beside its records, such as a list of the labels."""
+    """Return the level's paths that hold records, and not other things such as a list of labels."""
     if len(level.groups) == 1:
         return [path for path in level.groups if path != "."]
     fields = [*schema.tags, *("".join(keys_of(rule.path)[:1]) or "." for rule in schema.spans)]
@@ -188,25 +188,25 @@ def levels(data: Objects, source: Source) -> Iterator[Level]:
 
 def _steps(values: list[Any]) -> list[str]:
     objects = [value for value in values if isinstance(value, dict)]
-    if any(is_collection(own, False) or len(own) > MAX_KEYS for own in objects[:1]):
+    are_lists = not objects and any(isinstance(value, list) for value in values)
+    if are_lists or any(is_collection(own, False) or len(own) > MAX_KEYS for own in objects[:1]):
         return ["*"]
     keys = {k: None for own in objects for k, item in own.items() if isinstance(item, list | dict)}
-    steps = [step(key) for key in keys if key not in names.PREDICTIONS]
-    return steps if objects else ["*"] * any(isinstance(value, list) for value in values)
+    return [step(key) for key in keys if key not in names.PREDICTIONS]
 
 
 def _as_table(value: Any) -> list[str]:
-    """An object may have each text as the key of its annotations, or be a table of columns."""
+    """Return the step to an object's records, if its keys are texts or its values are columns."""
     if isinstance(value, dict) and share(is_sentence, list(map(str, value))) > 0.5:
         return ["$pairs"]
-    rows = select(Node(value), "$rows")[: not is_collection(value, False)]
+    rows = [] if is_collection(value, False) else select(Node(value), "$rows")[:1]
     objects = (cell for row in rows for cell in row.value.values() if isinstance(cell, dict))
     holds_records = any(key in names.TEXT for own in objects for key in own)
     return ["$rows"] if rows and not holds_records else []
 
 
 def _level(groups: dict[str, list[Entry]]) -> Level:
-    """If each value is one token with its tag, a list of them is a sentence."""
+    """Return the level of these values, gathered into sentences if each is a token with its tag."""
     rows = [entry.value for entry in Level(groups).entries[:200]]
     cells = [cell for row in rows for cell in select(Node(row), "*")]
     if any(isinstance(cell.value, list | dict) for cell in cells):

@@ -66,11 +66,8 @@ def fit(
 
 def _rules(place: Place, contents: Contents, text: str) -> Iterator[Spans]:
     """Yield a rule for each of the likeliest pairs of offsets, or else one for words to find."""
-    parts = [
-        part
-        for path, name in place.parts.items()
-        if (place.path, path) != (".", text) and (part := _part(path, name, place, contents))
-    ]
+    named = (pair for pair in place.parts.items() if (place.path, pair[0]) != (".", text))
+    parts = [part for path, name in named if (part := _part(path, name, place, contents))]
     own = [part for part in parts if not part.path.startswith(("^", "$"))]
     is_row = place.path == "."
     least = 0 if is_row else len(place.items) / 2
@@ -198,9 +195,9 @@ def _may_be_label(part: _Part, has_offsets: bool) -> bool:
 
 
 def _is_span_row(place: Place, text: str, label: _Part | None, quote: _Part) -> bool:
-    """A text with a category and a keyword is no entity, so more must bear it out.
+    """Tell a row with one span from a text with a keyword and a category.
 
-    That is the names, or a text that comes again with another label, as a category would not.
+    The columns' names must show it, or a text that comes again with another label.
     """
     if label is None or not any(place.parts.values()):
         return label is not None and len(place.parts) == 3 and isinstance(quote.values[0], str)

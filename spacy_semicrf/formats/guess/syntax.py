@@ -33,7 +33,7 @@ _ASSIGNMENT = re.compile(r"^[ \t]*+\w++[ \t]*+(:[^=\n]{1,80})?=\s*+[\[(]\s*+[\[(
 _XML = re.compile(r"\s*<(?:\?xml|!DOCTYPE|!--|([\w.:-]++)(?:\s[^<>]*+)?>\s*<[\w!?])")
 _MAY_BE_TAG = re.compile(r"\b[Oo]\b|[A-Zbi][-_]")
 # A key with its value, as in [pid:100], [thread: main] and [HRESULT = 0x1].
-_LOG_FIELD = re.compile(r"\[(?:[a-z][\w.-]*: ?\S+|\w+ =.*)\]")
+_LOG_FIELD = re.compile(r"\[(?:[a-z][\w.-]*: ?[!-~]+|\w+ =.*)\]")
 _FILLED_LINE = re.compile(r"^[ \t,;|\"]*+[^\s#].*", re.MULTILINE)
 
 

@@ -49,9 +49,10 @@ def find_table(
         # A typed table may have a space after each separator.
         cells = first.split(separator)
         is_spaced = not any(map(_is_text, cells)) and {cell[:1] for cell in cells[1:]} == {" "}
-        separators.append(separator + " " * is_spaced)
+        separators.append(f"{separator} " if is_spaced else separator)
     # Without quoting, a text that starts with a quotation mark swallows the rows after it.
-    quotings = [True, False][: 1 + ('"' in text)] if schema.quoted is None else [schema.quoted]
+    is_open = schema.quoted is None and '"' in text
+    quotings = [True, False] if is_open else [schema.quoted is not False]
     separators = [schema.separator] if schema.separator else separators or [","]
     dialects = [Dialect(separator, quoted) for separator in separators for quoted in quotings]
     sample = sniff(text, dialects, rank)

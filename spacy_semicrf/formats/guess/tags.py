@@ -73,10 +73,8 @@ def find_tags(
             others = list(filter(names_tokens, others)) if is_named and "*" not in path else []
             share = 0
         if schema := _find_tokens(pairs[:30], others, source):
-            is_chunks = holds_chunks(counts)
-            has_entities = not all(map(is_outside, counts))
-            name = names.ANNOTATIONS.rank(key)
-            rank = not is_chunks, has_entities, share > 0, name, round(share, 1), len(pairs)
+            are_entities = not holds_chunks(counts), not all(map(is_outside, counts))
+            rank = are_entities, share > 0, names.ANNOTATIONS.rank(key), round(share, 1), len(pairs)
             found.append((rank, replace(schema, tags=[path]), counts))
     return max(found, key=lambda own: own[0])[1:] if found else None
 
