@@ -87,6 +87,11 @@ def with_more_keys(value, rng):
     return dict(rng.sample([*value.items(), extra], len(value) + 1))
 
 
+def save(path, text):
+    path.unlink(missing_ok=True)  # Writing over a file makes some file systems wait for the disk.
+    path.write_text(text, "utf-8")
+
+
 def check(load, name):
     """Return the entities, or None if the input was refused."""
     try:
@@ -120,7 +125,7 @@ def test_damaged_files_are_refused_or_keep_their_meaning(english, shapes, tmp_pa
             text = damaged(content, rng)
             if values and rng.random() < 0.7:
                 text = "\n".join(json.dumps(changed(value, rng)) for value in values)
-            path.write_text(text, "utf-8")
+            save(path, text)
             options = Options(rng.choice([*FORMATS, *[None] * 60]), **rng.choice(OPTIONS))
             entities = check(lambda: load_corpus(path, english, options), name)  # noqa: B023
             outcomes["refused" if entities is None else "read"] += 1
@@ -134,7 +139,7 @@ def test_damaged_files_are_refused_or_keep_their_meaning(english, shapes, tmp_pa
 def test_noise_in_each_format(english, format, tmp_path):
     rng, path = random.Random(format), tmp_path / "noise.txt"
     for _ in range(ROUNDS):
-        path.write_text("".join(rng.choices(PIECES, k=rng.randrange(30))), "utf-8")
+        save(path, "".join(rng.choices(PIECES, k=rng.randrange(30))))
         check(lambda: load_corpus(path, english, Options(format)), path.name)
 
 
@@ -155,7 +160,7 @@ def test_damaged_dictionaries(name, tmp_path):
     rng, path = random.Random(name), tmp_path / name
     samples = ['name,id\n"Oslo, N",1\nBo,2\n', "Q1\tOslo\n", '{"pattern": [{"LOWER": "oslo"}]}\n']
     for _ in range(4 * ROUNDS):
-        path.write_text(damaged(rng.choice(samples), rng), "utf-8")
+        save(path, damaged(rng.choice(samples), rng))
         try:
             entries = read_entries(path, name)
         except ValueError as error:
