@@ -26,7 +26,7 @@ from .dataset import Dataset
 from .evaluation import Evaluation, Judge
 from .gold import Rehearsal
 from .holdout import Setup
-from .learners.objective import tag_loss
+from .learners.objective import TagLoss
 from .trainer import FEWEST_TOKENS
 
 # `fit` has no config to take these from, as `spacy train` has.
@@ -95,7 +95,7 @@ class EncoderTrainer:
         scores = to_token_scores(totals[is_new.cumsum() - 1], 0.0)
         restrict(scores, data.batch.open_tags[positions])
         transitions, bounds = np.zeros((scores.shape[1] + 1,) * 2), data.chains(positions).bounds
-        found = tag_loss(scores, transitions, data.tags[positions], bounds, 1.0)
+        found = TagLoss(scores, transitions, data.tags[positions], bounds, 1.0)
         backprop(np.add.reduceat(backprop_token_scores(found.d_scores), np.flatnonzero(is_new)))
         return found.loss
 

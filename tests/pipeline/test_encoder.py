@@ -10,7 +10,7 @@ from spacy_semicrf.inference.tags import ROLES
 from spacy_semicrf.model.encoder import initialize_encoder, widen_encoder
 from spacy_semicrf.model.weights import backprop_token_scores, to_token_scores
 from spacy_semicrf.training import encoder as learner
-from spacy_semicrf.training.learners.objective import tag_loss
+from spacy_semicrf.training.learners.objective import TagLoss
 from spacy_semicrf.training.rules import learning
 
 NO_DOCUMENT = {"document_features": False}
@@ -106,7 +106,7 @@ def test_the_gradient_equals_finite_differences():
     def loss():
         totals, backprop = encoder(docs, is_train=True)
         scores = to_token_scores(totals, 0.0)
-        found = tag_loss(scores, np.zeros((4, 4)), data.tags, data.tokens.bounds, 1.0)
+        found = TagLoss(scores, np.zeros((4, 4)), data.tags, data.tokens.bounds, 1.0)
         return found.loss, lambda: backprop(backprop_token_scores(found.d_scores))
 
     loss()[1]()

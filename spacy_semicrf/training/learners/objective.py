@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...features.batch import Chains
-from ...inference.candidates import Chain, Codes, add_expectations, likely_segments, tag_chain
+from ...inference.candidates import Codes, add_expectations, likely_segments, tag_chain
 from ...inference.lattice import Floats
 from ...inference.tags import INSIDE, ONLY, ROLES, TokenScores, restrict
 from ...model.distribution import Distribution
@@ -60,30 +60,21 @@ class Gradient(NamedTuple):
     candidates: Codes
 
 
-class TagLoss(NamedTuple):
-    """A loss and its gradient, and what they were made from: all paths, and the right ones."""
+class TagLoss:
+    """The loss over all segments by token scores alone, times `weight`, and its gradient."""
 
-    loss: float
-    d_scores: TokenScores
-    d_transitions: Floats
-    right_scores: TokenScores
-    chain: Chain
-    right_chain: Chain
-
-
-def tag_loss(
-    scores: TokenScores, transitions: Floats, tags: Ints, bounds: Ints, weight: float
-) -> TagLoss:
-    """The loss over all segments by token scores alone."""
-    right_scores = scores.copy()
-    restrict(right_scores, tags)
-    chain = tag_chain(scores, transitions, bounds)
-    right_chain = tag_chain(right_scores, transitions, bounds)
-    d_scores, d_transitions = np.zeros(scores.shape, np.float32), np.zeros(transitions.shape)
-    for paths, scale in (chain, weight), (right_chain, -weight):
-        add_expectations(paths, transitions, bounds, scale, d_scores, d_transitions)
-    loss = weight * (chain.log_partition - right_chain.log_partition)
-    return TagLoss(loss, d_scores, d_transitions, right_scores, chain, right_chain)
+    def __init__(
+        self, scores: TokenScores, transitions: Floats, tags: Ints, bounds: Ints, weight: float
+    ) -> None:
+        self.right_scores = scores.copy()
+        restrict(self.right_scores, tags)
+        self.every = tag_chain(scores, transitions, bounds)
+        self.right = tag_chain(self.right_scores, transitions, bounds)
+        self.loss = weight * (self.every.log_partition - self.right.log_partition)
+        self.d_scores = np.zeros(scores.shape, np.float32)
+        self.d_transitions = np.zeros(transitions.shape)
+        for chain, scale in (self.every, weight), (self.right, -weight):
+            add_expectations(chain, transitions, bounds, scale, self.d_scores, self.d_transitions)
 
 
 def gradient(
@@ -102,22 +93,21 @@ def gradient(
     forward = Forward(model, data.batch, chains, dropout=objective.dropout, seed=seed)
     tags = data.tags[chains.positions]
     _handicap(forward.scores, tags, objective.margin, model.features.inner_shares)
-    loss, d_scores, d_transitions, right_scores, chain, right_chain = tag_loss(
-        forward.scores, model.weights.transitions, tags, chains.bounds, objective.filter_weight
-    )
+    transitions, weight = model.weights.transitions, objective.filter_weight
+    by_tags = TagLoss(forward.scores, transitions, tags, chains.bounds, weight)
     if codes is None:
         floor = model.features.feature_set.floor if objective.floor is None else objective.floor
-        likely = forward.candidates(floor, chain), likely_segments(right_chain, floor)
+        likely = forward.candidates(floor, by_tags.every), likely_segments(by_tags.right, floor)
         codes = np.sort(np.concatenate(likely))
     forward.choose(codes)
-    right = forward.distribution(Target(right_scores, data.wrong))
-    loss += objective.compare(forward.distribution(), right)
+    right = forward.distribution(Target(by_tags.right_scores, data.wrong))
+    loss = by_tags.loss + objective.compare(forward.distribution(), right)
     links = forward.by_link.gradients
     if objective.only_links:
-        return Gradient(loss, [], links, np.zeros_like(d_transitions), codes)
-    forward.backward(d_scores, d_transitions)
+        return Gradient(loss, [], links, np.zeros(transitions.shape), codes)
+    forward.backward(by_tags.d_scores, by_tags.d_transitions)
     tokens, segments = forward.by_token.gradients, forward.by_segment.gradients
-    return Gradient(loss, tokens, segments + links, d_transitions, codes)
+    return Gradient(loss, tokens, segments + links, by_tags.d_transitions, codes)
 
 
 @inline
