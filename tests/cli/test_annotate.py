@@ -10,13 +10,14 @@ import pytest
 import spacy
 from samples import INVOICES, filled, visits
 from spacy.language import Language
-from spacy.tokens import DocBin
+from spacy.tokens import Doc, DocBin
 
 from spacy_semicrf import read_corpus
 from spacy_semicrf.cli.annotate import annotate
 from spacy_semicrf.cli.suggest import suggest
 from spacy_semicrf.tools.jobs import job, sources, worker
 from spacy_semicrf.tools.jobs.outputs import OUTPUTS
+from spacy_semicrf.tools.jobs.tagging import tag
 from spacy_semicrf.tools.pipelines import Pipeline
 
 COMMAND = [sys.executable, "-m", "spacy", "semicrf", "annotate"]
@@ -246,6 +247,19 @@ def test_bad_records_are_reported_and_the_rest_written(run, ruler, monkeypatch, 
     assert [doc.text for doc in read_corpus(output, spacy.blank("xx"))] == ["first", "last"]
 
 
+def test_a_tokenizer_that_changes_the_text_gives_no_wrong_offsets():
+    nlp = spacy.blank("xx")
+    nlp.tokenizer = lambda text: Doc(nlp.vocab, text.split())
+    assert tag(nlp, ["Ada left"], with_docs=False, with_fields=False).mentions == [[]]
+    with pytest.raises(ValueError, match="changes this text"):
+        tag(nlp, ["Ada  left"], with_docs=False, with_fields=False)
+
+
+def test_a_worker_refuses_a_pipeline_that_has_changed(ruler):
+    with pytest.raises(ValueError, match="other files"):
+        Pipeline.find(str(ruler))._replace(digest="earlier").load()
+
+
 def test_the_vocabulary_stops_growing(ruler, monkeypatch):
     monkeypatch.setattr(worker, "LASTING_WORDS", 5)
     worker._load.cache_clear()
@@ -350,6 +364,7 @@ def test_a_log_gets_lines_of_progress(run, ruler, small_chunks, monkeypatch):
         ("model in old.jsonl --format csv", "is unknown"),
         ("model in old.jsonl --encoding klingon", "no known encoding"),
         ("model in old.jsonl --n-process 2 --scheduler nowhere", "Give one of them"),
+        ("model in old.jsonl --code in/a.txt", "is no Python file"),
         ("model in big.spacy", "Write .jsonl"),
     ],
 )

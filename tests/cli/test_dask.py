@@ -22,6 +22,8 @@ def cluster(tmp_path):
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         local_directory=tmp_path / "dask",
     ) as cluster:
+        for nanny in cluster.workers.values():
+            nanny.close_gracefully()  # It would spend seconds on replacing a killed worker.
         yield cluster
 
 

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 import spacy
+from spacy.tokens import DocBin
+
+from spacy_semicrf.tools.jobs import sources
 
 TEXTS = ["Ada left, for now", "Bo came to us"]
 TABLE = 'id,sentence,name\n7,"Ada left, for now",Ada\n8,Bo came to us,Bo\n'
@@ -51,6 +54,19 @@ def test_annotate_takes_the_named_column_and_keeps_the_others(run, ruler):
     Path("a.csv").write_text(TABLE)
     records = annotated(run, f"{ruler} a.csv out.jsonl --text-key name")
     assert [(record["id"], record["text"]) for record in records] == [("7", "Ada"), ("8", "Bo")]
+
+
+def test_annotate_reads_docs_and_names_what_it_leaves_out(run, ruler, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 30)
+    Path("in").mkdir()
+    DocBin(docs=spacy.blank("xx").pipe(TEXTS)).to_disk("in/a.spacy")
+    Path("in/b.csv").write_text("id,text\n" + "1,Ada is here\n" * 9 + "2,Ada left, for now\n")
+    Path("in/c.json").write_text(json.dumps(TEXTS))
+    messages = run(f"annotate {ruler} in out.jsonl").stderr
+    assert "b.csv, line 11: this row has 3 cells" in messages
+    assert "c.json: it is over 30 characters" in messages
+    texts = [json.loads(line)["text"] for line in Path("out.jsonl").read_text().splitlines()]
+    assert texts == [*TEXTS, *["Ada is here"] * 9]
 
 
 def test_check_prints_the_reading_with_an_example(run):

@@ -117,6 +117,18 @@ def test_a_round_learns_from_reviewed_tasks_and_changes_only_its_own(run, studio
         ]
 
 
+def test_dev_texts_are_scored_on_and_never_learnt_from(run, studio, monkeypatch):
+    monkeypatch.setattr("spacy_semicrf.tools.teach.gain.FEWEST_ENTITIES", 1)
+    first = next(task for task in studio.tasks.values() if task["annotations"])
+    value = first["annotations"][-1]["result"][0]["value"]
+    spans = [[value["start"], value["end"], *value["labels"]]]
+    Path("dev.jsonl").write_text(json.dumps({"text": first["data"]["body"], "spans": spans}))
+    output = run(f"teach {studio.url} 1 model --once --dev dev.jsonl").stdout
+    assert "Left out 1 tasks whose texts are in --dev" in output
+    assert re.search(r"9 reviewed tasks .* on dev.jsonl", output)
+    assert "From 4 of these texts to 9, F1 changes by" in output
+
+
 def test_a_copy_of_a_deleted_prediction_is_not_learnt_from(studio):
     remote, nlp = studio.remote(), spacy.blank("en")
     studio.tasks[12]["annotations"][0]["parent_prediction"] = None

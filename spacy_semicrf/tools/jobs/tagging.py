@@ -56,7 +56,8 @@ def tag(nlp: Language, texts: list[str], *, with_docs: bool, with_fields: bool) 
         else:
             part = list(nlp.pipe(batch, disable=names[position:]))
             ner.set_annotations(part, found := ner.predict(part))
-            docs += (part := list(nlp.pipe(part, disable=names[: position + 1])))
+            part = list(nlp.pipe(part, disable=names[: position + 1]))
+            docs += part
             rows = _rows_of_docs(nlp, part, batch)
         mentions += rows
         unfamiliar += pipelines.unfamiliar_texts(ner, found)

@@ -94,10 +94,11 @@ class Report:
         wrong.sort(key=lambda o: inf if o.confidence is None else -o.confidence)
         missed = [o for o in model.true if o.verdict is Verdict.MISSED]
         missed.sort(key=lambda o: model.documents[o.doc].confidences.get(o.span) or 0.0)
-        lists = _share(limit, wrong=wrong, missed=missed)
+        lists = {}
+        lists["wrong"], lists["missed"] = _share(wrong, missed, limit)
         if other:
-            only = measures.errors_of_only
-            lists |= _share(limit, mended=only(other, model), broken=only(model, other))
+            changes = measures.errors_of_only(other, model), measures.errors_of_only(model, other)
+            lists["mended"], lists["broken"] = _share(*changes, limit)
         bins, ece = measures.calibration(self._unfiltered)
         confused, confusions = measures.confusions(model)
         return _TEMPLATES.get_template("page.html").render(
@@ -141,12 +142,11 @@ class Report:
         return {"place": f"{path}, document {number}", "passages": passages, "accounts": accounts}
 
 
-def _share(limit: int, **two: list[Outcome]) -> dict[str, dict[str, Any]]:
-    """Each of two lists gets half of `limit`, and what the other leaves of its half."""
-    first, second = map(len, two.values())
-    size = min(first, limit - min(second, limit // 2))
-    pairs = zip(two.items(), (size, limit - size), strict=True)
-    return {name: {"shown": own[:n], "total": len(own)} for (name, own), n in pairs}
+def _share(first: list[Outcome], second: list[Outcome], limit: int) -> list[dict[str, Any]]:
+    """Each list gets half of `limit`, and what the other leaves of its half."""
+    size = min(len(first), limit - min(len(second), limit // 2))
+    sizes = (first, size), (second, limit - size)
+    return [{"shown": errors[:n], "total": len(errors)} for errors, n in sizes]
 
 
 def _as_text(value: Any) -> Any:
