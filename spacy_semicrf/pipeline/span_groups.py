@@ -1,7 +1,7 @@
 """Span groups that are quick to make, and that follow their Doc when its tokens change."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 from typing import Any
 
@@ -28,6 +28,9 @@ class Group(SpanGroup):
         if self._follow() or self.n_tokens is not None:
             return super().__len__()
         return len(self.record[STARTS])
+
+    def __iter__(self) -> Iterator[Span]:
+        return map(super().__getitem__, range(len(self)))
 
     def _follow(self) -> bool:
         """Make the spans if they are due. Return whether the Doc is still there."""
@@ -57,7 +60,7 @@ def _after_following(method: Callable[..., Any]) -> Callable[..., Any]:
 
 # spaCy's other methods reach the spans through these, or through `len`.
 for _name in (
-    *("__iter__", "__getitem__", "__setitem__", "__delitem__", "__iadd__"),
+    *("__getitem__", "__setitem__", "__delitem__", "__iadd__"),
     *("append", "extend", "to_bytes", "from_bytes", "copy"),
 ):
     setattr(Group, _name, _after_following(getattr(SpanGroup, _name)))
