@@ -194,7 +194,7 @@ def _jaro_winkler(
 def _rule_out(bitmaps: Keys, marks: Keys, spare: int, word: int) -> np.uint64:
     """Which of a word's 64 strings lack more than `spare` of some marks."""
     # Five binary digits of 64 counters, which overflow when one mark too many is lacking.
-    head_start, too_many = 31 - spare, np.uint64(0)
+    head_start, too_many = np.int64(31 - spare), np.uint64(0)
     a, b = np.uint64(-(head_start & 1)), np.uint64(-(head_start >> 1 & 1))
     c, d = np.uint64(-(head_start >> 2 & 1)), np.uint64(-(head_start >> 3 & 1))
     e = np.uint64(-(head_start >> 4 & 1))
