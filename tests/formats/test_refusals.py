@@ -186,17 +186,16 @@ def test_every_format_has_the_limit_on_length(read, english, shape, monkeypatch)
 
 
 @pytest.mark.parametrize(
-    "marks",
+    "lines",
     [
-        [f"[host{chr(97 + n)}:{8000 + n}]" for n in range(20)],
-        ["[pid:100]"] * 2,
-        ["[thread: main]", "[level:info]"] * 4,
-        ["[HRESULT = 0x80004005 - E_FAIL]"],
+        [f"no answer from [host{chr(97 + n)}:{8000 + n}] in time" for n in range(20)],
+        ["[pid:100] no answer in time"] * 2,
+        ["no answer from [instance: 70c1714b-c11b-4c88-b300-239afe1f5ff8] in time"] * 9,
+        ["no answer in time [HRESULT = 0x80004005 - E_FAIL]"],
     ],
-    ids=["keys that all differ", "a number", "words", "an equals sign"],
+    ids=["keys that all differ", "a number that opens the line", "an id", "a code"],
 )
-def test_the_brackets_of_a_log_are_no_markup(read, marks):
-    lines = [f"no answer from {mark} in time" for mark in marks]
+def test_the_brackets_of_a_log_are_no_markup(read, lines):
     with pytest.raises(ValueError, match="no spans, tags or markup fit"):
         read(json.dumps([{"body": line} for line in lines]))
     with pytest.raises(ValueError, match=r"no labels were found.*in a schema"):
@@ -204,9 +203,12 @@ def test_the_brackets_of_a_log_are_no_markup(read, marks):
 
 
 def test_markup_that_resembles_a_log(read):
-    assert read("stop [pid:100] now", schema={"markup": "[label:words]"}).mentions == [
+    assert read("[pid:100] stop now", schema={"markup": "[label:words]"}).mentions == [
         ("100", "pid")
     ]
+    assert read("a [color:red] shirt\n" * 9).mentions == [("red", "color")] * 9
+    assert read("order [qty:3] pizzas\n" * 9).mentions == [("3", "qty")] * 9
+    assert read("[per: Ann] left\n" * 9).mentions == [("Ann", "per")] * 9
     assert read("wake me at [time : 7]\n" * 9).mentions == [("7", "time")] * 9
     assert len(read("[person:Ada Byron] left [city:Oslo]\n" * 9).mentions) == 18
     assert read("[person:张伟]去了上海\n" * 9).mentions == [("张伟", "person")] * 9

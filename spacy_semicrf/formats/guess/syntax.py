@@ -32,8 +32,8 @@ _LITERAL = re.compile(r"(?:\s|#[^\n]*+)*+[\[({][\s\[({]*+u?['\"]")
 _ASSIGNMENT = re.compile(r"^[ \t]*+\w++[ \t]*+(:[^=\n]{1,80})?=\s*+[\[(]\s*+[\[({#]", re.MULTILINE)
 _XML = re.compile(r"\s*<(?:\?xml|!DOCTYPE|!--|([\w.:-]++)(?:\s[^<>]*+)?>\s*<[\w!?])")
 _MAY_BE_TAG = re.compile(r"\b[Oo]\b|[A-Zbi][-_]")
-# A key with its value, as in [pid:100], [thread: main] and [HRESULT = 0x1].
-_LOG_FIELD = re.compile(r"\[(?:[a-z][\w.-]*: ?[!-~]+|\w+ =.*)\]")
+# A key and a number that open a line, as [pid:100], or a key and a code, as [HRESULT = 0x800f].
+_LOG_FIELD = re.compile(r"(?m)^\[[a-z][\w.-]*: ?\d+\]|\[\w+(: ?| = )(0x[\da-f]{4}|[\da-f]{8}-)")
 _FILLED_LINE = re.compile(r"^[ \t,;|\"]*+[^\s#].*", re.MULTILINE)
 
 
@@ -151,9 +151,8 @@ def _find_style(texts: Sequence[str]) -> str | None:
     marks = [mark for text in texts for mark in pattern_of(style).finditer(text)]
     # A log has brackets too. Its keys may all differ, as in [host:port], while labels repeat.
     are_keys = len({mark["label"] for mark in marks}) > 0.9 * len(marks) and style != RASA
-    are_fields = share(_LOG_FIELD.fullmatch, [mark[0] for mark in marks]) > 0.9
-    are_numbers = all(re.search(r"\d", mark["words"]) for mark in marks)
-    if (len(marks) >= 8 and (are_keys or are_fields)) or (are_fields and are_numbers):
+    are_fields = share(lambda mark: _LOG_FIELD.match(mark.string, mark.start()), marks) > 0.9
+    if are_fields or (are_keys and len(marks) >= 8):
         return None
     return style if share(pattern_of(style).search, texts) >= 0.1 else None
 
