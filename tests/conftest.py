@@ -14,7 +14,6 @@ import numba  # noqa: E402
 import pytest  # noqa: E402
 import spacy  # noqa: E402
 from hypothesis import settings  # noqa: E402
-from numba._dispatcher import compute_fingerprint  # noqa: E402
 from samples import INVOICES, LISTENER, TOK2VEC, examples, filled, fitted, marked, visits  # noqa: E402
 from spacy.util import fix_random_seed  # noqa: E402
 
@@ -23,25 +22,6 @@ from spacy_semicrf.native.jit import Kernel  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-typeof, known = numba.typeof, {}
-
-
-def remembering_typeof(value):
-    """The tests ask for the types of each call of a kernel, which takes longer than most kernels.
-
-    So they are remembered by the fingerprint that numba's own dispatcher goes by.
-    """
-    try:
-        key = compute_fingerprint(value)
-    except (NotImplementedError, ValueError):
-        return typeof(value)
-    if key not in known:
-        known[key] = typeof(value)
-    return known[key]
-
-
-numba.typeof = remembering_typeof
 
 # One worker compiles the common kernels, while the others run tests that need none of them. The
 # longest files come next, so that no worker is left alone with one at the end.
