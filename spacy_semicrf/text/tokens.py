@@ -158,11 +158,10 @@ class StringTokens(Tokens):
     strings: Sequence[str] = ()
 
     def spell(self, positions: NDArray[np.integer]) -> list[str]:
-        strings, rows = self.strings, self.attrs[positions, OFFSETS : LENGTHS + 1].tolist()
-        if len(strings) == 1:
-            return [strings[0][start : start + length] for start, length in rows]
-        pairs = zip(self.owners(positions).tolist(), rows, strict=True)
-        return [strings[owner][start : start + length] for owner, (start, length) in pairs]
+        strings, columns = self.strings, self.attrs.take(positions, axis=0).T[OFFSETS:].tolist()
+        owners = [0] * len(positions) if len(strings) == 1 else self.owners(positions).tolist()
+        places = zip(owners, *columns)  # noqa: B905
+        return [strings[owner][start : start + length] for owner, start, length in places]
 
 
 @of_fixed_types

@@ -163,8 +163,9 @@ def renumbered(numbers: Iterable[Ints], sizes: Iterable[int]) -> Ints:
 
 def split_words(words: Sequence[str]) -> tuple[Strings, NDArray[np.int64]]:
     """`terms_of` many words: their terms end to end, and where each word's begin and end."""
-    plain = [word if word.isascii() else " ".join(terms_of(word)) for word in words]
-    codes, bounds, firsts = _split(*Strings.of(plain))
+    if not "".join(words).isascii():
+        words = [word if word.isascii() else " ".join(terms_of(word)) for word in words]
+    codes, bounds, firsts = _split(*Strings.of(words))
     return Strings(codes, bounds), firsts
 
 
