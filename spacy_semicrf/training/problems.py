@@ -25,7 +25,7 @@ class NothingHeldOut(DataWarning):
 
 
 class NoLabels(DataWarning):
-    """There is no labelled text, and so no true score."""
+    """There is no labelled text to hold out, and so no true score."""
 
 
 def warn(message: str, kind: type[DataWarning] = DataWarning) -> None:

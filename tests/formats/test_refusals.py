@@ -212,3 +212,9 @@ def test_markup_that_resembles_a_log(read):
     assert read("wake me at [time : 7]\n" * 9).mentions == [("7", "time")] * 9
     assert len(read("[person:Ada Byron] left [city:Oslo]\n" * 9).mentions) == 18
     assert read("[person:张伟]去了上海\n" * 9).mentions == [("张伟", "person")] * 9
+
+
+def test_a_damaged_label_does_not_hide_the_others(read):
+    records = [["Bo came to us", {"entities": [[0, 2, label]]}] for label in ("PER", {"x": " "})]
+    with pytest.raises(ValueError, match="label"):
+        read(json.dumps(records))

@@ -138,3 +138,10 @@ def test_the_regression_finds_the_true_chances():
     model = Regression(kinds.astype(np.uint64) << np.uint64(20), vectors, words, 0.1)
     found = model.predict(np.c_[~is_set, is_set], np.ones(len(true)), words >= 0)
     assert found[:, 1] == pytest.approx(true, abs=0.04)
+
+
+def test_one_labelled_doc_gives_no_score_and_says_so():
+    with pytest.warns(DataWarning) as warned:
+        result = component().fit(NEW[:1], unlabelled=TEXTS[:60], rules=LISTS)
+    assert result["ents_f"] is None
+    assert any("too few labelled Docs" in str(own.message) for own in warned)

@@ -138,7 +138,9 @@ def _parts(items: list[Node], depth: int) -> dict[str, str]:
         lists = [node.value for node in nodes if isinstance(node.value, list) and node.value]
         if lists and isinstance(lists[0][0], list | dict) and key in _OCCURRENCES:
             continue
-        if 2 * len(objects) < sum(node.value is not None for node in nodes) or not objects:
+        # In a tuple, one damaged label must not hide the others.
+        has_words = not name and any(isinstance(parsed(node.value), str) for node in nodes)
+        if has_words or not objects or 2 * len(objects) < sum(n.value is not None for n in nodes):
             parts[step(key)] = name or ("span" if lists and pieces_in(lists[0]) else "")
         elif depth < 3 and key not in names.METADATA:
             for path, own in _parts(objects, depth + 1).items():

@@ -67,6 +67,12 @@ def from_rules(
         else:
             plain = Training(options, with_own_encoder(start)).fit([samples])
             student = better(options, student, plain)
+        if not student.answers:
+            warn(
+                f"'{options.name}' has too few labelled Docs to hold any out, so it has no score. "
+                "Give more of them, or `dev`.",
+                NoLabels,
+            )
     elif options.dev is None:
         warn(
             f"'{options.name}' has learnt from rules alone. Without labelled text there is no "
