@@ -54,7 +54,7 @@ def read_layout(
     doc_bounds: Ints,
     case_rule: int,
     width: int,
-) -> tuple[Ints, Keys, Ints, Ints, Ints, Ints, Ints, Keys]:
+) -> tuple[Ints, Keys, Ints, Ints, Ints, Ints, NDArray[np.intp], Keys]:
     """Find the words and sentences, and fill in the columns of lines and gaps.
 
     Returns `rows`, `context`, `sentences` and `ranks` as in `Columns`, and the tokens' open tags.
@@ -65,7 +65,7 @@ def read_layout(
     context = np.zeros((n_tokens, width), np.uint64)
     rows, sentences = np.empty(n_tokens, np.int32), np.empty(n_tokens, np.int32)
     ranks, open_tags = np.empty(n_tokens + 1, np.int32), np.empty(n_tokens, np.int32)
-    heads, places = np.empty(n_tokens, np.int32), np.empty(n_tokens, np.int32)
+    heads, places = np.empty(n_tokens, np.int32), np.empty(n_tokens, np.intp)
     keys, notes = np.empty(n_tokens, np.uint64), np.empty((n_tokens, 6), np.int32)
     count = n_sentences = n_caseless = 0
     for doc in range(len(doc_bounds) - 1):

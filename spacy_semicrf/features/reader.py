@@ -78,7 +78,8 @@ class Reader:
     def _describe(self, tokens: Tokens, at: NDArray, keys: Keys | None = None) -> tuple:
         """The lexicon's rows for some tokens. keys: theirs, as `read_layout` gives them."""
         texts = tokens.spell(at)
-        caseless = [] if keys is None else (keys != tokens.orths[at]).nonzero()[0].tolist()
+        pairs = () if keys is None else zip(keys.tolist(), tokens.orths[at].tolist(), strict=True)
+        caseless = [place for place, (key, orth) in enumerate(pairs) if key != orth]
         words = texts if self._is_as_written else plain_forms(texts)
         for place in caseless:
             words[place] = words[place].upper().lower()  # So that "ß" equals its capital, "SS".

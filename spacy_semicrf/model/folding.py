@@ -22,7 +22,6 @@ from .weights import Table, add_rows
 
 OFFSETS = range(-WINDOW, WINDOW + 1)
 _SIDES = len(OFFSETS)
-NO_ROWS = np.empty((0, 0), np.float32)
 
 
 class Folding(NamedTuple):
@@ -75,21 +74,12 @@ class FoldedTerm(Term):
             _fold_vectors(rows, parts, values)
         return rows
 
-    def topics(self, batch: Batch) -> Rows:
-        """What each Doc adds to all its tokens. Without vectors there are no rows."""
-        if not self._vectors:
-            return NO_ROWS
-        folded = batch.described[self.name]
-        flat, first = folded.reshape(len(folded), self.folding.start.size), _SIDES * folded.shape[2]
-        return topics(flat, batch.columns, batch.tokens.doc_bounds, first)
-
     def forward(
         self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
     ) -> tuple[Rows, Backprop]:
         totals, _ = look_up(batch.keys(self.context, starts, ends))
-        add_folded(totals, batch.described[self.name], batch.columns, starts)
-        if self._vectors:
-            totals += self.topics(batch).take(batch.tokens.owners(starts), axis=0)
+        add_folded(totals, folded := batch.described[self.name], batch.columns, starts)
+        add_topics(totals, folded, batch.columns, starts, batch.tokens.doc_bounds)
         return totals, no_gradient
 
     def shares(self, look_up: LookUp, batch: Batch, start: int, end: int) -> Shares:
@@ -160,6 +150,20 @@ def _fold_vectors(rows: Rows, parts: Rows, values: Keys) -> None:
         again = part_by_case(values[word, CASE])
         add_row(flat, at + WINDOW * width, given, start + again * width, width if again else 0)
         add_row(flat, at + _SIDES * width, given, start + (PARTS - 1) * width, width)
+
+
+@kernel
+def add_topics(totals: Rows, folded: Rows, columns: Columns, positions: Ints, docs: Ints) -> None:
+    """Add its Doc's topic to each token's row. positions: rising. docs: the Docs' bounds."""
+    n_words, n_sides, width = folded.shape
+    if n_sides == _SIDES:  # The model has no vectors.
+        return
+    means, doc = topics(folded.reshape(n_words, n_sides * width), columns, docs, _SIDES * width), 0
+    for place, token in enumerate(positions):
+        while token >= docs[doc + 1]:
+            doc += 1
+        for column in range(width):
+            totals[place, column] += means[doc, column]
 
 
 @kernel

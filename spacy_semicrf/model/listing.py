@@ -1,6 +1,7 @@
 """What a model has found in a batch of texts, by characters."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from itertools import compress, pairwise, repeat
 from operator import getitem
 from typing import Any, NamedTuple
@@ -29,13 +30,11 @@ class Listing(NamedTuple):
 
     table: (spans, 7) the characters in its text, the number of the label, the kind, the tokens in
         the batch, and the number of the text.
-    bounds: (texts + 1,) where each text's spans begin.
     matches, ids: for a model with dictionaries, each span's nearest entry, and the id that it gets.
     """
 
     table: NDArray[np.int64]
     confidences: Floats
-    bounds: Ints
     labels: tuple[str, ...]
     matches: list[Any] | None = None
     ids: list[str | None] | None = None
@@ -57,8 +56,7 @@ class Listing(NamedTuple):
 
     def where(self, keep: NDArray[np.bool_]) -> "Listing":
         matches, ids = (own and list(compress(own, keep)) for own in (self.matches, self.ids))
-        bounds = np.r_[0, keep.cumsum()][self.bounds].astype(np.int32)
-        return Listing(self.table[keep], self.confidences[keep], bounds, self.labels, matches, ids)
+        return Listing(self.table[keep], self.confidences[keep], self.labels, matches, ids)
 
     def mentions(self, texts: Sequence[str], *, least: int = INNER) -> list[list[Mention]]:
         """The spans of each text that are at least of this kind, in the order of the table."""
@@ -70,7 +68,12 @@ class Listing(NamedTuple):
         values = zip(starts, ends, labels, spelt, self.confidences.tolist(), ids)  # noqa: B905
         # Mention's own constructor takes twice as long.
         found = list(map(tuple.__new__, repeat(Mention), values))
-        return [found[first:end] for first, end in pairwise(self.bounds.tolist())]
+        return [found[first:end] for first, end in by_text(owners, len(texts))]
+
+
+def by_text(owners: list[int], n_texts: int) -> Iterable[tuple[int, int]]:
+    """Where each text's spans begin and end. owners: the column TEXT of a listing."""
+    return pairwise(map(bisect_left, repeat(owners), range(n_texts + 1)))
 
 
 @of_fixed_types
@@ -84,21 +87,19 @@ def _list(
     doc_bounds: Ints,
     threshold: float,
     with_candidates: bool,
-) -> tuple[NDArray[np.int64], Floats, Ints]:
+) -> tuple[NDArray[np.int64], Floats]:
     table, listed = np.empty((len(starts), TEXT + 1), np.int64), np.empty(len(starts))
-    bounds = np.empty(len(doc_bounds), np.int32)
-    s = count = bounds[0] = 0
-    for doc in range(len(doc_bounds) - 1):
-        while s < len(starts) and starts[s] < doc_bounds[doc + 1]:
-            is_entity, last = chosen[s] and confidences[s] >= threshold, ends[s] - 1
-            table[count, START_CHAR] = attrs[starts[s], OFFSETS]
-            table[count, END_CHAR] = attrs[last, OFFSETS] + attrs[last, LENGTHS]
-            table[count, LABEL] = labels[s] - 1
-            table[count, KIND] = ENTITY if is_entity else CANDIDATE
-            table[count, START], table[count, END], table[count, TEXT] = starts[s], ends[s], doc
-            listed[count] = confidences[s]
-            is_likely = chosen[s] or confidences[s] >= LEAST_CANDIDATE
-            count += is_entity or (with_candidates and is_likely)
-            s += 1
-        bounds[doc + 1] = count
-    return table[:count], listed[:count], bounds
+    doc = count = 0
+    for s in range(len(starts)):
+        while starts[s] >= doc_bounds[doc + 1]:
+            doc += 1
+        is_entity, last = chosen[s] and confidences[s] >= threshold, ends[s] - 1
+        table[count, START_CHAR] = attrs[starts[s], OFFSETS]
+        table[count, END_CHAR] = attrs[last, OFFSETS] + attrs[last, LENGTHS]
+        table[count, LABEL] = labels[s] - 1
+        table[count, KIND] = ENTITY if is_entity else CANDIDATE
+        table[count, START], table[count, END], table[count, TEXT] = starts[s], ends[s], doc
+        listed[count] = confidences[s]
+        is_likely = chosen[s] or confidences[s] >= LEAST_CANDIDATE
+        count += is_entity or (with_candidates and is_likely)
+    return table[:count], listed[:count]

@@ -1,8 +1,8 @@
-"""The compiled way to tag: the steps of `Forward` in two kernels, for a batch of any size.
+"""The compiled way to tag: the steps of `Forward` in two halves, for a batch of any size.
 
-The first kernel scores the tokens and picks the candidates, and the second scores those and decodes
-them. Templates and vectors are part of the kernels. Any other term is asked before each, so no term
-can be missed. A model with a factor, or with a filter of its own, takes `Forward`.
+`_propose` scores the tokens and picks the candidates, and `_decide` scores those and decodes them.
+Templates and vectors are part of these kernels. Any other term is asked before each half, so no
+term can be missed. A model with a factor, or with a filter of its own, takes `Forward`.
 """
 
 import math
@@ -28,7 +28,7 @@ from ..text.tokens import Tokens
 from .calibration import rescale
 from .distribution import Distribution, Segments, entities
 from .factors import allows_cuts, factors_of
-from .folding import NO_ROWS, FoldedTerm, add_folded
+from .folding import FoldedTerm, add_folded, add_topics
 from .forward import decode, sum_terms, with_proposals
 from .lookup import Lookup
 from .model import Balance, Model
@@ -36,17 +36,27 @@ from .screening import promises, promising
 from .weights import Table, add_rows, to_token_scores
 
 _BLOCK = 512  # So many tokens or segments have their keys made at a time, which fits the cache.
-_NO_PROMISES = np.empty(0, np.float32)
+_NO_ROWS, _NO_PROMISES = np.empty((0, 0), np.float32), np.empty(0, np.float32)
 
-_Numbers = tuple[float, ...]
+_Given = tuple[Rows, Ints, Ints, Ints]
+"""A batch's folded rows, its open tags, and the bounds of its sentences and of its Docs."""
+_Proposal = tuple[Ints, Ints, TokenScores, Codes]
+"""The positions and bounds of the tokens that pass screening, their scores, and the candidates."""
+_Decision = tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]
+"""The arrays of `Segments`."""
 
 
-class _Stage(NamedTuple):
-    """What one of the kernels takes of a model."""
+class _Compiled(NamedTuple):
+    """What the kernels take of a model."""
 
-    templates: Templates
-    table: Table
+    of_tokens: tuple[Templates, Table]
+    of_segments: tuple[Templates, Table]
     transitions: Floats
+    inner_shares: NDArray[np.float32]
+    bias: float
+    floor: float
+    least_promise: float
+    calibration: tuple[float, ...]
 
 
 class Tagger(Model):
@@ -105,49 +115,40 @@ class Tagger(Model):
             found = (distribution := decode(self, batch)).segments()
             confidences = self.calibration.confidences(found.probabilities)
             return found._replace(probabilities=confidences), distribution
-        of_tokens, of_segments, numbers, curve, by_token, by_segment = self._compiled
-        tokens, columns, rows, added = batch.tokens, batch.columns, NO_ROWS, _NO_PROMISES
+        (model, by_token, by_segment), tokens, columns = self._compiled, batch.tokens, batch.columns
+        given = batch.described[FoldedTerm.name], batch.open_tags, tokens.bounds, tokens.doc_bounds
+        if not by_token and not by_segment:
+            return Segments(*_propose_and_decide(model, columns, given)), None
+        rows = _NO_ROWS
         if by_token:
             every, look_up = batch.sentences().positions, Lookup(self.weights.tokens)
             rows, _ = sum_terms(by_token, look_up, batch, every, every + 1)
-            added = self._added_promises(batch)
-        positions, bounds, scores, codes = _propose(
-            of_tokens,
-            columns,
-            batch.described[FoldedTerm.name],
-            self.folded.topics(batch),
-            rows,
-            added,
-            batch.open_tags,
-            tokens.bounds,
-            tokens.doc_bounds,
-            self.features.inner_shares,
-            *numbers,
-        )
-        if by_token or by_segment:
-            codes = with_proposals(codes, self.terms, batch, Chains(positions, bounds), scores)
-        rows = NO_ROWS
+        added = self._added_promises(batch)
+        positions, bounds, scores, codes = _propose(model, columns, given, rows, added)
+        codes = with_proposals(codes, self.terms, batch, Chains(positions, bounds), scores)
+        rows = _NO_ROWS
         if by_segment:
             arcs = make_arcs(codes, bounds, self.weights.n_labels)
             starts, ends = positions[arcs.segment_starts], positions[arcs.segment_ends - 1] + 1
             rows, _ = sum_terms(by_segment, Lookup(self.weights.segments), batch, starts, ends)
-        arrays = _decide(of_segments, curve, columns, positions, bounds, scores, codes, rows)
-        return Segments(*arrays), None
+        return Segments(*_decide(model, columns, (positions, bounds, scores, codes), rows)), None
 
     @cached_property
-    def _compiled(self) -> tuple[_Stage, _Stage, _Numbers, _Numbers, list[Term], list[Term]]:
+    def _compiled(self) -> tuple[_Compiled, list[Term], list[Term]]:
         """The kernels' share of the model, and the terms of tokens and segments that are left."""
         (_, *by_token), (templates, *by_segment) = self.token_terms, self.segment_terms
         assert isinstance(templates, TemplateTerm)
-        weights, least = self.weights, self.balance.least_promise if self.can_screen else -math.inf
-        return (
-            _Stage(self.folded.context, weights.tokens, weights.transitions),
-            _Stage(templates.arrays, weights.segments, weights.transitions),
-            tuple(map(float, (self.balance.bias, self.features.feature_set.floor, least))),
+        model = _Compiled(
+            (self.folded.context, self.weights.tokens),
+            (templates.arrays, self.weights.segments),
+            self.weights.transitions,
+            self.features.inner_shares,
+            float(self.balance.bias),
+            float(self.features.feature_set.floor),
+            float(self.balance.least_promise) if self.can_screen else -math.inf,
             tuple(map(float, self.calibration)),
-            by_token,
-            by_segment,
         )
+        return model, by_token, by_segment
 
     def _added_promises(self, batch: Batch) -> NDArray[np.float32]:
         added = [found for term in self.terms if (found := term.promises(batch)) is not None]
@@ -155,9 +156,9 @@ class Tagger(Model):
 
 
 @kernel
-def _totals(stage: _Stage, columns: Columns, starts: Ints, ends: Ints) -> Rows:
+def _totals(stage: tuple[Templates, Table], columns: Columns, starts: Ints, ends: Ints) -> Rows:
     """The sum of the weights of each segment's templates."""
-    templates, table, _ = stage
+    templates, table = stage
     totals, group = np.zeros((len(starts), table.rows.shape[1]), np.float32), np.zeros(2, np.int32)
     group[1] = len(templates.salts)
     for at in range(0, len(starts), _BLOCK):
@@ -168,73 +169,56 @@ def _totals(stage: _Stage, columns: Columns, starts: Ints, ends: Ints) -> Rows:
 
 @of_fixed_types
 def _propose(
-    stage: _Stage,
-    columns: Columns,
-    folded: Rows,
-    topics: Rows,
-    added_rows: Rows,
-    added_promises: NDArray[np.float32],
-    open_tags: Ints,
-    bounds: Ints,
-    doc_bounds: Ints,
-    inner_shares: NDArray[np.float32],
-    bias: float,
-    floor: float,
-    least_promise: float,
-) -> tuple[Ints, Ints, TokenScores, Codes]:
-    """The positions and bounds of the tokens that pass screening, their scores, and candidates.
-
-    topics: a row for each Doc. added_rows, added_promises: one for each token. All may be empty.
-    """
-    if least_promise > -np.inf:
+    model: _Compiled, columns: Columns, given: _Given, added_rows: Rows, added_promises: NDArray
+) -> _Proposal:
+    """added_rows, added_promises: what other terms give each token. Both may be empty."""
+    folded, open_tags, bounds, doc_bounds = given
+    if model.least_promise > -np.inf:
         found = promises(folded, columns, bounds)
         for token in range(len(added_promises)):
             found[token] += added_promises[token]
     else:
         found = np.zeros(len(open_tags), np.float32)
-    positions, bounds = promising(found, bounds, least_promise)
+    positions, bounds = promising(found, bounds, model.least_promise)
     ends, tags = np.empty(len(positions), np.int32), np.empty(len(positions), np.int32)
     for place, token in enumerate(positions):
         ends[place], tags[place] = token + 1, open_tags[token]
-    totals = _totals(stage, columns, positions, ends)
+    totals = _totals(model.of_tokens, columns, positions, ends)
     add_folded(totals, folded, columns, positions)
-    doc = 0
+    add_topics(totals, folded, columns, positions, doc_bounds)
     for place, token in enumerate(positions):
-        while token >= doc_bounds[doc + 1]:
-            doc += 1
-        for column in range(totals.shape[1] if len(topics) else 0):
-            totals[place, column] += topics[doc, column]
         for column in range(added_rows.shape[1]):
             totals[place, column] += added_rows[token, column]
-    scores = to_token_scores(totals, bias)
-    weigh_inner(scores, inner_shares)
+    scores = to_token_scores(totals, model.bias)
+    weigh_inner(scores, model.inner_shares)
     restrict(scores, tags)
-    return positions, bounds, scores, filter_segments(scores, stage.transitions, bounds, floor)
+    codes = filter_segments(scores, model.transitions, bounds, model.floor)
+    return positions, bounds, scores, codes
 
 
 @of_fixed_types
-def _decide(
-    stage: _Stage,
-    calibration: _Numbers,
-    columns: Columns,
-    positions: Ints,
-    bounds: Ints,
-    scores: TokenScores,
-    codes: Codes,
-    added_rows: Rows,
-) -> tuple[Ints, Ints, Ints, Floats, NDArray[np.bool_]]:
-    """The arrays of `Segments`. added_rows: one for each distinct candidate, or none."""
-    arcs = make_arcs(codes, bounds, len(stage.transitions) - 1)
+def _decide(model: _Compiled, columns: Columns, proposal: _Proposal, added_rows: Rows) -> _Decision:
+    """added_rows: what other terms give each distinct candidate. It may be empty."""
+    positions, bounds, scores, codes = proposal
+    arcs = make_arcs(codes, bounds, len(model.transitions) - 1)
     starts, ends = arcs.segment_starts, arcs.segment_ends
     for segment in range(len(starts)):
         starts[segment] = positions[starts[segment]]
         ends[segment] = positions[ends[segment] - 1] + 1
-    totals = _totals(stage, columns, starts, ends)
+    totals = _totals(model.of_segments, columns, starts, ends)
     for segment in range(len(added_rows)):
         for column in range(added_rows.shape[1]):
             totals[segment, column] += added_rows[segment, column]
     by_arc = score_arcs(arcs, scores, totals)
-    lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, stage.transitions)
+    lattice = Lattice(arcs.starts, arcs.ends, arcs.labels, by_arc, bounds, model.transitions)
     marginals, best = arc_marginals(lattice), best_path(lattice)
     found = entities(arcs.starts, arcs.ends, arcs.labels, positions, marginals, best)
-    return found[0], found[1], found[2], rescale(found[3], *calibration), found[4]
+    return found[0], found[1], found[2], rescale(found[3], *model.calibration), found[4]
+
+
+@of_fixed_types
+def _propose_and_decide(model: _Compiled, columns: Columns, given: _Given) -> _Decision:
+    """Both halves in one call, which saves a short text the way through Python between them."""
+    nothing = np.empty((0, 0), np.float32)
+    proposal = _propose(model, columns, given, nothing, nothing.reshape(0))
+    return _decide(model, columns, proposal, nothing)

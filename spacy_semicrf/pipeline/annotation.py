@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,18 @@ from spacy.tokens import Doc, Span
 from spacy.vocab import Vocab
 
 from ..model.extractor import Found
-from ..model.listing import CANDIDATE, END, ENTITY, INNER, KIND, LABEL, START, TEXT, Listing
+from ..model.listing import (
+    CANDIDATE,
+    END,
+    ENTITY,
+    INNER,
+    KIND,
+    LABEL,
+    START,
+    TEXT,
+    Listing,
+    by_text,
+)
 from ..native.hashing import Keys
 from ..native.jit import of_fixed_types
 from ..text import records
@@ -53,17 +63,17 @@ def write(
         listings[settings["nested_key"]] = own.where(own.table[:, KIND] != CANDIDATE)
     listings.setdefault(key or "", own)
     names = _WRITTEN if overwrite else _WRITTEN[:2]
-    marks: Any = np.zeros((len(tokens.attrs), len(names)), np.uint64)
+    marks: Any = np.zeros((len(names), len(tokens.attrs)), np.uint64)
     bounds = tokens.doc_bounds.tolist()
-    by_text = []
+    named = []
     for name, listing in listings.items():
         _mark(marks, tokens.attrs, overwrite, listing.table, _label_ids(listing.labels))
-        by_text.append((name, _split(listing)))
+        named.append((name, _split(listing, len(docs))))
     for number, doc in enumerate(docs):
-        doc.from_array(names, marks[bounds[number] : bounds[number + 1]])
+        doc.from_array(names, marks.T[bounds[number] : bounds[number + 1]])
         by_name = records.records(doc) if doc.user_data or doc.spans.data else {}
         doc.user_data[RECORDS] = by_name
-        for name, of_texts in by_text:
+        for name, of_texts in named:
             record = of_texts[number]
             for label in () if doc.vocab is vocab and of_bases is None else set(record[LABELS]):
                 doc.vocab.strings.add(label, allow_transient=False)
@@ -118,16 +128,16 @@ def _label_ids(labels: tuple[str, ...]) -> Keys:
     return np.array(list(map(get_string_id, labels)), np.uint64)
 
 
-def _split(listing: Listing) -> list[Record]:
+def _split(listing: Listing, n_texts: int) -> list[Record]:
     """The record of each text."""
     starts, ends, numbers = listing.table.T[:KIND].tolist()
     labels = [listing.labels[number] for number in numbers]
     whole = {STARTS: starts, ENDS: ends, LABELS: labels, SCORES: listing.confidences.tolist()}
     if listing.matches is not None:
         whole[MATCHES] = listing.matches
-    if len(listing.bounds) == 2:
+    if n_texts == 1:
         return [whole]
-    parts = pairwise(listing.bounds.tolist())
+    parts = by_text(listing.table[:, TEXT].tolist(), n_texts)
     return [{name: values[a:b] for name, values in whole.items()} for a, b in parts]
 
 
@@ -137,10 +147,10 @@ def _mark(marks: Keys, attrs: Keys, overwrite: bool, table: NDArray, types: Keys
     for token in range(len(attrs)):
         iob, kind = attrs[token, ENT_IOBS], attrs[token, ENT_TYPES]
         if (iob == IOB_BEGIN or iob == IOB_INSIDE) and not (overwrite and kind):  # noqa: SIM109
-            marks[token, 0], marks[token, 1] = iob, kind
-        elif not marks[token, 0]:
-            marks[token, 0] = IOB_OUTSIDE
+            marks[0, token], marks[1, token] = iob, kind
+        elif not marks[0, token]:
+            marks[0, token] = IOB_OUTSIDE
     for row in range(len(table)):
         for token in range(table[row, START], table[row, END] if table[row, KIND] == ENTITY else 0):
-            marks[token, 0] = IOB_BEGIN if token == table[row, START] else IOB_INSIDE
-            marks[token, 1] = types[table[row, LABEL]]
+            marks[0, token] = IOB_BEGIN if token == table[row, START] else IOB_INSIDE
+            marks[1, token] = types[table[row, LABEL]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -49,7 +49,7 @@ class Tokens:
         wanted: Any = (*READ, *attrs)
         if len(docs) == 1:
             values: Any = docs[0].to_array(wanted)
-            return cls(docs, values, np.array((0, len(values)), np.int32))
+            return cls(docs, values, _bounds_of_one(len(values)))
         arrays: list[Any] = [doc.to_array(wanted) for doc in docs]
         values = np.concatenate([np.empty((0, len(wanted)), np.uint64), *arrays])
         return cls(docs, values, np.array([0, *accumulate(map(len, arrays))], np.int32))
@@ -162,6 +162,11 @@ class StringTokens(Tokens):
         owners = [0] * len(positions) if len(strings) == 1 else self.owners(positions).tolist()
         places = zip(owners, *columns)  # noqa: B905
         return [strings[owner][start : start + length] for owner, start, length in places]
+
+
+@lru_cache(maxsize=256)
+def _bounds_of_one(n_tokens: int) -> Ints:
+    return np.array([0, n_tokens], np.int32)
 
 
 @of_fixed_types
