@@ -24,8 +24,10 @@ class Chains(NamedTuple):
 
 @dataclass
 class Batch:
-    """open_tags: (tokens,) UNKNOWN, or BLANK for whitespace, or O where no entity may be.
+    """Some tokens, and all that has been read of them.
 
+    open_tags: (tokens,) the tags that each may have: UNKNOWN for any, BLANK for whitespace, or
+        OUTSIDE where no entity may be.
     described: by a term's name, what it has made of each word of `columns.lexicon`.
     memo: by a name of its choice, what a term has worked out for the whole batch.
     bases, base_tags: what the model's bases say, if it has any. Training needs the tags alone.
@@ -46,6 +48,3 @@ class Batch:
 
     def sentences(self) -> Chains:
         return Chains(np.arange(len(self.tokens), dtype=np.int32), self.tokens.bounds)
-
-    def add_bases(self, bases: BaseLattice | None) -> None:
-        self.bases, self.base_tags = bases, None if bases is None else bases.tags

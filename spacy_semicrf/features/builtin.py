@@ -25,10 +25,10 @@ class TemplateTerm(SparseTerm):
     ) -> None:
         self._columns, self.templates, self.of_segments = columns, templates, of_segments
         self.arrays = columns.parse(templates)
-        # Screening sees only what is known of words, and a user's evidence of a token is more.
+        # Screening sees only features of words, so it is off if a column is read from the Doc.
         self.needs_docs, self.allows_screening = columns.needs_docs, not columns.needs_docs
         if has_tables:
-            # Vectors are for new words, so training must meet words that seem new.
+            # Dropout hides all of these at once, so that training learns to use a word's vector.
             self.together = [n for n, text in enumerate(templates) if _OWN_WORD.search(text)]
 
     def keys(self, batch: Batch, starts: Ints, ends: Ints) -> Keys:
@@ -50,7 +50,7 @@ class DictionaryTerm(SparseTerm):
     def forward(
         self, look_up: LookUp, batch: Batch, starts: Ints, ends: Ints
     ) -> tuple[Rows, Backprop]:
-        """Only dropout tells the copies of a key apart, so tagging looks each up once."""
+        """Without dropout all copies of a key weigh the same, so tagging looks up only one."""
         if batch.tokens.in_training:
             return super().forward(look_up, batch, starts, ends)
         rows, backprop = look_up(self._dictionaries.segment_keys(batch.tokens, starts, ends))

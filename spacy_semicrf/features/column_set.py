@@ -12,8 +12,9 @@ from .words import WORD_COLUMNS
 
 
 class ColumnSet:
-    """of_words: the columns that depend on a word alone. names: those, and then all others.
+    """The names of a model's columns.
 
+    of_words: the columns that depend on a word alone. names: those, and then all others.
     attrs: the attributes of a Doc's tokens that are read. added: the columns that a config adds.
     """
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..native.hashing import Ints, Keys, mix
+from ..native.hashing import Ints, Keys, previous_equals
 from ..native.jit import kernel
 from .batch import Batch
-from .repeats import previous_equals
 from .terms import SparseTerm
 
 _HOPS = 8
@@ -32,16 +31,12 @@ class CountTerm(SparseTerm):
         return ["the span: whether its sentence repeats it"]
 
 
-@kernel
 def _same_word_links(rows: Ints, sentences: Ints) -> Ints:
-    """Each word's previous and next place in its sentence, or -1: (2, tokens)."""
-    keys = np.empty(len(rows), np.uint64)
-    for token in range(len(keys)):
-        keys[token] = mix(np.uint64(rows[token] + 1) << np.uint64(32), np.uint64(sentences[token]))
-    links = np.full((2, len(keys)), -1, np.int32)
-    for token, previous in enumerate(previous_equals(keys)):
-        if previous >= 0:
-            links[0, token], links[1, previous] = previous, token
+    """Each word's previous and next place in its sentence, or -1: (2, words)."""
+    links = np.full((2, len(rows)), -1, np.int32)
+    links[0] = previous_equals((rows.astype(np.uint64) + 1) << 32 | sentences.astype(np.uint64))
+    (later,) = np.nonzero(links[0] >= 0)
+    links[1, links[0, later]] = later
     return links
 
 

@@ -29,14 +29,6 @@ GAP, NEXT_GAP, WRAPPED_HEAD, GLUE = range(AROUND + MENTIONS, len(DOCUMENT_COLUMN
 
 
 @kernel
-def _beside(columns: Columns, word: int, step: int, column: int) -> np.uint64:
-    other = word + step
-    if 0 <= other < len(columns.rows) and columns.sentences[other] == columns.sentences[word]:
-        return columns.lexicon[columns.rows[other], column]
-    return EDGE
-
-
-@kernel
 def describe_lines(columns: Columns, doc_bounds: Ints) -> Ints:
     """Write the columns up to AFTER_GAP where whitespace counts as a word, as in version 1.
 
@@ -61,9 +53,12 @@ def describe_lines(columns: Columns, doc_bounds: Ints) -> Ints:
     for w in range(len(rows)):
         context[w, STYLE] = context[heads[w], STYLE]
         if lexicon[rows[w], CASE] <= NEWLINE:
-            for step, column in (1, BEFORE_GAP), (-1, AFTER_GAP):
-                if 0 <= w + step < len(rows) and sentences[w + step] == sentences[w]:
-                    context[w + step, column] = _beside(columns, w, -step, LOWER)
+            has_left = w > 0 and sentences[w - 1] == sentences[w]
+            has_right = w + 1 < len(rows) and sentences[w + 1] == sentences[w]
+            if has_right:
+                context[w + 1, BEFORE_GAP] = lexicon[rows[w - 1], LOWER] if has_left else EDGE
+            if has_left:
+                context[w - 1, AFTER_GAP] = lexicon[rows[w + 1], LOWER] if has_right else EDGE
     return heads
 
 

@@ -30,9 +30,8 @@ class FeatureSet:
     least_match: a match of a dictionary's entry is a candidate if its token scores reach this.
         With None, matches are neither candidates nor features.
     added: the offsets at which a token sees a column that a config adds.
-    emphasis: how many times a user's evidence counts. It is one feature beside dozens that can
-        learn the training data by heart. Counted once, it would still be weak when they leave no
-        error to mend.
+    emphasis: how many times a user's feature is repeated. Dozens of built-in features can learn the
+        training data by heart, which would end learning before a single copy had much weight.
     similarity_emphasis: the same for a segment's similarity to a dictionary's entries.
     floor: a segment is a candidate if the token scores alone give it a higher probability.
     longest_phrase: longer segments have no `[all]` features and share one `length`.

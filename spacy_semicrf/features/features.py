@@ -37,7 +37,7 @@ class Filter(Protocol):
 
 @dataclass(frozen=True)
 class Features:
-    """All but the settings is saved with the model.
+    """What a model reads of a text. All of it but the settings is saved with the model.
 
     base_labels: for a model with bases, the labels that each had in training.
     vectors, tables: the pipeline's word vectors, and those of `add_vectors` by name.

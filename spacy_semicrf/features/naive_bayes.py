@@ -9,12 +9,12 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..inference.lattice import Floats
 from ..native.arrays import checked
 from ..native.hashing import ABSENT, Ints, KeyIndex, Keys, find_keys
-from ..native.jit import kernel
 from .batch import Batch, Chains
 from .templates import Templates
 from .words import WORD_COLUMNS
@@ -77,7 +77,9 @@ class NaiveBayes(NamedTuple):
         evidence = self.log_odds[find_keys(self.keys, keys.ravel())].reshape(keys.shape)
         first, last, inside = (evidence[:, role == _ROLES].sum(axis=1) for role in range(3))
         starts, ends = all_segments(bounds)
-        total = self.log_odds[-2] + first[starts] + last[ends - 1] + _sums(inside, starts, ends)
+        # Entry [t, n] is the sum over the tokens from t to t + n.
+        sums = sliding_window_view(np.pad(inside, (0, LONGEST)), LONGEST).cumsum(axis=1)
+        total = self.log_odds[-2] + first[starts] + last[ends - 1] + sums[starts, ends - starts - 1]
         keep = total > math.log(self.threshold / (1 - self.threshold))
         return starts[keep], ends[keep]
 
@@ -98,12 +100,3 @@ def _role_counts(segments: NDArray, n_tokens: int) -> NDArray[np.int64]:
     """In how many segments each token is first, last and anywhere: (tokens, 3)."""
     first, after = (np.bincount(segments[:, side], minlength=n_tokens + 1) for side in (0, 1))
     return np.column_stack([first[:-1], after[1:], (first - after).cumsum()[:-1]])
-
-
-@kernel
-def _sums(values: Floats, starts: Ints, ends: Ints) -> Floats:
-    totals = np.zeros(len(starts))
-    for segment in range(len(starts)):
-        for token in range(starts[segment], ends[segment]):
-            totals[segment] += values[token]
-    return totals

@@ -26,12 +26,15 @@ LEXICON_BYTES = 40 << 20
 
 
 class Reader:
-    """Its lexicon caches all that depends on a word alone, for the columns and for some terms."""
+    """Turns tokens into a `Batch`.
+
+    All that depends on a word alone is computed once, and cached in the lexicon.
+    """
 
     def __init__(
         self, columns: ColumnSet, terms: Sequence[Term], vectors: WordVectors | None
     ) -> None:
-        """vectors: the pipeline's, if the terms read them."""
+        """vectors: the pipeline's word vectors, if a term reads them."""
         self._columns, self._vectors = columns, vectors
         self._terms = list({term.name: term for term in terms if term.name}.values())
         self._names = [(n, term.name) for n, term in enumerate(self._terms, 1)]
@@ -51,12 +54,12 @@ class Reader:
         rows, arrays = self._lexicon.look_up(tokens.orths, partial(self._describe, tokens))
         if self._is_as_written:
             columns, open_tags, heads = self._as_written(tokens, arrays[0], rows)
-            places = columns.ranks[:-1]
+            places = np.arange(len(rows))
         else:
             rows, context, sentences, ranks, open_tags, heads, places, keys = read_layout(
                 arrays[0], rows, tokens.attrs, tokens.doc_bounds, self._case_rule, self._width
             )
-            if len(keys):
+            if len(keys):  # A word whose case says nothing has a row of its own.
                 rows, arrays = self._lexicon.look_up(
                     keys, lambda new: self._describe(tokens, places[new], keys[new])
                 )

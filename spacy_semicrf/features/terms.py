@@ -28,7 +28,7 @@ class LookUp(Protocol):
     def __call__(self, keys: Keys, together: Sequence[int] = ()) -> tuple[Rows, Backprop]:
         """From the keys of some items, (items, features), to the sum of each item's weights.
 
-        together: features that stand in for each other, so that dropout also hides all at once.
+        together: the columns of features that say much the same. Dropout also hides them as one.
         """
 
 

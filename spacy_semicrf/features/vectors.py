@@ -59,7 +59,7 @@ class WordVectors:
         self.width = self.fingerprint.width
 
     def require_unchanged(self) -> None:
-        """Reading a whole table takes long, so that waits until a glance at it shows a change."""
+        """Refuse any other vectors. The slow checksum runs only if they look changed."""
         table = self._table()
         data = getattr(table, "data", np.empty((0, 0)))
         glance = id(table), table.shape, getattr(table, "n_keys", 0), data[:4, :4].tobytes()
@@ -168,7 +168,7 @@ def part_by_case(case: np.uint64) -> int:
 
 @kernel
 def topics(by_word: Vectors, columns: Columns, doc_bounds: Ints, first: int) -> Vectors:
-    """Each Doc's mean of its words' rows, from column `first` on. That of few words is shrunk."""
+    """Each Doc's mean of its words' rows, from column `first` on. It is shrunk for short Docs."""
     flat, width = by_word.reshape(by_word.size), by_word.shape[1] - first
     means = np.zeros((len(doc_bounds) - 1, width), np.float32)
     sums = means.reshape(means.size)

@@ -70,7 +70,7 @@ _SETS_OF_CASES = {
 
 
 class Wording:
-    """Its places count words, not tokens."""
+    """Names the features of one Doc. Its private methods count in words, not tokens."""
 
     def __init__(self, column_set: ColumnSet, batch: Batch) -> None:
         self._set, self._columns = column_set, batch.columns

@@ -149,7 +149,7 @@ def _forward_backward(lattice: Lattice) -> tuple[Floats, Floats, Floats, Floats]
 
 @kernel
 def arc_marginals(lattice: Lattice) -> Floats:
-    """The `arcs` of `marginals`, for a caller that needs no more."""
+    """The probability of each arc. It is quicker than `marginals`, which counts transitions too."""
     return _forward_backward(lattice)[0]
 
 

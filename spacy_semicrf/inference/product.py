@@ -46,13 +46,10 @@ class Trellis(NamedTuple):
             folded = np.arange(len(lattice.transitions), dtype=np.int32)
         widths, edges, scores = _expand(lattice, best, folded, bool(lattice.transitions.any()))
         tokens, sources, targets, tags, lengths, on_best = edges
-        return cls(
+        trellis = cls(
             widths, tokens, sources, targets, scores, tags[:, None], lengths[:, None], on_best > 0
-        )._sorted()
-
-    def _sorted(self) -> "Trellis":
-        order = np.argsort(self._first_nodes()[self.tokens] + self.sources, kind="stable")
-        return self._edges(order)
+        )
+        return trellis._edges(np.argsort(trellis._first_nodes()[tokens] + sources, kind="stable"))
 
     def _edges(self, chosen: NDArray) -> "Trellis":
         arrays: list[NDArray] = [array[chosen] for array in self[1:]]
@@ -155,15 +152,6 @@ def _expand(
 
 
 @kernel
-def _run_end(trellis: Trellis, edge: int) -> int:
-    """The end of the edges that share this one's token and source."""
-    tokens, sources, end = trellis.tokens, trellis.sources, edge + 1
-    while end < len(tokens) and tokens[end] == tokens[edge] and sources[end] == sources[edge]:
-        end += 1
-    return end
-
-
-@kernel
 def _pair(left: Trellis, right: Trellis) -> tuple[Ints, Ints]:
     """Every two edges of one token, sorted by token, left source and right source."""
     counts = np.zeros(len(right.widths), np.int64)
@@ -177,7 +165,12 @@ def _pair(left: Trellis, right: Trellis) -> tuple[Ints, Ints]:
     own, others = np.empty(size, np.int32), np.empty(size, np.int32)
     place = first = 0
     while first < len(left.tokens):
-        last, token = _run_end(left, first), left.tokens[first]
+        token, source, last = left.tokens[first], left.sources[first], first + 1
+        while last < len(left.tokens) and (left.tokens[last], left.sources[last]) == (
+            token,
+            source,
+        ):
+            last += 1
         for other in range(counts[token], counts[token + 1]):
             for edge in range(first, last):
                 own[place], others[place] = edge, other

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..inference.k_best import best_paths
 from ..inference.lattice import Floats, Lattice, Marginals, arc_marginals, best_path, marginals
 from ..inference.memory import plain_labels
 from ..inference.product import Trellis
@@ -90,9 +89,6 @@ class Distribution:
         """Whether each arc lies on its chain's best path."""
         return best_path(self.lattice)
 
-    def k_best(self, count: int) -> tuple[NDArray[np.bool_], Floats]:
-        return best_paths(self.lattice, count)
-
     @cached_property
     def marginals(self) -> Floats:
         """The probability of each arc."""
@@ -112,7 +108,7 @@ class Distribution:
         return self.product._replace(scores=self.lattice.scores, best=self.best)
 
     def segments(self, *, with_marginals: bool = True) -> Segments:
-        """The model's candidates. Without marginals, which take longer, they all have 0."""
+        """The model's candidates. Leaving out the marginals is quicker, and makes them all 0."""
         marginals = self.marginals if with_marginals else np.zeros(len(self.cover.starts))
         if self.product is not None:
             return Segments.of_layer(self.trellis, 0, marginals)

@@ -20,7 +20,7 @@ Encoder = Model[Sequence[Doc], Rows]
 
 
 def make_architecture(features: Features, encoder: Encoder | None = None) -> Model:
-    """It names the features of a linear model, to whose token scores an encoder may add its own.
+    """A thinc model that holds the linear model's features, and any encoder as its one layer.
 
     thinc trains the encoder alone. The linear weights are sparse and grow in training, which its
     parameters and optimizers do not allow, so the component's learner trains those.

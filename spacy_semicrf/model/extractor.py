@@ -32,7 +32,8 @@ Mask = NDArray[np.bool_]
 class Decoding(NamedTuple):
     """The settings that tagging obeys.
 
-    ask_bases: for a model with bases, runs them on some tokens, of which some are closed.
+    ask_bases: for a model with bases, the function that runs them. It takes some tokens, and a
+        mask of those that no entity may cover.
     only_cascade: whether the bases' answers are never revised.
     """
 
@@ -45,7 +46,8 @@ class Decoding(NamedTuple):
 class Evidence(NamedTuple):
     """What all layers are given.
 
-    tokens: those that they read, which may be pieces. closed: those that no entity may cover.
+    tokens: those that the layers read, which may be pieces.
+    closed: whether each is barred from entities, or None if none is.
     bases, encoded: what the bases and the encoder make of the whole tokens.
     """
 
@@ -59,13 +61,12 @@ class Evidence(NamedTuple):
         batch = model.read(tokens)
         if closed is not None:
             batch.open_tags[closed] = OUTSIDE
+        tags = None if bases is None else bases.tags
         if isinstance(tokens, PieceTokens):
-            batch.bases = bases  # Only for the names of its tags, as pieces revise no base.
-            batch.base_tags = None if bases is None else bases.tags.at(tokens.origins)
-            batch.encoded = None if encoded is None else encoded[tokens.origins]
-        elif bases is not None or encoded is not None:
-            batch.add_bases(bases)
-            batch.encoded = encoded
+            # A piece gets what was said of its token. `bases` then only gives the tags' names.
+            tags = None if tags is None else tags.at(tokens.origins)
+            encoded = None if encoded is None else encoded[tokens.origins]
+        batch.bases, batch.base_tags, batch.encoded = bases, tags, encoded
         return batch
 
 
@@ -77,7 +78,7 @@ class Found(NamedTuple):
     batch: Batch
 
     def mentions(self, texts: Sequence[str]) -> list[list[Mention]]:
-        """Those of each text, by start and then longest first."""
+        """The mentions of each text, by start and then longest first."""
         found = self.own.mentions(texts)
         if self.of_bases is None:
             return found
@@ -138,7 +139,10 @@ class Extractor:
         return self._cascades if decoding.only_cascade else self._taggers
 
     def find(self, tokens: Tokens, decoding: Decoding, *, with_candidates: bool = False) -> Found:
-        """with_candidates: also list the spans that are merely likely, and all nearest entries."""
+        """List the mentions in some tokens.
+
+        with_candidates: also list the spans that are merely likely, and each one's nearest entry.
+        """
         evidence = self.evidence(tokens, tokens.closed(decoding.overwrite), decoding)
         layers, batch, distribution = self.tag(evidence, decoding)
         segments, of_bases = layers[0] if self.merger is None else self.merger.merge(layers), None
@@ -180,7 +184,7 @@ class Extractor:
     def tag(
         self, evidence: Evidence, decoding: Decoding
     ) -> tuple[list[Segments], Batch, Distribution | None]:
-        """Each layer's candidates with their confidences; the first's batch and distribution."""
+        """Run each layer. Return their candidates, and the first layer's batch and distribution."""
         layers, first = [], None
         for number, tagger in enumerate(self.taggers(decoding)):
             batch = evidence.batch(tagger)

@@ -22,9 +22,10 @@ _LOGS = np.rint(np.log1p(np.arange(_MOST_COUNT + 1)) * 2**20).astype(np.int64)
 
 
 class Familiarity(NamedTuple):
-    """counts: (a power of two,) by the last bits of the key of a word or a pair.
+    """A text's score is the mean of log(1 + count) over its words and pairs of words.
 
-    scores: sorted; those of the training texts, each taken as if training had not met it.
+    counts: (a power of two,) how often training met each, by the last bits of its key.
+    scores: those of the training texts, sorted. Each is computed without that text's own counts.
     """
 
     counts: NDArray[np.uint8]
@@ -32,7 +33,7 @@ class Familiarity(NamedTuple):
 
     @classmethod
     def learn(cls, texts: Sequence[Keys], earlier: "Familiarity | None") -> "Familiarity":
-        """texts: the `described` words of each."""
+        """Count some texts, each as `described` gives it, on top of any earlier counts."""
         words = np.concatenate([np.empty((0, 3), np.uint64), *texts])
         keys, weights = words[:, :2].ravel(), words[:, 2].repeat(2).astype(float)
         old = earlier or cls(np.zeros(1, np.uint8), np.empty(0))
@@ -58,7 +59,7 @@ class Familiarity(NamedTuple):
         return self.counts.take((word_keys(batch) & np.uint64(len(self.counts) - 1)).view(np.int64))
 
     def of_words(self, batch: Batch, starts: Ints, ends: Ints) -> Floats:
-        """The same for any runs of the batch's words."""
+        """As `of_texts`, for the runs of words [start, end)."""
         logs = _LOGS.take(self.of_keys(batch))
         weights = _weights(batch)
         totals = np.r_[0, (weights * (logs[:, 0] + logs[:, 1])).cumsum()]

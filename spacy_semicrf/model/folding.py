@@ -27,8 +27,9 @@ _SIDES = len(OFFSETS)
 class Folding(NamedTuple):
     """The templates that depend on one word, and their weights.
 
-    sides: where those of each of a word's rows begin. start: (rows, width) what those begin as.
     A word has a row for each offset and, in a model with vectors, one for its share of the topic.
+    sides: (rows + 1,) row r sums the templates from sides[r] to sides[r + 1].
+    start: (rows, width) the values to which those sums are added.
     """
 
     templates: Templates
@@ -38,7 +39,10 @@ class Folding(NamedTuple):
 
 
 class FoldedTerm(Term):
-    """context: the templates of several words, or of a word's place, which cannot be folded."""
+    """Takes the place of the token templates and of all vectors.
+
+    context: the templates that cannot be folded, as they read several words or a word's place.
+    """
 
     name = "folded"
 

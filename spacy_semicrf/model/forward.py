@@ -20,9 +20,8 @@ from ..native.hashing import Ints
 from .distribution import Distribution
 from .factors import factors_of
 from .factors.interface import Pass
-from .lookup import Lookup
 from .model import Model
-from .weights import backprop_token_scores, to_token_scores
+from .weights import Lookup, backprop_token_scores, to_token_scores
 
 
 class Target(NamedTuple):
@@ -53,9 +52,13 @@ class Forward:
         seed: int = 0,
         totals: Rows | None = None,
     ) -> None:
-        """totals: those of an earlier pass that differed at most in its bias and its factors."""
+        """Score the tokens.
+
+        totals: to save work, the `totals` of an earlier pass over the same chains. Its model may
+            differ from this one in the bias and the factors, but in nothing else.
+        """
         if model.decodes_jointly and batch.bases is None:
-            # Varied text has the bases' tags, and not their lattice.
+            # Varied text has the bases' tags but not their lattice, so it is read as a cascade.
             base = model.balance.base._replace(weight=math.inf)
             model = model.with_balance(model.balance._replace(base=base))
         self.model, self.batch, self.chains = model, batch, chains
@@ -77,23 +80,21 @@ class Forward:
     def candidates(self, floor: float, chain: Chain | None = None) -> Codes:
         """The segments that pass the filter, and those that the terms propose, sorted.
 
-        chain: that of `scores`, if the caller has it.
+        chain: the `tag_chain` of `scores`, if the caller has already computed it.
         """
-        codes = self._filtered(floor, chain)
-        return with_proposals(codes, self.model.terms, self.batch, self.chains, self.scores)
-
-    def _filtered(self, floor: float, chain: Chain | None) -> Codes:
-        weights, (positions, bounds) = self.model.weights, self.chains
-        if (own := self.model.features.filter) is not None:
+        model, (positions, bounds) = self.model, self.chains
+        if (own := model.features.filter) is not None:
             starts, ends = own.segments(self.batch, self.chains)
-            labels, sizes = np.arange(1, weights.n_labels), (len(positions), weights.n_labels)
-            return encode(starts[:, None], ends[:, None], labels, *sizes).ravel()
-        if chain is not None:
-            return likely_segments(chain, floor)
-        scores = self.scores
-        for factor in self.factors:
-            scores = factor.for_filter(scores)
-        return filter_segments(scores, weights.transitions, bounds, floor)
+            labels = np.arange(1, n_labels := model.weights.n_labels)
+            codes = encode(starts[:, None], ends[:, None], labels, len(positions), n_labels).ravel()
+        elif chain is not None:
+            codes = likely_segments(chain, floor)
+        else:
+            scores = self.scores
+            for factor in self.factors:
+                scores = factor.for_filter(scores)
+            codes = filter_segments(scores, model.weights.transitions, bounds, floor)
+        return with_proposals(codes, model.terms, self.batch, self.chains, self.scores)
 
     def choose(self, codes: Codes | None = None) -> "Forward":
         """Score these candidates, or else the filter's."""
@@ -131,7 +132,10 @@ class Forward:
         return distribution
 
     def backward(self, d_scores: TokenScores, d_transitions: Floats) -> None:
-        """Add what the distributions' backprops were given to these two, and pass it all on."""
+        """Carry the gradient back to the weights.
+
+        The gradients that the distributions' backprops were given are first added to the arguments.
+        """
         d_arcs = np.zeros(len(self._arcs.starts))
         for gradient, sign in self._gradients:
             d_arcs += sign * gradient.arcs

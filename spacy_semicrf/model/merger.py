@@ -40,7 +40,7 @@ class Merger(NamedTuple):
     overlaps: NDArray[np.uint8]
 
     def for_layers(self, count: int) -> "Merger":
-        """A new layer counts only where it is the surest."""
+        """A copy for more layers. New ones get no weight, so they count only where surest."""
         more = 2 + count * PER_LAYER - len(self.weights)
         return self._replace(weights=np.pad(self.weights, (0, more)))
 
@@ -69,7 +69,7 @@ def evidence(layers: Sequence[Segments]) -> tuple[Segments, Floats]:
 
 @inline
 def relation(start: int, end: int, later_start: int, later_end: int) -> int:
-    """Of two spans that overlap, in the order of `evidence`."""
+    """How a span overlaps one that comes later in the order of `evidence`."""
     if later_end > end:
         return CROSSES
     return EQUALS if start == later_start and end == later_end else HOLDS

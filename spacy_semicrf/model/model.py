@@ -20,7 +20,7 @@ class Balance(NamedTuple):
 
     bias: added to the score of each entity, to balance precision and recall.
     encoder, skip_chain: the weights of these parts, if the model has them. At 0 they are not run.
-    least_promise: a tagger takes a token with less for O. See `screening`.
+    least_promise: a tagger takes a token for O if its promise is lower. See `screening`.
     least_to_displace: in a model of format 2, the confidence that an entity needs to take the
         place of a base's.
     revises_everywhere: whether joint decoding may change a base's entity that none of ours touches.

@@ -1,7 +1,8 @@
 """Passing over the tokens that are plainly O, before their context is looked up.
 
-A token's promise is what the words around it say for its being part of an entity. Held-out data
-shows how little promise a token of a right entity can have: see `Balance.least_promise`.
+A token's promise is an estimate, from the folded rows alone, of the best score that it could have
+in an entity. A token whose promise is under `Balance.least_promise` is taken for O. Training
+chooses that bound on held-out data.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..native.jit import kernel
 from .folding import add_folded
 
 _BLOCK = 256
-_MOST_SUPPORT = np.float32(1.0)  # What a neighbour can add by wanting to be in the same entity.
+_MOST_SUPPORT = np.float32(1.0)  # The most that a neighbour in the same entity adds to a promise.
 _NONE = np.float32(-np.inf)
 
 

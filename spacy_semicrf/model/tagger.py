@@ -30,10 +30,9 @@ from .distribution import Distribution, Segments, entities
 from .factors import allows_cuts, factors_of
 from .folding import FoldedTerm, add_folded, add_topics
 from .forward import decode, sum_terms, with_proposals
-from .lookup import Lookup
 from .model import Balance, Model
 from .screening import promises, promising
-from .weights import Table, add_rows, to_token_scores
+from .weights import Lookup, Table, add_rows, to_token_scores
 
 _BLOCK = 512  # So many tokens or segments have their keys made at a time, which fits the cache.
 _NO_ROWS, _NO_PROMISES = np.empty((0, 0), np.float32), np.empty(0, np.float32)
@@ -60,7 +59,11 @@ class _Compiled(NamedTuple):
 
 
 class Tagger(Model):
-    """It folds each word's weights when it first meets it, and passes over what is plainly O."""
+    """A trained model, made fast.
+
+    It adds up a word's weights when it first meets the word (see `folding`), and skips the tokens
+    that are plainly outside entities (see `screening`).
+    """
 
     @classmethod
     def of(cls, model: Model) -> "Tagger":
@@ -72,6 +75,7 @@ class Tagger(Model):
 
     def with_balance(self, balance: Balance) -> Self:
         other = super().with_balance(balance)
+        # The folded rows do not depend on the balance, so both taggers share one cache of them.
         vars(other).update(folded=self.folded, _reader=self._reader)
         return other
 

@@ -1,13 +1,14 @@
-"""A linear model's weights: a row for each feature that has earned one."""
+"""A linear model's weights: a row for each feature that has any, and the way to look them up."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..features.terms import Rows
+from ..features.terms import Backprop, Rows
 from ..inference.lattice import Floats
 from ..inference.tags import FIRST, INSIDE, LAST, ONLY, ROLES, TokenScores
-from ..native.hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, add_keys, find_slot, home
+from ..native.hashing import ABSENT, AHEAD, Ints, KeyIndex, Keys, add_keys, find_slot, home, mix
 from ..native.jit import kernel
 from ..native.processor import add_row, prefetch
 
@@ -94,6 +95,58 @@ class Weights(NamedTuple):
         )
 
 
+class TableGradient(NamedTuple):
+    """A sparse gradient: every feature of item i has the gradient `items[i]`.
+
+    keys, rows: (items, features) the keys, and their rows in the table or -1.
+    """
+
+    keys: Keys
+    rows: Ints
+    items: Rows
+
+
+class Lookup:
+    """One pass's `LookUp` in one table. `gradients` collects what its backprops are given."""
+
+    def __init__(self, table: Table, dropout: float = 0.0, seed: int = 0) -> None:
+        self._table, self._dropout, self._seed = table, dropout, seed
+        self.gradients: list[TableGradient] = []
+
+    def __call__(self, keys: Keys, together: Sequence[int] = ()) -> tuple[Rows, Backprop]:
+        """Dropout changes `keys`. A backprop may be called several times, and adds up."""
+        scale = 1 / (1 - self._dropout)
+        if self._dropout:
+            _drop(keys, self._dropout, self._seed)
+            if together:
+                shown = np.ones((len(keys), 1), np.uint64)
+                _drop(shown, self._dropout, self._seed)
+                keys[:, together] *= shown
+            self._seed += 1
+        totals, rows = sum_rows(self._table, keys, scale)
+        items: Rows | None = None
+
+        def backprop(d_totals: Rows) -> None:
+            nonlocal items
+            if items is None:
+                items = np.multiply(d_totals, scale, dtype=np.float32, order="C")
+                self.gradients.append(TableGradient(keys, rows, items))
+            else:
+                items += d_totals * scale
+
+        return totals, backprop
+
+
+@kernel
+def _drop(keys: Keys, rate: float, seed: int) -> None:
+    """Hide a random share of the keys, in place."""
+    limit = np.uint64(rate * 2.0**63) << np.uint64(1)
+    state = mix(np.uint64(seed), np.uint64(keys.shape[1]))
+    flat = keys.reshape(keys.size)
+    for i in range(len(flat)):
+        flat[i] = flat[i] * np.uint64(mix(state, np.uint64(i)) >= limit)
+
+
 @kernel
 def add_rows(totals: Rows, table: Table, keys: Keys, groups: Ints) -> Ints:
     """Add the rows of each item's keys to `totals`, and return the row of each key or -1.
@@ -103,7 +156,7 @@ def add_rows(totals: Rows, table: Table, keys: Keys, groups: Ints) -> Ints:
     (slots, stored, _), width = table.keys, table.rows.shape[1]
     sums, flat = totals.reshape(totals.size), table.rows.reshape(table.rows.size)
     queries, found = keys.reshape(keys.size), np.full(keys.size, -1, np.int32)
-    # First a list of the keys that fire, so that a slot and then its row are fetched in time.
+    # The keys that fire are listed first, so that the next loop can prefetch their slots and rows.
     places, targets, count = np.empty(keys.size, np.uint32), np.empty(keys.size, np.uint32), 0
     for item in range(len(keys)):
         for group in range(len(groups) - 1):

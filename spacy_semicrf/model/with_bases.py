@@ -16,7 +16,8 @@ from .familiarity import UNFAMILIAR, Familiarity
 from .listing import CANDIDATE, KIND, Listing
 from .model import Balance
 
-_REACH, _TYPICAL = 6, 0.25
+_REACH = 6  # So many words on each side of a segment are judged with it.
+_TYPICAL = 0.25  # From this familiarity up, they count as typical.
 
 
 def wins(
@@ -28,8 +29,8 @@ def wins(
 ) -> NDArray[np.bool_]:
     """Whether each of our segments takes the place of a base's entity that it overlaps.
 
-    A model is sure and wrong on text unlike its own, so it wins only on familiar text, in a typical
-    passage of other text, and with the names that it was corrected to find.
+    On text unlike its training text, a model is often sure and wrong. So a segment wins only if its
+    text is familiar, if the words around it are typical, or if `correct` was given its name.
     """
     if familiarity is None:
         is_ours = ours.probabilities >= balance.least_to_displace

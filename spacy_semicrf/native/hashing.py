@@ -131,3 +131,14 @@ def add_keys(index: KeyIndex, queries: Keys) -> Ints:
         prefetch(slots, home(slots, queries[min(i + AHEAD, len(queries) - 1)]))
         numbers[i] = add_key(slots, keys, filled, queries[i])
     return numbers
+
+
+@kernel
+def previous_equals(keys: Keys) -> Ints:
+    """For each key the nearest earlier place with the same one, or -1. ABSENT equals nothing."""
+    slots, previous = empty_slots(len(keys)), np.full(len(keys), -1, np.int32)
+    for place in range(len(keys)):
+        if keys[place] != ABSENT:
+            slot = find_slot(slots, keys, keys[place])
+            previous[place], slots[slot] = slots[slot], place
+    return previous

@@ -143,7 +143,7 @@ def _split(listing: Listing, n_texts: int) -> list[Record]:
 
 @of_fixed_types
 def _mark(marks: Keys, attrs: Keys, overwrite: bool, table: NDArray, types: Keys) -> None:
-    """Write ENT_IOB and ENT_TYPE: of the entities in `table`, and of what is to stay of `attrs`."""
+    """Fill the rows ENT_IOB and ENT_TYPE with the earlier entities that stay, and the new ones."""
     for token in range(len(attrs)):
         iob, kind = attrs[token, ENT_IOBS], attrs[token, ENT_TYPES]
         if (iob == IOB_BEGIN or iob == IOB_INSIDE) and not (overwrite and kind):  # noqa: SIM109

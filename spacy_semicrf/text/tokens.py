@@ -1,4 +1,4 @@
-"""A batch of Docs as arrays. No model has a say in them."""
+"""A batch of Docs as arrays. They are the same for every model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -68,7 +68,7 @@ class Tokens:
         return len(self.orths)
 
     def missing(self, attrs: Sequence[str]) -> list[str]:
-        """Those of the attributes that `of` was given which no token has."""
+        """The attributes that are set on no token. attrs: those that `of` was given."""
         columns = {attr: column for column, attr in enumerate(attrs, len(READ))}
         columns["ENT_TYPE"] = ENT_IOBS  # A text without entities has no type, but is marked O.
         return [attr for attr in attrs if len(self) and not self.attrs[:, columns[attr]].any()]
@@ -116,7 +116,8 @@ class Tokens:
         """The texts of some tokens. Each Doc may have a vocabulary of its own."""
         docs, orths = self.docs, self.orths[positions].tolist()
         if len(docs) == 1 or len({id(doc.vocab) for doc in docs}) == 1:
-            return list(map(docs[0].vocab.strings.__getitem__, orths))
+            strings = docs[0].vocab.strings
+            return [strings[orth] for orth in orths]
         pairs = zip(self.owners(positions).tolist(), orths, strict=True)
         return [docs[owner].vocab.strings[orth] for owner, orth in pairs]
 

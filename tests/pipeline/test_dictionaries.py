@@ -11,7 +11,7 @@ from spacy_semicrf.features.dictionaries import KINDS
 from spacy_semicrf.features.matches import MatchTerm
 from spacy_semicrf.lexicon.dictionary.reading import _terms
 from spacy_semicrf.lexicon.dictionary.terms import terms_of
-from spacy_semicrf.model.lookup import Lookup
+from spacy_semicrf.model.weights import Lookup
 from spacy_semicrf.text.tokens import Tokens
 
 STATE = random.Random(0)

@@ -10,8 +10,7 @@ from spacy.vectors import Vectors
 
 from spacy_semicrf.features import terms
 from spacy_semicrf.features.feature_set import V2
-from spacy_semicrf.model.lookup import Lookup
-from spacy_semicrf.model.weights import Table
+from spacy_semicrf.model.weights import Lookup, Table
 from spacy_semicrf.text.tokens import Tokens
 
 STATE = random.Random(0)

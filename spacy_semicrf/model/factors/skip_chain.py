@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...features.batch import Batch
-from ...features.repeats import skip_links
+from ...features.templates import Columns
+from ...features.words import CASE, LOWER, SIZE, TITLE_CASE, UNCASED
 from ...inference.lattice import Marginals
 from ...inference.skip_chain import Links, propagate
-from ...native.hashing import Ints, Keys
+from ...native.hashing import Ints, Keys, mix, previous_equals
+from ...native.jit import kernel
 from ..distribution import Distribution
 from ..model import Model
 from .interface import Factor, Parts, Pass
@@ -47,6 +49,38 @@ class SkipChain(Factor):
 def link_keys(model: Model, batch: Batch, positions: Ints) -> tuple[Ints, Keys]:
     """The skip links among `positions`, as pairs of places in it, and their keys."""
     templates, reach = model.features.link_templates.arrays, model.features.feature_set.link_reach
-    ends = skip_links(batch.columns, positions, batch.tokens.owners(positions), reach)
+    ends = _links(batch.columns, positions, batch.tokens.owners(positions), reach)
     left, right = (batch.keys(templates, side, side + 1) for side in positions[ends.T.copy()])
     return ends, np.hstack([left, right, templates.salts + (left == right)])
+
+
+@kernel
+def _links(columns: Columns, positions: Ints, owners: np.ndarray, reach: int) -> Ints:
+    """Pairs of places in `positions` that hold the same capitalised word of one Doc: (links, 2).
+
+    In a script without case every word counts as capitalised. There a token of one character, which
+    is seldom a word, must be followed by the same token too.
+    """
+    lexicon, rows, _, _, ranks = columns
+    keys = np.zeros(len(positions), np.uint64)
+    for place in range(len(positions)):
+        word = ranks[positions[place]]
+        if ranks[positions[place] + 1] == word:
+            continue
+        key = mix(lexicon[rows[word], LOWER], np.uint64(owners[place]))
+        case = lexicon[rows[word], CASE]
+        if case >= TITLE_CASE or (case == UNCASED and lexicon[rows[word], SIZE] > 1):
+            keys[place] = key
+        elif case == UNCASED and place + 1 < len(positions) and owners[place + 1] == owners[place]:
+            keys[place] = mix(key, lexicon[rows[min(word + 1, len(rows) - 1)], LOWER])
+    previous = previous_equals(keys)
+    links, count = np.empty((reach * len(keys), 2), np.int32), 0
+    for place in range(len(keys)):
+        other = place
+        for _ in range(reach):
+            other = previous[other]
+            if other < 0:
+                break
+            links[count, 0], links[count, 1] = other, place
+            count += 1
+    return links[:count]

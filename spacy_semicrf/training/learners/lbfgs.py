@@ -11,9 +11,8 @@ from scipy.optimize import minimize
 
 from ...inference.candidates import Codes
 from ...inference.lattice import Floats
-from ...model.lookup import TableGradient
 from ...model.model import Model
-from ...model.weights import Table, Weights
+from ...model.weights import Table, TableGradient, Weights
 from ...native.arrays import with_rows
 from ...native.hashing import ABSENT, add_keys
 from ...native.jit import kernel

@@ -17,8 +17,8 @@ from ...inference.lattice import Floats
 from ...inference.tags import INSIDE, ONLY, ROLES, TokenScores, restrict
 from ...model.distribution import Distribution
 from ...model.forward import Forward, Target
-from ...model.lookup import TableGradient
 from ...model.model import Model
+from ...model.weights import TableGradient
 from ...native.hashing import Ints
 from ...native.jit import inline, kernel
 from ..dataset import Dataset

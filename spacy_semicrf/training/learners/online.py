@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from ...inference.tags import OUTSIDE
 from ...model.factors import allows_cuts
-from ...model.lookup import TableGradient
 from ...model.model import Model
-from ...model.weights import Rows, Table, Weights
+from ...model.weights import Rows, Table, TableGradient, Weights
 from ...native.arrays import with_rows
 from ...native.hashing import ABSENT, KeyIndex, Keys, add_key
 from ...native.jit import kernel

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...inference.k_best import best_paths
 from ...inference.lattice import Marginals, chains_of
 from ...model.distribution import Distribution
 from ...model.model import Model
@@ -49,8 +50,8 @@ class Perceptron:
     def compare(self, every: Distribution, right: Distribution) -> float:
         """The number of paths that come too close."""
         lattice, gold = every.lattice, right.best
-        chains, (paths, scores) = chains_of(lattice), every.k_best(self.k)
-        gold_scores = right.k_best(1)[1][0]
+        chains, (paths, scores) = chains_of(lattice), best_paths(lattice, self.k)
+        gold_scores = best_paths(right.lattice, 1)[1][0]
         # The paper's (1 - beta) * score, which would be above a negative score.
         close = scores >= gold_scores - self.beta * np.abs(gold_scores)
         d_arcs, d_transitions, mistakes = np.zeros(len(gold)), np.zeros_like(lattice.transitions), 0
