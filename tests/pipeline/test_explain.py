@@ -39,8 +39,8 @@ def test_the_weights_add_up_to_the_lattices_score(config, monkeypatch):
     component.add_dictionary("towns", ["Oslo", "New York"])
     train = [*visits(60), *[marked("[Bo Ek]PER met [Bo]PER in [Oslo]LOC")] * 5]
     component.fit(train)
-    filtered = Forward._filtered
-    monkeypatch.setattr(Forward, "_filtered", lambda self, _, chain: filtered(self, 0.0, chain))
+    filtered = Forward.candidates
+    monkeypatch.setattr(Forward, "candidates", lambda self, floor: filtered(self, 0.0))
     bare = nlp.get_pipe("entity_ruler")(nlp.make_doc(TEXT))
     doc = nlp(TEXT)
     assert doc.ents
