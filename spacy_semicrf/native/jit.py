@@ -42,7 +42,7 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small helper of kernels, whose code always takes the place of a call to it.
 
-    It counts no references to arrays, which is slow, so it can neither make nor return one.
+    It is compiled without reference counting, which is slow, so it cannot make or return an array.
     """
     return cast(Function, Kernel(function, is_inline=True))
 
@@ -50,7 +50,7 @@ def inline(function: Function) -> Function:
 def of_fixed_types(function: Function) -> Function:
     """A kernel that Python always calls with the same types, all given by position.
 
-    Only the first call looks at the types, which for nested tuples takes as long as a short kernel.
+    Only the first call looks at the types, since that can take as long as a short kernel runs.
     Where array bounds are checked, as in the tests, other types in a later call are a TypeError.
     """
     return cast(Function, Kernel(function, has_fixed_types=True))
@@ -91,7 +91,7 @@ class Kernel:
         elif is_accelerated():
             from .accelerator import Dispatcher
 
-            made = Dispatcher(self._function, self._is_inline, _announce, _record)
+            made = Dispatcher(self._function, self._is_inline, _announce, compiled.append)
         else:
             made = _plain_dispatcher(self._function, self._is_inline)
         # If two threads get here at once, both must use the same one.
@@ -146,10 +146,6 @@ def _announce() -> None:
         print(NOTICE, file=sys.stderr, flush=True)
 
 
-def _record(folder: Path | None) -> None:
-    compiled.append(folder)
-
-
 def _plain_dispatcher(function: Any, is_inline: bool) -> Any:
     # numba's cache notices a change to a function's own file, but not to those that it calls, nor
     # to the checking of bounds. So all of that goes into the name under which it is saved.
@@ -160,7 +156,7 @@ def _plain_dispatcher(function: Any, is_inline: bool) -> Any:
         dispatcher = njit(cache=True)(function)
     except RuntimeError:  # No folder can be written.
         dispatcher = njit()(function)
-    _listener().dispatchers.add(dispatcher)
+    event.register("numba:compile", _Listener(dispatcher))
     return dispatcher
 
 
@@ -171,23 +167,16 @@ def _digest_of_package() -> str:
 
 
 class _Listener(event.Listener):
-    """Hears when plain numba compiles one of our kernels."""
+    """Hears when plain numba compiles one kernel."""
 
-    def __init__(self) -> None:
-        self.dispatchers: set[Any] = set()
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
 
     def on_start(self, happened: Any) -> None:
-        if happened.data["dispatcher"] in self.dispatchers:
+        if happened.data["dispatcher"] is self._dispatcher:
             _announce()
 
     def on_end(self, happened: Any) -> None:
-        if (dispatcher := happened.data["dispatcher"]) in self.dispatchers:
-            folder = dispatcher.stats.cache_path
-            _record(Path(folder) if folder else None)
-
-
-@functools.cache
-def _listener() -> _Listener:
-    listener = _Listener()
-    event.register("numba:compile", listener)
-    return listener
+        if happened.data["dispatcher"] is self._dispatcher:
+            folder = self._dispatcher.stats.cache_path
+            compiled.append(Path(folder) if folder else None)

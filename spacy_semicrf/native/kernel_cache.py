@@ -46,7 +46,7 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
     elif isinstance(value, type | np.dtype | Enum) or np.isscalar(value):
         yield repr((value, getattr(value, "_fields", None)))
     else:
-        # No kernel can read it: it only shares its name with an attribute. Or it is None.
+        # None, or a global that no kernel could read and that merely has an attribute's name.
         yield repr(type(value))
 
 
@@ -70,7 +70,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _is_library(module: str) -> bool:
-    """Whether a module's version, which is part of every file's name, stands for its content."""
+    """Whether a module needs no hash, as its version is already part of every file's name."""
     package = module.partition(".")[0]
     return package in ("llvmlite", "numba", "numpy") or package in sys.stdlib_module_names
 
@@ -119,7 +119,7 @@ def locked(places: list[Path], name: str) -> Iterator[None]:
 
             folder = next(filter(_is_writable, places))
             file = stack.enter_context((folder / "compiling.lock").open("ab"))
-            # Each name has a byte of this empty file. The lock ends if its process does.
+            # One file serves all names: each locks another byte. A lock ends with its process.
             fcntl.lockf(file, fcntl.LOCK_EX, 1, zlib.crc32(name.encode()) >> 1)
         yield
 

@@ -3,10 +3,10 @@
 import copy
 import os
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import count
 from typing import Any, TypeVar
 
 from spacy.language import Language
@@ -15,7 +15,7 @@ from spacy.vectors import Vectors
 from spacy.vocab import Vocab
 
 from ..model.extractor import Decoding, Extractor
-from ..text.batching import batches
+from ..text.batching import batches, in_order
 from ..text.scanner import checked, rules_of, scanner_of
 from ..text.tokens import Tokens
 
@@ -37,32 +37,25 @@ def map_batches(
         )
     if not hasattr(threads, "__index__") or threads < 1:
         raise ValueError(f"`threads` is {threads!r}. Make it a whole number from 1 up.")
-    parts = batches(map(checked, texts, range(1 << 62)), BATCH_CHARACTERS, count=BATCH_TEXTS)
-    results = map(function, parts) if threads == 1 else _in_threads(function, parts, threads)
+    parts = batches(map(checked, texts, count()), BATCH_CHARACTERS, count=BATCH_TEXTS)
+
+    def in_threads() -> Iterator[Iterable[Result]]:
+        with ThreadPoolExecutor(threads) as pool:
+            futures = (pool.submit(function, part) for part in parts)
+            yield from in_order(futures, lambda: 2 * threads + 1)
+
+    results = map(function, parts) if threads == 1 else in_threads()
     return (result for part in results for result in part)
 
 
-def _in_threads(
-    function: Callable[[Any], Any], parts: Iterable[Any], threads: int
-) -> Iterator[Any]:
-    with ThreadPoolExecutor(threads) as pool:
-        waiting: deque[Future] = deque()
-        for part in parts:
-            waiting.append(pool.submit(function, part))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-
-
 def warm_up(extractor: Extractor, decoding: Decoding, nlp: Language) -> None:
-    """Take every path that only some texts take, so that no later call has to wait for code."""
+    """Tag a made-up text that needs every kernel, so that no later call waits for the compiler."""
     if (scanner := scanner_of(nlp.tokenizer)) is not None:
         scanner.scan([" ".join(_SAMPLE)])
     tokens = Tokens.of([Doc(Vocab(), words=_SAMPLE)])
     if (lists := extractor.features.lists).users:
         lists.matches(tokens, tokens.doc_bounds[:1], tokens.doc_bounds[1:])
-    # Users' functions and other models are asked only about users' texts.
+    # A user's function or another model must not be shown a made-up text. Bases get an empty one.
     if not extractor.needs_docs and not extractor.features.settings.features:
         extractor.find(tokens, decoding, with_candidates=True)
     elif decoding.ask_bases is not None:
@@ -72,12 +65,12 @@ def warm_up(extractor: Extractor, decoding: Decoding, nlp: Language) -> None:
 class PrivateDocs:
     """Makes Docs for a model or a tokenizer that needs them, in a vocabulary of its own.
 
-    A memory zone frees the new words of all threads, so it is safe only where one at a time works.
+    A memory zone keeps that from growing. It frees the words of all threads, so they take turns.
     """
 
     def __init__(self) -> None:
         self._lock, self._process = threading.RLock(), os.getpid()
-        self._state: tuple[Any, ...] = (None, None)
+        self._copied: tuple[Any, ...] = ()  # What our vocabulary and tokenizer are copies of.
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return PrivateDocs, ()
@@ -88,13 +81,12 @@ class PrivateDocs:
             self.__init__()  # type: ignore[misc]
         with self._lock:
             now = nlp.tokenizer, rules_of(nlp.tokenizer), nlp.vocab.vectors
-            if self._state[0] != now:
+            if self._copied != now:
                 vocab = _copy_of(nlp.vocab)
                 tokenizer = copy.deepcopy(nlp.tokenizer, {id(nlp.vocab): vocab, id(nlp): nlp})
-                self._state = now, vocab, tokenizer
-            _, vocab, tokenizer = self._state
-            with vocab.memory_zone():
-                docs = list(map(tokenizer, texts))
+                self._copied, self._vocab, self._tokenizer = now, vocab, tokenizer
+            with self._vocab.memory_zone():
+                docs = list(map(self._tokenizer, texts))
                 for text, doc in zip(texts, docs, strict=True):
                     if not text.startswith(doc.text.rstrip()):
                         raise ValueError(
@@ -105,9 +97,9 @@ class PrivateDocs:
 
 
 def _copy_of(vocab: Any) -> Vocab:
-    """It shares the look-up tables and, unless they need its strings, the vectors."""
+    """A vocabulary with the same strings. It shares the look-up tables and any plain vectors."""
     other: Any = Vocab(vocab.lex_attr_getters, writing_system=vocab.writing_system)
-    # Strings that the constructor gets become words with no attributes.
+    # Not through the constructor, which would make words with no attributes of them.
     other.strings.from_bytes(vocab.strings.to_bytes())
     other.lookups, vectors = vocab.lookups, vocab.vectors
     if type(vectors) is Vectors and vectors.mode == "default":

@@ -1,6 +1,7 @@
-"""Cutting a stream into batches."""
+"""Cutting a stream into batches, and handing those to workers."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -28,3 +29,13 @@ def batches(
             batch, total = [], 0
     if batch:
         yield batch
+
+
+def in_order(futures: Iterable[Any], most_waiting: Callable[[], int]) -> Iterator[Any]:
+    """Yield the results of a lazy stream of futures, without reading it too far ahead."""
+    waiting: deque[Any] = deque()
+    for future in futures:
+        waiting.append(future)
+        while waiting and (waiting[0].done() or len(waiting) >= most_waiting()):
+            yield waiting.popleft().result()
+    yield from (future.result() for future in waiting)

@@ -38,7 +38,7 @@ class Sets:
         self._long: dict[tuple[Any, Any], list[tuple[int, int]]] = {}
 
     def parse(self, pattern: re.Pattern) -> Any:
-        """The syntax tree, in which a range stands in for each long set.
+        """Parse an expression, with a short placeholder for each long set of characters.
 
         spaCy's expressions repeat sets of thousands of letters, and the parser is slow. French
         would take a second.

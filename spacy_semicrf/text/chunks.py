@@ -67,8 +67,9 @@ def split(
     while place <= end:
         work[ENTERED, place] = work[CUTS, place] = 0
         place += 1
-    # How far the failed runs from each end have read. To repeat one whose characters are all still
-    # there, for each affix that the other end loses, would take quadratic time.
+    # Take prefixes and suffixes off in turn, as spaCy does. A search that has failed at one end is
+    # repeated only once a character that it read is gone, or the time would be quadratic.
+    # `from_start` and `from_end` say how far those searches read.
     from_start, from_end = end, start
     while True:
         work[CUTS, start] = work[CUTS, end] = 1

@@ -18,14 +18,14 @@ EARLIER = "earlier"
 def draft_folder(target: Path) -> Iterator[Path]:
     """A new folder beside `target`, so that a move out of it is one step.
 
-    It first clears up after the killed writers of `target`, whose locks have ended with them.
+    It first removes the drafts of `target` that killed processes left: those that nobody locks.
     """
     from filelock import FileLock
 
     prefix = f"{PREFIX}{zlib.crc32(os.fsencode(target.name)):08x}-"
     target.parent.mkdir(parents=True, exist_ok=True)
     for other in target.parent.glob(f"{prefix}*"):
-        with suppress(OSError, NotImplementedError):  # Its writer is alive, or may be.
+        with suppress(OSError, NotImplementedError):  # Still locked, or locks do not work here.
             with FileLock(other / "lock", timeout=0):
                 pass
             if _clear(other, target):
@@ -58,4 +58,4 @@ def update_of(folder: Path) -> Iterator[Path]:
             if path.is_dir():
                 (folder / path.relative_to(new)).mkdir(exist_ok=True)
             else:
-                shutil.move(path, folder / path.relative_to(new))  # It takes no room.
+                shutil.move(path, folder / path.relative_to(new))  # A rename needs no free space.

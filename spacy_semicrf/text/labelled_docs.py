@@ -40,7 +40,7 @@ def bare_doc(labelled: LabelledText, nlp: Language) -> Doc:
     text, tokens = labelled.text, labelled.tokens
     if tokens is None:
         return nlp.make_doc(text)
-    # Tokens that spaces merely join are far quicker to split than to slice.
+    # If the text is just its tokens with a space after each, `split` is far quicker than slicing.
     words, spaces = text.split(" ")[:-1] if labelled.has_unknown_spaces else [], None
     if len(words) != len(tokens) or not text.endswith(" ") or not all(words):
         places = tokens.tolist()
@@ -95,7 +95,8 @@ def annotate(
         # A wrong span that is widened onto an entity would contradict it.
         right = set(_places(doc.ents))
         doc.spans[INCORRECT_KEY] = [span for span in wrong if _places([span])[0] not in right]
-    # The record also tells a text of which nothing is known from one of `spancat`'s.
+    # Without a record, a Doc whose tokens are all unknown would be read back as `spancat`'s: as
+    # fully labelled by its span group.
     is_plain = in_ents.all() and not (nested_key and labelled.unknown)
     if not (is_plain and np.array_equal(in_characters(fitted, tokens), exact)):
         pairs = zip(mentions, in_ents.tolist(), strict=True)

@@ -20,7 +20,8 @@ from .characters import ANY, BEYOND, EDGE, SPACE, Alphabet, Sets
 # The columns of an instruction. If the character at `place + LOOK` passes TEST, the machine moves
 # by STEP and goes to NEXT, and it comes back to OTHER if that fails. If not, it goes to OTHER.
 TEST, LOOK, STEP, NEXT, OTHER, ACTION = range(6)
-# The actions. A positive one is a loop's bit in the marks of a place.
+# The actions: end the match, start it, or undo a lookaround's choice. A positive action is a loop's
+# bit in ENTERED, which says of each place which loops have been entered there.
 ACCEPT, BEGIN, REFUTE = -1, -2, -3
 # The first instructions: failure, and then where each expression starts.
 FAIL, PREFIX, SUFFIX, INFIX, TOKEN, URL, SUFFIX_BACKWARDS = range(7)
@@ -78,10 +79,11 @@ def _compile(*expressions: tuple[re.Pattern | None, str]) -> Program:
 
 
 class _Compiler:
-    """Each method takes the instruction that is to follow, and returns its own first one.
+    """Compiles from right to left. A method is given `then`, the instruction that is to follow,
+    and returns the first of those that it adds. `step` is 1, or -1 to read backwards.
 
-    `step` is 1, or -1 to read backwards. `firsts` has for each instruction the characters that it
-    may read next, by which a choice rules out an alternative at one look.
+    firsts: for each instruction, the characters that it may read next. A choice tests these first,
+        and so skips an alternative that cannot match.
     """
 
     def __init__(self) -> None:
@@ -126,7 +128,7 @@ class _Compiler:
         return len(self.rows) - 1
 
     def check(self, mask: int, then: int, other: int = FAIL, look: int = 0, action: int = 0) -> int:
-        """An instruction that reads nothing, and after which all goes on as before."""
+        """An instruction that may test a character, but does not move past it."""
         start = self.add(mask, then, other, look, action=action)
         self.firsts[start] = self.firsts[other or then]
         return start
@@ -154,7 +156,7 @@ class _Compiler:
                     then = self.sequence(inner, then, step, flags)
                 return then
             case "ASSERT" | "ASSERT_NOT", (direction, inner):
-                # What must be there is what must not be missing.
+                # A positive lookaround is a negative one of a negative one.
                 inner = [(_parser.ASSERT_NOT, value)] if kind is _parser.ASSERT else inner
                 return self.unless(inner, then, direction, flags)
             case "FAILURE", _:
@@ -208,7 +210,7 @@ class _Compiler:
     def unless(self, items: Any, then: int, direction: int, flags: int) -> int:
         """Go on only if the items do not match here. If they do, REFUTE takes back that choice."""
         resume = self.check(_ALWAYS, then)
-        # In here a loop may have led to a match, so that to enter it again is not to fail again.
+        # Loops in here get no bit: one that was entered before may have matched, and not failed.
         loop_bit, self.loop_bit = self.loop_bit, 0
         start = self.sequence(items, self.add(_ALWAYS, resume, action=REFUTE), direction, flags)
         self.loop_bit = loop_bit

@@ -21,12 +21,13 @@ FEWEST_WORDS = 3
 
 _DENSE_SCRIPTS = ("CJK", "HIRAGANA", "KATAKANA", "IDEOGRAPHIC", "THAI", "LAO", "KHMER", "MYANMAR")
 _LETTERS = re.compile("[aA]+")
+# The changes that can be cut at: an expression for each in a string of `_KINDS`, and its wording.
 _CHANGES = {
-    "digits": "(?<=0)(?=[aA])|(?<=[aA])(?=0)",
-    "capitals": "(?<=a)(?=A)",
-    "script": "(?<=D)|(?=D)",
+    "digits": ("(?<=0)(?=[aA])|(?<=[aA])(?=0)", "between digits and letters"),
+    "capitals": ("(?<=a)(?=A)", "before a capital inside a word"),
+    "script": ("(?<=D)|(?=D)", "between the letters of a script without spaces"),
 }
-_CACHE_BYTES = 2 << 20  # It counts a word's pieces as one pointer, so it comes to about 20 MB.
+_CACHE_BYTES = 2 << 20  # The true size is about 20 MB, as each word's pieces count as a pointer.
 
 
 class _Kinds(dict[int, str]):
@@ -65,21 +66,23 @@ class Pieces:
     def learn(cls, cuts: Iterable[tuple[str, int]]) -> "Pieces":
         """The rule for some cuts, each of which is a token and a place inside it.
 
-        A kind of cut that occurs only once is taken for a slip.
+        A kind of cut that occurs only once is taken for a mistake in the labels.
         """
         seen: Counter[str] = Counter()
         affixes: list[tuple[str, str]] = []
         for word, place in cuts:
             kinds = word.translate(_KINDS)
-            named = [n for n, change in _CHANGES.items() if re.compile(change).match(kinds, place)]
+            named = [
+                n for n, (regex, _) in _CHANGES.items() if re.compile(regex).match(kinds, place)
+            ]
             if marks_there := set(kinds[place - 1 : place + 1]) - set("aA0D"):
                 seen.update(marks_there)
             elif named:
                 seen[named[0]] += 1
-            elif run := next(
-                (r for r in _LETTERS.finditer(kinds) if r.start() < place < r.end()), None
-            ):
-                affixes.append((word[run.start() : place].lower(), word[place : run.end()].lower()))
+            else:
+                for start, end in (run.span() for run in _LETTERS.finditer(kinds)):
+                    if start < place < end:
+                        affixes.append((word[start:place].lower(), word[place:end].lower()))
         common = {name for name, count in seen.items() if count > 1}
         changes, marks = sorted(common & _CHANGES.keys()), sorted(common - _CHANGES.keys())
         return cls(tuple(changes), "".join(marks), *_affixes(affixes))
@@ -91,12 +94,7 @@ class Pieces:
         return bool(self.changes or self.marks or self.prefixes or self.endings)
 
     def __str__(self) -> str:
-        words = {
-            "digits": "between digits and letters",
-            "capitals": "before a capital inside a word",
-            "script": "between the letters of a script without spaces",
-        }
-        parts = [words[change] for change in self.changes]
+        parts = [_CHANGES[change][1] for change in self.changes]
         parts += [f"around {' '.join(self.marks)}"] * bool(self.marks)
         parts += [f"after the prefixes {', '.join(self.prefixes[:8])}"] * bool(self.prefixes)
         parts += [f"before the endings {', '.join(self.endings[:8])}"] * bool(self.endings)
@@ -115,8 +113,11 @@ class Pieces:
         return [word[start:end] for start, end in pairwise(sorted(places))]
 
     def split(self, tokens: Tokens) -> "PieceTokens":
-        """The last column of their `attrs` is 1, plus 2 if a piece touches the one before it and
-        1 if it touches the next."""
+        """Cut a batch of tokens into pieces.
+
+        Their `attrs` get one more column, which says how a piece is joined to its neighbours: 1,
+        plus 2 if it touches the one before it, plus 1 if it touches the next.
+        """
         rows, (counts, pieces, is_word) = self._cache.look_up(
             tokens.orths, lambda new: self._describe(tokens.spell(new))
         )
@@ -141,7 +142,7 @@ class Pieces:
     def _pattern(self) -> re.Pattern[str]:
         marks = re.escape(self.marks)
         around = [f"(?<=[{marks}])|(?=[{marks}])"] * bool(marks)
-        return re.compile("|".join([*(_CHANGES[name] for name in self.changes), *around]) or "^")
+        return re.compile("|".join([*(_CHANGES[name][0] for name in self.changes), *around]) or "^")
 
     @cached_property
     def _cache(self) -> RowCache:
@@ -165,14 +166,16 @@ class PieceTokens(DerivedTokens):
     def spell(self, positions: NDArray[np.integer]) -> list[str]:
         origins = self.origins[positions]
         starts = self.attrs[positions, OFFSETS] - self.source.attrs[origins, OFFSETS]
-        places = zip(
-            starts.tolist(), (starts + self.attrs[positions, LENGTHS]).tolist(), strict=True
-        )
+        ends = starts + self.attrs[positions, LENGTHS]
+        places = zip(starts.tolist(), ends.tolist(), strict=True)
         return [word[a:b] for word, (a, b) in zip(self.source.spell(origins), places, strict=True)]
 
 
 def _affixes(halves: Sequence[tuple[str, str]]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The prefixes and endings that explain some cut words, the commonest first."""
+    """The prefixes and endings that explain some cut words, the commonest first.
+
+    Of a word's two halves, the affix is the one that occurs with more different other halves.
+    """
     by_side: list[dict[str, set[str]]] = [defaultdict(set), defaultdict(set)]
     for head, tail in halves:
         by_side[0][head].add(tail)

@@ -28,10 +28,9 @@ Record = dict[str, list[Any]]
 
 def value_of(column: str, span: Span) -> Any:
     """The span's value in the latest record that lists it, or None."""
-    doc = span.doc
-    record, row = (
-        _find(span, doc.user_data.get(RECORDS, {})) or _find(span, records(doc)) or ({}, 0)
-    )
+    # The quick look-up in `user_data` nearly always finds it.
+    found = _find(span, span.doc.user_data.get(RECORDS, {})) or _find(span, records(span.doc))
+    record, row = found or ({}, 0)
     return record[column][row] if column in record else None
 
 

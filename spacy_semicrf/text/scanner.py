@@ -68,7 +68,7 @@ class Scanner:
             raise
         bounds = np.empty(len(texts) + 1, _INT32)
         longest = len(data) if len(data) < 4096 else max(map(len, texts))
-        room = 1
+        room = 1  # Doubled until the tokens and the kernel's stack fit, which is seldom needed.
         while True:
             spare, alphabet = room * (len(data) // 2 + longest), self._alphabet
             tokens = np.empty((spare + longest, 6), _UINT64)
@@ -106,7 +106,7 @@ class Scanner:
         """Return the Doc that the tokenizer would. Unlike `scan`, this adds words to `vocab`."""
         attrs, _ = self.scan((text,), True)
         words, spaces = attrs[:, ORTHS].tolist(), attrs[:, ENT_IOBS].astype(bool).tolist()
-        # spaCy finds a word several times as fast by its id, but it needs a new word's string.
+        # Ids make a Doc several times as fast as strings, but a new word must be given as a string.
         for new in _FALSE.finditer(bytes(map(contains, repeat(vocab), words))):
             *_, start, length = attrs[new.start()].tolist()
             words[new.start()] = text[start : start + length]
@@ -171,7 +171,7 @@ def _tabulate(rules: Rules, phrases: Iterable[Sequence[int]]) -> tuple[NDArray[n
     mask = (1 << (3 * len(keys)).bit_length()) - 1
     homes = (keys & mask).astype(np.int64)
     order, ranks = homes.argsort(), np.arange(len(keys))
-    # In order of their homes, each key goes to its own or else just after the key before it.
+    # Linear probing for all keys at once: each takes its home slot, or the next free one after it.
     slots = np.maximum.accumulate(homes[order] - ranks) + ranks
     table = np.zeros((max(mask, slots[-1]) + 3, 2), np.uint64)
     table[slots, 0], table[slots, 1] = keys[order], values[order]
@@ -186,7 +186,7 @@ def scanner_of(tokenizer: Any) -> Scanner | None:
     of a compiled expression, or for an expression that `patterns.py` cannot compile.
     """
     if type(tokenizer) is not Tokenizer:
-        # A FastTokenizer keeps its own. A user's wrapper might hand that on, yet split otherwise.
+        # A FastTokenizer has its own. A wrapper might pass that attribute on, but split otherwise.
         own = getattr(tokenizer, "scanner", None) if isinstance(tokenizer, Tokenizer) else None
         return own if isinstance(own, Scanner) else None
     watch = _watches.get(id(tokenizer))
@@ -245,13 +245,13 @@ class _Watch:
     def __init__(self, tokenizer: Tokenizer) -> None:
         _parts(tokenizer, "Pool")[0].refs.append(self)  # So this lives as long as the tokenizer.
         self._pool = _parts(tokenizer.vocab, "Pool")[-1]
-        self._state: tuple[Any, ...] = (None,) * 5
+        self._state: tuple[Any, ...] = (None,) * 5  # One value, so that no thread sees half of it.
 
     def scanner(self, tokenizer: Tokenizer) -> Scanner | None:
         settings, rules, size, cases, scanner = self._state
         now = _settings(tokenizer), tokenizer.rules, self._pool.size
         is_same = now[0] == settings and now[1] is rules
-        # A memory zone has a pool of its own.
+        # Inside a memory zone, new special cases take memory from another pool.
         if not is_same or now[2] != size or tokenizer.vocab.in_memory_zone:
             if not is_same or cases != rules_of(tokenizer):
                 cases, scanner = rules_of(tokenizer), build_scanner(tokenizer)

@@ -19,7 +19,7 @@ BLOCK = 5000
 
 
 def judged(truth: LabelledText, found: Sequence[Sequence[Any]]) -> set[Annotation]:
-    """The found spans that can be judged: all but the wrong ones in an unknown stretch."""
+    """The found spans that count. One in an unknown stretch does only if the labels list it."""
     spans = list({Annotation(*span[:3]) for span in found})
     if not truth.unknown:
         return set(spans)
@@ -31,7 +31,7 @@ def judged(truth: LabelledText, found: Sequence[Sequence[Any]]) -> set[Annotatio
 def tally(answers: Iterable[Answer]) -> tuple[list[str], NDArray[np.int64]]:
     """The labels, and the right, wrong and missed spans of each: (draws, labels, 3).
 
-    A draw is a text, or a block of a long one.
+    A draw is what the standard error takes as one sample: a text, or a block of a long one.
     """
     counts: dict[tuple[int, int, str], list[int]] = defaultdict(lambda: [0, 0, 0])
     for number, (truth, spans) in enumerate(answers):
@@ -72,11 +72,11 @@ def standard_errors(answers: Iterable[Answer], labels: Sequence[str]) -> dict[st
 
 
 def standard_error(draws: NDArray[np.int64]) -> float:
-    """Of F1, by the delta method. draws: (draws, 3) the right, wrong and missed spans of each."""
+    """The standard error of F1, by the delta method. draws: (draws, 3) counts as from `tally`."""
     right = 2 * draws[:, 0]
     total = right + draws[:, 1] + draws[:, 2]
     size = total.sum()
-    # A few draws that agree prove little.
+    # A few draws may agree by chance, so the error is at least that of a smoothed proportion.
     smoothed = (right.sum() + 2) / (size + 4)
     least = np.sqrt(smoothed * (1 - smoothed) / (size / 2 + 2))
     deviations = right - total * right.sum() / max(size, 1)

@@ -46,14 +46,15 @@ def _add(
 ) -> int:
     """Write one token, or those of the special case whose key is `rule`. Return the new count.
 
-    SENT_START says whether a phrase may start with the token, and ENT_TYPE numbers its NORM.
+    Two columns are borrowed until the end of `scan`: SENT_START says whether a phrase may start
+    with the token, and ENT_TYPE has the number of its NORM.
     """
     while start < end:
         piece = end - start
         if rule:
             rule += 1
             piece = look_up(rules, rule)
-        # Anyone can make up a word that has the hash of another, so no length is trusted.
+        # A word may have the same hash as a special case, so keep the length inside the word.
         length = piece & _LOW if 0 < piece & _LOW < end - start else end - start
         key = hash_of(data, work, start, start + length)
         word = look_up(rules, key)
@@ -106,10 +107,15 @@ def _first_pass(
 ) -> int:
     """Write the tokens of one text's chunks, from the row `count`. Return the row after them.
 
-    A row of the cache has a bit for each cut, and above these where a special case starts; or 0 for
-    a word that no rule names. Beside that is the chunk's key, exclusive-or the same number. So a
-    row that two threads wrote at once fits no key, and the cache needs no lock. A chunk's home is a
-    pair of rows, the newer first. CHUNKS is overwritten with each chunk's start and end.
+    The cache remembers how recent chunks were cut. A chunk can be in either of two neighbouring
+    rows, of which the first has the newer entry. A row has two numbers:
+
+    - the second has a bit for each cut, and in its top byte the place where a special case starts.
+      It is 0 for a chunk that is one word and in no rule.
+    - the first is the chunk's hash, exclusive-or the second. So a row that two threads wrote at
+      once fits no hash, and the cache needs no lock.
+
+    CHUNKS is overwritten with each chunk's start and end.
     """
     stay_apart()
     chunk = end = found = 0
@@ -161,8 +167,9 @@ def _second_pass(
 ) -> int:
     """Move the tokens from `first` to `last` to the row `count`. Return the row after them.
 
-    A phrase whose text is a special case becomes that. Of two phrases that overlap, the longer
-    wins, and else the earlier. ENT_IOB marks the first token, if it stays.
+    A phrase is a run of tokens that spaCy looks for here. If its text is a special case, it is
+    replaced by that case's tokens. Of two phrases that overlap, the longer wins, and else the
+    earlier. ENT_IOB is set on the text's first token, unless that is replaced.
     """
     stay_apart()
     token = last

@@ -7,13 +7,13 @@ import pickle
 import signal
 import threading
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from ...text.batching import in_order
 from ..pipelines import Pipeline
 from .worker import prepare
 
@@ -30,12 +30,8 @@ def _in_order(
     submit: Callable[[Any], Any], count_workers: Callable[[], int], work: Any, chunks: Iterable[Any]
 ) -> Iterator[Any]:
     """Map over the chunks, reading no further ahead than the workers can use."""
-    futures: deque[Any] = deque()
-    for chunk in chunks:
-        futures.append(submit(partial(work, chunk)))
-        while futures and (futures[0].done() or len(futures) >= CHUNKS_A_WORKER * count_workers()):
-            yield futures.popleft().result()
-    yield from (future.result() for future in futures)
+    futures = (submit(partial(work, chunk)) for chunk in chunks)
+    return in_order(futures, lambda: CHUNKS_A_WORKER * count_workers())
 
 
 @contextmanager
