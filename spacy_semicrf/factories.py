@@ -8,7 +8,7 @@ from spacy.util import registry
 from thinc.api import Model
 
 from .formats import create_reader
-from .pipeline.defaults import DEFAULT_CONFIG, JOINT_CONFIG
+from .pipeline.settings import DEFAULT_CONFIG, JOINT_CONFIG
 
 _META: dict[str, Any] = {
     "assigns": ["doc.ents", "doc.spans", "token.ent_iob", "token.ent_type"],
@@ -64,41 +64,33 @@ def make_semicrf_joint(
     return JointRecognizer(**arguments)
 
 
-@registry.architectures("spacy_semicrf.Linear.v1")
-def make_linear(
-    attrs: list[str] = [],  # noqa: B006 (a config shows these defaults, and nothing changes them)
-    document_features: bool = True,
-    features: dict[str, Any] = {},  # noqa: B006
-    dictionary_features: list[str] = ["position", "tfidf"],  # noqa: B006
-    internal_dictionary: bool = False,
-    preceding_entity: bool = False,
-    count_feature: bool = False,
-    naive_bayes_threshold: float | None = None,
-) -> Model:
-    return _linear("V1", dict(locals()))
+def _linear_with(version: str) -> Callable[..., Model]:
+    """The linear architectures take the same settings, and differ in their feature set."""
+
+    def make_linear(
+        attrs: list[str] = [],  # noqa: B006 (a config shows these defaults; nothing changes them)
+        document_features: bool = True,
+        features: dict[str, Any] = {},  # noqa: B006
+        dictionary_features: list[str] = ["position", "tfidf"],  # noqa: B006
+        internal_dictionary: bool = False,
+        preceding_entity: bool = False,
+        count_feature: bool = False,
+        naive_bayes_threshold: float | None = None,
+    ) -> Model:
+        arguments = {name: value for name, value in locals().items() if name != "version"}
+        from .features import feature_set
+        from .features.features import Features
+        from .features.settings import FeatureSettings
+        from .model.encoder import make_architecture
+
+        settings = FeatureSettings(**arguments)
+        return make_architecture(Features(getattr(feature_set, version), settings))
+
+    return make_linear
 
 
-@registry.architectures("spacy_semicrf.Linear.v2")
-def make_linear_v2(
-    attrs: list[str] = [],  # noqa: B006
-    document_features: bool = True,
-    features: dict[str, Any] = {},  # noqa: B006
-    dictionary_features: list[str] = ["position", "tfidf"],  # noqa: B006
-    internal_dictionary: bool = False,
-    preceding_entity: bool = False,
-    count_feature: bool = False,
-    naive_bayes_threshold: float | None = None,
-) -> Model:
-    return _linear("V2", dict(locals()))
-
-
-def _linear(name: str, settings: dict[str, Any]) -> Model:
-    from .features import feature_set
-    from .features.features import Features
-    from .features.settings import FeatureSettings
-    from .model.encoder import make_architecture
-
-    return make_architecture(Features(getattr(feature_set, name), FeatureSettings(**settings)))
+make_linear = registry.architectures("spacy_semicrf.Linear.v1")(_linear_with("V1"))
+make_linear_v2 = registry.architectures("spacy_semicrf.Linear.v2")(_linear_with("V2"))
 
 
 @registry.architectures("spacy_semicrf.Neural.v1")

@@ -1,6 +1,6 @@
 """From what users give a component to samples, whose Docs look as they will in use."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from spacy.language import Language
 from spacy.tokens import Doc
-from spacy.training import Example
+from spacy.training import Example, validate_examples
 
 from ..external import teachers
 from ..model.encoder import Encoder
@@ -32,8 +32,10 @@ _CURE = (
 
 @dataclass(frozen=True)
 class SampleReader:
-    """name: the component's. skipped: it and the later ones. attrs: those that its model reads.
+    """Reads training data, and runs the pipeline's earlier components on it.
 
+    name: the component's, for errors. skipped: it and the later components, which are not run.
+    attrs: the token attributes that its model reads.
     nested_key, incorrect_key: the span groups with all mentions, and with wrong ones.
     """
 
@@ -47,6 +49,11 @@ class SampleReader:
     def of_example(self, example: Example) -> Sample:
         labelled = labelled_text(example.reference, self.nested_key, self.incorrect_key)
         return Sample(example.predicted, labelled.with_spacing_of(example.predicted.text))
+
+    def of_corpus(self, get_examples: Callable[[], Iterable[Example]]) -> Iterator[Sample]:
+        for example in get_examples():
+            validate_examples([example], f"{self.name}.initialize")
+            yield self.of_example(example)
 
     def for_fit(
         self, train: Any, dev: Any, unlabelled: Any, teacher: Any, rules: Any, seed: int
@@ -73,7 +80,7 @@ class SampleReader:
     def labelled(
         self, items: Iterable[Labelled], argument: str, *, may_be_empty: bool = False
     ) -> list[Sample]:
-        """argument: the name of `items` in errors."""
+        """Read Docs, Examples or pairs. argument: what errors call `items`."""
         if isinstance(items, str | Doc) or not isinstance(items, Iterable):
             raise ValueError(
                 f"`{argument}` is a {type(items).__name__}. Pass a list of Docs or Examples; "
@@ -100,7 +107,7 @@ class SampleReader:
         return self._prepared([Sample(bare_doc(own, self.nlp), own) for own in texts])
 
     def as_typed(self, samples: Sequence[Sample]) -> list[Sample]:
-        """Those with tokens or sentences of their own, once more as the tokenizer gives them."""
+        """Copies as the tokenizer splits them, of the samples with other tokens or sentences."""
         typed = []
         for doc, labelled, _ in samples:
             tokens, edges = token_places(self.nlp.make_doc(doc.text)), places_of(labelled.mentions)
@@ -141,12 +148,13 @@ class SampleReader:
         """Copy each Doc's tokens and sentence starts, and run the earlier components on those."""
         nlp, sources = self.nlp, [sample.doc for sample in samples]
         copies = [bare_copy(source, nlp.vocab) for source in sources]
-        # Some tokenizers, such as the Japanese one, tag and lemmatise too. No component would.
+        # Some tokenizers, such as the Japanese one, also tag. No component would set that again.
         some = nlp.make_doc(next((source[:50].text for source in sources if len(source)), ""))
         made: list[int | str] = [attr for attr in self.attrs if some.has_annotation(attr)]
-        for copy, source in zip(copies, sources, strict=True) if made else ():
-            values: Any = source.to_array(made)
-            copy.from_array(made, values)
+        if made:
+            for copy, source in zip(copies, sources, strict=True):
+                values: Any = source.to_array(made)
+                copy.from_array(made, values)
         docs = nlp.pipe(copies, disable=self.skipped)
         return [sample._replace(doc=doc) for sample, doc in zip(samples, docs, strict=True)]
 

@@ -1,16 +1,8 @@
-"""The pipelines that hold a component. Only this file relies on a private part of `Language`.
+"""The pipelines that hold a component, and three methods of `Language` that we extend for it.
 
-`nlp.add_pipe(name, source=other)` shares one object between two pipelines, and tells it nothing.
-Yet a sourced component has to save its settings in the new pipeline's config, train on that
-pipeline's Docs and take over its bases there. The only step that spaCy takes after every change of
-components is `Language._link_components`. So once a component is made, that method is extended to
-tell the pipeline's `Guest`s. tests/pipeline/test_hosts.py checks what this assumes.
-
-`select_pipes(enable=[...])` only ever disables, so it would leave off a base that is asked for by
-name. Once a joint component is made, it enables such a base for the time of the selection.
-
-`nlp.to_disk` overwrites the config before any component is asked to save. If the disk then fills,
-the new config does not fit the old weights. So a pipeline with a `Guest` is first written aside.
+They are extended when the first component is made, and not on import. They do nothing new in a
+pipeline without one. `_link_components` is private, and no other file relies on a private part of
+`Language`. tests/pipeline/test_hosts.py checks what this file assumes about spaCy.
 """
 
 import functools
@@ -25,26 +17,15 @@ from spacy.language import DisabledPipes, Language
 from ..text.drafts import update_of
 
 
-class Guest:
-    """A component that is told of its pipelines."""
-
-    def bases_in(self, nlp: Language) -> list[str]:
-        """The components that it keeps disabled, as it runs them itself."""
-        return []
-
-    def enter(self, nlp: Language) -> None:
-        """Called when the component is added to `nlp`, and whenever its components change."""
-
-
 class Hosts:
-    """The pipelines that hold one component. Only `last` is kept alive.
+    """The pipelines that hold one component. Sourcing it shares the same object with another.
 
-    last: the pipeline that made the component, or whose components changed last.
+    last: the pipeline that made it, or whose components changed last. Only that is kept alive.
     is_shared: whether there has ever been more than one.
     """
 
     def __init__(self, nlp: Language) -> None:
-        _watch_pipelines()
+        _extend_language()
         self.last, self.is_shared = nlp, False
         self._all = weakref.WeakSet([nlp])
 
@@ -62,8 +43,22 @@ class Hosts:
         return {**vars(self), "_all": list(self._all)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _watch_pipelines()
+        _extend_language()
         vars(self).update(state, _all=weakref.WeakSet(state["_all"]))
+
+
+class Guest:
+    """A component that is told which pipelines hold it."""
+
+    hosts: Hosts
+
+    def enter(self, nlp: Language) -> None:
+        """Called when the component is added to `nlp`, and whenever its components change."""
+        self.hosts.add(nlp)
+
+    def bases_in(self, nlp: Language) -> list[str]:
+        """The components that it keeps disabled, as it runs them itself."""
+        return []
 
 
 def name_in(nlp: Language, component: Any) -> str | None:
@@ -78,62 +73,78 @@ def is_being_made(nlp: Language) -> bool:
     return "pretraining" not in nlp.config
 
 
-class _Selection(DisabledPipes):
-    bases: list[str]
-
-    def restore(self) -> None:
-        super().restore()
-        while self.bases:
-            self.nlp.disable_pipe(self.bases.pop())
-
-
 @functools.cache
-def watch_selections() -> None:
-    select = Language.select_pipes
-
-    @functools.wraps(select)
-    def select_with_bases(nlp: Language, *, disable: Any = None, enable: Any = None) -> Any:
-        selection = select(nlp, disable=disable, enable=enable)
-        wanted = [enable] if isinstance(enable, str) else list(enable or ())
-        left_off: Any = (c for n, c in nlp.components if isinstance(c, Guest) and n in selection)
-        if bases := [base for guest in left_off for base in guest.bases_in(nlp) if base in wanted]:
-            selection = _Selection(nlp, list(selection))
-            selection.bases = bases
-            for base in bases:
-                nlp.enable_pipe(base)
-        return selection
-
-    Language.select_pipes = select_with_bases  # type: ignore[method-assign, assignment]
-
-
-@functools.cache
-def _watch_pipelines() -> None:
-    to_disk = Language.to_disk
-
-    @functools.wraps(to_disk)
-    def whole_to_disk(nlp: Language, path: str | Path, **options: Any) -> None:
-        is_ours = any(isinstance(component, Guest) for _, component in nlp.components)
-        if not (is_ours and isinstance(path, str | Path) and Path(path, "config.cfg").exists()):
-            return to_disk(nlp, path, **options)
-        with update_of(Path(path)) as draft:
-            return to_disk(nlp, draft, **options)
-
-    Language.to_disk = whole_to_disk  # type: ignore[method-assign, assignment]
-    link: Callable[[Language], None] | None = getattr(Language, "_link_components", None)
-    if link is None:
+def _extend_language() -> None:
+    _extend("to_disk", _save_aside_first)
+    _extend("select_pipes", _select_bases_too)
+    if hasattr(Language, "_link_components"):
+        _extend("_link_components", _tell_guests)
+    else:
         warnings.warn(
             "This version of spaCy does not let spacy-semicrf see that a component is sourced or "
             "renamed. Change its settings and train it before you source it, and keep the names "
             "of bases. Upgrading spacy-semicrf may mend this.",
             stacklevel=2,
         )
-        return
 
-    @functools.wraps(link)
-    def link_and_tell(nlp: Language) -> None:
-        link(nlp)
-        for _, component in nlp.components:
-            if isinstance(component, Guest):
-                component.enter(nlp)
 
-    Language._link_components = link_and_tell  # type: ignore[method-assign, assignment]
+def _extend(name: str, extension: Callable[..., Any]) -> None:
+    """Replace a method of `Language` by a function that gets spaCy's own as its first argument."""
+    original = getattr(Language, name)
+
+    @functools.wraps(original)
+    def method(*arguments: Any, **keywords: Any) -> Any:
+        return extension(original, *arguments, **keywords)
+
+    setattr(Language, name, method)
+
+
+def _guests(nlp: Language) -> dict[str, Guest]:
+    components: list[tuple[str, Any]] = nlp.components
+    return {name: pipe for name, pipe in components if isinstance(pipe, Guest)}
+
+
+def _tell_guests(link: Callable, nlp: Language) -> None:
+    """spaCy does not tell a component that it is sourced or renamed. Yet ours must then save its
+    settings in the new config, train on that pipeline's Docs and take over its bases there.
+    Linking is the only step that spaCy takes after every change of components.
+    """
+    link(nlp)
+    for guest in _guests(nlp).values():
+        guest.enter(nlp)
+
+
+def _save_aside_first(to_disk: Callable, nlp: Language, path: Any, **options: Any) -> None:
+    """spaCy overwrites the config before it asks any component to save. If the disk then filled,
+    the new config would not fit the old weights.
+    """
+    if _guests(nlp) and isinstance(path, str | Path) and Path(path, "config.cfg").exists():
+        with update_of(Path(path)) as draft:
+            return to_disk(nlp, draft, **options)
+    return to_disk(nlp, path, **options)
+
+
+def _select_bases_too(select: Callable, nlp: Language, **options: Any) -> DisabledPipes:
+    """`select_pipes(enable=["ner"])` only ever disables. If "ner" is the base of a joint component,
+    it is disabled already, and nothing would find entities.
+    """
+    disabled, enable = select(nlp, **options), options.get("enable")
+    wanted = [enable] if isinstance(enable, str) else list(enable or ())
+    left_out = [guest for name, guest in _guests(nlp).items() if name in disabled]
+    bases = [base for guest in left_out for base in guest.bases_in(nlp) if base in wanted]
+    return _Selection(nlp, list(disabled), bases) if bases else disabled
+
+
+class _Selection(DisabledPipes):
+    """Also enables some bases, until it is restored."""
+
+    def __init__(self, nlp: Language, names: list[str], bases: list[str]) -> None:
+        super().__init__(nlp, names)
+        self.bases = bases
+        for base in bases:
+            nlp.enable_pipe(base)
+
+    def restore(self) -> None:
+        super().restore()
+        while self.bases:
+            self.nlp.disable_pipe(self.bases.pop())

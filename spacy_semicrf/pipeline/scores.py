@@ -23,7 +23,7 @@ Scorer = Callable[..., dict[str, Any]]
 def answer_of(example: Example, nested_key: str | None, found_key: str | None) -> Answer:
     """An Example's reference and what its predicted Doc has, both on the text of that Doc.
 
-    nested_key, found_key: the span group with more mentions, in the one Doc and in the other.
+    nested_key, found_key: the span group with nested mentions, in the reference and in that Doc.
     """
     doc = example.predicted
     truth = labelled_text(example.reference, nested_key).with_spacing_of(doc.text)
@@ -42,7 +42,7 @@ def score(
     options: Mapping[str, Any],
     examples: Sequence[Example] | None = None,
 ) -> dict[str, Any]:
-    """examples: what the answers were read from, if they are whole."""
+    """Score some answers. Another scorer gets `examples`, or else ones made from the answers."""
     if scorer is None:
         return {}
     if scorer is ner_score:

@@ -1,20 +1,44 @@
-"""A component's settings: attributes that are checked when set, and kept in spaCy's `cfg`."""
+"""A component's settings: their defaults, their checks, and how a change gets saved.
+
+Every `Language()` imports this module, so it imports nothing else of ours.
+"""
 
 from collections.abc import Callable, Mapping, MutableMapping
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .defaults import JOINT_CONFIG
-
 T = TypeVar("T")
+
+DEFAULT_CONFIG: dict[str, object] = {
+    "overwrite": False,
+    "threshold": 0.0,
+    "spans_key": "semicrf",
+    "incorrect_spans_key": None,
+    "nested_key": "sc",
+    "split_tokens": True,
+    "skip_chain": False,
+    "static_vectors": False,
+    "augment": True,
+    "learner": {"@misc": "spacy_semicrf.AdaGrad.v1"},
+    "model": {"@architectures": "spacy_semicrf.Linear.v2"},
+    "scorer": {"@scorers": "spacy.ner_scorer.v1"},
+}
+JOINT_CONFIG = {**DEFAULT_CONFIG, "base": "ner", "decoding": "joint"}
+
+# The kinds of setting: a test of a value, and the words for what passes it.
+FLAG = (lambda v: isinstance(v, bool), "true or false")
+PROBABILITY = (lambda v: isinstance(v, int | float) and 0 <= v <= 1, "a number from 0 to 1")
+GROUP_TO_READ = (lambda v: isinstance(v, str | None), "the name of a span group, or null")
+GROUP_TO_WRITE = (lambda v: isinstance(v, str | None) and v != "", "a name, or null for no group")
+DECODING = (lambda v: v in ("joint", "cascade"), "'joint' or 'cascade'")
 
 
 class Setting(Generic[T]):
-    """`component.threshold` and `component.cfg["threshold"]` are one and the same value."""
+    """An attribute that is kept in `cfg`: `ner.threshold` is `ner.cfg["threshold"]`."""
 
-    def __init__(self, is_valid: Callable[[Any], bool], expected: str) -> None:
-        self.is_valid, self.expected = is_valid, expected
+    def __init__(self, kind: tuple[Callable[[Any], bool], str]) -> None:
+        self.is_valid, self.expected = kind
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -27,12 +51,14 @@ class Setting(Generic[T]):
 
 
 class Settings(dict[str, Any]):
-    """A component's `cfg`. Changes go to its pipelines' configs, where `spacy.load` reads them.
+    """A component's `cfg`. It checks each change, and copies it to the config of every pipeline
+    that holds the component, as that is what `spacy.load` reads.
 
-    is_final: whether the values come from a pipeline's config, which then overrides saved ones.
+    is_final: whether the values come from a saved config. If not, those that equal their default
+        count as not chosen, and loaded weights may bring others.
     """
 
-    update = MutableMapping.update
+    update = MutableMapping.update  # A dict's own would not call __setitem__.
 
     def __init__(self, component: Any, values: Mapping[str, Any], is_final: bool) -> None:
         self._component = component
@@ -55,10 +81,11 @@ class Settings(dict[str, Any]):
         super().__setitem__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """By default, pickle would call __setitem__ before the component is there."""
         return _unpickled, (dict(self),), vars(self)
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """Take the saved value of each setting that the user has left at its default."""
+        """Take the saved value of each setting that the user has not chosen."""
         chosen = set(self._chosen)
         self.update({name: saved[name] for name in self.keys() & saved.keys() - chosen})
         self._chosen = chosen
@@ -68,23 +95,3 @@ def _unpickled(values: dict[str, Any]) -> Settings:
     settings = Settings.__new__(Settings)
     dict.update(settings, values)
     return settings
-
-
-def flag() -> Setting[bool]:
-    return Setting(lambda value: isinstance(value, bool), "true or false")
-
-
-def probability() -> Setting[float]:
-    return Setting(lambda v: isinstance(v, int | float) and 0 <= v <= 1, "a number from 0 to 1")
-
-
-def optional_group_name() -> Setting[str | None]:
-    return Setting(lambda v: isinstance(v, str | None), "the name of a span group, or null")
-
-
-def group_name() -> Setting[str | None]:
-    return Setting(lambda v: isinstance(v, str | None) and v != "", "a name, or null for no group")
-
-
-def choice(*choices: str) -> Setting[str]:
-    return Setting(lambda value: value in choices, " or ".join(map(repr, choices)))

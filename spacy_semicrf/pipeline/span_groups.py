@@ -12,7 +12,7 @@ from ..text.records import STARTS, Record, rows
 
 
 class Group(SpanGroup):
-    """The spans of a record. They are made when the group is first used, which many never are.
+    """The spans of a record. They are made only on first use, as many programs never read them.
 
     spaCy does not move a group's spans when tokens are merged or split, and then cannot save the
     Doc. So this group then finds its spans again, and drops any that a merged token has swallowed.
@@ -33,7 +33,7 @@ class Group(SpanGroup):
         return map(super().__getitem__, range(len(self)))
 
     def _follow(self) -> bool:
-        """Make the spans if they are due. Return whether the Doc is still there."""
+        """Make the spans, or again if the tokens have changed. Return whether the Doc is alive."""
         try:
             doc = self.doc
         except RuntimeError:
@@ -42,9 +42,10 @@ class Group(SpanGroup):
             if self.n_tokens != len(doc):
                 is_new, self.n_tokens = self.n_tokens is None, len(doc)
                 spans = [doc.char_span(*place) for place in rows(self.record)]
-                for values in () if all(spans) else self.attrs.values():
-                    if isinstance(values, list) and len(values) == len(spans):
-                        values[:] = compress(values, spans)
+                if not all(spans):  # Drop the scores and the like of the spans that are gone.
+                    for values in self.attrs.values():
+                        if isinstance(values, list) and len(values) == len(spans):
+                            values[:] = compress(values, spans)
                 (SpanGroup.extend if is_new else refill)(self, list(filter(None, spans)))
         return True
 

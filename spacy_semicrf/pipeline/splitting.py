@@ -40,7 +40,7 @@ def split_for(docs: Sequence[Doc], pieces: PieceTokens, listing: Listing) -> Tok
 def fitted(listing: Listing, tokens: Tokens) -> Listing:
     """The listing on these tokens. A mention that cuts one is widened, and a candidate dropped."""
     table, places = listing.table.copy(), tokens.places
-    # The texts lie end to end, so that all are aligned at once.
+    # Shift each text's offsets past those of the one before, so that all are aligned at once.
     step = places.max(initial=0) + 1
     shifts = np.arange(len(tokens.doc_bounds) - 1).repeat(np.diff(tokens.doc_bounds)) * step
     exact = listing.table[:, START_CHAR : END_CHAR + 1]
@@ -66,10 +66,12 @@ def split(doc: Doc, cuts: np.ndarray) -> None:
     is_part = is_later | ~is_last
     values: Any = doc.to_array(_ATTRS)[origins]
     words = [text[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+    # A part gets its own norm and lemma. Only the first can start a sentence or an entity.
     values[is_part, _NORM], values[is_later, _SENT_START] = 0, np.int64(-1).view(np.uint64)
     values[is_later & (values[:, _ENT_IOB] == IOB_BEGIN), _ENT_IOB] = IOB_INSIDE
     for part in np.flatnonzero(is_part & (values[:, _LEMMA] > 0)).tolist():
         values[part, _LEMMA] = doc.vocab.strings.add(words[part])
+    # `mains` has the longest part of each old token. spaCy stores heads as distances.
     mains = np.lexsort((starts - ends, origins))[~is_later]
     heads = mains[origins + values[:, _HEAD].view(np.int64)]
     minor = np.flatnonzero((mains[origins] != np.arange(len(words))) & (values[:, _DEP] > 0))
@@ -77,6 +79,7 @@ def split(doc: Doc, cuts: np.ndarray) -> None:
         heads[minor], values[minor, _DEP] = mains[origins[minor]], doc.vocab.strings.add("dep")
     values[:, _HEAD] = ((heads - np.arange(len(words))) * (values[:, _DEP] > 0)).view(np.uint64)
 
+    # Make the Doc again in place, and give it back all that it had besides its tokens.
     spaces = (doc.to_array(SPACY)[origins].astype(bool) & is_last).tolist()
     kept = {name: getattr(doc, name) for name in _KEPT if hasattr(doc, name)}
     memory, tensor = doc.mem, doc.tensor

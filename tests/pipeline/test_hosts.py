@@ -48,19 +48,24 @@ def test_a_component_is_told_when_it_is_added_sourced_and_renamed():
 
 def test_a_spacy_that_does_not_tell_gets_a_warning(monkeypatch):
     monkeypatch.delattr(Language, "_link_components")
+    monkeypatch.setattr(hosts, "_extend", lambda name, extension: None)
     with pytest.warns(UserWarning, match="does not let spacy-semicrf see"):
-        hosts._watch_pipelines.__wrapped__()
+        hosts._extend_language.__wrapped__()
 
 
-def test_importing_the_package_changes_nothing_in_spacy_and_loads_no_numba():
+def test_importing_the_package_changes_nothing_in_spacy_but_unpickling_a_component_does():
     code = (
         "import sys, spacy, spacy_semicrf, spacy_semicrf.cli; spacy.blank('en');"
         "callbacks = [c.callback for c in spacy.cli.app.registered_commands];"
-        "wrapped = [*callbacks, spacy.Language._link_components];"
-        "assert not any(hasattr(f, '__wrapped__') for f in wrapped);"
-        "assert not {'numba', 'scipy'} & set(sys.modules)"
+        "names = '_link_components', 'select_pipes', 'to_disk';"
+        "methods = lambda: [getattr(spacy.Language, name) for name in names];"
+        "assert not any(hasattr(f, '__wrapped__') for f in [*callbacks, *methods()]);"
+        "assert not {'numba', 'scipy'} & set(sys.modules);"
+        "import pickle; pickle.load(sys.stdin.buffer);"
+        "assert all(hasattr(f, '__wrapped__') for f in methods())"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    pickled = pickle.dumps(hosts.Hosts(spacy.blank("xx")))
+    subprocess.run([sys.executable, "-c", code], input=pickled, check=True)
 
 
 def test_joining_and_cutting_docs_moves_every_key_of_an_extension():
@@ -135,7 +140,9 @@ def test_our_span_group_has_every_method_covered_and_a_length_without_its_doc():
 
 
 def test_no_file_reads_stack_frames_or_a_pipelines_private_attributes():
-    spying = re.compile(r"nlp\._\w|Language\._\w|_getframe|currentframe|f_locals|inspect\.stack")
+    spying = re.compile(
+        r'(?:nlp|Language)(?:\.|, ")_\w|_getframe|currentframe|f_locals|inspect\.stack'
+    )
     files = (ROOT / "spacy_semicrf").rglob("*.py")
     found = {file.name: set(spying.findall(file.read_text("utf-8"))) for file in files}
-    assert {name: own for name, own in found.items() if own} == {"hosts.py": {"Language._l"}}
+    assert {name: own for name, own in found.items() if own} == {"hosts.py": {'Language, "_l'}}
