@@ -170,6 +170,15 @@ def test_update_lowers_the_loss_and_meets_new_labels(nlp, ner):
     assert ner.update(batch[:1], losses={"semicrf_ner": 1000.0})["semicrf_ner"] > 1000
 
 
+def test_fields_knows_at_once_what_update_has_learnt(nlp, ner):
+    batch = examples(visits(60), nlp)
+    nlp.initialize(lambda: batch)
+    nlp.update(batch)
+    # Only by the update has it learnt that every text has a place.
+    first = ner.fields("we met Ann Lee")
+    assert first["LOC"] and first == ner.fields("we met Ann Lee")
+
+
 def test_update_goes_on_from_a_loaded_model(trained, corpus):
     trained.resume_training()
     trained.update(examples([*corpus["dev"][:2], Doc(trained.vocab)], trained))
