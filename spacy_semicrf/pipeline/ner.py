@@ -244,7 +244,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         """
         extractor = self.trained()
         if not isinstance(span, Span) or not len(span):
-            raise ValueError(f"`explain` got {span!r}. Give it a Span of one token or more.")
+            given = "an empty Span" if isinstance(span, Span) else repr(span)
+            raise ValueError(f"`explain` got {given}. Give it a Span of one token or more.")
         if (label := label or span.label_) and label not in extractor.trained_labels:
             raise ValueError(
                 f"'{self.name}' was not trained on the label {label!r}. Give `label` as one of: "

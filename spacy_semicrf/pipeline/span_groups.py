@@ -1,14 +1,19 @@
 """Span groups that are quick to make, and that follow their Doc when its tokens change."""
 
 import functools
+import struct
 from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 from typing import Any
 
+import srsly
 from spacy.tokens import Doc, Span, SpanGroup
 
 from ..native.cache import lock
 from ..text.records import STARTS, Record, rows
+
+# How spaCy saves a span: its id, kb_id and label, its tokens (skipped here), and its characters.
+_SAVED_SPAN = struct.Struct(">QQQ8xll")
 
 
 class Group(SpanGroup):
@@ -39,15 +44,23 @@ class Group(SpanGroup):
         except RuntimeError:
             return False
         with lock:
-            if self.n_tokens != len(doc):
-                is_new, self.n_tokens = self.n_tokens is None, len(doc)
-                spans = [doc.char_span(*place) for place in rows(self.record)]
-                if not all(spans):  # Drop the scores and the like of the spans that are gone.
-                    for values in self.attrs.values():
-                        if isinstance(values, list) and len(values) == len(spans):
-                            values[:] = compress(values, spans)
-                (SpanGroup.extend if is_new else refill)(self, list(filter(None, spans)))
+            earlier, self.n_tokens = self.n_tokens, len(doc)
+            if earlier is None:
+                super().extend(self._fitted([doc.char_span(*at) for at in rows(self.record)]))
+            elif earlier != len(doc):
+                # The user may have changed the spans, and only their bytes can be read by now.
+                saved = map(_SAVED_SPAN.unpack, srsly.msgpack_loads(super().to_bytes())["spans"])
+                spans = [doc.char_span(a, b, y, kb, span_id=id_) for id_, kb, y, a, b in saved]
+                refill(self, self._fitted(spans))
         return True
+
+    def _fitted(self, spans: list[Any]) -> list[Span]:
+        """The spans that are not None. The scores and the like of the others are dropped too."""
+        sizes = len(spans), len(self.record[STARTS])
+        for values in self.attrs.values() if not all(spans) else ():
+            if isinstance(values, list) and len(values) in sizes:
+                values[:] = compress(values, [span is not None for span in spans])
+        return [span for span in spans if span is not None]
 
 
 def _after_following(method: Callable[..., Any]) -> Callable[..., Any]:

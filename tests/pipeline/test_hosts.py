@@ -93,6 +93,23 @@ def test_our_span_group_equals_the_usual_one_and_follows_merged_tokens():
         assert list(doc.spans["key"].attrs[PLACE[2]]) == ["A", "C"]
 
 
+def test_what_a_user_changes_in_our_span_group_outlasts_merged_tokens():
+    doc = spacy.blank("xx")("one two three four")
+    record = record_of([*PLACE, "scores"], [(0, 3, "A", 0.1), (8, 13, "B", 0.2), (8, 18, "C", 0.3)])
+    set_group(doc, "key", record)
+    group = doc.spans["key"]
+    group[2] = doc.char_span(0, 13, "D")
+    group.append(doc.char_span(14, 18, "E", kb_id="Q4", span_id="last"))
+    with doc.retokenize() as retokenizer:
+        retokenizer.merge(doc[:2])
+    assert [(span.text, span.label_, span.kb_id_, span.id_) for span in group] == [
+        ("three", "B", "", ""),
+        ("one two three", "D", "", ""),
+        ("four", "E", "Q4", "last"),
+    ]
+    assert group.attrs["scores"] == [0.2, 0.3]
+
+
 USES = {
     "len": lambda group, span: len(group),
     "truth": lambda group, span: bool(group),
