@@ -69,7 +69,7 @@ class Features:
     def inner_shares(self) -> NDArray[np.float32]:
         return np.array(self.feature_set.inner_shares, np.float32)
 
-    @property
+    @cached_property
     def attrs(self) -> list[str]:
         return self.columns.attrs
 

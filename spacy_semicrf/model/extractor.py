@@ -21,7 +21,7 @@ from .distribution import Distribution, Segments
 from .encoder import Encoder
 from .familiarity import Familiarity
 from .labeller import Labeller
-from .listing import CANDIDATE, END, KIND, START, Listing
+from .listing import CANDIDATE, END, KIND, START, Listing, list_spans
 from .merger import Merger
 from .model import Model
 from .tagger import Tagger
@@ -116,7 +116,7 @@ class Extractor:
     def is_trained(self) -> bool:
         return bool(self.layers) and self.layers[0].is_trained
 
-    @property
+    @cached_property
     def is_nested(self) -> bool:
         return len(self.layers) > 1
 
@@ -159,7 +159,9 @@ class Extractor:
                 distribution,
                 decoding.threshold,
             )
-        own = Listing.of(batch.tokens, segments, self.labels, decoding.threshold, with_candidates)
+        attrs, bounds = batch.tokens.attrs, batch.tokens.doc_bounds
+        listed = list_spans(segments, attrs, bounds, float(decoding.threshold), with_candidates)
+        own = Listing(*listed, self.labels)
         lists = self.features.lists
         if lists.users and (with_candidates or lists.has_ids):
             starts, ends = own.table[:, [START, END]].T.astype(np.int32, order="C")

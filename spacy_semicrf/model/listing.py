@@ -13,7 +13,7 @@ from ..inference.lattice import Floats
 from ..native.hashing import Ints, Keys
 from ..native.jit import of_fixed_types
 from ..text.mention import Mention
-from ..text.tokens import LENGTHS, OFFSETS, Tokens
+from ..text.tokens import LENGTHS, OFFSETS
 from .distribution import Segments
 
 LEAST_CANDIDATE = 0.1
@@ -39,21 +39,6 @@ class Listing(NamedTuple):
     matches: list[Any] | None = None
     ids: list[str | None] | None = None
 
-    @classmethod
-    def of(
-        cls,
-        tokens: Tokens,
-        segments: Segments,
-        labels: tuple[str, ...],
-        threshold: float,
-        with_candidates: bool,
-    ) -> "Listing":
-        """segments: with their confidences. The chosen ones that reach `threshold` are entities."""
-        listed = _list(
-            *segments, tokens.attrs, tokens.doc_bounds, float(threshold), with_candidates
-        )
-        return cls(*listed, labels)
-
     def where(self, keep: NDArray[np.bool_]) -> "Listing":
         matches, ids = (own and list(compress(own, keep)) for own in (self.matches, self.ids))
         return Listing(self.table[keep], self.confidences[keep], self.labels, matches, ids)
@@ -77,17 +62,14 @@ def by_text(owners: list[int], n_texts: int) -> Iterable[tuple[int, int]]:
 
 
 @of_fixed_types
-def _list(
-    starts: Ints,
-    ends: Ints,
-    labels: Ints,
-    confidences: Floats,
-    chosen: NDArray[np.bool_],
-    attrs: Keys,
-    doc_bounds: Ints,
-    threshold: float,
-    with_candidates: bool,
+def list_spans(
+    segments: Segments, attrs: Keys, doc_bounds: Ints, threshold: float, with_candidates: bool
 ) -> tuple[NDArray[np.int64], Floats]:
+    """The table and the confidences of a `Listing`. attrs, doc_bounds: those of the `Tokens`.
+
+    The chosen segments whose confidence reaches `threshold` are its entities.
+    """
+    starts, ends, labels, confidences, chosen = segments
     table, listed = np.empty((len(starts), TEXT + 1), np.int64), np.empty(len(starts))
     doc = count = 0
     for s in range(len(starts)):

@@ -13,7 +13,7 @@ from ..text.pieces import PieceTokens
 from .calibration import Calibration
 from .distribution import Distribution, Segments
 from .familiarity import UNFAMILIAR, Familiarity
-from .listing import CANDIDATE, KIND, Listing
+from .listing import CANDIDATE, KIND, Listing, list_spans
 from .model import Balance
 
 _REACH = 6  # So many words on each side of a segment are judged with it.
@@ -85,7 +85,8 @@ def share_out(
     places = np.vstack([entities.places, theirs.places * is_foreign[theirs.labels, None]])
     has_room = outermost(places, ranks)[len(entities.starts) :]
     order = np.lexsort((theirs.ends, theirs.starts))
-    listing = Listing.of(batch.tokens, theirs.where(order), names, 0.0, True)
+    listed = list_spans(theirs.where(order), batch.tokens.attrs, batch.tokens.doc_bounds, 0.0, True)
+    listing = Listing(*listed, names)
     listing.table[~has_room[order], KIND] = CANDIDATE
     return ours, listing
 
