@@ -33,7 +33,7 @@ _ATOM = re.compile(r"(.+)\[(first|last|all)?([+-]?\d+)?\]")
 
 
 class Columns(NamedTuple):
-    """The values that templates refer to. They are those of words: the tokens that count.
+    """The values that templates refer to. Only words have them, and whitespace may be no word.
 
     lexicon: (distinct words, word columns). rows: (words,) each word's row in it.
     context: (words, further columns) what depends on a word's place.

@@ -104,9 +104,9 @@ class WordVectors:
 class VectorTerm(DenseTerm):
     """A token's values are PARTS vectors, side by side.
 
-    First come those of the words at OFFSETS. Its own word's stands again in one of two places if
-    the word has a capital or its case says nothing, as the same vector then means something else.
-    Last is the mean of its Doc's, which tells what the text is about.
+    First come those of the words at OFFSETS. Two parts repeat the token's own vector: one if it
+    has a capital, and one if its case says nothing, since the vector then means something else.
+    The last part is the mean vector of the Doc, which tells what the text is about.
     """
 
     needs_docs, allows_screening = False, True
@@ -162,7 +162,7 @@ def _scaled(vectors: Vectors) -> Vectors:
 
 @inline
 def part_by_case(case: np.uint64) -> int:
-    """Where a word's own vector stands again, or 0 if it does not."""
+    """The part that repeats the vector of a word of this case, or 0 if none does."""
     return len(OFFSETS) + int(case == CASELESS) if case > LOWER_CASE else 0
 
 

@@ -26,7 +26,7 @@ SHARED = 1
 """The class of the labels that have none of their own."""
 
 LEAST_CONFIDENCE = 0.03
-_FAR = np.r_[-12:-4, 4:12]
+_FAR = np.r_[-12:-4, 4:12]  # The words around a span that are beyond the reach of templates.
 _FAR_KEY = np.uint64(0x3F84D5B5B5470917)
 
 
@@ -55,7 +55,7 @@ class Labeller(NamedTuple):
         return {"keys": self.keys.keys, "sizes": sizes, "labels": labels, "weights": self.weights}
 
     def with_weight(self, key: Keys, label: int, weight: float) -> "Labeller":
-        """A copy in which one feature says more for a label. key: (1,)."""
+        """A copy in which `weight` is added to one feature's weight for a label. key: (1,)."""
         index = KeyIndex.of(self.keys.keys[: self.keys.size], capacity=self.keys.size + 1)
         (row,), sizes = add_keys(index, key), np.r_[np.diff(self.bounds), 0]
         at, sizes[row] = self.bounds[row], sizes[row] + 1

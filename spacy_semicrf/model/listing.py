@@ -20,7 +20,7 @@ LEAST_CANDIDATE = 0.1
 """A segment that is no entity is still listed if its confidence reaches this."""
 
 CANDIDATE, INNER, ENTITY = range(3)
-"""A listed span is only likely, a mention for which `doc.ents` has no room, or in `doc.ents`."""
+"""The kinds of spans: merely likely; a mention that does not fit `doc.ents`; one that does."""
 
 START_CHAR, END_CHAR, LABEL, KIND, START, END, TEXT = range(7)
 

@@ -71,7 +71,7 @@ class Weights(NamedTuple):
         return self._replace(tokens=tables[0], segments=tables[1])
 
     def compact(self) -> "Weights":
-        """A copy to keep: in half precision and, if it is large, without its least weights."""
+        """A copy for saving, rounded to half precision. A large table loses its tiny weights."""
         tables = []
         for keys, rows in self.tokens, self.segments:
             least = 0.0

@@ -92,7 +92,7 @@ def share_out(
 
 
 def revised(own: Segments, joint: Segments, ours: Segments) -> Segments:
-    """A base's entities. Those of joint decoding replace its own only where one of `ours` is."""
+    """A base's own entities, replaced by those of joint decoding wherever one of `ours` lies."""
     is_touched = own.overlap(ours)
     kept, open_to_change = own.where(~is_touched), Segments.joined([ours, own.where(is_touched)])
     changed = joint.where(joint.overlap(open_to_change) & ~joint.overlap(kept))
