@@ -160,6 +160,7 @@ def _finish(loader: Loader, strict: bool) -> Corpus:
     corpus = Corpus(loader.nlp, repairs=blank.repairs)
     proofs.refuse_if_much_is_bad(records, blank.repairs, blank)
     _ignore_structure(loader)
+    _doubt_brackets(loader)
     for source in dict.fromkeys(record.source for record in records):
         corpus.readings[source.path], corpus.schemas[source.path] = source.reading, source.schema
     records = labelling.merge(records)
@@ -192,4 +193,13 @@ def _ignore_structure(loader: Loader) -> None:
         for record in marked:
             record.source.schema.ignore_labels = [*ignored, *found]
         detail = f"the tags {found} cover all the text or fill its gaps, so they mark no entities"
+        loader.blank.report(Kind.GUESSED, None, detail)
+
+
+def _doubt_brackets(loader: Loader) -> None:
+    """Nothing tells a log's [pid:100] from the markup [qty:3], so the guess is reported."""
+    guessed = [record for record in loader.records if record.source.is_guessed]
+    marked = [r for r in guessed if r.source.schema.markup in ("[label : words]", "[LABEL words]")]
+    if found := proofs.fields_of_log(marked):
+        detail = f"brackets with {found} were read as markup, though a log has such brackets too"
         loader.blank.report(Kind.GUESSED, None, detail)

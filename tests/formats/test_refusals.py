@@ -185,33 +185,37 @@ def test_every_format_has_the_limit_on_length(read, english, shape, monkeypatch)
         read(content, name)
 
 
-@pytest.mark.parametrize(
-    "lines",
-    [
-        [f"no answer from [host{chr(97 + n)}:{8000 + n}] in time" for n in range(20)],
-        ["[pid:100] no answer in time"] * 2,
-        ["no answer from [instance: 70c1714b-c11b-4c88-b300-239afe1f5ff8] in time"] * 9,
-        ["no answer in time [HRESULT = 0x80004005 - E_FAIL]"],
-    ],
-    ids=["keys that all differ", "a number that opens the line", "an id", "a code"],
-)
-def test_the_brackets_of_a_log_are_no_markup(read, lines):
+def test_brackets_whose_keys_all_differ_are_no_markup(read):
+    texts = [f"no answer from [host{chr(97 + n)}:{8000 + n}] in time" for n in range(20)]
     with pytest.raises(ValueError, match="no spans, tags or markup fit"):
-        read(json.dumps([{"body": line} for line in lines]))
+        read(json.dumps([{"body": text} for text in texts]))
     with pytest.raises(ValueError, match=r"no labels were found.*in a schema"):
-        read("\n".join(lines))
+        read("\n".join(texts))
 
 
-def test_markup_that_resembles_a_log(read):
-    assert read("[pid:100] stop now", schema={"markup": "[label:words]"}).mentions == [
-        ("100", "pid")
-    ]
-    assert read("a [color:red] shirt\n" * 9).mentions == [("red", "color")] * 9
-    assert read("order [qty:3] pizzas\n" * 9).mentions == [("3", "qty")] * 9
-    assert read("[per: Ann] left\n" * 9).mentions == [("Ann", "per")] * 9
-    assert read("wake me at [time : 7]\n" * 9).mentions == [("7", "time")] * 9
-    assert len(read("[person:Ada Byron] left [city:Oslo]\n" * 9).mentions) == 18
-    assert read("[person:张伟]去了上海\n" * 9).mentions == [("张伟", "person")] * 9
+@pytest.mark.parametrize(
+    ("text", "mention", "is_doubted"),
+    [
+        ("[qty:3] pizzas please", ("3", "qty"), True),
+        ("my order is [id: 70c1714b-c11b] ok", ("70c1714b-c11b", "id"), True),
+        ("no answer in time [HRESULT = 0x80004005]", ("= 0x80004005", "HRESULT"), True),
+        ("order [qty:3] pizzas", ("3", "qty"), False),
+        ("a [color:red] shirt", ("red", "color"), False),
+        ("[per: Ann] left", ("Ann", "per"), False),
+        ("wake me at [time : 7]", ("7", "time"), False),
+        ("[person:张伟]去了上海", ("张伟", "person"), False),
+    ],
+)
+def test_markup_is_read_and_doubted_if_a_log_could_have_it(read, text, mention, is_doubted):
+    for content in f"{text}\n" * 9, json.dumps([{"text": text}] * 9):
+        result = read(content)
+        assert result.mentions == [mention] * 9
+        assert any("a log has" in repair.detail for repair in result.repairs) == is_doubted
+
+
+def test_a_schema_ends_the_doubt_about_a_log(read):
+    result = read("[pid:100] stop now", schema={"markup": "[label : words]"})
+    assert (result.mentions, result.kinds) == ([("100", "pid")], [])
 
 
 def test_a_damaged_label_does_not_hide_the_others(read):

@@ -15,6 +15,7 @@ from .tags import is_outside
 MAX_BAD_SHARE = 0.25
 
 _NO_VALUE = re.compile(r"(?i)none|null|nan|true|false")
+_CODE = re.compile(r"(= )?(0x[\da-f]{4}|[\da-f]{8}-)")
 _KEY = re.compile(r"(?i)text|spans?|start|end|value|word|offsets?|label|type|assistant(_\d+)?")
 
 
@@ -91,6 +92,13 @@ def objection(records: Sequence[Record], main_text: str, schema: Schema) -> str 
 
 def _size(records: Sequence[Record]) -> int:
     return sum(len("".join(record.text.split())) for record in records)
+
+
+def fields_of_log(records: Sequence[Record]) -> list[str]:
+    """Return the labels, if nearly all entities are numbers that open a text, or codes."""
+    spans = [(record.text[m.start : m.end], m) for record in records for m in record.mentions]
+    fields = [m for text, m in spans if _CODE.match(text) or (text.isdigit() and not m.start)]
+    return sorted({m.label for m in fields}) if len(fields) > 0.9 * len(spans) else []
 
 
 def structure(records: Sequence[Record]) -> list[str]:

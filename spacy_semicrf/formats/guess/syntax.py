@@ -32,8 +32,6 @@ _LITERAL = re.compile(r"(?:\s|#[^\n]*+)*+[\[({][\s\[({]*+u?['\"]")
 _ASSIGNMENT = re.compile(r"^[ \t]*+\w++[ \t]*+(:[^=\n]{1,80})?=\s*+[\[(]\s*+[\[({#]", re.MULTILINE)
 _XML = re.compile(r"\s*<(?:\?xml|!DOCTYPE|!--|([\w.:-]++)(?:\s[^<>]*+)?>\s*<[\w!?])")
 _MAY_BE_TAG = re.compile(r"\b[Oo]\b|[A-Zbi][-_]")
-# A key and a number that open a line, as [pid:100], or a key and a code, as [HRESULT = 0x800f].
-_LOG_FIELD = re.compile(r"(?m)^\[[a-z][\w.-]*: ?\d+\]|\[\w+(: ?| = )(0x[\da-f]{4}|[\da-f]{8}-)")
 _FILLED_LINE = re.compile(r"^[ \t,;|\"]*+[^\s#].*", re.MULTILINE)
 
 
@@ -148,12 +146,9 @@ def find_markup(texts: Sequence[str]) -> str | None:
 def _find_style(texts: Sequence[str]) -> str | None:
     """Return the style that marks most entities, if it shows in a fair share of the texts."""
     style = max(STYLES, key=lambda own: sum(len(pattern_of(own).findall(t)) for t in texts))
-    marks = [mark for text in texts for mark in pattern_of(style).finditer(text)]
-    # A log has brackets too. Its keys may all differ, as in [host:port], while labels repeat.
-    are_keys = len({mark["label"] for mark in marks}) > 0.9 * len(marks) and style != RASA
-    are_fields = share(lambda mark: _LOG_FIELD.match(mark.string, mark.start()), marks) > 0.9
-    if are_fields or (are_keys and len(marks) >= 8):
-        return None
+    labels = [mark["label"] for text in texts for mark in pattern_of(style).finditer(text)]
+    if len(labels) >= 8 and len(set(labels)) > 0.9 * len(labels) and style != RASA:
+        return None  # Labels repeat. These are the brackets of a log, as in [host:port].
     return style if share(pattern_of(style).search, texts) >= 0.1 else None
 
 
