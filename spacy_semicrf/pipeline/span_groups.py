@@ -23,6 +23,7 @@ class Group(SpanGroup):
     Doc. So this group then finds its spans again, and drops any that a merged token has swallowed.
 
     n_tokens: the Doc's length when the spans were last made, or None.
+    record: the lists of `attrs`, kept apart because the user may empty that dict.
     """
 
     __slots__ = ("n_tokens", "record")
@@ -30,19 +31,28 @@ class Group(SpanGroup):
     record: Record
 
     def __len__(self) -> int:
-        if self._follow() or self.n_tokens is not None:
-            return super().__len__()
-        return len(self.record[STARTS])
+        try:
+            self._follow()
+        except RuntimeError:
+            return len(self.record[STARTS])
+        return super().__len__()
 
     def __iter__(self) -> Iterator[Span]:
-        return map(super().__getitem__, range(len(self)))
+        self._follow()
+        return map(super().__getitem__, range(super().__len__()))
 
-    def _follow(self) -> bool:
-        """Make the spans, or again if the tokens have changed. Return whether the Doc is alive."""
+    def __reduce__(self) -> Any:
+        """The module `copy` gets a plain group, like the one that the method `copy` returns."""
+        return self.copy().__reduce__()
+
+    def _follow(self) -> None:
+        """Make the spans, or make them again if the tokens have changed."""
         try:
             doc = self.doc
-        except RuntimeError:
-            return False
+        except RuntimeError:  # The Doc has been freed, and spaCy's error says to keep it.
+            if self.n_tokens is None and self.record[STARTS]:
+                raise
+            return
         with lock:
             earlier, self.n_tokens = self.n_tokens, len(doc)
             if earlier is None:
@@ -52,7 +62,6 @@ class Group(SpanGroup):
                 saved = map(_SAVED_SPAN.unpack, srsly.msgpack_loads(super().to_bytes())["spans"])
                 spans = [doc.char_span(a, b, y, kb, span_id=id_) for id_, kb, y, a, b in saved]
                 refill(self, self._fitted(spans))
-        return True
 
     def _fitted(self, spans: list[Any]) -> list[Span]:
         """The spans that are not None. The scores and the like of the others are dropped too."""
@@ -91,6 +100,5 @@ def refill(group: Any, spans: Iterable[Span]) -> None:
 def set_group(doc: Doc, name: str, record: Record) -> None:
     """Set `doc.spans[name]` to the spans of a record."""
     group: Any = Group(doc, name=name)
-    group.attrs = group.record = record
-    group.n_tokens = None
+    group.attrs, group.record, group.n_tokens = record, record.copy(), None
     doc.spans.data[name] = group

@@ -1,5 +1,6 @@
 """Each assumption about spaCy beyond its documented API."""
 
+import copy
 import operator
 import pickle
 import re
@@ -126,8 +127,11 @@ USES = {
     "added": lambda group, span: repr(SpanGroup(span.doc, spans=[span]) + group),
     "wrapped": lambda group, span: repr(SpanGroup(span.doc, spans=group)),
     "copy": lambda group, span: repr(group.copy()),
+    "copy.copy": lambda group, span: repr(copy.copy(group)),
+    "copy.deepcopy": lambda group, span: (repr(own := copy.deepcopy(group)), own.name, own.attrs),
     "load": lambda group, span: len(group.from_bytes(SpanGroup(span.doc).to_bytes())),
     "new attrs": lambda group, span: setattr(group, "attrs", {}),
+    "cleared attrs": lambda group, span: group.attrs.clear(),
     "joined": lambda group, span: Doc.from_docs([span.doc] * 2).to_json()["spans"],
     "pickled": lambda group, span: pickle.loads(pickle.dumps(span.doc)).to_json()["spans"],
 }
@@ -144,16 +148,23 @@ def test_the_first_use_of_our_span_group_is_like_that_of_the_usual_one(use):
     assert results[0] == results[1] and ours.spans.to_bytes() == usual.spans.to_bytes()
 
 
-def test_our_span_group_has_every_method_covered_and_a_length_without_its_doc():
+def test_our_span_group_has_every_method_covered():
     own = {name for name, value in vars(SpanGroup).items() if callable(value)}
     # These reach the spans only through the others.
     indirect = {"__add__", "__radd__", "__repr__", "_concat", "_normalize_index"}
-    making = {"__new__", "__init__", "__reduce__", "__setstate__"}
+    making = {"__new__", "__init__", "__setstate__"}
     assert {name for name in own - set(vars(Group)) if "cython" not in name} <= indirect | making
+
+
+@pytest.mark.parametrize("read", [list, repr, operator.itemgetter(0), Group.to_bytes])
+def test_without_its_doc_our_span_group_has_a_length_and_says_to_keep_the_doc(read):
     doc = spacy.blank("xx")("one two")
     set_group(doc, "key", record_of(PLACE, [(0, 3, "A")]))
-    group, doc = doc.spans["key"], None
-    assert len(group) == 1
+    set_group(doc, "empty", record_of(PLACE, []))
+    group, empty, doc = doc.spans["key"], doc.spans["empty"], None
+    assert (len(group), list(empty)) == (1, [])
+    with pytest.raises(RuntimeError, match="E865"):
+        read(group)
 
 
 def test_no_file_reads_stack_frames_or_a_pipelines_private_attributes():
