@@ -4,19 +4,21 @@ import io
 import random
 import warnings
 from contextlib import redirect_stderr
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import spacy
 from spacy.language import Language
-from spacy.tokens import Doc, Span
 from spacy.training import Example
 from typer import Argument
 
 from .terminal import say
 
-_TEXT = "Dr. Ada Quill of Oslo University speaks at 4 pm on 3 May in Baker Hall, Room 12."
+_TEXT = "Dr. Ada Quill of Oslo University speaks at 4 pm on 3 May in Orrery Hall, Room 12."
+
+_Pair = tuple[str, dict[str, Any]]
 
 
 def compile(
@@ -28,7 +30,7 @@ def compile(
 
     With MODEL, compile what that pipeline needs to tag and to explain. Without it, compile what
     training and tagging need with the default settings: with dictionaries, with word vectors, with
-    nested entities, and on top of spaCy's ner.
+    entities inside tokens and inside each other, and on top of spaCy's ner.
     """
     from ..native import jit  # It imports numba.
 
@@ -63,35 +65,41 @@ def _tag(nlp: Language) -> None:
 
 
 def _train_and_tag() -> None:
-    docs = _labelled(spacy.blank("en"))
-    words = sorted({token.text for doc in docs for token in doc})
-    for kind in "plain", "dictionary", "vectors", "nested", "joint":
-        nlp = spacy.blank("en")
+    for kind in "plain", "dictionary", "vectors", "exact", "joint":
+        nlp, pairs = spacy.blank("en"), _labelled(is_exact=kind == "exact")
+        texts = [text for text, _ in pairs]
         if kind == "joint":
-            _add_ner(nlp, docs[:4])
+            _add_ner(nlp, pairs[:4])
         component: Any = nlp.add_pipe("semicrf_joint" if kind == "joint" else "semicrf_ner")
         if kind == "dictionary":
             # A short list would be searched without an index.
             rooms = [(f"Room {number}", str(number)) for number in range(1000)]
-            component.add_dictionary("places", [("Baker Hall", "B"), *rooms])
-        for doc in docs:
-            doc.spans["sc"] = [Span(doc, 2, 3, "name")] * (kind == "nested")
+            component.add_dictionary("places", [("Orrery Hall", "O"), *rooms])
         if kind == "vectors":
-            _add_vectors(component, words)
+            _add_vectors(component, sorted({word for text in texts for word in text.split()}))
         # What training says of invented data is of no interest.
         with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
-            component.fit(docs)
-            component.fit(docs[10:], dev=docs[:10], unlabelled=[doc.text for doc in docs[:10]])
+            component.fit(pairs)
+            component.fit(pairs[10:], dev=pairs[:10], unlabelled=texts[:10])
         _tag(nlp)
+        if kind == "joint":
+            _decode_jointly(component)
         # Loading has code of its own.
         component.from_bytes(component.to_bytes())
         _tag(nlp)
 
 
-def _add_ner(nlp: Language, docs: list[Doc]) -> None:
+def _add_ner(nlp: Language, pairs: list[_Pair]) -> None:
     nlp.add_pipe("ner")
-    examples = [Example(nlp.make_doc(doc.text), doc) for doc in docs]
+    examples = [Example.from_dict(nlp.make_doc(text), marks) for text, marks in pairs]
     nlp.update(examples, sgd=nlp.initialize(lambda: examples))
+
+
+def _decode_jointly(component: Any) -> None:
+    """Training may have chosen the cascade, which needs less code."""
+    (layer,) = component.extractor.layers
+    balance = layer.balance._replace(base=layer.balance.base._replace(weight=1.0))
+    component.extractor = replace(component.extractor, layers=(layer.with_balance(balance),))
 
 
 def _add_vectors(component: Any, words: list[str]) -> None:
@@ -103,12 +111,13 @@ def _add_vectors(component: Any, words: list[str]) -> None:
         component.add_vectors("words", path)
 
 
-def _labelled(nlp: Language) -> list[Doc]:
-    """Invented sentences, each with a person and a place."""
-    state, docs = random.Random(0), []
-    for _ in range(60):
+def _labelled(*, is_exact: bool) -> list[_Pair]:
+    """Invented sentences. is_exact: whether some entities lie inside others, or inside tokens."""
+    state, pairs = random.Random(0), []
+    for number in range(10, 70):
         first, last, place = ("".join(state.choices("abeiklmnorst", k=6)).title() for _ in range(3))
-        doc = nlp.make_doc(f"Dr. {first} {last} speaks in {state.choice([place, 'Baker'])} Hall.")
-        doc.ents = [Span(doc, 1, 3, "person"), Span(doc, 5, 7, "place")]
-        docs.append(doc)
-    return docs
+        text = f"Dr. {first} {last} speaks in {state.choice([place, 'Orrery'])} Hall, No{number}."
+        entities = [(4, 17, "person"), (28, 39, "place")]
+        entities += [(11, 17, "name"), (43, 45, "room")] * is_exact
+        pairs.append((text, {"entities": entities}))
+    return pairs

@@ -1,19 +1,23 @@
+import math
 import sys
 
 import pytest
 import spacy
-from samples import ROOT
+from samples import INVOICES, ROOT, filled, fitted, rebalance, visits
 
 from spacy_semicrf.cli import compile as command
+from spacy_semicrf.features.bases import BaseUse
 from spacy_semicrf.native import jit
 
 
 def test_tagging_and_training_need_nothing_more_afterwards(
-    saved, corpus, texts, new_kernels, tmp_path
+    saved, corpus, texts, train_ner, new_kernels, tmp_path
 ):
     def tag(nlp):
         list(nlp.pipe([*texts, " ".join(texts * 8)]))
-        nlp.get_pipe("semicrf_ner").explain(nlp(texts[0])[2:4])
+        for text in "", " ", "Oslo":
+            nlp(text)
+        nlp.pipeline[-1][1].explain(nlp(texts[0])[2:4])
 
     command(str(saved))
     assert new_kernels()
@@ -30,6 +34,13 @@ def test_tagging_and_training_need_nothing_more_afterwards(
     ner.add_vectors("words", tmp_path / "vectors.txt")
     ner.fit(corpus["dev"])
     tag(nlp)
+    tag(nlp := fitted(filled(INVOICES, 30)))
+    assert nlp.get_pipe("semicrf_ner").extractor.pieces
+    joint = (nlp := train_ner(steps=2)).add_pipe("semicrf_joint")
+    joint.fit(visits(20), dev=visits(5, seed=1))
+    for weight in math.inf, 2.0:
+        rebalance(joint, base=BaseUse(weight))
+        tag(nlp)
     assert new_kernels() == [], "`compile` misses these kernels"
 
 

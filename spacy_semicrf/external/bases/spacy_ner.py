@@ -63,7 +63,8 @@ class SpacyNer(SingleAnswer):
             raise ValueError(
                 f"The base '{self.name}' gives scores that are not finite. Train it again."
             )
-        starts, ends, numbers, greedy = segments.T
+        # Without a copy, numba would compile `encode` once more for fewer than two segments.
+        starts, ends, numbers, greedy = segments.T.copy()
         codes = encode(starts, ends, numbers, len(closed), len(labels) + 1)
         order = codes.argsort()
         arcs = make_arcs(codes[order], bounds, len(labels) + 1)
