@@ -72,7 +72,7 @@ def correct(
         faults |= {sample: own | faults.get(sample, set()) for sample, own in wrong.items()}
         if attempt < _ROUNDS:
             extractor = _mended(_with_templates(extractor), decoding, faults, attempt)
-    raise ValueError(_why_not(faults, wrong))
+    raise ValueError(_why_not(faults, wrong, decoding.threshold))
 
 
 def _with_templates(extractor: Extractor) -> Extractor:
@@ -177,7 +177,7 @@ def _relabelled(
     return labeller
 
 
-def _why_not(faults: Faults, wrong: Faults) -> str:
+def _why_not(faults: Faults, wrong: Faults, threshold: float) -> str:
     def quoted(sample: Sample, span: Annotation) -> str:
         return repr(sample.labelled.text[max(span.start - 40, 0) : span.end + 40])
 
@@ -196,4 +196,6 @@ def _why_not(faults: Faults, wrong: Faults) -> str:
         f"No correction can make {name!r} come out right in {quoted(last, span)}, so nothing was "
         "changed. The model may not cut a token there, or not nest entities, or an earlier "
         "component may have set another entity. Add such examples to the data, and train again."
+        + f" Or lower `threshold`, as the confidence may not reach {threshold}."
+        * (threshold > 0)
     )

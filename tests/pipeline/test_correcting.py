@@ -36,6 +36,16 @@ def test_one_name_can_be_corrected_two_ways_in_two_contexts(trained):
     assert is_right(trained, *other)
 
 
+def test_a_threshold_that_no_correction_reaches_is_named(trained):
+    ner = trained.get_pipe("semicrf_ner")
+    ner.threshold = 0.999
+    with pytest.raises(ValueError, match=r"lower `threshold`.*0\.999"):
+        ner.correct([NAME])
+    ner.threshold = 0.5
+    ner.correct([NAME])
+    assert is_right(trained, *NAME)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
