@@ -1,4 +1,4 @@
-"""The other tests run kernels that check their bounds. These run them in the two other ways.
+"""The other tests run kernels that check their bounds. These run them in the other ways.
 
 Each way is chosen before numba is imported, so this file runs itself as a script.
 """
@@ -17,19 +17,24 @@ import srsly
 from samples import entities, visits
 
 from spacy_semicrf.native.hashing import mix
+from spacy_semicrf.native.jit import PLAIN
 
 TESTS = Path(__file__).parent
 TOKENIZER = "spacy_semicrf.Tokenizer.v1"
 
 
 @pytest.mark.parametrize(
-    ("setting", "value", "kind"),
-    [("NUMBA_BOUNDSCHECK", "0", "machine code"), ("NUMBA_DISABLE_JIT", "1", "Python")],
-    ids=["as users get them", "as Python"],
+    ("settings", "kind"),
+    [
+        ({"NUMBA_BOUNDSCHECK": "0", PLAIN: "0"}, "spacy_semicrf.native.accelerator"),
+        ({"NUMBA_BOUNDSCHECK": "0", PLAIN: "1"}, "numba.core.registry"),
+        ({"NUMBA_DISABLE_JIT": "1"}, "builtins"),
+    ],
+    ids=["as users get them", "with plain numba", "as Python"],
 )
-def test_the_kernels_tag_and_train(setting, value, kind):
+def test_the_kernels_tag_and_train(settings, kind):
     """An overflow in Python is either a wrong result, or a hash that lacks `@wraps_around`."""
-    environment = os.environ | {setting: value, "PYTHONPATH": str(TESTS)}
+    environment = os.environ | settings | {"PYTHONPATH": str(TESTS)}
     command = [sys.executable, __file__]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
@@ -62,4 +67,4 @@ if __name__ == "__main__":
     for folder in TESTS.glob("saved/format-*"):
         check_saved(folder)
     check_training()
-    print("machine code" if hasattr(mix._dispatcher, "signatures") else "Python")
+    print(type(mix._dispatcher).__module__)

@@ -17,7 +17,7 @@ from ...text.batching import batches
 from ...text.pieces import Pieces
 from ...text.scanner import scanner_of
 
-TRAITS = (
+(
     IS_SPACE,
     IS_STOP,
     CLOSES,  # No space is typed before it,
