@@ -315,8 +315,8 @@ class SemiCRFRecognizer(TrainablePipe, Guest):
         dictionary = read_dictionary(name, source, self.hosts.last.tokenizer, now.pieces)
         if now.is_trained and name not in now.features.dictionaries:
             warnings.warn(
-                f"The dictionary '{name}' is new to '{self.name}', and needs training: it changes "
-                "no entity until `fit` or `spacy train` has run.",
+                f"The dictionary '{name}' is new to '{self.name}', and needs training: its "
+                "matches are no evidence until `fit` or `spacy train` has run.",
                 stacklevel=2,
             )
         self._install(now.with_features(now.features.with_dictionaries({name: dictionary})))
