@@ -25,6 +25,8 @@ chromium:
 EXTRAS_demo = project
 EXTRAS_test = test
 EXTRAS_heavy = test,huggingface
+# The tests import few of the installed files, and save the bytecode of those.
+OPTIONS_test = --no-compile
 PINS_heavy = "$(TORCH)" "playwright>=1.45"
 
 # A server with some 160 packages of its own, which must not meet ours.
@@ -35,5 +37,5 @@ PINS_heavy = "$(TORCH)" "playwright>=1.45"
 
 .venv-%/installed: pyproject.toml setup.py
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet $(PINS_$*) --editable ".[$(EXTRAS_$*)]"
+	.venv-$*/bin/python -m pip install --quiet $(OPTIONS_$*) $(PINS_$*) --editable ".[$(EXTRAS_$*)]"
 	touch $@

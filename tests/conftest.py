@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -9,6 +11,9 @@ os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))
 os.environ.pop("TQDM_DISABLE", None)
 # Many tests start a process, and each would otherwise parse the whole package.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# The compiler leaves millions of live objects, which the collector would walk again and again.
+gc.set_threshold(100_000, 20, 100)
 
 import numba  # noqa: E402
 import pytest  # noqa: E402

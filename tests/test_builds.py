@@ -27,7 +27,8 @@ TOKENIZER = "spacy_semicrf.Tokenizer.v1"
     ("settings", "kind"),
     [
         ({"NUMBA_BOUNDSCHECK": "0", PLAIN: "0"}, "spacy_semicrf.native.accelerator"),
-        ({"NUMBA_BOUNDSCHECK": "0", PLAIN: "1"}, "numba.core.registry"),
+        # Optimising is a third of the time, and the case above runs optimised code.
+        ({"NUMBA_BOUNDSCHECK": "0", PLAIN: "1", "NUMBA_OPT": "0"}, "numba.core.registry"),
         ({"NUMBA_DISABLE_JIT": "1"}, "builtins"),
     ],
     ids=["as users get them", "with plain numba", "as Python"],
