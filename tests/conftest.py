@@ -12,7 +12,7 @@ os.environ.pop("TQDM_DISABLE", None)
 # Many tests start a process, and each would otherwise parse the whole package.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
-# The compiler leaves millions of live objects, which the collector would walk again and again.
+# numba compiles faster when the garbage collector runs less often.
 gc.set_threshold(100_000, 20, 100)
 
 import numba  # noqa: E402
